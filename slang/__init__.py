@@ -1,0 +1,1 @@
+"""Slang: a modelling language and compiler for populations on location graphs."""

@@ -1,0 +1,1 @@
+"""The intermediate form: species, reactions, events and their expressions."""

@@ -1,0 +1,162 @@
+"""What an `init` line or an event does to a state, on average or at random."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from slang.diagnostics import Diagnostic, SolveError, Span
+from slang.network.evaluate import Evaluator, State, divide, round_half_away
+from slang.network.records import (
+    Change,
+    Destination,
+    Effect,
+    Network,
+    Scope,
+    SetCount,
+    SetParameter,
+    Transfer,
+)
+
+LARGEST_COUNT = 2**53
+"""Rates read counts as floats, which hold whole numbers exactly up to here."""
+
+
+def rounding_note(span: Span) -> Diagnostic:
+    return Diagnostic(None, "counts are rounded to whole individuals", span)
+
+
+def is_random(change: Change) -> bool:
+    """Whether two runs can differ in what this change does."""
+    return any(
+        isinstance(effect, Transfer) or (isinstance(effect, SetCount) and len(effect.destination.species) > 1)
+        for effect in change.effects
+    )
+
+
+@dataclass
+class Changer:
+    """Applies changes. With a generator, counts are int64 and drawn; without, they are floats and means.
+
+    All values are read first. Transfers take from those who were there before the change: two
+    probabilities out of one agent are both shares of its whole count, as far as that goes.
+    """
+
+    network: Network
+    random: np.random.Generator | None = None
+    rounded: Span | None = None
+    """The first place where a count had to be rounded."""
+
+    def start(self) -> State:
+        shape = (len(self.network.species), self.network.space.size)
+        state = State(np.zeros(shape, dtype=float if self.random is None else np.int64))
+        for change in self.network.start:
+            self.apply(change, state)
+        return state
+
+    def apply(self, change: Change, state: State, among: np.ndarray | None = None) -> None:
+        """Change `state` in place, in the locations that the mask `among` and the change's `where` allow."""
+        evaluator = Evaluator.of(self.network, state)
+        chosen = np.ones(self.network.space.size, dtype=bool) if among is None else among
+        if change.where is not None:
+            chosen = chosen & (evaluator.everywhere(change.where) != 0)
+        places = np.flatnonzero(chosen)
+        if places.size == 0:
+            return
+        values = [evaluator.everywhere(effect.value)[places] for effect in change.effects]
+        arrivals: list[tuple[Destination, np.ndarray]] = []
+        claimed: dict[int, np.ndarray] = {}
+        for effect, value in zip(change.effects, values, strict=True):
+            self._check(effect, value, places, state.time)
+            if isinstance(effect, SetParameter):
+                self._set_parameter(effect.key, value, places, state)
+            elif isinstance(effect, SetCount):
+                state.counts[np.ix_(effect.destination.species, places)] = 0
+                arrivals.append((effect.destination, self._whole(value, effect.span)))
+            else:
+                block = np.ix_(effect.sources, places)
+                leaving = self._draw(effect, value, state.counts[block], claimed)
+                state.counts[block] -= leaving
+                arrivals.extend(zip(effect.destinations, leaving, strict=True))
+        for destination, arriving in arrivals:
+            if destination.species:
+                shares = np.array([evaluator.at_locations(share) for share in destination.shares])
+                state.counts[np.ix_(destination.species, places)] += self._spread(arriving, shares)
+
+    def _check(self, effect: Effect, value: np.ndarray, places: np.ndarray, time: float) -> None:
+        if isinstance(effect, SetParameter):
+            what, fine, need = f"`{effect.key}`", np.isfinite(value), "a finite number"
+        elif isinstance(effect, Transfer) and not effect.by_count:
+            what, fine, need = "a probability", (value >= 0) & (value <= 1), "between 0 and 1"
+        else:
+            largest = np.finfo(float).max if self.random is None else LARGEST_COUNT
+            what, fine, need = "a count", (value >= 0) & (value <= largest), f"between 0 and {largest:.3g}"
+        if not fine.all():
+            first = int(np.argmin(fine))
+            place = self.network.locate(int(places[first]))
+            message = f"{what} would be {value[first]:g}{place} at time {time:g}"
+            raise SolveError("E0503", message, effect.span, f"it must be {need}")
+
+    def _set_parameter(self, key: str, value: np.ndarray, places: np.ndarray, state: State) -> None:
+        parameter = self.network.parameters[key]
+        if parameter.scope == Scope.GLOBAL:
+            state.assigned[key] = np.array(value[0])
+        else:
+            state.assigned[key] = state.assigned.get(key, parameter.value).copy()
+            state.assigned[key][places] = value
+
+    def _whole(self, value: np.ndarray, span: Span) -> np.ndarray:
+        if self.random is None:
+            return value
+        whole = round_half_away(value)
+        if self.rounded is None and (whole != value).any():
+            self.rounded = span
+        return whole.astype(np.int64)
+
+    def _draw(
+        self, transfer: Transfer, value: np.ndarray, present: np.ndarray, claimed: dict[int, np.ndarray]
+    ) -> np.ndarray:
+        """How many leave each source. `claimed` is the probability that earlier transfers took."""
+        with np.errstate(all="ignore"):
+            if transfer.by_count:
+                wanted = np.minimum(self._whole(value, transfer.span), present.sum(axis=0))
+                if self.random is None:
+                    return present * divide(wanted, present.sum(axis=0))
+                return _draw_evenly(self.random, present, wanted)
+            before = np.array([claimed.get(source, np.zeros_like(value)) for source in transfer.sources])
+            claimed.update(zip(transfer.sources, np.minimum(before + value, 1), strict=True))
+            chance = np.minimum(divide(value, 1 - before), 1)
+        return present * chance if self.random is None else self.random.binomial(present, chance)
+
+    def _spread(self, arriving: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        if len(shares) == 1:
+            return arriving[None, :]
+        if self.random is None:
+            return np.outer(shares, arriving)
+        return self.random.multinomial(arriving, shares / shares.sum()).T
+
+
+def _draw_evenly(random: np.random.Generator, present: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    drawn = np.empty_like(present)
+    others = present.sum(axis=0)
+    for k, here in enumerate(present[:-1]):
+        others = others - here
+        drawn[k] = _hypergeometric(random, here, others, wanted)
+        wanted = wanted - drawn[k]
+    drawn[-1] = wanted
+    return drawn
+
+
+def _hypergeometric(
+    random: np.random.Generator, good: np.ndarray, bad: np.ndarray, wanted: np.ndarray
+) -> np.ndarray:
+    """NumPy's stops at 10^9. Above that, split the urn by fair coins and go on in the half that decides."""
+    taken = np.zeros_like(good)
+    while (large := np.maximum(good, bad) >= 10**9).any():
+        half_good, half_bad = random.binomial(good * large, 0.5), random.binomial(bad * large, 0.5)
+        inside = large & (wanted <= half_good + half_bad)
+        taken = taken + half_good * ~inside
+        wanted = wanted - (half_good + half_bad) * ~inside
+        good, bad = np.where(inside, half_good, good - half_good), np.where(inside, half_bad, bad - half_bad)
+    return taken + random.hypergeometric(good, bad, wanted)

@@ -1,0 +1,263 @@
+"""The reaction network: what lowering makes, and all that a method sees.
+
+Space is not flattened: a reaction stands for its copies in every location, or on every edge. Sets are:
+`S(a: age)` is one species per label, and a rule over a set is one reaction per label.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from slang.diagnostics import Diagnostic, Source, Span
+from slang.network.expressions import ONE, Expr, Series, Time, contains
+from slang.network.traits import Trait
+from slang.space import Space
+
+Indices = tuple[tuple[str, int], ...]
+"""A set's name and a position among its labels, for each index."""
+
+
+@dataclass(frozen=True, eq=False)
+class IndexSet:
+    """A set. The classes of a trait have their value and share in the parameters that the keys name."""
+
+    name: str
+    labels: tuple[str, ...]
+    span: Span
+    trait: Trait | None = None
+
+    def value_key(self, position: int) -> str:
+        return f"{self.name}[{position + 1}]"
+
+    def share_key(self, position: int) -> str:
+        return f"share({self.value_key(position)})"
+
+
+@dataclass(frozen=True)
+class Species:
+    """Something counted: an agent with its indices filled in, or the counter behind a `fired(...)`.
+
+    A counter is one more product of the reactions that it counts. It is no individual, and no column.
+    """
+
+    name: str
+    agent: str
+    indices: Indices = ()
+    is_counter: bool = False
+
+
+class Scope(IntEnum):
+    """What a value may differ by."""
+
+    GLOBAL = 0
+    LOCATION = 1
+    EDGE = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    """Floats that only an event can change: one (a 0-d array), one per location, or one per edge.
+
+    A `param` that reads the time, an edge, or a parameter that events assign is written out where it is
+    used, and is not here. `definition` reads only other parameters. It is None for a value that was
+    given, for data (`place.population`, `edge.amount`) and for the built-ins, which are under their own
+    names (`x`, `row`, `dx`, `degree`) with `is_builtin` set.
+    """
+
+    key: str
+    scope: Scope
+    value: np.ndarray
+    definition: Expr | None = None
+    span: Span | None = None
+    is_builtin: bool = False
+    is_assigned: bool = False
+
+    @property
+    def is_even(self) -> bool:
+        """Whether it starts the same everywhere, whatever its scope allows."""
+        return self.value.size == 0 or bool(np.all(self.value == self.value.flat[0]))
+
+
+@dataclass(frozen=True, eq=False)
+class TimeSeries:
+    """Values at increasing times, the first at or before 0. The last value holds for ever."""
+
+    times: np.ndarray
+    values: np.ndarray
+    is_linear: bool
+
+    def at(self, time: float) -> float:
+        if self.is_linear:
+            return float(np.interp(time, self.times, self.values))
+        return float(self.values[max(0, int(np.searchsorted(self.times, time, side="right")) - 1)])
+
+
+@dataclass(frozen=True, order=True)
+class Term:
+    """So many individuals of a species, here or at the far end of the edge."""
+
+    species: int
+    amount: int
+    far: bool = False
+
+
+@dataclass(frozen=True)
+class Reaction:
+    """A transition in each location, or on each edge.
+
+    With a reactant missing (fewer than `amount`, or none left under a fluid method) the rate is 0 and is
+    not evaluated. Products beyond an absorbing border are lost. `fluid_rate` differs from `rate` only
+    where two of a kind meet. `indices` are those that the agent or rule bound.
+    """
+
+    name: str
+    reactants: tuple[Term, ...]
+    products: tuple[Term, ...]
+    rate: Expr
+    fluid_rate: Expr
+    per_edge: bool
+    span: Span
+    indices: Indices = ()
+
+    @cached_property
+    def changes(self) -> tuple[Term, ...]:
+        """The update vector, without its zeros."""
+        net = Counter({(term.species, term.far): term.amount for term in self.products})
+        net.subtract({(term.species, term.far): term.amount for term in self.reactants})
+        return tuple(sorted(Term(species, amount, far) for (species, far), amount in net.items() if amount))
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Where individuals go: to one species, to none (`nil`), or over the classes of a trait by share."""
+
+    species: tuple[int, ...]
+    shares: tuple[Expr, ...] = (ONE,)
+
+
+@dataclass(frozen=True)
+class SetParameter:
+    key: str
+    value: Expr
+    span: Span
+
+
+@dataclass(frozen=True)
+class SetCount:
+    destination: Destination
+    value: Expr
+    span: Span
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """Moves individuals from `sources[k]` to `destinations[k]`, within a location.
+
+    `value` is each one's probability, or (`by_count`) how many are drawn evenly from all the sources.
+    """
+
+    sources: tuple[int, ...]
+    destinations: tuple[Destination, ...]
+    value: Expr
+    by_count: bool
+    span: Span
+
+
+Effect = SetParameter | SetCount | Transfer
+
+
+@dataclass(frozen=True)
+class Change:
+    """Effects that happen at once, in each location where `where` holds. `effects.py` has their meaning."""
+
+    effects: tuple[Effect, ...]
+    where: Expr | None
+    span: Span
+
+    @property
+    def expressions(self) -> tuple[Expr, ...]:
+        values = tuple(effect.value for effect in self.effects)
+        return values if self.where is None else (self.where, *values)
+
+
+@dataclass(frozen=True)
+class At:
+    """At a time, and then at `time + k * every`."""
+
+    time: float
+    every: float | None
+
+
+@dataclass(frozen=True)
+class When:
+    """When a condition turns true, or is true at the start.
+
+    If `is_local`, each location has its own state and its own `once`. The change's `where` is then read
+    as the condition turns: where it is false nothing happens, and `once` is not used up.
+    """
+
+    condition: Expr
+    once: bool
+    is_local: bool
+
+
+@dataclass(frozen=True)
+class Event:
+    trigger: At | When
+    change: Change
+
+
+@dataclass(frozen=True)
+class Observable:
+    """A column of the output. It is `is_uniform` if built from totals, and so the same everywhere."""
+
+    name: str
+    value: Expr
+    is_uniform: bool
+    span: Span
+    indices: Indices = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A model with its parameters' values filled in. Counts start at 0, and then `start` applies in order."""
+
+    source: Source
+    space: Space
+    sets: Mapping[str, IndexSet]
+    species: tuple[Species, ...]
+    parameters: Mapping[str, Parameter]
+    series: Mapping[str, TimeSeries]
+    reactions: tuple[Reaction, ...]
+    start: tuple[Change, ...]
+    events: tuple[Event, ...]
+    observables: tuple[Observable, ...]
+    remarks: tuple[Diagnostic, ...] = field(default=(), repr=False)
+
+    def dynamic_expressions(self) -> Iterator[Expr]:
+        """All that is read as the model runs and that steers it: the rates, and the events' expressions."""
+        for reaction in self.reactions:
+            yield reaction.rate
+        for event in self.events:
+            if isinstance(event.trigger, When):
+                yield event.trigger.condition
+            yield from event.change.expressions
+
+    @cached_property
+    def has_timed_rates(self) -> bool:
+        return any(contains(reaction.rate, (Time, Series)) for reaction in self.reactions)
+
+    def locate(self, location: int) -> str:
+        """Words for a message, such as " in location 7". There are none for a single location."""
+        return "" if self.space.size == 1 else f" in location {self.space.ids[location]}"
+
+    def __str__(self) -> str:
+        from slang.network.text import network_text
+
+        return network_text(self)

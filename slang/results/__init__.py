@@ -1,0 +1,1 @@
+"""What is measured, and what comes back: results, their files and their pictures."""

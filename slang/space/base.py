@@ -1,0 +1,87 @@
+"""What every space offers."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from slang.diagnostics import Diagnostic, Span
+
+OUTSIDE = -1
+"""The target of an edge that crosses an absorbing border."""
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """Directed edges in compressed rows: those that leave `i` go to `targets[starts[i]:starts[i + 1]]`.
+
+    An undirected edge is there twice. `starts` is int64 and `targets` is int32.
+    """
+
+    starts: np.ndarray
+    targets: np.ndarray
+
+    @cached_property
+    def sources(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self.starts) - 1, dtype=np.int32), np.diff(self.starts))
+
+
+class Space(ABC):
+    """Locations numbered from 0. None is its own neighbour, and no edge is there twice."""
+
+    size: int
+    description: str
+    span: Span | None = None
+    directed: bool = False
+    notes: tuple[Diagnostic, ...] = ()
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether all pairs are edges. A method should then do without `edges`, which number p^2."""
+        return False
+
+    @property
+    @abstractmethod
+    def edges(self) -> Edges:
+        """Built on first use, and refused with a coded error where there would be too many."""
+
+    @property
+    def degree(self) -> np.ndarray:
+        return np.diff(self.edges.starts)
+
+    @property
+    def ids(self) -> np.ndarray:
+        """Each location's id, as text."""
+        return np.arange(self.size).astype(str)
+
+    @property
+    def coordinates(self) -> np.ndarray | None:
+        """An (x, y) row per location to draw it at, where the space has any."""
+        return None
+
+    @property
+    def place_columns(self) -> tuple[str, ...]:
+        """The names that `place.` takes. The two methods below are called with one of these."""
+        return ("id",)
+
+    def place_text(self, column: str) -> np.ndarray:
+        return self.ids
+
+    def place_numbers(self, column: str) -> np.ndarray:
+        """A column as floats. An empty or non-numeric cell is a `DataError` that names its line."""
+        return self.place_text(column).astype(float)
+
+    @property
+    def edge_columns(self) -> tuple[str, ...]:
+        """The names that `edge.` takes. Where `weight` is not among them, it is 1."""
+        return ()
+
+    def edge_text(self, column: str) -> np.ndarray:
+        return self.edge_numbers(column).astype(str)
+
+    def edge_numbers(self, column: str) -> np.ndarray:
+        """A column as floats, in the order of `edges.targets`."""
+        raise KeyError(column)
