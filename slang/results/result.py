@@ -2,13 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from slang.diagnostics import Diagnostic
+from slang.diagnostics import Diagnostic, UsageError, did_you_mean
+from slang.results.csv import write_csv
+from slang.results.geometry import Geometry
+from slang.results.output import RESULT_SUFFIXES, FileName, suffix_of, whole_file
+from slang.results.provenance import Provenance
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+_MOST_LISTED = 12
+
+
+class UnknownColumn(UsageError, KeyError):
+    """Also a `KeyError`, as Python expects of `result[name]`."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,13 +34,63 @@ class Result:
     stats: Mapping[str, Any] = field(default_factory=dict)
     tables: Mapping[str, Result] = field(default_factory=dict)
     notes: tuple[Diagnostic, ...] = ()
+    provenance: Provenance | None = None
+    geometry: Geometry | None = None
 
     @property
     def times(self) -> np.ndarray:
-        return self.keys["time"]
+        return self["time"]
 
-    def __getitem__(self, column: str) -> np.ndarray:
-        return self.columns[column]
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(labels) for labels in self.keys.values())
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        """A column's values, or a key's labels."""
+        if name in self.columns:
+            return self.columns[name]
+        if name in self.keys:
+            return self.keys[name]
+        raise UnknownColumn("E1103", f"the result has no column `{name}`", hint=self._hint(str(name)))
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.columns or name in self.keys
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
 
     def sd(self, column: str) -> np.ndarray:
-        return self.columns[f"{column}.sd"]
+        """A column's standard deviation over runs."""
+        return self[f"{column}.sd"]
+
+    def to_pandas(self) -> pd.DataFrame:
+        """The rows and columns of the CSV."""
+        import pandas as pd
+
+        grids = np.meshgrid(*self.keys.values(), indexing="ij", copy=False)
+        arrays = {**dict(zip(self.keys, grids, strict=True)), **self.columns}
+        return pd.DataFrame({name: values.ravel() for name, values in arrays.items()})
+
+    def to_xarray(self) -> xr.Dataset:
+        """A variable for each column, and a dimension for each key."""
+        import xarray as xr
+
+        variables = {name: (tuple(self.keys), values) for name, values in self.columns.items()}
+        return xr.Dataset(variables, coords=dict(self.keys))
+
+    def save(self, path: FileName) -> None:
+        """Write a `.csv` file, or a `.nc` file that `slang.read` turns into this result again."""
+        suffix_of(path, RESULT_SUFFIXES)
+        with whole_file(path) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
+            write_csv(self, stream)
+
+    def _hint(self, name: str) -> str:
+        if name.removesuffix(".sd") in self.columns:
+            return "only a summary of two or more runs has a standard deviation"
+        return did_you_mean(name, self.columns) or f"its columns are {listed(list(self.columns))}"
+
+
+def listed(names: list[str]) -> str:
+    """Names for a message, cut short if there are many."""
+    more = f" and {len(names) - _MOST_LISTED:,} more" if len(names) > _MOST_LISTED else ""
+    return ", ".join(names[:_MOST_LISTED]) + more

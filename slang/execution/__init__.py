@@ -1,0 +1,1 @@
+"""Running a job: ensembles, threads, clusters and checkpoints."""

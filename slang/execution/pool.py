@@ -1,0 +1,123 @@
+"""Numbered tasks, done side by side and handed back in order."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from functools import partial
+from threading import Event
+from typing import Any, Protocol, TypeVar
+
+from slang.methods.base import Monitor
+from slang.methods.options import Options
+
+T = TypeVar("T")
+Task = Callable[[int, Monitor], T]
+"""Does the task of that number. To run on a cluster it must be picklable."""
+
+POLL_SECONDS = 0.1
+_TASKS_AHEAD = 4
+"""For each thread. Enough that one slow task rarely holds the rest up; few enough to bound the memory."""
+
+
+class Pool(Protocol):
+    """Something that does the tasks of one `Task`."""
+
+    @property
+    def width(self) -> int:
+        """How many tasks it does at once."""
+
+    @property
+    def underway(self) -> float:
+        """The parts done so far of the tasks that were not yet collected, added up."""
+
+    def submit(self, number: int) -> None: ...
+
+    def is_done(self, number: int) -> bool:
+        """Whether the task has ended, after waiting a moment for it to."""
+
+    def collect(self, number: int) -> Any:
+        """The outcome of a task that has ended, or its exception."""
+
+
+def thread_count(options: Options) -> int:
+    """The threads asked for, or else the cores that this process may use."""
+    if options.threads is not None:
+        return options.threads
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_order(task: Task[T], numbers: range, options: Options, monitor: Monitor) -> Generator[T, None, None]:
+    """The outcome of each task, in order: so the first error is the same however the work is spread.
+
+    Tasks before `numbers.start` count as done. Progress is reported from the caller's thread only.
+    Closing the generator stops the tasks that are under way.
+    """
+    threads = min(thread_count(options), len(numbers))
+    if threads > 1:
+        with _threads(task, threads) as pool:
+            yield from _drain(pool, numbers, monitor)
+    else:
+        for number in numbers:
+            part = part_of(monitor, number, numbers.stop)
+            part.progress(0.0)
+            yield task(number, part)
+
+
+def part_of(monitor: Monitor, number: int, parts: int) -> Monitor:
+    """A monitor for one of several equal parts of the work. It keeps its notes to itself."""
+    return Monitor(lambda done: monitor.progress((number + done) / parts), cancelled=monitor.cancelled)
+
+
+def _drain(pool: Pool, numbers: range, monitor: Monitor) -> Iterator[Any]:
+    waiting = deque(numbers)
+    for number in numbers:
+        while True:
+            while waiting and waiting[0] < number + _TASKS_AHEAD * pool.width:
+                pool.submit(waiting.popleft())
+            monitor.progress((number + pool.underway) / numbers.stop)
+            if pool.is_done(number):
+                break
+        yield pool.collect(number)
+
+
+class _Threads:
+    def __init__(self, task: Task[Any], width: int) -> None:
+        self.width = width
+        self._task = task
+        self._executor = ThreadPoolExecutor(width, thread_name_prefix="slang")
+        self._stopped = Event()
+        self._futures: dict[int, Future[Any]] = {}
+        self._done: dict[int, float] = {}
+
+    @property
+    def underway(self) -> float:
+        return sum(self._done.values())
+
+    def submit(self, number: int) -> None:
+        self._done[number] = 0.0
+        monitor = Monitor(partial(self._done.__setitem__, number), cancelled=self._stopped)
+        self._futures[number] = self._executor.submit(self._task, number, monitor)
+
+    def is_done(self, number: int) -> bool:
+        return bool(wait([self._futures[number]], POLL_SECONDS).done)
+
+    def collect(self, number: int) -> Any:
+        del self._done[number]
+        return self._futures.pop(number).result()
+
+    def close(self) -> None:
+        self._stopped.set()
+        self._executor.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _threads(task: Task[Any], width: int) -> Iterator[Pool]:
+    pool = _Threads(task, width)
+    try:
+        yield pool
+    finally:
+        pool.close()

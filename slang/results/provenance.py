@@ -1,0 +1,19 @@
+"""Where a result came from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What it takes to get the result again, data files aside. The two mappings fit in JSON."""
+
+    model_name: str
+    model_text: str = field(repr=False)
+    method: str
+    seed: int | None
+    parameters: Mapping[str, Any]
+    options: Mapping[str, Any]
