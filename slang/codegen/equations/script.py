@@ -1,0 +1,194 @@
+"""Equations as a Python script that needs only NumPy and SciPy. It is for the user: Slang never runs it."""
+
+from __future__ import annotations
+
+import keyword
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from graphlib import TopologicalSorter
+
+import sympy
+from sympy.core.function import AppliedUndef
+
+from slang.codegen.equations.layout import fill
+from slang.codegen.equations.text import WIDTH, TextPrinter, preamble
+from slang.codegen.symbolic import TIME, Notation, Value
+from slang.network.records import TimeSeries
+
+_OWN_NAMES = ("np", "solve_ivp", "divide", "rhs", "names", "y0", "t", "y", "times", "solution", "row")
+_BUILTINS = ("print", "zip", "max", "__name__", "__debug__")
+_NUMPY = {"Abs": "abs", "ceiling": "ceil", "Mod": "mod", "asin": "arcsin", "acos": "arccos", "atan": "arctan"}
+
+DIVIDE = '''def divide(top, bottom):
+    """0/0 is 0, so that an empty location is harmless."""
+    return top / np.where((top == 0) & (bottom == 0), 1.0, bottom)
+'''
+_MAIN = """if __name__ == "__main__":
+    times = np.linspace(0, 100, 101)
+    solution = solve_ivp(rhs, (0, times[-1]), y0, "LSODA", times, rtol=1e-8, atol=1e-10{limit})
+    print("time", *names, sep=",")
+    for t, row in zip(solution.t, solution.y.T):
+        print(t, *row, sep=",")
+"""
+
+
+class ScriptPrinter(TextPrinter):
+    """Writes expressions for NumPy (`np`), calling `divide`. Each symbol gets a harmless, distinct name."""
+
+    power = "**"
+
+    def __init__(self, subjects: Iterable[sympy.Expr] = (), reserved: Iterable[str] = ()) -> None:
+        super().__init__(subjects)
+        self._names: dict[sympy.Expr, str] = {TIME: "t"}
+        self._taken = {*_OWN_NAMES, *_BUILTINS, *keyword.kwlist, *reserved}
+
+    def name(self, symbol: sympy.Expr) -> str:
+        if symbol not in self._names:
+            wanted = symbol.identifier if isinstance(symbol, Notation) else symbol.name
+            # Python compares names in this normal form.
+            letters = (c if f"_{c}".isidentifier() else " " for c in unicodedata.normalize("NFKC", wanted))
+            name = re.sub(" +", "_", "".join(letters).strip())
+            name = name if name.isidentifier() else f"_{name}"
+            while name in self._taken:
+                name += "_"
+            self._taken.add(name)
+            self._names[symbol] = name
+        return self._names[symbol]
+
+    def assignment(self, name: str, expr: sympy.Expr, indent: str = "    ") -> list[str]:
+        lines = self.lines(expr, WIDTH - len(indent) - 4)
+        if len(lines) == 1:
+            return [f"{indent}{name} = {lines[0]}"]
+        return [f"{indent}{name} = (", *(f"{indent}    {line}" for line in lines), f"{indent})"]
+
+    def quotient(self, top: str, bottom: list[sympy.Expr]) -> str:
+        if all(factor.is_number for factor in bottom):
+            return super().quotient(top, bottom)
+        return f"divide({top}, {self._product(bottom)})"
+
+    def _call(self, name: str, arguments: Sequence[sympy.Basic]) -> str:
+        return super()._call(f"np.{name}", arguments)
+
+    def _nested(self, function: str, arguments: Sequence[sympy.Basic]) -> str:
+        first, *rest = arguments
+        return (
+            f"np.{function}({self._print(first)}, {self._nested(function, rest)})"
+            if rest
+            else self._print(first)
+        )
+
+    def _print_Symbol(self, expr: sympy.Expr) -> str:
+        return self.name(expr)
+
+    def _print_Float(self, expr: sympy.Expr) -> str:
+        return repr(float(expr))
+
+    def _print_Pi(self, expr: sympy.Expr) -> str:
+        return "np.pi"
+
+    def _print_Infinity(self, expr: sympy.Expr) -> str:
+        return "np.inf"
+
+    def _print_NegativeInfinity(self, expr: sympy.Expr) -> str:
+        return "-np.inf"
+
+    def _print_NaN(self, expr: sympy.Expr) -> str:
+        return "np.nan"
+
+    def _print_Function(self, expr: sympy.Expr) -> str:
+        if isinstance(expr, AppliedUndef):
+            return super()._call(self.name(expr), expr.args)
+        name = expr.func.__name__
+        return self._call(_NUMPY.get(name, name), expr.args)
+
+    def _print_MinMaxBase(self, expr: sympy.Expr) -> str:
+        return self._nested("minimum" if isinstance(expr, sympy.Min) else "maximum", expr.args)
+
+    def _print_Piecewise(self, expr: sympy.Expr) -> str:
+        written = "np.nan"
+        for value, test in reversed(expr.args):
+            then = self._print(value)
+            written = then if test == sympy.true else f"np.where({self._print(test)}, {then}, {written})"
+        return written
+
+    def _print_ITE(self, expr: sympy.Expr) -> str:
+        return self._call("where", expr.args)
+
+    def _print_And(self, expr: sympy.Expr) -> str:
+        return self._nested("logical_and", expr.args)
+
+    def _print_Or(self, expr: sympy.Expr) -> str:
+        return self._nested("logical_or", expr.args)
+
+    def _print_Not(self, expr: sympy.Expr) -> str:
+        return self._call("logical_not", expr.args)
+
+
+def ode_script(
+    title: str,
+    assumptions: Sequence[str],
+    equations: Sequence[sympy.Eq],
+    values: Mapping[sympy.Expr, Value],
+    start: Mapping[sympy.Expr, float],
+) -> str:
+    """A script with `rhs`, `y0` and `names`, which prints the solution as CSV when it is run."""
+    rates = {eq.lhs.expr: eq.rhs for eq in equations if isinstance(eq.lhs, sympy.Derivative)}
+    defined = {eq.lhs: eq.rhs for eq in equations if not isinstance(eq.lhs, sympy.Derivative)}
+    printer = ScriptPrinter([*rates, *defined])
+    constants = [line for symbol, value in values.items() for line in _value(printer.name(symbol), value)]
+    body = _body(printer, rates, defined)
+    is_timed = any(equation.rhs.has(TIME) for equation in equations)
+    sections = [
+        preamble(title, assumptions),
+        ["import numpy as np", "from scipy.integrate import solve_ivp"],
+        constants,
+        [
+            *_listed("names = [", (repr(state.name) for state in rates), "]"),
+            *_listed("y0 = np.array([", (repr(float(start.get(state, 0))) for state in rates), "])"),
+        ],
+        ["", DIVIDE] if any("divide(" in line for line in body) else [""],
+        ["def rhs(t, y):", *body, ""],
+        [_MAIN.format(limit=", max_step=0.1" if is_timed else "")],
+    ]
+    return "\n\n".join("\n".join(section) for section in sections if section).replace("\n\n\n\n", "\n\n\n")
+
+
+def _body(
+    printer: ScriptPrinter, rates: Mapping[sympy.Expr, sympy.Expr], defined: Mapping[sympy.Expr, sympy.Expr]
+) -> list[str]:
+    body = _listed("[", map(printer.name, rates), "] = y", indent="    ")
+    reads = {
+        symbol: sorted(defined.keys() & value.free_symbols, key=str) for symbol, value in defined.items()
+    }
+    for symbol in TopologicalSorter(reads).static_order():
+        body += printer.assignment(printer.name(symbol), defined[symbol])
+    changes = [printer.name(sympy.Dummy(f"d_{printer.name(state)}")) for state in rates]
+    for change, rate in zip(changes, rates.values(), strict=True):
+        body += printer.assignment(change, rate)
+    return body + _listed("return np.array([", changes, "])", indent="    ")
+
+
+def _value(name: str, value: Value) -> list[str]:
+    if not isinstance(value, TimeSeries):
+        return [f"{name} = {float(value)!r}".replace("= inf", "= np.inf")]
+    read = (
+        "np.interp(t, times, row)"
+        if value.is_linear
+        else 'row[max(0, np.searchsorted(times, t, "right") - 1)]'
+    )
+    return [
+        "",
+        f"def {name}(t):",
+        *_listed("times = [", map(repr, value.times.tolist()), "]", indent="    "),
+        *_listed("row = [", map(repr, value.values.tolist()), "]", indent="    "),
+        f"    return {read}",
+        "",
+    ]
+
+
+def _listed(opening: str, items: Iterable[str], closing: str, indent: str = "") -> list[str]:
+    lines = fill((f"{item}," for item in items), WIDTH - len(indent) - 4)
+    if len(lines) <= 1:
+        return [f"{indent}{opening}{''.join(lines)[:-1]}{closing}"]
+    return [indent + opening, *(f"{indent}    {line}" for line in lines), indent + closing]
