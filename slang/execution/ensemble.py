@@ -7,93 +7,132 @@ So every bit of the result is the same on any number of threads, on a cluster, a
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from slang.diagnostics import Diagnostic, MethodError
-from slang.execution.pool import in_order, part_of
+from slang.execution.checkpoint import Checkpoint
+from slang.execution.fingerprint import fingerprint
+from slang.execution.pool import in_order
 from slang.execution.tally import Tally
-from slang.methods.base import Job, Method, Monitor, Sampler
+from slang.execution.tasks import part_of
+from slang.methods.base import Job, Method, Monitor
 from slang.results.csv import number_text
 from slang.results.plan import Solution
+from slang.results.result import Result
 
 _MOST_BLOCKS = 1024
 _MOST_KEPT_VALUES = 1_000_000_000
 _VALUES_SORTED_AT_ONCE = 2_000_000
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class _Runs:
     """What is kept of some runs in a row: their tally, their paths, or both."""
 
+    number: int = 0
     tally: Tally | None = None
-    paths: list[np.ndarray] = field(default_factory=list)
-    counts: Counter[str] = field(default_factory=Counter)
-    notes: list[Diagnostic] = field(default_factory=list)
+    paths: tuple[np.ndarray, ...] = ()
+    counts: Mapping[str, int] = field(default_factory=dict)
+    notes: tuple[Diagnostic, ...] = ()
 
-    def extend(self, later: _Runs) -> None:
-        if later.tally is not None:
-            self.tally = later.tally if self.tally is None else self.tally + later.tally
-        self.paths += later.paths
-        self.counts.update(later.counts)
-        self.notes += [note for note in later.notes if note not in self.notes]
+    def __add__(self, later: _Runs) -> _Runs:
+        return _Runs(
+            self.number + later.number,
+            self.tally + later.tally if self.tally and later.tally else later.tally,
+            self.paths + later.paths,
+            {**self.counts, **{name: self.counts.get(name, 0) + int(n) for name, n in later.counts.items()}},
+            self.notes + tuple(note for note in later.notes if note not in self.notes),
+        )
+
+    def as_progress(self) -> Result:
+        tables = {}
+        if self.tally is not None:
+            tally = self.tally
+            tables["tally"] = _table(origin=tally.origin, offsets=tally.offsets, squares=tally.squares)
+        if self.paths:
+            tables["paths"] = _table(values=_joined(self.paths))
+        return Result({}, {}, {"runs": self.number, "counts": self.counts}, tables, self.notes)
+
+    @classmethod
+    def from_progress(cls, saved: Result) -> _Runs:
+        number = saved.stats["runs"]
+        tally = Tally(number, **saved.tables["tally"].columns) if "tally" in saved.tables else None
+        paths = (saved.tables["paths"]["values"],) if "paths" in saved.tables else ()
+        return cls(number, tally, paths, saved.stats["counts"], saved.notes)
 
 
-@dataclass(frozen=True, eq=False)
 class _Blocks:
     """The task of simulating one block of runs."""
 
-    sampler: Sampler
-    runs: int
-    keeps_tally: bool
-    keeps_paths: bool
+    def __init__(self, method: Method, job: Job, by_run: bool, monitor: Monitor | None = None) -> None:
+        assert method.sampler is not None
+        self._recipe = method, replace(job, options=replace(job.options, cluster=None)), by_run
+        self._runs = job.options.runs or 1
+        self._keeps_tally = self._runs > 1 and not by_run
+        self._keeps_paths = not self._keeps_tally or bool(job.options.quantiles)
+        if self._keeps_paths:
+            _check_size(self._runs, job)
+        self._sampler = method.sampler(job, monitor or Monitor())
+        self.size = self._sampler.batch_size * math.ceil(
+            self._runs / (self._sampler.batch_size * _MOST_BLOCKS)
+        )
 
-    @property
-    def size(self) -> int:
-        batch = self.sampler.batch_size
-        return batch * math.ceil(self.runs / (batch * _MOST_BLOCKS))
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Compiled code does not travel: a worker makes a sampler of its own.
+        return _Blocks, self._recipe
 
-    def __len__(self) -> int:
-        return math.ceil(self.runs / self.size)
+    def after(self, done: _Runs) -> range:
+        return range(math.ceil(done.number / self.size), math.ceil(self._runs / self.size))
 
     def __call__(self, number: int, monitor: Monitor) -> _Runs:
         block = _Runs()
-        end = min((number + 1) * self.size, self.runs)
-        firsts = range(number * self.size, end, self.sampler.batch_size)
+        end = min((number + 1) * self.size, self._runs)
+        firsts = range(number * self.size, end, self._sampler.batch_size)
         for k, first in enumerate(firsts):
             part = part_of(monitor, k, len(firsts))
-            batch = self.sampler.sample(first, min(firsts.step, end - first), part)
-            tally = Tally.of(batch.values) if self.keeps_tally else None
-            paths = [batch.values] if self.keeps_paths else []
-            block.extend(_Runs(tally, paths, Counter(batch.counts), part.notes))
+            batch = self._sampler.sample(first, min(firsts.step, end - first), part)
+            tally = Tally.of(batch.values) if self._keeps_tally else None
+            paths = (batch.values,) if self._keeps_paths else ()
+            block += _Runs(len(batch.values), tally, paths, batch.counts, tuple(part.notes))
             part.progress(1.0)
         return block
 
 
 def run_ensemble(method: Method, job: Job, by_run: bool, monitor: Monitor) -> Solution:
-    assert method.sampler is not None
-    runs, quantiles = job.options.runs or 1, job.options.quantiles
-    keeps_tally = runs > 1 and not by_run
-    keeps_paths = not keeps_tally or bool(quantiles)
-    if keeps_paths:
-        _check_size(runs, job)
-    blocks = _Blocks(method.sampler(job, monitor), runs, keeps_tally, keeps_paths)
-    done = _Runs()
-    with closing(in_order(blocks, range(len(blocks)), job.options, monitor)) as outcomes:
-        for block in outcomes:
-            done.extend(block)
+    done = _simulate(method, job, by_run, monitor)
     for note in done.notes:
         monitor.note(note)
-    stats = {"runs": runs} | {name: int(count) for name, count in done.counts.items()}
+    stats = {"runs": done.number, **done.counts}
     if by_run:
         return Solution(_joined(done.paths), stats=stats)
-    spreads = _quantiles(_joined(done.paths), quantiles) if quantiles else {}
+    spreads = _quantiles(done.paths, job.options.quantiles) if job.options.quantiles else {}
     if done.tally is None:
         return Solution(done.paths[0][0], spreads, stats=stats)
     return Solution(done.tally.mean, {"sd": done.tally.sd, **spreads}, stats=stats)
+
+
+def _simulate(method: Method, job: Job, by_run: bool, monitor: Monitor) -> _Runs:
+    options = job.options
+    blocks = _Blocks(method, job, by_run, monitor)
+    identity = partial(fingerprint, job, method.name, by_run, blocks.size)
+    checkpoint = Checkpoint(options.checkpoint, options.seed, identity)
+    done = _Runs()
+    if (saved := checkpoint.resume()) is not None:
+        done = _Runs.from_progress(saved)
+    with (
+        checkpoint.saving(monitor) as watched,
+        closing(in_order(blocks, blocks.after(done), options, watched)) as outcomes,
+    ):
+        for block in outcomes:
+            done += block
+            checkpoint.offer(done.as_progress)
+    return done
 
 
 def _check_size(runs: int, job: Job) -> None:
@@ -106,16 +145,23 @@ def _check_size(runs: int, job: Job) -> None:
         )
 
 
-def _joined(paths: list[np.ndarray]) -> np.ndarray:
+def _table(**arrays: np.ndarray) -> Result:
+    shape = next(iter(arrays.values())).shape
+    return Result({f"axis{k}": np.arange(size) for k, size in enumerate(shape)}, arrays)
+
+
+def _joined(paths: tuple[np.ndarray, ...]) -> np.ndarray:
     return paths[0] if len(paths) == 1 else np.concatenate(paths)
 
 
-def _quantiles(paths: np.ndarray, levels: tuple[float, ...]) -> dict[str, np.ndarray]:
+def _quantiles(paths: tuple[np.ndarray, ...], levels: tuple[float, ...]) -> dict[str, np.ndarray]:
     """Sorts a slice at a time, which spares memory and lets Ctrl-C in."""
-    flat = paths.reshape(len(paths), -1)
-    found = np.empty((len(levels), flat.shape[1]))
-    step = max(1, _VALUES_SORTED_AT_ONCE // len(paths))
+    flats = [some.reshape(len(some), -1) for some in paths]
+    found = np.empty((len(levels), flats[0].shape[1]))
+    step = max(1, _VALUES_SORTED_AT_ONCE // sum(map(len, paths)))
     with np.errstate(all="ignore"):
-        for first in range(0, flat.shape[1], step):
-            found[:, first : first + step] = np.quantile(flat[:, first : first + step], levels, axis=0)
-    return {f"q{number_text(q)}": row.reshape(paths.shape[1:]) for q, row in zip(levels, found, strict=True)}
+        for first in range(0, found.shape[1], step):
+            values = np.concatenate([flat[:, first : first + step] for flat in flats])
+            found[:, first : first + step] = np.quantile(values, levels, axis=0)
+    shape = paths[0].shape[1:]
+    return {f"q{number_text(level)}": row.reshape(shape) for level, row in zip(levels, found, strict=True)}

@@ -4,43 +4,19 @@ from __future__ import annotations
 
 import os
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import closing
 from functools import partial
 from threading import Event
-from typing import Any, Protocol, TypeVar
+from typing import Any
 
+from slang.execution.tasks import POLL_SECONDS, Pool, T, Task, part_of
 from slang.methods.base import Monitor
 from slang.methods.options import Options
 
-T = TypeVar("T")
-Task = Callable[[int, Monitor], T]
-"""Does the task of that number. To run on a cluster it must be picklable."""
-
-POLL_SECONDS = 0.1
 _TASKS_AHEAD = 4
 """For each thread. Enough that one slow task rarely holds the rest up; few enough to bound the memory."""
-
-
-class Pool(Protocol):
-    """Something that does the tasks of one `Task`."""
-
-    @property
-    def width(self) -> int:
-        """How many tasks it does at once."""
-
-    @property
-    def underway(self) -> float:
-        """The parts done so far of the tasks that were not yet collected, added up."""
-
-    def submit(self, number: int) -> None: ...
-
-    def is_done(self, number: int) -> bool:
-        """Whether the task has ended, after waiting a moment for it to."""
-
-    def collect(self, number: int) -> Any:
-        """The outcome of a task that has ended, or its exception."""
 
 
 def thread_count(options: Options) -> int:
@@ -57,8 +33,13 @@ def in_order(task: Task[T], numbers: range, options: Options, monitor: Monitor) 
     Closing the generator stops the tasks that are under way.
     """
     threads = min(thread_count(options), len(numbers))
-    if threads > 1:
-        with _threads(task, threads) as pool:
+    if options.cluster is not None and numbers:
+        from slang.execution.cluster import cluster_pool
+
+        with cluster_pool(task, options.cluster, threads) as pool:
+            yield from _drain(pool, numbers, monitor)
+    elif threads > 1:
+        with closing(_Threads(task, threads)) as pool:
             yield from _drain(pool, numbers, monitor)
     else:
         for number in numbers:
@@ -67,16 +48,12 @@ def in_order(task: Task[T], numbers: range, options: Options, monitor: Monitor) 
             yield task(number, part)
 
 
-def part_of(monitor: Monitor, number: int, parts: int) -> Monitor:
-    """A monitor for one of several equal parts of the work. It keeps its notes to itself."""
-    return Monitor(lambda done: monitor.progress((number + done) / parts), cancelled=monitor.cancelled)
-
-
 def _drain(pool: Pool, numbers: range, monitor: Monitor) -> Iterator[Any]:
     waiting = deque(numbers)
     for number in numbers:
         while True:
-            while waiting and waiting[0] < number + _TASKS_AHEAD * pool.width:
+            horizon = number + _TASKS_AHEAD * pool.width
+            while waiting and waiting[0] < horizon:
                 pool.submit(waiting.popleft())
             monitor.progress((number + pool.underway) / numbers.stop)
             if pool.is_done(number):
@@ -112,12 +89,3 @@ class _Threads:
     def close(self) -> None:
         self._stopped.set()
         self._executor.shutdown(cancel_futures=True)
-
-
-@contextmanager
-def _threads(task: Task[Any], width: int) -> Iterator[Pool]:
-    pool = _Threads(task, width)
-    try:
-        yield pool
-    finally:
-        pool.close()

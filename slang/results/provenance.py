@@ -9,7 +9,10 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Provenance:
-    """What it takes to get the result again, data files aside. The two mappings fit in JSON."""
+    """What it takes to get the result again, data files aside. The two mappings fit in JSON.
+
+    `agents` are the model's, in order. Pictures give them their colours, and draw other columns apart.
+    """
 
     model_name: str
     model_text: str = field(repr=False)
@@ -17,3 +20,4 @@ class Provenance:
     seed: int | None
     parameters: Mapping[str, Any]
     options: Mapping[str, Any]
+    agents: tuple[str, ...] = ()

@@ -10,6 +10,7 @@ import numpy as np
 
 from slang.diagnostics import Diagnostic, UsageError, did_you_mean
 from slang.results.csv import write_csv
+from slang.results.display import as_html, as_text
 from slang.results.geometry import Geometry
 from slang.results.output import RESULT_SUFFIXES, FileName, suffix_of, whole_file
 from slang.results.provenance import Provenance
@@ -80,9 +81,19 @@ class Result:
 
     def save(self, path: FileName) -> None:
         """Write a `.csv` file, or a `.nc` file that `slang.read` turns into this result again."""
-        suffix_of(path, RESULT_SUFFIXES)
-        with whole_file(path) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
-            write_csv(self, stream)
+        if suffix_of(path, RESULT_SUFFIXES) == ".nc":
+            from slang.results import netcdf
+
+            netcdf.write(self, path)
+        else:
+            with whole_file(path) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
+                write_csv(self, stream)
+
+    def __repr__(self) -> str:
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
 
     def _hint(self, name: str) -> str:
         if name.removesuffix(".sd") in self.columns:

@@ -1,0 +1,242 @@
+"""Tasks on a Dask cluster: one that the user has, or one started here on loopback."""
+
+from __future__ import annotations
+
+import logging
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from importlib import metadata
+from threading import Lock
+from typing import Any
+
+from slang.diagnostics import MethodError, SlangError, SolveError
+from slang.execution.tasks import POLL_SECONDS, Pool, Task
+from slang.methods.base import Monitor
+
+try:
+    import cloudpickle
+    import distributed
+except ImportError:
+    raise MethodError(
+        "E1112",
+        "running on a cluster needs Dask distributed, which is not installed",
+        hint="pip install 'slang-compiler[cluster]'",
+    ) from None
+
+_CONNECT_SECONDS = 4
+_LOOPBACK = "127.0.0.1"
+_RECOUNT_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """A connection, and the workers that were started for it, if any."""
+
+    client: distributed.Client
+    own_workers: Sequence[subprocess.Popen[bytes]] = ()
+
+    def threads(self) -> int:
+        """How many threads the workers have now. A queue may not have started any yet."""
+        if not self.own_workers:
+            with _reporting():
+                return sum(self.client.nthreads().values())
+        alive = sum(worker.poll() is None for worker in self.own_workers)
+        if alive == 0:
+            raise _failure("every local worker has stopped")
+        return alive
+
+
+@contextmanager
+def connect(target: Any, local_workers: int) -> Iterator[Cluster]:
+    """Join `target`: "local", a scheduler's address, a Dask cluster or client, or an open `Cluster`."""
+    if isinstance(target, Cluster):
+        yield target
+    elif isinstance(target, distributed.Client):
+        yield Cluster(target)
+    elif target == "local":
+        with _local_cluster(local_workers) as cluster:
+            yield cluster
+    else:
+        with _client(getattr(target, "scheduler_address", target)) as client:
+            yield Cluster(client)
+
+
+@contextmanager
+def _client(address: Any) -> Iterator[distributed.Client]:
+    try:
+        if not isinstance(address, str) or not address:  # Dask would start a cluster of its own.
+            raise ValueError(address)
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:  # A wrong address and a wrong kind of server fail in many ways.
+        raise SolveError(
+            "E1113",
+            f"no Dask scheduler answers at `{address}`",
+            hint="give the address that `dask scheduler` prints, as in tcp://HOST:8786, or `local`",
+        ) from error
+    try:
+        yield client
+    finally:
+        client.close()
+
+
+@contextmanager
+def _local_cluster(workers: int) -> Iterator[Cluster]:
+    """Dask's own way to start workers would run the user's script again in each, and let them print."""
+    with ExitStack() as stack:
+        scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="slang-"))
+        scheduler = stack.enter_context(
+            distributed.LocalCluster(
+                n_workers=0,
+                host=_LOOPBACK,
+                protocol="tcp://",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
+                silence_logs=logging.CRITICAL,
+            )
+        )
+        address = scheduler.scheduler_address
+        processes = [stack.enter_context(local_worker(address, scratch)) for _ in range(workers)]
+        yield Cluster(stack.enter_context(_client(address)), processes)
+
+
+@contextmanager
+def local_worker(address: str, scratch: str) -> Iterator[subprocess.Popen[bytes]]:
+    """A silent process with one thread, on loopback. It ends by itself if its scheduler goes."""
+    command = [sys.executable, "-P", "-m", "distributed.cli.dask_worker", address, "--nthreads=1"]
+    command += ["--no-nanny", "--memory-limit=0", "--death-timeout=60", f"--local-directory={scratch}"]
+    command += [f"--host={_LOOPBACK}", "--no-dashboard", f"--dashboard-address={_LOOPBACK}:0"]
+    process = subprocess.Popen(
+        command,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,  # Ctrl-C is for us alone.
+    )
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.wait()
+
+
+@contextmanager
+def cluster_pool(task: Task[Any], target: Any, local_workers: int) -> Iterator[Pool]:
+    with connect(target, local_workers) as cluster, closing(_ClusterPool(task, cluster)) as pool:
+        yield pool
+
+
+class _ClusterPool:
+    def __init__(self, task: Task[Any], cluster: Cluster) -> None:
+        self._cluster = cluster
+        self._futures: dict[int, distributed.Future] = {}
+        self._width = 0
+        self._recount_at = 0.0
+        # Scattered data would be lost with its worker. The scheduler can repeat a task, so send it as one.
+        pickled = cloudpickle.dumps(task)
+        with _reporting(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            self._parcel = cluster.client.submit(_Parcel, pickled, _version(), pure=False)
+
+    @property
+    def width(self) -> int:
+        if time.monotonic() >= self._recount_at:
+            self._width = max(1, self._cluster.threads())
+            self._recount_at = time.monotonic() + _RECOUNT_SECONDS
+        return self._width
+
+    @property
+    def underway(self) -> float:
+        return sum(future.done() for future in self._futures.values())
+
+    def submit(self, number: int) -> None:
+        with _reporting():
+            client = self._cluster.client
+            self._futures[number] = client.submit(
+                _perform, self._parcel, number, pure=False, priority=-number
+            )
+
+    def is_done(self, number: int) -> bool:
+        with _reporting():
+            try:
+                self._futures[number].exception(timeout=POLL_SECONDS)
+            except TimeoutError:
+                return False
+        return True
+
+    def collect(self, number: int) -> Any:
+        with _reporting():
+            outcome = self._futures.pop(number).result()
+        if isinstance(outcome, SlangError):
+            raise outcome
+        return outcome
+
+    def close(self) -> None:
+        for future in (*self._futures.values(), self._parcel):
+            future.release()
+
+
+class _Parcel:
+    """A task as it travels. Each worker unpacks it once, and so compiles once."""
+
+    def __init__(self, pickled: bytes, version: str) -> None:
+        self._pickled = pickled
+        self._version = version
+        self._task: Task[Any] | None = None
+        self._lock = Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Parcel, (self._pickled, self._version)
+
+    def unpack(self) -> Task[Any]:
+        with self._lock:
+            if self._task is None:
+                if self._version != _version():
+                    raise _failure(f"a worker has Slang {_version()}, and this is {self._version}")
+                self._task = cloudpickle.loads(self._pickled)
+            return self._task
+
+
+def _perform(parcel: _Parcel, number: int) -> Any:
+    """On a worker. A fault of the model is an outcome, which Dask would otherwise log as a crash."""
+    worker = distributed.get_worker()
+    state = worker.state.tasks[worker.get_current_task()]
+
+    def stop_if_unwanted(done: float) -> None:
+        if state.state == "cancelled":
+            raise distributed.Reschedule
+
+    try:
+        return parcel.unpack()(number, Monitor(stop_if_unwanted))
+    except SlangError as error:
+        return error
+
+
+def _version() -> str:
+    try:
+        return metadata.version("slang-compiler")
+    except metadata.PackageNotFoundError:
+        return "from a source folder"
+
+
+@contextmanager
+def _reporting() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise _failure(f"{type(error).__name__}: {error}".partition("\n")[0]) from error
+
+
+def _failure(reason: str) -> SolveError:
+    return SolveError(
+        "E1114",
+        f"the cluster could not finish the job: {reason}",
+        hint="the scheduler and every worker need this version of Slang, and workers need enough memory",
+    )
