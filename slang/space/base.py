@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,15 @@ class Edges:
     starts: np.ndarray
     targets: np.ndarray
 
+    @classmethod
+    def from_keys(cls, keys: np.ndarray, size: int) -> Edges:
+        """From `source * size + target` for each edge, in increasing order."""
+        starts = np.searchsorted(keys, np.arange(size + 1, dtype=np.int64) * size)
+        return cls(starts.astype(np.int64), (keys % size).astype(np.int32))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Edges, (self.starts, self.targets)
+
     @cached_property
     def sources(self) -> np.ndarray:
         return np.repeat(np.arange(len(self.starts) - 1, dtype=np.int32), np.diff(self.starts))
@@ -37,6 +47,13 @@ class Space(ABC):
     span: Span | None = None
     directed: bool = False
     notes: tuple[Diagnostic, ...] = ()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle leaves out what is built on first use."""
+        is_cached = {
+            name: isinstance(getattr(type(self), name, None), cached_property) for name in vars(self)
+        }
+        return {name: value for name, value in vars(self).items() if not is_cached[name]}
 
     @property
     def is_complete(self) -> bool:

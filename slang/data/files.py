@@ -1,0 +1,80 @@
+"""The data files of one model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from slang.data.indexed import read_labels, read_values
+from slang.data.series import read_series
+from slang.data.table import Table
+from slang.data.text import decode, read_bytes
+from slang.diagnostics import Diagnostic, Span
+
+LARGEST_FILE = 1_000_000_000
+_MOST_REMEMBERED = 4
+
+T = TypeVar("T")
+
+
+class Files:
+    """Reads each file once, by its name relative to `folder`. A pickled copy needs no files."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder.absolute()
+        self._texts: dict[str, str] = {}
+        self._notes: dict[Diagnostic, None] = {}
+        self._built: dict[Hashable, Any] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_built": {}}
+
+    @property
+    def notes(self) -> tuple[Diagnostic, ...]:
+        """What was guessed or skipped in the files read so far."""
+        return tuple(self._notes)
+
+    def text(self, name: str, span: Span | None) -> str:
+        if name not in self._texts:
+            text, notes = decode(read_bytes(self._path(name), span, LARGEST_FILE), name)
+            self._texts[name] = text if text.endswith("\n") else text + "\n"
+            self._note(notes)
+        return self._texts[name]
+
+    def rows(self, name: str, span: Span | None, least_width: int = 1) -> Table:
+        table = Table.parse(name, self.text(name, span), least_width)
+        self._note(table.notes)
+        return table
+
+    def labels(self, name: str, span: Span | None) -> tuple[str, ...]:
+        labels, notes = read_labels(self.rows(name, span))
+        self._note(notes)
+        return labels
+
+    def table(
+        self, name: str, axes: Sequence[Sequence[str]], span: Span | None, parameter: str = ""
+    ) -> np.ndarray:
+        """Values matched by label. Of several columns of values, the one named `parameter` is taken."""
+        return read_values(self.rows(name, span), axes, parameter, span)
+
+    def series(self, name: str, span: Span | None, parameter: str = "") -> tuple[np.ndarray, np.ndarray]:
+        """Times and values. Of several columns of values, the one named `parameter` is taken."""
+        return read_series(self.rows(name, span, least_width=2), parameter, span)
+
+    def remember(self, key: Hashable, build: Callable[[], T]) -> T:
+        """What `build` gave for this key lately, so that a sweep does not build its graph at each point."""
+        built = self._built.get(key)
+        if built is None:
+            built = build()
+            self._built = dict([*self._built.items(), (key, built)][-_MOST_REMEMBERED:])
+        return built
+
+    def _path(self, name: str) -> Path:
+        # A model written on Windows has backslashes in its file names.
+        return self.folder / name.replace("\\", "/")
+
+    def _note(self, notes: Sequence[Diagnostic]) -> None:
+        self._notes.update(dict.fromkeys(notes))

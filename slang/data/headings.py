@@ -1,0 +1,38 @@
+"""The names that people give to columns."""
+
+from __future__ import annotations
+
+import re
+
+_ORIGIN = {"from", "source", "src", "origin", "orig", "ori", "start", "home", "residence", "sender", "ego"}
+_DESTINATION = {"to", "target", "tgt", "dst", "dest", "destination", "end", "work", "workplace", "receiver"}
+_DESTINATION |= {"alter"}
+_IDS = {"id", "node", "vertex", "location", "place", "code", "name", "label"}
+_TIMES = {"time", "t", "day", "days", "week", "weeks", "month", "year", "hour", "hours"}
+_VALUES = {"value", "weight", "count", "amount", "population", "degree", "probability"}
+
+
+def words(heading: str) -> list[str]:
+    """`FromNodeId`, `from_node_id` and `From node ID` all give from, node, id."""
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).casefold())
+
+
+def names_origin(heading: str) -> bool:
+    return not _ORIGIN.isdisjoint(words(heading))
+
+
+def names_destination(heading: str) -> bool:
+    return not _DESTINATION.isdisjoint(words(heading))
+
+
+def names_id(heading: str) -> bool:
+    return not _IDS.isdisjoint(words(heading))
+
+
+def names_time(heading: str) -> bool:
+    return any(word in _TIMES for word in words(heading)[:1])
+
+
+def is_usual(heading: str) -> bool:
+    """Whether this is far more likely a column's name than a cell's value."""
+    return len(heading) > 1 and heading.casefold() in _ORIGIN | _DESTINATION | _IDS | _TIMES | _VALUES

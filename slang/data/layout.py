@@ -1,0 +1,151 @@
+"""Telling how a table is laid out: its delimiter, where it starts, and how wide it is."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+from slang.data.headings import is_usual
+from slang.data.numbers import are_mostly_numbers, is_number
+from slang.data.records import SPACES, Record, records
+
+_SAMPLE_ROWS = 60
+_SAMPLE_CHARACTERS = 200_000
+_MOST_TITLE_ROWS = 10
+_DELIMITERS = ("\t", ";", "|", ",", SPACES)
+_PREAMBLE = re.compile(r"(?:[^\S\n]*+(?:%[%\s].*|%)?\n)*+(?:\"?sep=(?P<delimiter>[^\w\n\"])\W*?\n)?", re.I)
+_MISSING = {"na", "n/a", "nan", "null", "none", "unknown", "missing"}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`first` is the header, or the first row where there is none. `titles` are the rows above it."""
+
+    delimiter: str
+    width: int
+    first: Record
+    titles: Sequence[Record] = ()
+
+
+def find_layout(text: str, least_width: int) -> Layout | None:
+    """None if the text has no rows. `least_width` is how many columns the reader needs."""
+    preamble = _PREAMBLE.match(text)
+    assert preamble is not None
+    candidates = [preamble["delimiter"]] if preamble["delimiter"] else _DELIMITERS
+    samples = {delimiter: _sample(text, preamble.end(), delimiter) for delimiter in candidates}
+    delimiter = _choose_delimiter(samples, least_width)
+    rows = samples.get(delimiter) or _sample(text, preamble.end(), delimiter)
+    if not rows:
+        return None
+    width = _commonest(_used_width(row) for row in rows)
+    skipped = 0
+    while skipped < min(len(rows) - 1, _MOST_TITLE_ROWS) and _is_title(rows[skipped:], width):
+        skipped += 1
+    first = rows[skipped]
+    if _lacks_corner(first, rows[skipped + 1 :], delimiter):
+        first = first._replace(cells=["", *first.cells])
+    width = min(len(first.cells), max(_used_width(row) for row in [first, *rows[skipped + 1 :]]))
+    return Layout(delimiter, width, first, rows[:skipped])
+
+
+def _sample(text: str, start: int, delimiter: str) -> list[Record]:
+    rows: list[Record] = []
+    for row in islice(records(text, start, delimiter), _SAMPLE_ROWS):
+        rows.append(row)
+        if len(rows) > 4 and row.end - rows[0].start > _SAMPLE_CHARACTERS:
+            break
+    return rows
+
+
+def _commonest(widths: Iterable[int]) -> int:
+    """Of equally common widths the last one, since titles come first."""
+    return Counter(reversed(list(widths))).most_common(1)[0][0]
+
+
+def _used_width(row: Record) -> int:
+    return max(k for k, cell in enumerate(row.cells) if cell) + 1
+
+
+def _choose_delimiter(samples: dict[str, list[Record]], least_width: int) -> str:
+    """The one that cuts the most rows into the same number of cells. A single column gets a tab."""
+    scores = {}
+    for delimiter, rows in samples.items():
+        cut = [row for row in rows if len(row.cells) > 1 and not _is_miscut(row)]
+        if not cut or (2 * len(cut) < len(rows) and rows[-1] not in cut):
+            continue
+        width = _commonest(len(row.cells) for row in cut)
+        agreeing = sum(len(row.cells) == width for row in cut)
+        if least_width > 1 or _is_table(delimiter, cut, len(rows)):
+            scores[delimiter] = (agreeing + len(cut), width)
+    if {",", SPACES} <= scores.keys() and _has_decimal_commas(samples[SPACES], scores[","][1]):
+        del scores[","]
+    if len(scores) > 1 and SPACES in scores and not _has_number(samples[SPACES][-1]):
+        del scores[SPACES]
+    return max(scores, key=lambda delimiter: scores[delimiter][0], default="\t")
+
+
+def _is_miscut(row: Record) -> bool:
+    """Whether the row was cut at the padding beside its true delimiter."""
+    return any(cell.endswith((",", ";")) for cell in row.cells[:-1]) or "|" in row.cells
+
+
+def _is_table(delimiter: str, cut: Sequence[Record], rows: int) -> bool:
+    """Whether these are several columns, rather than one whose cells have spaces or commas in them."""
+    if delimiter == SPACES:
+        return len(cut) >= rows - 1 and all(map(_has_number, cut[1:] or cut))
+    return 2 * len(cut) >= rows
+
+
+def _has_number(row: Record) -> bool:
+    return any(map(is_number, row.cells))
+
+
+def _has_decimal_commas(rows: Sequence[Record], comma_width: int) -> bool:
+    with_commas = [cell for row in rows for cell in row.cells if "," in cell]
+    return len(rows[-1].cells) > comma_width and all(map(is_number, with_commas))
+
+
+def _is_title(rows: Sequence[Record], width: int) -> bool:
+    """Whether the first of these rows is prose above the table, rather than its header or a damaged row."""
+    row = rows[0]
+    filled = [cell for cell in row.cells if cell]
+    is_wordy = len(filled[0].split()) > 2 or filled[0].endswith(":")
+    if width == 1 and len(filled) == 1:
+        return is_wordy and not any(len(other.cells[0].split()) > 2 for other in rows[1:])
+    header = next(
+        (rows[k] for k in range(1, len(rows))[:_MOST_TITLE_ROWS] if _is_header(rows[k:], width)), None
+    )
+    if len(filled) == 1:
+        is_corner = width == 2 and not row.cells[0]
+        return not is_corner and (header is not None or " " in filled[0])
+    if _used_width(row) == width and any(map(is_usual, filled)):
+        return False
+    if header is None:
+        is_sentence = len(filled) > width + 1 and not are_mostly_numbers(filled)
+        return (is_wordy or is_sentence) and len(row.cells) != len(rows[-1].cells)
+    return is_wordy or _used_width(row) != _used_width(header) or rows[1].start > row.end
+
+
+def _is_header(rows: Sequence[Record], width: int) -> bool:
+    """Whether the first of these rows can only be a header."""
+    cells = rows[0].cells
+    if _used_width(rows[0]) < max(width, 2):
+        return False
+    if not cells[0] and all(cells[1:]) and any(row.cells[0] for row in rows[1:]):
+        return {row.cells[0] for row in rows[1:]} <= set(cells)
+    if any(is_number(cell) or cell.casefold() in _MISSING for cell in cells):
+        return False
+    return any(map(is_usual, cells)) or (len(rows) > 1 and _has_number(rows[-1]))
+
+
+def _lacks_corner(header: Record, rows: Sequence[Record], delimiter: str) -> bool:
+    """R, and a matrix set out with spaces, leave out the heading of the row names."""
+    if not rows or any(len(row.cells) != len(header.cells) + 1 for row in rows):
+        return False
+    names = [row.cells[0] for row in rows]
+    is_matrix = len(rows) > 1 and set(names) <= set(header.cells)
+    is_numbered = names == [str(k + 1) for k in range(len(rows))] and not _has_number(header)
+    return is_matrix or (is_numbered and delimiter != ",")

@@ -1,0 +1,89 @@
+"""Cutting delimited text into rows and cells."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+SPACES = " "
+"""The delimiter that stands for any run of white space."""
+
+_REMARK = re.compile(r"\s#(\s.*)?$")
+_REMARK_AMONG_SPACES = re.compile(r"\s#.*")
+
+
+class Record(NamedTuple):
+    """A row's cells, without their quotes and surrounding spaces. The next row starts at `end`."""
+
+    start: int
+    end: int
+    cells: list[str]
+    has_open_quote: bool = False
+
+
+def records(text: str, start: int, delimiter: str) -> Iterator[Record]:
+    """The rows from `start` on, without blank rows and comments. `text` ends with a line end."""
+    while start < len(text):
+        end = text.index("\n", start) + 1
+        line = text[start : end - 1]
+        if line.lstrip().startswith(("#", '"# ')):
+            record = Record(start, end, [])
+        elif '"' in line:
+            record = _quoted_record(text, start, delimiter)
+        else:
+            record = Record(start, end, _split(line, delimiter))
+        if any(record.cells):
+            yield record
+        start = record.end
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if "#" in line:
+        line = (_REMARK_AMONG_SPACES if delimiter == SPACES else _REMARK).sub("", line)
+    return line.split() if delimiter == SPACES else [cell.strip() for cell in line.split(delimiter)]
+
+
+def _quoted_record(text: str, start: int, delimiter: str) -> Record:
+    cells, has_open_quote, end = [], False, start
+    for match in cell_matches(text, start, delimiter):
+        quoted, bare = match["quoted"], match["bare"]
+        has_open_quote |= quoted is None and bare.startswith('"')
+        cells.append(bare.strip() if quoted is None else quoted.replace('""', '"').strip())
+        end = match.end()
+    return Record(start, end, cells, has_open_quote)
+
+
+def cell_matches(text: str, start: int, delimiter: str) -> Iterator[re.Match[str]]:
+    """A match for each cell of the row at `start`. Its group `cell` is the cell as written."""
+    for match in _cell_pattern(delimiter).finditer(text, start):
+        yield match
+        if match[0].endswith("\n"):
+            return
+
+
+@cache
+def _cell_pattern(delimiter: str) -> re.Pattern[str]:
+    mark = re.escape(delimiter)
+    if delimiter == SPACES:
+        pad, bare, end = r"[^\S\n]*+", r"\S*+", r"[^\S\n]*+\n|[^\S\n]++#.*\n|[^\S\n]"
+    else:
+        pad, bare = rf"[^\S\n{mark}]*+", rf"[^\n{mark}]*+"
+        end = rf"{pad}(?:[\n{mark}]|#\s.*\n)"
+    return re.compile(rf'{pad}(?P<cell>"(?P<quoted>(?:[^"]++|"")*+)"|(?P<bare>{bare}))(?:{end})')
+
+
+def plain_columns(lines: str, delimiter: str, width: int) -> list[list[str]] | None:
+    """The columns of whole lines, cut all at once. None if any line needs the care of `records`."""
+    if '"' in lines or "#" in lines:
+        return None
+    marked = lines.replace("\n", f"{delimiter}\0{delimiter}")
+    cells = marked.split() if delimiter == SPACES else marked.split(delimiter)[:-1]
+    count = lines.count("\n")
+    if len(cells) != count * (width + 1) or cells[width :: width + 1].count("\0") != count:
+        return None
+    columns = [cells[k :: width + 1] for k in range(width)]
+    if delimiter != SPACES and re.search(rf"[^\S\n{re.escape(delimiter)}]", lines):
+        columns = [list(map(str.strip, column)) for column in columns]
+    return None if "" in columns[0] else columns

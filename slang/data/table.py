@@ -1,0 +1,256 @@
+"""A delimited text file as columns of text, each cell of which can be traced to its line."""
+
+from __future__ import annotations
+
+import re
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain, islice
+
+import numpy as np
+
+from slang.data.headings import is_usual
+from slang.data.layout import Layout, find_layout
+from slang.data.numbers import are_mostly_numbers, decimal_marks, is_number, readings
+from slang.data.records import SPACES, Record, cell_matches, plain_columns, records
+from slang.data.text import excerpt
+from slang.diagnostics import DataError, Diagnostic, Span, did_you_mean
+
+MOST_COLUMNS = 20_000
+_BLOCK_CHARACTERS = 1 << 18
+_SAMPLE = 200
+_NOT_PLAIN = re.compile(r"[^0-9eE+\-.\0]")
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Some rows. A column's cells are joined by NULs, which takes a tenth of the memory of a list."""
+
+    start: int
+    first_row: int
+    columns: tuple[str, ...]
+
+
+class Table:
+    """Rows from the header on. Whether row 0 is a header is for the reader to say, in `columns`."""
+
+    def __init__(self, name: str, text: str, layout: Layout) -> None:
+        self.name, self.text, self.layout = name, text, layout
+        if layout.width > MOST_COLUMNS:
+            raise DataError("E0403", f"`{name}` has more than {MOST_COLUMNS:,} columns, which is the limit")
+        self.notes = [self._skipped(title, "a title") for title in layout.titles[:1]]
+        self.first_row = self._fitted(layout.first)
+        self.blocks = [_Block(layout.first.start, 0, tuple(self.first_row))]
+        self.length = 1
+        start = layout.first.end
+        while start < len(text):
+            start = self._read_block(start)
+
+    @classmethod
+    def parse(cls, name: str, text: str, least_width: int = 1) -> Table:
+        text = text if text.endswith("\n") else text + "\n"
+        layout = find_layout(text, least_width)
+        if layout is None:
+            raise DataError("E0405", f"`{name}` has no rows")
+        return cls(name, text, layout)
+
+    def columns(self, headed: bool) -> list[Column]:
+        """The columns that hold anything. Without a header they have no names."""
+        every = (Column(self, k, headed) for k in range(self.layout.width))
+        return [column for column in every if column.name or any(column.sample) or any(column)]
+
+    @cached_property
+    def seems_headed(self) -> bool:
+        """Whether row 0 has a usual heading, or has words above all the columns of numbers."""
+        above_numbers = [column.name for column in self.columns(True) if column.is_numeric]
+        is_wordy = any(above_numbers) and not any(map(is_number, above_numbers))
+        return is_wordy or any(map(is_usual, self.first_row))
+
+    @cached_property
+    def decimal_marks(self) -> set[str]:
+        return decimal_marks(chain.from_iterable(column.sample for column in self.columns(False)))
+
+    def span(self, row: int, position: int) -> Span:
+        """Where a cell was written."""
+        block = self.blocks[bisect_right(self.blocks, row, key=lambda block: block.first_row) - 1]
+        record = next(
+            islice(records(self.text, block.start, self.layout.delimiter), row - block.first_row, None)
+        )
+        lacking = len(self.layout.first.cells) - len(record.cells) if row == 0 else 0
+        return self._cell_span(record, max(position - lacking, 0))
+
+    def _cell_span(self, record: Record, position: int) -> Span:
+        *_, match = islice(cell_matches(self.text, record.start, self.layout.delimiter), position + 1)
+        return excerpt(self.name, self.text, *match.span("cell"))
+
+    def _read_block(self, start: int) -> int:
+        size = max(_BLOCK_CHARACTERS, 200 * self.layout.width)
+        end = self.text.find("\n", start + size) + 1 or len(self.text)
+        columns: Sequence[Sequence[str]] | None
+        columns = plain_columns(self.text[start:end], self.layout.delimiter, self.layout.width)
+        if columns is None:
+            rows, end = self._careful_rows(start, end)
+            columns = list(zip(*rows, strict=True))
+        if columns:
+            self.blocks.append(_Block(start, self.length, tuple(map("\0".join, columns))))
+            self.length += len(columns[0])
+        return end
+
+    def _careful_rows(self, start: int, end: int) -> tuple[list[list[str]], int]:
+        rows = []
+        for record in records(self.text, start, self.layout.delimiter):
+            if record.start >= end:
+                return rows, record.start
+            if self._is_footnote(record):
+                self.notes.append(self._skipped(record, "a footnote"))
+                break
+            rows.append(self._fitted(record))
+        return rows, len(self.text)
+
+    def _is_footnote(self, record: Record) -> bool:
+        """Whether a blank row sets this apart from the table, and nothing but prose follows."""
+        if self.layout.width == 1 or any(record.cells[1:]):
+            return False
+        above = self.text[self.text.rfind("\n", 0, record.start - 1) + 1 : record.start]
+        if above.replace(self.layout.delimiter, "").strip():
+            return False
+        rest = records(self.text, record.start, self.layout.delimiter)
+        return all(" " in other.cells[0] and not any(other.cells[1:]) for other in rest)
+
+    def _skipped(self, record: Record, what: str) -> Diagnostic:
+        span = excerpt(self.name, self.text, record.start, record.end - 1)
+        return Diagnostic(None, f"this is taken as {what}, and is no part of the table", span)
+
+    def _fitted(self, record: Record) -> list[str]:
+        cells, width = record.cells, self.layout.width
+        if record.has_open_quote:
+            position = next(k for k, cell in enumerate(cells) if cell.startswith('"'))
+            hint = 'a quote inside a quoted cell is written twice: ""'
+            raise DataError("E0405", "this quote is not closed", self._cell_span(record, position), hint)
+        if len(cells) < width or any(cells[width:]):
+            message = f"this row has {len(cells)} cell{'s' * (len(cells) > 1)}, and the first has {width}"
+            raise DataError("E0405", message, self._cell_span(record, width), self._width_hint(len(cells)))
+        return cells[:width]
+
+    def _width_hint(self, cells: int) -> str:
+        if cells < self.layout.width:
+            return "a cell is missing; a line of text needs `#` before it"
+        mark = {SPACES: "a space", ",": "a comma, even a decimal comma,"}.get(self.layout.delimiter)
+        return f"a cell with {mark or 'the delimiter'} in it needs quotes"
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """The cells below a heading, numbered from 0."""
+
+    table: Table = field(repr=False)
+    position: int
+    headed: bool
+
+    @property
+    def name(self) -> str:
+        return self.table.first_row[self.position] if self.headed else ""
+
+    @property
+    def title(self) -> str:
+        """What a message calls it."""
+        return f"column `{self.name}`" if self.name else f"column {self.position + 1}"
+
+    def __len__(self) -> int:
+        return self.table.length - self.headed
+
+    def __iter__(self) -> Iterator[str]:
+        return chain.from_iterable(joined.split("\0") for joined in self._joined())
+
+    def _joined(self) -> Iterator[str]:
+        return (block.columns[self.position] for block in self.table.blocks[self.headed :])
+
+    @cached_property
+    def sample(self) -> list[str]:
+        return list(islice(self, _SAMPLE))
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        return are_mostly_numbers(self.sample[:20])
+
+    def span(self, row: int) -> Span:
+        """Where a cell was written. Row -1 is the heading."""
+        return self.table.span(row + self.headed, self.position)
+
+    def text(self) -> np.ndarray:
+        return np.array(list(self), dtype=np.dtypes.StringDType())
+
+    def numbers(self, blank_row: int | None = None) -> np.ndarray:
+        """The cells as finite floats. Only the cell in `blank_row` may be without one, and is then 0."""
+        values, row = np.empty(len(self)), 0
+        for joined in self._joined():
+            cells = joined.split("\0")
+            if blank_row is not None and 0 <= blank_row - row < len(cells):
+                cells[blank_row - row] = cells[blank_row - row] if is_number(cells[blank_row - row]) else "0"
+            plain = self._plain_numbers(joined, cells)
+            careful = (self._number(cell, row + k) for k, cell in enumerate(cells))
+            values[row : row + len(cells)] = list(careful) if plain is None else plain
+            row += len(cells)
+        return values
+
+    def _plain_numbers(self, joined: str, cells: list[str]) -> np.ndarray | None:
+        if _NOT_PLAIN.search(joined) or ("." in joined and self._decimal_mark != "."):
+            return None
+        try:
+            values = np.fromiter(map(float, cells), float, len(cells))
+        except ValueError:
+            return None
+        return values if np.isfinite(values).all() else None
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        """How to read a cell such as `1,234`. None where nothing in the table tells."""
+        marks = decimal_marks(self.sample) or self.table.decimal_marks or decimal_marks(self)
+        if marks:
+            return min(marks) if len(marks) == 1 else None
+        has_commas = any("," in joined for joined in self._joined())
+        if self.table.layout.delimiter == ";":
+            return "," if has_commas else None
+        return None if has_commas else "."
+
+    def _number(self, cell: str, row: int) -> float:
+        found = readings(cell)
+        if not found:
+            what = f"`{cell[:40]}` is not a number" if cell else "this cell is empty"
+            raise DataError("E0406", f"{what}, in {self.title}", self.span(row), "a number is needed here")
+        if len(set(found.values())) == 1:
+            return next(iter(found.values()))
+        if self._decimal_mark is None:
+            small, large = sorted(found.values(), key=abs)
+            hint = f"write {large:.0f} without a separator, or {small:.4f} with a fourth decimal"
+            message = f"`{cell}` could be {small:g} or {large:.0f}, in {self.title}"
+            raise DataError("E0407", message, self.span(row), hint)
+        return found[self._decimal_mark]
+
+
+def named(columns: Sequence[Column], name: str, span: Span | None) -> Column:
+    """The column with this heading, in any letter case."""
+    for column in sorted(columns, key=lambda column: column.name != name):
+        if column.name.casefold() == name.casefold():
+            return column
+    names = [column.name for column in columns if column.name]
+    hint = did_you_mean(name, names) or f"its columns are {listed(names)}"
+    raise DataError("E0408", f"`{columns[0].table.name}` has no column `{name}`", span, hint)
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names[:8]) + (", ..." if len(names) > 8 else "")
+
+
+def positions(column: Column, what: str) -> dict[str, int]:
+    """Each cell's row, for a column of ids or labels, none of which may be empty or repeated."""
+    rows: dict[str, int] = {}
+    for row, cell in enumerate(column):
+        if not cell:
+            raise DataError("E0406", f"this {what} is empty, in {column.title}", column.span(row))
+        if rows.setdefault(cell, row) != row:
+            hint = f"it is also on line {column.span(rows[cell]).line}"
+            raise DataError("E0410", f"the {what} `{cell}` is repeated", column.span(row), hint)
+    return rows

@@ -1,0 +1,156 @@
+"""A table with a row for each edge."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from itertools import chain, combinations, count
+
+import numpy as np
+
+from slang.data.headings import is_usual, names_destination, names_origin, words
+from slang.data.indexed import is_row_numbers
+from slang.data.numbers import is_number
+from slang.data.records import records
+from slang.data.table import Column, Table, listed, named
+from slang.diagnostics import DataError, Diagnostic, Span
+from slang.space.graph import EdgeList
+
+Given = tuple[str, Span | None]
+"""A file's or a column's name, and where the model gives it."""
+
+_PAIRS = ({"u", "v"}, {"i", "j"})
+_MOST_COMPARED = 12
+
+
+def read_edge_table(
+    table: Table, ends: Sequence[Given | None], known_ids: Collection[str], span: Span | None
+) -> EdgeList:
+    """`ends` are the options `from` and `to`. `known_ids` is all the text of the places table, if any."""
+    if table.layout.width < 2:
+        hint = "an edge is two ids, set apart by a comma, semicolon, tab or space"
+        raise DataError("E0405", f"`{table.name}` has only one column", table.span(0, 0), hint)
+    headed, notes = (True, ()) if any(ends) else _is_headed(table, known_ids)
+    columns = table.columns(headed)
+    columns = [column for column in columns if not is_row_numbers(column) or len(columns) == 2]
+    if len(columns) < 2:
+        raise DataError("E0405", f"`{table.name}` has only one column", table.span(0, 0))
+    names = [column.name for column in columns] if headed else _names_without_header(table, columns)
+    origin, destination = _end_columns(columns, names, ends, known_ids, span)
+    ids, sources, targets = _number_ids(origin, destination)
+
+    def id_span(position: int) -> Span:
+        row = int(np.argmax((sources == position) | (targets == position)))
+        return (origin if sources[row] == position else destination).span(row)
+
+    if "" in ids:
+        raise DataError("E0406", "this id is empty", id_span(ids.index("")), "an edge needs both its ends")
+    others = [pair for pair in zip(names, columns, strict=True) if pair[1] not in (origin, destination)]
+    return EdgeList(
+        ids, sources, targets, by_heading(others), edge_span=origin.span, id_span=id_span, notes=notes
+    )
+
+
+def by_heading(columns: Sequence[tuple[str, Column]]) -> dict[str, Column]:
+    """The columns that have a name, which no two may share."""
+    seen: dict[str, Column] = {}
+    for name, column in columns:
+        if name and seen.setdefault(name, column) is not column:
+            raise DataError(
+                "E0410", f"the heading `{name}` is repeated", column.table.span(0, column.position)
+            )
+    return seen
+
+
+def _number_ids(origin: Column, destination: Column) -> tuple[list[str], np.ndarray, np.ndarray]:
+    """The ids in order of first appearance, and each row's two ends as positions among them."""
+    numbering: Mapping[str, int] = defaultdict(count().__next__)
+    cells = chain.from_iterable(zip(origin, destination, strict=True))
+    ends = np.fromiter(map(numbering.__getitem__, cells), np.int32, 2 * len(origin))
+    return list(numbering), ends[0::2], ends[1::2]
+
+
+def has_end_headings(names: Sequence[str]) -> bool:
+    return any(map(names_origin, names)) and any(map(names_destination, names))
+
+
+def _is_headed(table: Table, known_ids: Collection[str]) -> tuple[bool, tuple[Diagnostic, ...]]:
+    """Whether row 0 is a header, and a warning where nothing tells."""
+    columns = table.columns(True)
+    first = [column.name for column in columns]
+    if len(first) < 2 or all(map(is_number, first[:2])):
+        return False, ()
+    if any(name in known_ids or any(name in column for column in columns[:2]) for name in first[:2] if name):
+        # One end is an id, so this is an edge, unless headings such as `a,b` happen to be ids too.
+        rest = [column for column in columns[2:] if column.is_numeric]
+        return any(is_usual(column.name) for column in rest), ()
+    if known_ids or has_end_headings(first) or table.seems_headed or _are_paired(*first[:2]):
+        return not any(map(is_number, first)), ()
+    if any(map(is_number, first)) or table.length < 4:
+        return False, ()
+    hint = f'if it is a header, write `from = "{first[0]}", to = "{first[1]}"`'
+    message = "the first row is taken as an edge, though no other row has either of its ends"
+    return False, (Diagnostic("W0401", message, table.span(0, columns[0].position), hint),)
+
+
+def _are_paired(one: str, other: str) -> bool:
+    """Whether these are headings such as `node1,node2` or `person_a,person_b`."""
+    first, second = words(one), words(other)
+    if {one.casefold(), other.casefold()} in _PAIRS:
+        return True
+    is_numbered = (first[-1:], second[-1:]) in ((["1"], ["2"]), (["a"], ["b"]), (["i"], ["j"]))
+    return is_numbered and len(first) > 1 and first[:-1] == second[:-1]
+
+
+def _names_without_header(table: Table, columns: Sequence[Column]) -> list[str]:
+    """The names in a comment just above the first row, or else from, to, weight."""
+    above = table.text[: table.layout.first.start].rstrip().rpartition("\n")[2]
+    comment = re.match(r"\s*[#%]+(.*)", above)
+    for record in records(comment[1] + "\n", 0, table.layout.delimiter) if comment else ():
+        names = record.cells
+        is_header = len(names) == len(columns) and not any(map(is_number, names))
+        if is_header and (has_end_headings(names) or _are_paired(*names[:2])):
+            return names
+    return ["from", "to", "weight", *(f"column{k + 1}" for k in range(3, len(columns)))][: len(columns)]
+
+
+def _end_columns(
+    columns: Sequence[Column],
+    names: Sequence[str],
+    given: Sequence[Given | None],
+    known_ids: Collection[str],
+    span: Span | None,
+) -> tuple[Column, Column]:
+    origin, destination = (named(columns, *end) if end else None for end in given)
+    if origin is not None and origin is destination:
+        raise DataError("E0408", "`from` and `to` name the same column", span)
+    free = [(name, c) for name, c in zip(names, columns, strict=True) if c not in (origin, destination)]
+    origins = [origin] if origin is not None else [c for name, c in free if names_origin(name)]
+    destinations = (
+        [destination] if destination is not None else [c for name, c in free if names_destination(name)]
+    )
+    rest = [column for _, column in free if column not in origins + destinations][:_MOST_COMPARED]
+    if origins or destinations:
+        pairs = [(a, b) for a in origins or rest for b in destinations or rest if a is not b]
+    else:
+        pairs = list(combinations(rest, 2))
+    pairs = pairs or list(combinations(columns[:_MOST_COMPARED], 2))
+    scores = [_likeness(*pair, known_ids) for pair in pairs] if len(pairs) > 1 else [(1.0, 1.0)]
+    best = [pair for pair, score in zip(pairs, scores, strict=True) if score == max(scores)]
+    if len(best) > 1 and not (origins and destinations):
+        message = (
+            f"can't tell which columns of `{columns[0].table.name}` are an edge's ends, of {listed(names)}"
+        )
+        raise DataError("E0408", message, span, "name them: `from = ..., to = ...`")
+    return best[0]
+
+
+def _likeness(one: Column, other: Column, known_ids: Collection[str]) -> tuple[float, float]:
+    """How much two columns look like the two ends: ids of places, or words, and with values in common."""
+    first, second = set(one), set(other)
+    if known_ids:
+        known = sum(cell in known_ids for cell in first | second) / max(len(first | second), 1)
+    else:
+        known = float(not one.is_numeric and not other.is_numeric)
+    return known, len(first & second) / max(len(first | second), 1)

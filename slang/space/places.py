@@ -1,0 +1,110 @@
+"""The places table: which locations there are, in which order, and the data on them."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from slang.data.headings import names_id
+from slang.data.table import Column, Table, listed, named, positions
+from slang.diagnostics import DataError, Diagnostic, Span, did_you_mean
+from slang.space.edge_tables import Given, by_heading
+from slang.space.graph import Attribute, EdgeList
+
+_MOST_NAMED = 10
+
+
+@dataclass(frozen=True, eq=False)
+class _Reordered:
+    """A graph file's own data on its nodes, in the order of the places table."""
+
+    attribute: Attribute
+    order: np.ndarray
+
+    def text(self) -> np.ndarray:
+        return self.attribute.text()[self.order]
+
+    def numbers(self) -> np.ndarray:
+        return self.attribute.numbers()[self.order]
+
+
+def with_places(edges: EdgeList, table: Table, given_id: Given | None, span: Span | None) -> EdgeList:
+    """The same edges, between the table's places."""
+    wanted = set(edges.ids)
+    is_bare_list = table.layout.width == 1 and table.first_row[0] in wanted and given_id is None
+    columns = table.columns(not is_bare_list)
+    id_column = (
+        named(columns, *given_id) if given_id else _id_column(columns, wanted, edges.is_numbered, span)
+    )
+    if id_column.name in wanted and not table.seems_headed and id_column.name not in id_column:
+        raise DataError("E0405", f"`{table.name}` needs a header", id_column.span(-1), "name its columns")
+    rows = positions(id_column, "id")
+    if edges.is_numbered and not wanted <= rows.keys():
+        if len(rows) != len(edges.ids):
+            message = f"the matrix has {len(edges.ids):,} rows, and `{table.name}` has {len(rows):,} places"
+            raise DataError("E0409", message, span)
+        renumbered = np.arange(len(rows), dtype=np.int32)
+    elif edges.is_matrix and edges.is_numbered and len(rows) == len(edges.ids):
+        renumbered = np.arange(len(rows), dtype=np.int32)
+    else:
+        _check_known(edges, rows, id_column)
+        renumbered = np.fromiter(map(rows.__getitem__, edges.ids), np.int32, len(edges.ids))
+    data: dict[str, Attribute] = {}
+    if len(rows) == len(edges.ids):
+        data = {name: _Reordered(own, np.argsort(renumbered)) for name, own in edges.place_data.items()}
+    data.update(by_heading([(column.name, column) for column in columns]))
+    sources, targets = renumbered[edges.sources], renumbered[edges.targets]
+    notes = (*edges.notes, *_total_notes(id_column, rows, wanted))
+    return replace(edges, ids=list(rows), sources=sources, targets=targets, place_data=data, notes=notes)
+
+
+def _id_column(columns: Sequence[Column], wanted: set[str], is_numbered: bool, span: Span | None) -> Column:
+    """The column called `id`, or else the one that holds the most of the edges' ids."""
+    coverage = {column: len(wanted.intersection(column)) for column in columns}
+    for column in columns:
+        if column.name.casefold() == "id" and (coverage[column] or is_numbered or not any(coverage.values())):
+            return column
+    most = max(coverage.values())
+    if most == 0 or (is_numbered and most < len(wanted)):
+        unpadded = {name.lstrip("0") for name in wanted if not is_numbered}
+        alike = [column for column in columns if any(cell.lstrip("0") in unpadded for cell in column)]
+        by_name = [column for column in columns if names_id(column.name)]
+        return (alike or by_name or [column for column in columns if not column.is_numeric] or columns)[0]
+    best = [column for column in columns if coverage[column] == most]
+    best = [column for column in best if names_id(column.name)] or [c for c in best if c.name] or best
+    best = [column for column in best if len(set(column)) == len(column)] or best[:1]
+    if any(list(column) != list(best[0]) for column in best[1:]):
+        message = f"the ids in `{best[0].table.name}` could be any of {listed([c.name for c in best])}"
+        raise DataError("E0408", message, span, "name their column: `id = ...`")
+    return best[0]
+
+
+def _check_known(edges: EdgeList, rows: Collection[str], id_column: Column) -> None:
+    unknown = islice((k for k, name in enumerate(edges.ids) if name not in rows), _MOST_NAMED)
+    where = f"{id_column.title} of `{id_column.table.name}`"
+    faults = [
+        Diagnostic(
+            "E0409", f"`{edges.ids[k]}` is not in {where}", edges.id_span(k), _hint(edges.ids[k], rows)
+        )
+        for k in unknown
+    ]
+    if faults:
+        raise DataError.of(faults)
+
+
+def _hint(name: str, known: Collection[str]) -> str | None:
+    for other in known:
+        if other.lstrip("0") == name.removesuffix(".0").lstrip("0"):
+            return f"ids are text, and that table has `{other}`: a spreadsheet may have changed one of them"
+    return did_you_mean(name, islice(known, 5000))
+
+
+def _total_notes(id_column: Column, rows: Collection[str], wanted: set[str]) -> list[Diagnostic]:
+    return [
+        Diagnostic("W0401", f"`{name}` is taken as a location", id_column.span(row), "remove a row of totals")
+        for row, name in enumerate(rows)
+        if name.casefold() in ("total", "totals", "grand total", "sum") and name not in wanted
+    ]
