@@ -26,6 +26,17 @@ class Entry:
     files: dict[str, str] = field(default_factory=dict)
     checked: bool = True
 
+    def examples(self) -> list[tuple[str, str]]:
+        """Headings and texts for a reader. A command is shown where it is more than a check."""
+        shown = [(name, text.strip()) for name, text in self.files.items()]
+        for heading, model, command in (
+            ("Wrong", self.wrong, self.command),
+            ("Right", self.right, self.right_command or self.command),
+        ):
+            lines = [model.strip(), f"$ slang {command}" * (command != Entry.command)]
+            shown.append((heading, "\n".join(filter(None, lines))))
+        return shown
+
 
 @cache
 def entries() -> dict[str, Entry]:

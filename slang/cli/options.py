@@ -1,0 +1,109 @@
+"""The options that several commands share."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from slang.diagnostics import DataError
+from slang.execution.request import BACKGROUNDS, RESOLUTIONS
+from slang.lowering import Program
+from slang.methods.table import METHODS
+from slang.model import LARGEST_MODEL_FILE, decode_program, open_program
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def _together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def _settings(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, Any]:
+    params: dict[str, Any] = {}
+    for setting in given:
+        name, equals, value = setting.partition("=")
+        if not (name.strip() and equals and value.strip()):
+            raise click.BadParameter(f"write NAME=VALUE, not {setting!r}")
+        try:
+            params[name.strip()] = float(value)
+        except ValueError:
+            params[name.strip()] = value
+    return params
+
+
+def number_list(context: click.Context, option: click.Parameter, given: str | None) -> list[float] | None:
+    try:
+        return None if given is None else [float(item) for item in given.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"write numbers with commas between them, not {given!r}") from None
+
+
+def _method_option(name: str, text: str, **settings: Any) -> Callable[[Any], Any]:
+    readers = ", ".join(method.name for method in METHODS.values() if name in method.options)
+    return click.option(f"--{name}", help=f"{text} [{readers}]", **settings)
+
+
+model_options = _together(
+    click.argument("model"),
+    click.option(
+        "--set", "params", multiple=True, metavar="NAME=VALUE", callback=_settings, help="Replace a parameter; repeatable."
+    ),
+    click.option("--space", metavar="SPACE", help="Replace the space, as in 'grid(100, 100)'."),
+)
+method_option = click.option("--method", default="ssa", metavar="NAME", help=f"{', '.join(METHODS)}. Default: ssa.")
+time_options = _together(
+    click.option("--until", type=float, metavar="T", help="The last time. Default: 100."),
+    click.option("--every", type=float, metavar="DT", help="The output step. Default: T / 100."),
+    click.option("--total", is_flag=True, help="Sums over locations, in place of averages."),
+)
+key_options = _together(
+    click.option("--by", multiple=True, metavar="KEY", help="Keep location, run or a set apart; repeatable."),
+    _method_option("quantiles", "Quantiles over runs, as in 0.05,0.95.", metavar="LIST", callback=number_list),
+    _method_option("checkpoint", "Keep finished work in this file, and resume from it.", metavar="FILE"),
+)
+ensemble_options = _together(
+    _method_option("runs", "How many runs.", type=int, metavar="N"),
+    _method_option("seed", "Default: one is drawn, shown and saved.", type=int, metavar="N"),
+    _method_option("threads", "Default: all cores.", type=int, metavar="N"),
+    _method_option("cluster", "A Dask scheduler, or 'local'.", metavar="ADDRESS"),
+)
+closure_options = _together(
+    _method_option("order", "The highest order of moment kept. Default: 2.", type=int, metavar="N"),
+    _method_option("closure", "How the higher moments are closed.", metavar="NAME"),
+    _method_option(
+        "factor", "A factorisation, as in 'S^2*I = <S^2><I>', or 'list'; repeatable.", multiple=True, metavar="RULE"
+    ),
+    _method_option("resolve", "How much of space is kept. Default: average.", type=click.Choice(RESOLUTIONS)),
+    _method_option("distance", "Keep pairs of locations up to this far apart.", type=int, metavar="N"),
+)
+solver_options = _together(
+    _method_option("rtol", "The relative tolerance.", type=float, metavar="X"),
+    _method_option("atol", "The absolute tolerance.", type=float, metavar="X"),
+    _method_option("leap", "How much a rate may change in one leap.", type=float, metavar="X"),
+    closure_options,
+    _method_option("focus", "The locations to simulate exactly, as in 'row < 3'.", metavar="CONDITION"),
+    _method_option("background", "The method for the rest.", type=click.Choice(BACKGROUNDS)),
+    _method_option("mesh", "Cells along the longer side. Default: by an error estimate.", type=int, metavar="N"),
+)
+output_options = _together(
+    click.option("-o", "--output", metavar="FILE", help="Write a .csv or .nc file."),
+    click.option("--plot", "picture", metavar="FILE", help="Draw a .png, .svg or .pdf, or a map through time as .gif."),
+)
+
+
+def program_of(model: str, space: str | None) -> Program:
+    if model != "-":
+        return open_program(model, space)
+    raw = sys.stdin.buffer.read(LARGEST_MODEL_FILE + 1)
+    if len(raw) > LARGEST_MODEL_FILE:
+        raise DataError("E0105", f"the model has more than {LARGEST_MODEL_FILE:,} bytes", hint="keep data in tables")
+    return decode_program(raw, "<stdin>", Path.cwd(), space)

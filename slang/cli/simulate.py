@@ -1,0 +1,171 @@
+"""The commands that run a model or draw a result: run, sweep, compare and plot."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from slang.cli import options
+from slang.cli.terminal import progress_bar, show_remarks, show_result, show_text
+from slang.diagnostics import Diagnostic, UsageError, did_you_mean
+from slang.execution.request import SPREADING_OPTIONS, make_request, with_seed
+from slang.lowering import Program
+from slang.model import Model, read
+from slang.results.output import PICTURE_SUFFIXES, RESULT_SUFFIXES, check_writable
+from slang.results.plots import KINDS
+from slang.results.result import Result
+
+_table_option = click.option("--table", metavar="NAME", help="One of the method's further tables, such as distribution.")
+
+
+@click.command()
+@options.model_options
+@options.method_option
+@options.time_options
+@options.key_options
+@options.ensemble_options
+@options.solver_options
+@options.output_options
+@_table_option
+def run(
+    model: str, space: str | None, method: str, output: str | None, picture: str | None, table: str | None, **given: Any
+) -> None:
+    """Simulate or solve a model."""
+    _check_outputs(output, picture)
+    program, shown = _begin(model, space, method, given, frozenset())
+
+    def outcome(**changed: Any) -> Result:
+        with progress_bar(method) as progress:
+            return Model(program).run(method, progress=progress, **given | changed)
+
+    result = outcome()
+    show_remarks(note for note in result.notes if note not in shown)
+    result = _chosen_table(result, table)
+    _deliver(result, output)
+    if picture is not None:
+        if _is_animation(picture) and "location" not in result.keys and table is None:
+            result = outcome(by=(*given["by"], "location"), checkpoint=None)
+        result.plot(picture)
+
+
+@click.command()
+@options.model_options
+@click.option("--vary", multiple=True, metavar="NAME=VALUES", help="c=0.01:0.05:9 or m=0,0.1; repeat for a grid.")
+@click.option("--points", metavar="FILE", help="A table of points, with a column per parameter.")
+@options.method_option
+@options.time_options
+@options.key_options
+@options.ensemble_options
+@options.solver_options
+@options.output_options
+def sweep(
+    model: str,
+    space: str | None,
+    method: str,
+    vary: tuple[str, ...],
+    points: str | None,
+    output: str | None,
+    picture: str | None,
+    **given: Any,
+) -> None:
+    """Run a model over a grid or a table of parameter values."""
+    from slang.studies.sweep_points import parse_vary
+
+    if bool(vary) == bool(points):
+        raise click.UsageError("give either --vary or --points")
+    values = parse_vary(vary) if vary else points
+    _check_outputs(output, picture)
+    program, shown = _begin(model, space, method, given, SPREADING_OPTIONS)
+    with progress_bar("sweep") as progress:
+        result = Model(program).sweep(values, method, progress=progress, **given)
+    show_remarks(note for note in result.notes if note not in shown)
+    _deliver(result, output)
+    if picture is not None:
+        result.plot(picture)
+
+
+@click.command()
+@options.model_options
+@click.option("--methods", metavar="LIST", help="As in ode,master,moments:lognormal. Default: all that apply.")
+@click.option("--against", metavar="METHOD", help="The yardstick. Default: ssa, or ode for a model in shares.")
+@options.time_options
+@options.ensemble_options
+@options.solver_options
+@click.option("-o", "--output", metavar="FILE", help="Write the table as a .csv file.")
+@click.option("--plot", "picture", metavar="FILE", help="Draw the methods overlaid, as .png, .svg or .pdf.")
+def compare(model: str, space: str | None, output: str | None, picture: str | None, **given: Any) -> None:
+    """Hold each method against an exact ensemble: its error and its time."""
+    for path, suffixes in ((output, (".csv",)), (picture, PICTURE_SUFFIXES[:-1])):
+        if path is not None:
+            check_writable(path, suffixes)
+    program = options.program_of(model, space)
+    show_remarks(program.lower(given["params"]).remarks)
+    with progress_bar("compare") as progress:
+        comparison = Model(program).compare(progress=progress, **given)
+    if sys.stdout.isatty():
+        click.echo(str(comparison))
+    else:
+        show_remarks([Diagnostic(None, comparison.heading)])
+    if output is not None or not sys.stdout.isatty():
+        show_text(comparison.to_csv(), output)
+    if picture is not None:
+        comparison.plot(picture)
+
+
+@click.command()
+@click.argument("result_file", metavar="RESULT.nc")
+@click.option("-o", "--output", required=True, metavar="FILE", help="A .png, .svg, .pdf or .gif file.")
+@click.option("--columns", metavar="LIST", help="The columns to draw, as in S,I.")
+@click.option("--times", metavar="LIST", callback=options.number_list, help="The times of the maps, as in 0,20,50.")
+@click.option("--kind", type=click.Choice(KINDS), help="Default: what suits the result.")
+@_table_option
+def plot(
+    result_file: str, output: str, columns: str | None, times: list[float] | None, kind: str | None, table: str | None
+) -> None:
+    """Draw a saved result."""
+    check_writable(output, PICTURE_SUFFIXES)
+    names = None if columns is None else [name.strip() for name in columns.split(",")]
+    _chosen_table(read(result_file), table).plot(output, columns=names, times=times, kind=kind)
+
+
+def _check_outputs(output: str | None, picture: str | None) -> None:
+    for path, suffixes in ((output, RESULT_SUFFIXES), (picture, PICTURE_SUFFIXES)):
+        if path is not None:
+            check_writable(path, suffixes)
+
+
+def _begin(
+    model: str, space: str | None, method: str, given: dict[str, Any], also: frozenset[str]
+) -> tuple[Program, tuple[Diagnostic, ...]]:
+    """Load the model, and say what a person should know before a long run, or one that fails."""
+    request = make_request(method, given, also)
+    program = options.program_of(model, space)
+    remarks = program.lower(request.params).remarks
+    show_remarks(remarks)
+    given["seed"] = with_seed(request).options.seed
+    if given["seed"] != request.options.seed:
+        show_remarks([Diagnostic(None, f"the seed is {given['seed']}")])
+    return program, remarks
+
+
+def _chosen_table(result: Result, name: str | None) -> Result:
+    if name is None:
+        return result
+    if name not in result.tables:
+        hint = did_you_mean(name, result.tables) or f"it has {', '.join(result.tables) or 'none'}"
+        raise UsageError("E1301", f"this result has no table `{name}`", hint=hint)
+    return result.tables[name]
+
+
+def _deliver(result: Result, output: str | None) -> None:
+    if output is None:
+        show_result(result)
+    else:
+        result.save(output)
+
+
+def _is_animation(picture: str) -> bool:
+    return Path(picture).suffix.lower() == ".gif"

@@ -1,0 +1,200 @@
+"""What a user asked for, checked. The command line and Python both come through here."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+import secrets
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from slang.diagnostics import UsageError, did_you_mean
+from slang.methods.base import Method
+from slang.methods.options import Options
+from slang.methods.table import METHODS, method_named
+from slang.network.schedule import evenly_spaced
+
+MOST_TIMES = 10_000_000
+RESOLUTIONS = ("average", "location", "pairs")
+BACKGROUNDS = ("master", "moments", "ode")
+SPREADING_OPTIONS = frozenset({"threads", "cluster", "checkpoint"})
+"""A sweep takes these under every method, since they then apply to its points."""
+
+_OUTPUT_KEYWORDS = ("until", "every", "times", "params", "by", "total")
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """`options.focus` is still unset: `focus` is its text, which is lowered along with the model."""
+
+    method: str
+    times: np.ndarray
+    params: Mapping[str, Any]
+    by: tuple[str, ...]
+    total: bool
+    focus: str | None
+    options: Options
+
+
+def make_request(name: str, keywords: Mapping[str, Any], also: frozenset[str] = frozenset()) -> Request:
+    """`also` are options to accept whether or not the method reads them."""
+    method = method_named(name)
+    given = {key: value for key, value in keywords.items() if value is not None}
+    options = checked_options(method, {k: v for k, v in given.items() if k not in _OUTPUT_KEYWORDS}, also)
+    by = tuple(dict.fromkeys(_texts("by", given.get("by", ()))))
+    if "run" in by and method.sampler is None:
+        raise _ignored("by run", method, [other for other in METHODS.values() if other.sampler])
+    if "run" in by and options.quantiles:
+        raise _wrong("`quantiles` are over runs, and `by run` keeps the runs apart", "ask for one of the two")
+    total = given.get("total", False)
+    if not isinstance(total, bool | np.bool_):
+        raise _wrong(f"`total` can't be {total!r:.40}", "it is True or False")
+    params = checked_params(given.get("params"))
+    return Request(name, _output_times(given), params, by, bool(total), given.get("focus"), options)
+
+
+def checked_options(method: Method, given: Mapping[str, Any], also: frozenset[str] = frozenset()) -> Options:
+    values = {}
+    for name, value in given.items():
+        if name not in _CHECKS:
+            hint = did_you_mean(name, [*_CHECKS, *_OUTPUT_KEYWORDS]) or f"`{method.name}` takes {_listed(method)}"
+            raise _wrong(f"there is no option `{name}` here", hint)
+        if value is None or (values.setdefault(name, _CHECKS[name](name, value))) == ():
+            continue
+        if name not in method.options | also:
+            raise _ignored(name, method, [other for other in METHODS.values() if name in other.options])
+    return Options(**{name: value for name, value in values.items() if name != "focus"})
+
+
+def checked_params(params: Any) -> dict[str, Any]:
+    if params is not None and not hasattr(params, "items"):
+        raise _wrong(f"`params` can't be {params!r:.40}", 'it maps names to values, as in {"c": 0.02}')
+    return {} if params is None else dict(params.items())
+
+
+def with_seed(request: Request) -> Request:
+    """The request with a seed, if its method needs one: that of its checkpoint, or a fresh one."""
+    options = request.options
+    if options.seed is not None or METHODS[request.method].sampler is None:
+        return request
+    seed = None
+    if options.checkpoint is not None:
+        from slang.execution.checkpoint import saved_seed
+
+        seed = saved_seed(options.checkpoint)
+    return replace(request, options=replace(options, seed=secrets.randbelow(2**31) if seed is None else seed))
+
+
+def _wrong(message: str, hint: str) -> UsageError:
+    return UsageError("E1301", message, hint=hint)
+
+
+def _listed(method: Method) -> str:
+    return ", ".join(field.name for field in fields(Options) if field.name in method.options)
+
+
+def _ignored(option: str, method: Method, readers: Iterable[Method]) -> UsageError:
+    hint = f"it is for {', '.join(reader.name for reader in readers)}; leave it out, or choose one of those"
+    return UsageError("E1303", f"the method `{method.name}` has no use for `{option}`", hint=hint)
+
+
+def _output_times(given: Mapping[str, Any]) -> np.ndarray:
+    if "times" in given:
+        if "until" in given or "every" in given:
+            raise _wrong("`times` takes the place of `until` and `every`", "give one or the other")
+        times = np.array(_numbers("times", given["times"]))
+        if not len(times) or times[0] < 0 or (np.diff(times) <= 0).any():
+            raise _wrong("`times` must increase, from 0 or later", "sort them, and give none twice")
+        return times
+    until = _number("until", given.get("until", 100))
+    if until < 0:
+        raise _wrong(f"`until` is {until:g}", "a run goes forwards from time 0")
+    every = _positive("every", given.get("every", until / 100 or 1))
+    if until / every > MOST_TIMES:
+        message = f"this asks for {until / every:.3g} output times, and the limit is {MOST_TIMES:,}"
+        raise UsageError("E1304", message, hint="choose a larger `every`")
+    times = evenly_spaced(0.0, every, until)
+    return np.append(times[times < until * (1 - 1e-12)], until)
+
+
+def _number(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e300:
+        raise _wrong(f"`{name}` can't be {value!r:.40}", "it must be a finite number")
+    return float(value)
+
+
+def _numbers(name: str, value: Any) -> tuple[float, ...]:
+    is_many = isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
+    return tuple(_number(name, item) for item in (value if is_many else [value]))
+
+
+def _positive(name: str, value: Any, below: float = math.inf) -> float:
+    if not 0 < _number(name, value) < below:
+        raise _wrong(f"`{name}` is {value:g}", "it must be above 0" + f" and below {below:g}" * (below < math.inf))
+    return float(value)
+
+
+def _fraction(name: str, value: Any) -> float:
+    return _positive(name, value, below=1)
+
+
+def _whole(least: int, most: int) -> Callable[[str, Any], int]:
+    def check(name: str, value: Any) -> int:
+        if _number(name, value) % 1 or not least <= value <= most:
+            raise _wrong(f"`{name}` is {value}", f"it must be a whole number from {least} to {most:,}")
+        return int(value)
+
+    return check
+
+
+def _text(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise _wrong(f"`{name}` can't be {value!r:.40}", "it must be text")
+    return value
+
+
+def _texts(name: str, value: Any) -> tuple[str, ...]:
+    is_many = isinstance(value, Iterable) and not isinstance(value, str)
+    return tuple(_text(name, item) for item in (value if is_many else [value]))
+
+
+def _choice(choices: tuple[str, ...]) -> Callable[[str, Any], str]:
+    def check(name: str, value: Any) -> str:
+        if _text(name, value) not in choices:
+            raise _wrong(f"`{name}` can't be `{value}`", did_you_mean(value, choices) or f"it is one of {', '.join(choices)}")
+        return value
+
+    return check
+
+
+def _quantiles(name: str, value: Any) -> tuple[float, ...]:
+    levels = tuple(dict.fromkeys(_numbers(name, value)))
+    if not all(0 <= level <= 1 for level in levels):
+        raise _wrong("`quantiles` must lie between 0 and 1", "as in 0.05,0.95")
+    return levels
+
+
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "runs": _whole(1, 10**12),
+    "seed": _whole(0, 2**64 - 1),
+    "threads": _whole(1, 4096),
+    "cluster": lambda name, value: value,
+    "quantiles": _quantiles,
+    "checkpoint": lambda name, value: Path(value if isinstance(value, os.PathLike) else _text(name, value)),
+    "rtol": _fraction,
+    "atol": _positive,
+    "leap": _fraction,
+    "order": _whole(1, 100),
+    "closure": lambda name, value: value if callable(value) else _text(name, value),
+    "factor": _texts,
+    "resolve": _choice(RESOLUTIONS),
+    "distance": _whole(0, 10**9),
+    "focus": _text,
+    "background": _choice(BACKGROUNDS),
+    "mesh": _whole(1, 10**9),
+}

@@ -1,0 +1,90 @@
+"""One run, from a request to its result."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from slang.diagnostics import Diagnostic, UsageError
+from slang.execution.ensemble import run_ensemble
+from slang.execution.request import SPREADING_OPTIONS, Request, with_seed
+from slang.lowering import Program
+from slang.methods.base import Job, Monitor
+from slang.methods.table import METHODS, require_applicable
+from slang.network.records import Network, Scope
+from slang.results.geometry import geometry_of
+from slang.results.layout import Layout
+from slang.results.provenance import Provenance
+from slang.results.result import Result
+
+MOST_OUTPUT_VALUES = 500_000_000
+
+
+def prepare(program: Program, request: Request) -> tuple[Job, Layout]:
+    """The job for the method, once it is known to apply and its output to fit."""
+    options = request.options
+    if request.focus is None:
+        network = program.lower(request.params)
+    else:
+        network, focus = program.lower_with_focus(request.params, request.focus)
+        options = replace(options, focus=focus)
+    layout = Layout(network, request.times, request.by, request.total)
+    values = layout.size * ((options.runs or 1) if layout.by_run or options.quantiles else 1)
+    if values > MOST_OUTPUT_VALUES:
+        message = f"this would keep {values:,} values, and the limit is {MOST_OUTPUT_VALUES:,}"
+        hint = "choose a larger `every`, keep less apart with `by`, or take quantiles over fewer runs"
+        raise UsageError("E1304", message, hint=hint)
+    require_applicable(METHODS[request.method], network, options)
+    return Job(network, layout.plan, options), layout
+
+
+def run(program: Program, request: Request, monitor: Monitor) -> Result:
+    seeded = with_seed(request)
+    job, layout = prepare(program, seeded)
+    if seeded is not request:
+        monitor.note(Diagnostic(None, f"the seed is {seeded.options.seed}"))
+    method = METHODS[request.method]
+    solution = method.solve(job, monitor) if method.solve else run_ensemble(method, job, layout.by_run, monitor)
+    provenance = provenance_of(program, seeded, job.network)
+    return Result(
+        keys=layout.keys(solution),
+        columns=layout.columns(solution),
+        stats=solution.stats,
+        tables={name: replace(table, provenance=provenance) for name, table in solution.tables.items()},
+        notes=(*job.network.remarks, *monitor.notes),
+        provenance=provenance,
+        geometry=geometry_of(job.network.space) if job.plan.by_location else None,
+    )
+
+
+def provenance_of(program: Program, request: Request, network: Network) -> Provenance:
+    declared = set(program.parameter_names)
+    parameters: dict[str, Any] = {
+        key: float(parameter.value)
+        for key, parameter in network.parameters.items()
+        if parameter.scope == Scope.GLOBAL and key.partition("(")[0] in declared
+    }
+    parameters |= {name: _as_json(value) for name, value in request.params.items() if name not in parameters}
+    options = {field.name: getattr(request.options, field.name) for field in fields(request.options)}
+    options |= {"by": request.by, "total": request.total, "focus": request.focus, "space": program.space_text}
+    recorded = {
+        name: _as_json(value)
+        for name, value in options.items()
+        if name not in (*SPREADING_OPTIONS, "seed") and value is not None and value != ()
+    }
+    agents = tuple(dict.fromkeys(species.agent for species in network.species if not species.is_counter))
+    source = program.source
+    return Provenance(source.name, source.text, request.method, request.options.seed, parameters, recorded, agents)
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping) or hasattr(value, "to_dict"):
+        return {str(key): _as_json(item) for key, item in value.items()}
+    if isinstance(value, str | int | float):
+        return value
+    return [_as_json(item) for item in value] if hasattr(value, "__iter__") else getattr(value, "__name__", repr(value))

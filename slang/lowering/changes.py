@@ -1,0 +1,180 @@
+"""`init` lines and events."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from slang.diagnostics import ModelError
+from slang.lowering.context import Context, Label
+from slang.lowering.declarations import kind_of
+from slang.network.analysis import scope_of
+from slang.network.expressions import Expr
+from slang.network.records import At, Change, Destination, Effect, Event, Scope, SetCount, Transfer, When
+from slang.syntax import tree
+
+if TYPE_CHECKING:
+    from slang.lowering.unit import Unit
+
+
+def lower_changes(unit: Unit) -> tuple[tuple[Change, ...], tuple[Event, ...]]:
+    """The start and the events, each in the order written."""
+    start: list[Change] = []
+    events: list[Event] = []
+    for statement in unit.declarations.changes:
+        with unit.statement(statement.span):
+            for trigger, change in _Statement(unit, statement).lower():
+                if trigger is None:
+                    start.append(change)
+                else:
+                    events.append(Event(trigger, change))
+    return tuple(start), tuple(events)
+
+
+class _Statement:
+    """An index that a target binds, as in `S(a: age)`, holds for the whole statement.
+
+    Each effect is repeated over the indices that it mentions. One that the trigger or `where` mentions
+    repeats the statement itself.
+    """
+
+    def __init__(self, unit: Unit, statement: tree.Change) -> None:
+        self._unit = unit
+        self._statement = statement
+
+    def lower(self) -> Iterator[tuple[At | When | None, Change]]:
+        statement = self._statement
+        heading = [node for node in (statement.trigger, statement.where) if node is not None]
+        for context in self._each(heading, Context()):
+            trigger = self._trigger(context)
+            where = (
+                None if statement.where is None else self._unit.expressions.lower(statement.where, context)
+            )
+            is_local = self._is_local(where) or (isinstance(trigger, When) and trigger.is_local)
+            if isinstance(trigger, When):
+                trigger = replace(trigger, is_local=is_local)
+            effects = self._effects(context, is_local)
+            self._check_no_clash(effects)
+            yield trigger, Change(effects, where, statement.span)
+
+    def _is_local(self, expr: Expr | None) -> bool:
+        return expr is not None and scope_of(expr, self._unit.parameters) != Scope.GLOBAL
+
+    def _each(self, nodes: Sequence[tree.Node], context: Context) -> Iterator[Context]:
+        mentioned = {
+            part.name for node in nodes for part in node.descendants() if isinstance(part, tree.Name)
+        }
+        binders: dict[str, tree.Binder] = {}
+        for scope in (*nodes, self._statement):
+            for node in scope.descendants():
+                if isinstance(node, tree.Binding) and isinstance(node.value, tree.Name):
+                    binders.setdefault(node.name.name, tree.Binder(node.span, node.name, node.value))
+        ranged = {
+            part.binder.name.name
+            for node in nodes
+            for part in node.descendants()
+            if isinstance(part, tree.Ranging)
+        }
+        own = {
+            part.name.name for node in nodes for part in node.descendants() if isinstance(part, tree.Binding)
+        }
+        free = (mentioned - ranged | own) - set(context.bound)
+        return self._unit.sets.each([binder for name, binder in binders.items() if name in free], context)
+
+    def _trigger(self, context: Context) -> At | When | None:
+        trigger, expressions = self._statement.trigger, self._unit.expressions
+        if trigger is None:
+            return None
+        if isinstance(trigger, tree.When):
+            condition = expressions.lower(trigger.condition, context)
+            return When(condition, trigger.once, self._is_local(condition))
+        time = expressions.constant(trigger.time, context, "the time of an event")
+        if time < 0:
+            raise ModelError(
+                "E0320", f"this event is at time {time:g}", trigger.time.span, "a run starts at 0"
+            )
+        if trigger.every is None:
+            return At(time, None)
+        every = expressions.constant(trigger.every, context, "the period of an event")
+        if every <= 0:
+            raise ModelError(
+                "E0320", f"this event repeats every {every:g}", trigger.every.span, "it must be above 0"
+            )
+        return At(time, every)
+
+    def _effects(self, context: Context, is_local: bool) -> tuple[Effect, ...]:
+        def lower(node: tree.Assignment | tree.Transfer) -> list[Effect]:
+            effects: list[Effect] = []
+            for inner in self._each([node], context):
+                if isinstance(node, tree.Transfer):
+                    effects.append(self._transfer(node, inner))
+                else:
+                    effects += self._assignment(node, inner, is_local)
+            return effects
+
+        return tuple(
+            effect for effects in self._unit.gather(lower, self._statement.effects) for effect in effects
+        )
+
+    def _assignment(self, node: tree.Assignment, context: Context, is_local: bool) -> Sequence[Effect]:
+        unit, name = self._unit, node.target.name
+        value = unit.expressions.lower(node.value, context)
+        declaration = unit.declarations.find(name.name)
+        if self._statement.trigger is None or isinstance(declaration, tree.Agent):
+            return [SetCount(unit.population.destination(node.target, context), value, node.span)]
+        if declaration is None:
+            unit.expressions.lower(name, context)  # reports a name that is not built in either
+        if not (isinstance(declaration, tree.Definition) and declaration.kind == "param"):
+            message = f"`{name.name}` is {kind_of(declaration) if declaration else 'built in'}, and can't be assigned"
+            raise ModelError(
+                "E0321", message, name.span, "an event assigns to a `param` or to an agent's count"
+            )
+        labels = unit.sets.labels(node.target, declaration, context)
+        return unit.definitions.assignment(
+            declaration, labels, value, is_local or self._is_local(value), node.span
+        )
+
+    def _transfer(self, node: tree.Transfer, context: Context) -> Transfer:
+        unit = self._unit
+        agent = unit.population.agent(node.source.name)
+        members = unit.population.members(agent)
+        sources: Sequence[tuple[Label, ...]] = list(members)
+        if node.source.arguments:
+            sources = [unit.sets.labels(node.source, agent, context)]
+        destinations = tuple(
+            unit.population.destination(node.destination, context, labels)
+            if node.destination
+            else Destination((), ())
+            for labels in sources
+        )
+        value, by_count = unit.expressions.lower(node.value, context), node.mode.name == "count"
+        statement = self._statement
+        if by_count and statement.trigger is None and statement.where is None and not self._is_local(value):
+            self._warn_of_count_everywhere(node)
+        return Transfer(
+            tuple(members[labels] for labels in sources), destinations, value, by_count, node.span
+        )
+
+    def _warn_of_count_everywhere(self, node: tree.Transfer) -> None:
+        if (size := self._unit.geography.space(node.span).size) > 1:
+            message = f"this count is moved in each of the {size:,} locations"
+            hint = "add `where index == 0` for one location, or `where true` if all are meant"
+            self._unit.expressions.warn("W0303", message, node.span, hint)
+
+    def _check_no_clash(self, effects: Sequence[Effect]) -> None:
+        """Effects happen at once, so two that write one value have no meaning."""
+        leaving = {source for effect in effects if isinstance(effect, Transfer) for source in effect.sources}
+        written: set[int | str] = set()
+        for effect in effects:
+            if isinstance(effect, Transfer):
+                continue
+            targets: Sequence[int | str] = (
+                effect.destination.species if isinstance(effect, SetCount) else [effect.key]
+            )
+            for target in targets:
+                if target in written or target in leaving:
+                    name = target if isinstance(target, str) else self._unit.population.species[target].name
+                    hint = "the parts of a statement act at once; write two statements to give them an order"
+                    raise ModelError("E0321", f"this statement changes `{name}` twice", effect.span, hint)
+                written.add(target)

@@ -1,0 +1,282 @@
+"""Turns a written expression into a resolved one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, TypeVar
+
+from slang.diagnostics import Diagnostic, ModelError, Span, did_you_mean
+from slang.lowering import limits
+from slang.lowering.comparisons import lower_comparison
+from slang.lowering.context import Context, Label
+from slang.lowering.functions import FUNCTION_NAMES, listed_value, lower_function
+from slang.lowering.geography import BUILT_INS
+from slang.lowering.sets import OutOfRange
+from slang.network.analysis import at_far_end, is_static, scope_of
+from slang.network.expressions import (
+    COMPARISONS,
+    ONE,
+    ZERO,
+    Apply,
+    Count,
+    Expr,
+    Number,
+    Param,
+    SetSum,
+    Time,
+    apply,
+    contains,
+)
+from slang.network.records import IndexSet, Scope
+from slang.syntax import tree
+from slang.syntax.builder import DEEPEST_NESTING, too_deep
+
+if TYPE_CHECKING:
+    from slang.lowering.unit import Unit
+
+T = TypeVar("T")
+
+_LONGEST_CHAIN = 24
+_INVERSE = {"+": "-", "-": "+"}
+
+
+def is_condition(expr: Expr) -> bool:
+    return expr in (ZERO, ONE) or (
+        isinstance(expr, Apply) and expr.operator in (*COMPARISONS, "and", "or", "not")
+    )
+
+
+class Expressions:
+    def __init__(self, unit: Unit) -> None:
+        self._unit = unit
+        self._extents: dict[Expr, tuple[int, int]] = {}
+
+    def lower(self, node: tree.Node, context: Context) -> Expr:
+        expr = self._lower(node, context)
+        nodes, depth = self._extent(expr)
+        hint = "each `let` is written out wherever it is used"
+        limits.check(nodes, limits.EXPRESSION_NODES, "terms", node.span, hint)
+        if depth > DEEPEST_NESTING:
+            raise too_deep(node.span)
+        return expr if expr.span is not None else replace(expr, span=node.span)
+
+    def lower_all(self, nodes: Sequence[tree.Node], context: Context) -> list[Expr]:
+        return self._unit.gather(lambda node: self.lower(node, context), nodes)
+
+    def constant(self, node: tree.Node, context: Context, what: str, finite: bool = True) -> float:
+        """A number that is known before the run."""
+        expr = self.lower(node, context)
+        if not self._is_fixed(expr):
+            hint = "it may read only parameters that are the same everywhere, and that no event changes"
+            raise ModelError("E0208", f"{what} must be fixed before the run", node.span, hint)
+        value = float(self._unit.value_at_start(expr))
+        if math.isnan(value) or (finite and math.isinf(value)):
+            raise ModelError("E0208", f"{what} is {value}", node.span, "it must be a finite number")
+        return value
+
+    def whole(self, node: tree.Node, context: Context, what: str) -> int:
+        value = self.constant(node, context, what)
+        if value != int(value):
+            raise ModelError("E0208", f"{what} is {value:.15g}", node.span, "it must be a whole number")
+        return int(value)
+
+    def branches(
+        self, condition: tree.Node, context: Context, then: Callable[[], T], otherwise: Callable[[], T]
+    ) -> list[tuple[Expr, T]]:
+        """Each branch that can be taken, lowered, with the condition on which it is.
+
+        Indices alone settle a condition here, so that `if k < 5 then X(k + 1)` stays in range. One that
+        reads a parameter is settled only if it must be, so that a new value seldom needs a new kernel.
+        """
+        test = self.lower(condition, context)
+        is_fixed = bool(context.bound) and self._is_fixed(test)
+        if not is_fixed or contains(test, Param):
+            try:
+                return [
+                    (test if is_condition(test) else apply("!=", test, ZERO), then()),
+                    (apply("not", test), otherwise()),
+                ]
+            except OutOfRange:
+                if not is_fixed:
+                    raise
+        return [(ONE, then() if self._unit.value_at_start(test) else otherwise())]
+
+    def warn(self, code: str, message: str, span: Span, hint: str) -> None:
+        self._unit.errors.remark(Diagnostic(code, message, span, hint))
+
+    def _is_fixed(self, expr: Expr) -> bool:
+        parameters = self._unit.parameters
+        return is_static(expr, parameters) and scope_of(expr, parameters) == Scope.GLOBAL
+
+    def _extent(self, expr: Expr) -> tuple[int, int]:
+        """How many nodes it has when written out, and how deep it is."""
+        if not expr.children:
+            return 1, 1
+        if expr not in self._extents:
+            below = [self._extent(child) for child in expr.children]
+            self._extents[expr] = 1 + sum(nodes for nodes, _ in below), 1 + max(depth for _, depth in below)
+        return self._extents[expr]
+
+    def _lower(self, node: tree.Node, context: Context) -> Expr:
+        match node:
+            case tree.Number(value=value):
+                return Number(value, span=node.span)
+            case tree.Time():
+                return Time(span=node.span)
+            case tree.Name():
+                return self._name(node, context)
+            case tree.Call():
+                return self._call(node, context)
+            case tree.Unary(operator=operator):
+                operand = self.lower(node.operand, context)
+                return operand if operator == "+" else apply("not" if operator == "not" else "neg", operand)
+            case tree.Chain(operators=(first, *_)) if first in COMPARISONS:
+                return lower_comparison(self._unit, node, context)
+            case tree.Chain(operators=("and" | "or", *_)):
+                return self._logical(node, 0, context)
+            case tree.Chain():
+                return _chain(self.lower_all(node.operands, context), node.operators)
+            case tree.Conditional():
+                then, otherwise = node.then, node.otherwise
+                return _conditional(
+                    self.branches(
+                        node.condition,
+                        context,
+                        lambda: self.lower(then, context),
+                        lambda: self.lower(otherwise, context),
+                    )
+                )
+            case tree.Neighbour():
+                return self._neighbour(node, context)
+            case tree.Column():
+                if node.table == "edge":
+                    self.require_edge(node.span, "`edge.`", context)
+                return self._unit.geography.numbers(node)
+            case tree.List():
+                return listed_value(self._unit, node, context)
+            case tree.Text():
+                hint = "text names a file or a label, or is compared with a column such as `place.id`"
+                raise ModelError("E0206", "a number is needed here, and this is text", node.span, hint)
+        raise ModelError("E0207", "a plain value is needed here", node.span, "leave out the name before it")
+
+    def require_edge(self, span: Span, what: str, context: Context) -> None:
+        if not context.on_edge:
+            hint = "put it inside `sum(...)`, or use it in the rate of a transition with `@nb`"
+            raise ModelError("E0210", f"{what} needs an edge, and there is none here", span, hint)
+
+    def _logical(self, chain: tree.Chain, first: int, context: Context) -> Expr:
+        """As in Python, `a and b` is `b` where `a` holds and else `a`; `or` is the other way round."""
+        operator, node = chain.operators[0], chain.operands[first]
+        left = self.lower(node, context)
+        if first == len(chain.operators):
+            return left
+        stops_at_left = bool(context.bound) and self._is_fixed(left) and not contains(left, Param)
+        if stops_at_left and bool(self._unit.value_at_start(left)) == (operator == "or"):
+            return left
+        if len(chain.operands) > _LONGEST_CHAIN:
+            operands = self.lower_all(chain.operands, context)
+            if all(map(is_condition, operands)):
+                return _chain(operands, chain.operators)
+        right = self._logical(chain, first + 1, context)
+        if is_condition(left) and is_condition(right):
+            return apply(operator, left, right)
+        return apply("if", left, right, left) if operator == "and" else apply("if", left, left, right)
+
+    def _neighbour(self, node: tree.Neighbour, context: Context) -> Expr:
+        self.require_edge(node.span, "`nb.`", context)
+        if isinstance(name := node.operand, tree.Name) and not self._declaration(name, context):
+            position = self._unit.geography.position_across_border(name.name, node.span)
+            if position is not None and name.name not in context.bound:
+                return position
+        return at_far_end(self.lower(node.operand, context.at_location()), self._unit.parameters)
+
+    def _declaration(self, name: tree.Name, context: Context) -> tree.Named | None:
+        declaration = self._unit.declarations.find(name.name)
+        reports_built_in = declaration is context.defining and name.name in BUILT_INS
+        if reports_built_in and context.defining is not None and context.defining.kind == "observe":
+            return None
+        return declaration
+
+    def _name(self, node: tree.Name, context: Context) -> Expr:
+        name, unit = node.name, self._unit
+        if name in context.bound:
+            return unit.sets.value(context.bound[name], node.span)
+        if declaration := self._declaration(node, context):
+            return self._sum_over_indices(declaration, (), unit.sets.of(declaration.binders), node, context)
+        if name in BUILT_INS:
+            return unit.geography.built_in(name, node.span)
+        if name == "pi":
+            return Number(math.pi, span=node.span)
+        known = [*context.bound, *unit.declarations.names, *unit.declarations.observables]
+        hint = did_you_mean(name, known) or did_you_mean(name, [*BUILT_INS, "pi"] if len(name) > 2 else [])
+        if name in FUNCTION_NAMES:
+            hint = f"`{name}` is a function: write `{name}(...)`"
+        elif name == "time":
+            hint = "the time is `t`"
+        raise ModelError(
+            "E0203", f"unknown name `{name}`", node.span, hint or f"declare it, as in `param {name} = 1`"
+        )
+
+    def _sum_over_indices(
+        self,
+        declaration: tree.Named,
+        labels: tuple[Label, ...],
+        rest: Sequence[IndexSet],
+        node: tree.Name,
+        context: Context,
+    ) -> Expr:
+        if not rest:
+            return self._element(declaration, labels, node, context)
+        over = rest[0]
+        if index := context.binds(over):
+            hint = f"write `{node.name}({index})` for this one, or `sum(b in {over.name}: {node.name}(b))`"
+            self.warn("W0201", f"`{node.name}` is the sum over all of `{over.name}`", node.span, hint)
+        inner = replace(context, copies=context.copies * len(over.labels))
+        limits.check(
+            inner.copies, limits.COPIES, "copies of an expression", node.span, "use fewer or smaller sets"
+        )
+        terms = (
+            self._sum_over_indices(declaration, (*labels, Label(over, k)), rest[1:], node, inner)
+            for k in range(len(over.labels))
+        )
+        return SetSum(over.name, tuple(terms))
+
+    def _call(self, call: tree.Call, context: Context) -> Expr:
+        declaration = self._unit.declarations.find(call.name.name)
+        if declaration is not None and (declaration.binders or call.name.name not in FUNCTION_NAMES):
+            labels = self._unit.sets.labels(call, declaration, context)
+            return self._element(declaration, labels, call.name, context)
+        return lower_function(self._unit, call, context)
+
+    def _element(
+        self, declaration: tree.Named, labels: tuple[Label, ...], node: tree.Name, context: Context
+    ) -> Expr:
+        if isinstance(declaration, tree.Agent):
+            return Count(self._unit.population.members(declaration)[labels], span=node.span)
+        if not isinstance(declaration, tree.Definition):
+            hint = f"range over it, as in `sum(a in {node.name}: ...)`"
+            raise ModelError("E0206", f"`{node.name}` is a set, and a number is needed here", node.span, hint)
+        value = self._unit.definitions.value(declaration, labels, node.span)
+        if self._unit.declarations.needs_edge(declaration):
+            self.require_edge(node.span, f"`{node.name}`", context)
+        return replace(value, span=node.span) if isinstance(value, Param) else value
+
+
+def _conditional(branches: list[tuple[Expr, Expr]]) -> Expr:
+    (test, then), *rest = branches
+    return apply("if", test, then, rest[0][1]) if rest else then
+
+
+def _chain(operands: Sequence[Expr], operators: Sequence[str]) -> Expr:
+    """From left to right, but a long sum in halves, so that the tree stays shallow."""
+    if len(operands) > _LONGEST_CHAIN and not {"/", "%"} & set(operators):
+        half = len(operands) // 2
+        joint, later = operators[half - 1], operators[half:]
+        later = [_INVERSE[operator] for operator in later] if joint == "-" else later
+        return apply(joint, _chain(operands[:half], operators[: half - 1]), _chain(operands[half:], later))
+    result = operands[0]
+    for operator, operand in zip(operators, operands[1:], strict=True):
+        result = apply(operator, result, operand)
+    return result

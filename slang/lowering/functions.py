@@ -1,0 +1,161 @@
+"""The built-in functions: arithmetic, sums, counters, and values from files and lists."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import TYPE_CHECKING
+
+from slang.diagnostics import DataError, ModelError, did_you_mean
+from slang.lowering.arguments import file_name, match_arguments
+from slang.lowering.context import Context, Label
+from slang.network.expressions import (
+    FUNCTIONS,
+    Count,
+    EdgeSum,
+    Expr,
+    Number,
+    Param,
+    Series,
+    SetSum,
+    Total,
+    apply,
+)
+from slang.network.records import TimeSeries
+from slang.syntax import tree
+
+if TYPE_CHECKING:
+    from slang.lowering.unit import Unit
+
+
+def lower_function(unit: Unit, call: tree.Call, context: Context) -> Expr:
+    name = call.name.name
+    if name in _SPECIAL:
+        return _SPECIAL[name](unit, call, context)
+    if name not in FUNCTIONS:
+        indexed = [key for key in unit.declarations.names if unit.declarations.has_indices(key)]
+        hint = did_you_mean(name, [*FUNCTION_NAMES, *indexed]) or "declare it with its indices"
+        hint = "the natural logarithm is `log`" if name == "ln" else hint
+        raise ModelError("E0203", f"unknown function `{name}`", call.name.span, hint)
+    if FUNCTIONS[name] == 1:
+        return apply(name, *_operands(unit, call, context, 1))
+    operands = _operands(unit, call, context, max(2, len(call.arguments)))
+    return reduce(lambda left, right: apply(name, left, right), operands)
+
+
+def listed_value(unit: Unit, node: tree.Node, context: Context) -> Expr:
+    """The entry of `[...]` for the indices being defined. The first index is the outermost."""
+    for label in _defined_labels(node, context, "a list"):
+        size = len(label.of.labels)
+        if not isinstance(node, tree.List) or len(node.items) != size:
+            message = f"a list of {size} values is needed here, one for each of `{label.of.name}`"
+            raise ModelError("E0313", message, node.span, "with two indices, write a list of rows")
+        node = node.items[label.position]
+    if isinstance(node, tree.List):
+        raise ModelError("E0313", "this list has no index left to go with", node.span, "write one value")
+    return unit.expressions.lower(node, context)
+
+
+def _defined_labels(node: tree.Node, context: Context, what: str) -> list[Label]:
+    if context.defining is None or not context.defining.binders:
+        hint = "as in `param size(a: age) = ...`; for values by location, use `place.` and a places table"
+        raise ModelError("E0313", f"{what} belongs in the definition of a name with indices", node.span, hint)
+    return [context.bound[binder.name.name] for binder in context.defining.binders]
+
+
+def _operands(unit: Unit, call: tree.Call, context: Context, count: int) -> list[Expr]:
+    if len(call.arguments) != count:
+        name = call.name.name
+        takes = "one argument" if count == 1 else "two arguments" + " or more" * (name != "cov")
+        raise ModelError(
+            "E0207", f"`{name}` takes {takes}", call.span, f"as in `{name}({', '.join('ab'[:count])})`"
+        )
+    return unit.expressions.lower_all(call.arguments, context)
+
+
+def _sum(unit: Unit, call: tree.Call, context: Context) -> Expr:
+    ranges = [argument for argument in call.arguments if isinstance(argument, tree.Ranging)]
+    if ranges:
+        bodies = [ranging.body for ranging in ranges if ranging.body is not None]
+        if len(ranges) != len(call.arguments) or bodies != [ranges[-1].body]:
+            raise ModelError(
+                "E0207", "a sum over a set needs one body", call.span, "as in `sum(b in age: I(b))`"
+            )
+        return _sum_over_sets(unit, [ranging.binder for ranging in ranges], bodies[0], context)
+    (body,) = _operands(unit, call, context.along_edge(), 1)
+    if not unit.declarations.needs_edge(call.arguments[0]):
+        hint = f"for the sum over all locations, write `total({call.arguments[0].span.text[:40]})`"
+        raise ModelError("E0211", "`sum` is over edges, and this has no `nb.` or `edge.`", call.span, hint)
+    unit.geography.space(call.span)
+    return EdgeSum(body)
+
+
+def _sum_over_sets(unit: Unit, binders: Sequence[tree.Binder], body: tree.Node, context: Context) -> Expr:
+    if not binders:
+        return unit.expressions.lower(body, context)
+    terms = (_sum_over_sets(unit, binders[1:], body, inner) for inner in unit.sets.each(binders[:1], context))
+    return SetSum(binders[0].over.name, tuple(terms))
+
+
+def _over_locations(unit: Unit, call: tree.Call, context: Context) -> Expr:
+    name = call.name.name
+    operands = _operands(unit, call, context.at_location(), 2 if name == "cov" else 1)
+    if name == "total":
+        return Total(operands[0])
+
+    def mean(value: Expr) -> Expr:
+        return apply("/", Total(value, span=call.span), unit.geography.locations(call.span))
+
+    if name == "mean":
+        return mean(operands[0])
+    first, second = operands[0], operands[-1]
+    return apply("-", mean(apply("*", first, second)), apply("*", mean(first), mean(second)))
+
+
+def _fired(unit: Unit, call: tree.Call, context: Context) -> Expr:
+    return Count(unit.population.counter(call, context))
+
+
+def _share(unit: Unit, call: tree.Call, context: Context) -> Expr:
+    match call.arguments:
+        case [tree.Name(name=name)] if (label := context.bound.get(name)) and label.of.trait:
+            return Param(label.of.share_key(label.position))
+    hint = "as in `rule born(s: risk): nil -> S(s) rate b * share(s)`"
+    raise ModelError("E0207", "`share` takes an index of a trait", call.span, hint)
+
+
+def _table(unit: Unit, call: tree.Call, context: Context) -> Expr:
+    file = match_arguments(call, ("file",), (), 'table("contacts.csv")')["file"]
+    labels = _defined_labels(call, context, "`table`")
+    axes = [label.of.labels for label in labels]
+    values = unit.once(
+        call, call.span.text, call.span, lambda: unit.files.table(file_name(file), axes, file.span)
+    )
+    return Number(float(values[tuple(label.position for label in labels)]))
+
+
+def _series(unit: Unit, call: tree.Call, context: Context) -> Expr:
+    given = match_arguments(call, ("file",), ("interpolate",), 'series("contact.csv", interpolate = linear)')
+    file, mode = given["file"], given.get("interpolate")
+    word = "steps" if mode is None else mode.span.text.strip("\"'")
+    if mode is not None and word not in ("linear", "step", "steps"):
+        raise ModelError("E0207", f"`interpolate` can't be `{word}`", mode.span, "it is `linear` or `steps`")
+    key = f'series("{file_name(file)}"{", interpolate = linear" * (word == "linear")})'
+    if key not in unit.series:
+        times, values = unit.files.series(file_name(file), file.span)
+        if times[0] > 0:
+            message = f"the series has no value before time {times[0]:g}, and a run starts at 0"
+            raise DataError("E0322", message, file.span, "add a row for time 0")
+        unit.series[key] = TimeSeries(times, values, word == "linear")
+    return Series(key)
+
+
+_SPECIAL: dict[str, Callable[[Unit, tree.Call, Context], Expr]] = {
+    "sum": _sum,
+    **dict.fromkeys(("total", "mean", "var", "cov"), _over_locations),
+    "fired": _fired,
+    "share": _share,
+    "table": _table,
+    "series": _series,
+}
+FUNCTION_NAMES = (*FUNCTIONS, *_SPECIAL)

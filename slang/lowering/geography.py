@@ -1,0 +1,196 @@
+"""The model's space, and the names that come with it: `row`, `degree`, `place.` and `edge.`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from slang.diagnostics import ModelError, Span, did_you_mean
+from slang.lowering.context import Context
+from slang.network.expressions import LOCATIONS, Expr, Number, Param, apply
+from slang.network.records import Parameter, Scope
+from slang.space import Complete, Grid, Space
+from slang.space.build import WORD_OPTIONS, Argument, build_space
+from slang.syntax import tree
+
+if TYPE_CHECKING:
+    from slang.lowering.unit import Unit
+
+_OF_ANY_SPACE: dict[str, Callable[[Space], np.ndarray]] = {
+    "index": lambda space: np.arange(space.size),
+    "degree": lambda space: space.degree,
+}
+_OF_A_GRID: dict[str, Callable[[Grid], np.ndarray | float]] = {
+    "rows": lambda grid: grid.rows,
+    "cols": lambda grid: grid.cols,
+    "dx": lambda grid: grid.spacing,
+    "row": lambda grid: np.arange(grid.size) // grid.cols,
+    "col": lambda grid: np.arange(grid.size) % grid.cols,
+    "x": lambda grid: (np.arange(grid.size) % grid.cols + 0.5) * grid.spacing,
+    "y": lambda grid: (np.arange(grid.size) // grid.cols + 0.5) * grid.spacing,
+}
+BUILT_INS = (*_OF_ANY_SPACE, *_OF_A_GRID)
+_STEP_OF = {"row": "drow", "y": "drow", "col": "dcol", "x": "dcol"}
+
+
+@dataclass
+class SpaceChoice:
+    """A space, or the text of one. It keeps the last one built, since most parameters leave it as it is."""
+
+    given: Space | tree.Node | None
+    built: dict[Hashable, Space] = field(default_factory=dict)
+
+
+class Geography:
+    def __init__(self, unit: Unit, choice: SpaceChoice) -> None:
+        self._unit = unit
+        self._choice = choice
+        self._text_codes: dict[str, int] = {}
+
+    def space(self, span: Span | None = None) -> Space:
+        return self._unit.once(Space, "space", span, self._build)
+
+    def locations(self, span: Span | None = None) -> Expr:
+        return self._parameter(LOCATIONS.key, Scope.GLOBAL, self.space(span).size, span, is_builtin=True)
+
+    def built_in(self, name: str, span: Span) -> Expr:
+        space = self.space(span)
+        key = f"space.{name}" if self._unit.declarations.find(name) else name
+        if key in self._unit.parameters:
+            return Param(key, span=span)
+        if name in _OF_ANY_SPACE:
+            return self._parameter(key, Scope.LOCATION, _OF_ANY_SPACE[name](space), span, is_builtin=True)
+        if not isinstance(space, Grid):
+            hint = f"declare it, as in `param {name} = 1`, or use a `grid` or a `line`"
+            if name in space.place_columns:
+                hint = f"did you mean `place.{name}`?"
+            raise ModelError("E0209", f"`{name}` needs a grid, and this is {space.description}", span, hint)
+        value = _OF_A_GRID[name](space)
+        return self._parameter(
+            key, Scope.LOCATION if np.ndim(value) else Scope.GLOBAL, value, span, is_builtin=True
+        )
+
+    def position_across_border(self, name: str, span: Span) -> Expr | None:
+        """`nb.x` and its like where the border absorbs, since the cells outside have positions of their own."""
+        if name not in _STEP_OF:
+            return None
+        space = self.space(span)
+        if not (isinstance(space, Grid) and space.border == "absorbing" and space.steps):
+            return None
+        step = self._numbers("edge", _STEP_OF[name], span)
+        if name in ("x", "y"):
+            step = apply("*", step, self.built_in("dx", span))
+        return apply("+", self.built_in(name, span), step)
+
+    def numbers(self, column: tree.Column) -> Expr:
+        has_weights = any(name.casefold() == "weight" for name in self.space(column.span).edge_columns)
+        if column.table == "edge" and column.name.name == "weight" and not has_weights:
+            return Number(1.0, span=column.span)
+        name = self._header(column)
+        if (column.table, name) == ("place", "id"):
+            hint = 'compare it with a quoted id, as in `place.id == "36000"`; `index` is a number'
+            raise ModelError("E0206", "a location's id is text", column.span, hint)
+        return self._numbers(column.table, name, column.span)
+
+    def matches(self, column: tree.Column, text: tree.Text) -> Expr:
+        """Whether the column holds that text."""
+        name = self._header(column)
+        texts = self._texts(column)
+        holds = texts == text.value
+        if not holds.any():
+            hint = (
+                did_you_mean(text.value, map(str, texts[:10_000]))
+                or "check its spelling, and any leading zero"
+            )
+            message = f'no {column.table} has "{text.value}" as its `{name}`'
+            self._unit.expressions.warn("W0202", message, text.span, hint)
+        return self._parameter(
+            f'({column.table}.{name} == "{text.value}")', _scope(column.table), holds, column.span
+        )
+
+    def is_text(self, column: tree.Column) -> bool:
+        if (column.table, column.name.name) == ("edge", "weight"):
+            return False
+        if (column.table, self._header(column)) == ("place", "id"):
+            return True
+        return not any(char.isdigit() for char in "".join(self._texts(column)[:1])) or any(
+            char.isalpha() and char not in "eE" for text in self._texts(column)[:1000] for char in text
+        )
+
+    def codes(self, column: tree.Column) -> Expr:
+        """A column of text as numbers that are equal just where the texts are."""
+        distinct, inverse = np.unique(self._texts(column), return_inverse=True)
+        codes = np.array([self._text_codes.setdefault(text, len(self._text_codes)) for text in distinct])
+        key = f"text({column.table}.{self._header(column)})"
+        return self._parameter(key, _scope(column.table), codes[inverse], column.span)
+
+    def _texts(self, column: tree.Column) -> np.ndarray:
+        space = self.space(column.span)
+        return (space.place_text if column.table == "place" else space.edge_text)(self._header(column))
+
+    def _numbers(self, table: str, name: str, span: Span) -> Expr:
+        key, space = f"{table}.{name}", self.space(span)
+        if key in self._unit.parameters:
+            return Param(key, span=span)
+        read = space.place_numbers if table == "place" else space.edge_numbers
+        return self._parameter(key, _scope(table), read(name), span)
+
+    def _header(self, column: tree.Column) -> str:
+        space, name = self.space(column.span), column.name.name
+        headers: Sequence[str] = space.place_columns if column.table == "place" else space.edge_columns
+        matching = [header for header in headers if header.casefold() == name.casefold()]
+        if matching:
+            return name if name in matching else matching[0]
+        listed = ", ".join(f"`{header}`" for header in headers[:12]) or "only `weight`"
+        hint = did_you_mean(name, headers) or f"the {column.table}s have {listed}"
+        raise ModelError("E0209", f"the {column.table}s have no column `{name}`", column.span, hint)
+
+    def _parameter(
+        self, key: str, scope: Scope, value: np.ndarray | float, span: Span | None, is_builtin: bool = False
+    ) -> Expr:
+        if key not in self._unit.parameters:
+            self._unit.store(Parameter(key, scope, np.asarray(value, dtype=float), None, span, is_builtin))
+        return Param(key, span=span)
+
+    def _build(self) -> Space:
+        given = self._choice.given
+        if given is None or isinstance(given, Space):
+            return given or Complete(1)
+        if not isinstance(given, tree.Call):
+            raise ModelError("E0207", "this is not a space", given.span, "write it as in `grid(30, 30)`")
+        arguments = self._unit.gather(self._argument, given.arguments)
+        key = tuple((name, argument.value) for name, argument in arguments)
+        if key not in self._choice.built:
+            positional = [argument for name, argument in arguments if name is None]
+            named: dict[str, Argument] = {}
+            for name, argument in arguments:
+                if name is not None and named.setdefault(name, argument) is not argument:
+                    raise ModelError("E0207", f"`{name}` is given twice", argument.span, "keep one")
+            space = build_space(given.name.name, positional, named, self._unit.files, given.span)
+            self._choice.built = {key: space}
+            return space
+        return self._choice.built[key]
+
+    def _argument(self, node: tree.Node) -> tuple[str | None, Argument]:
+        name, value = (node.name.name, node.value) if isinstance(node, tree.Keyword) else (None, node)
+        if isinstance(value, tree.Text):
+            return name, Argument(value.value, node.span)
+        if isinstance(value, tree.Name) and (name in WORD_OPTIONS or self._is_stray_word(name, value)):
+            return name, Argument(value.name, node.span)
+        if value.span.text in ("true", "false"):
+            return name, Argument(value.span.text == "true", node.span)
+        return name, Argument(
+            self._unit.expressions.constant(value, Context(), "a space's argument"), node.span
+        )
+
+    def _is_stray_word(self, option: str | None, value: tree.Name) -> bool:
+        """Where the option may be misspelt, the builder has better words for it than "unknown name"."""
+        is_known = self._unit.declarations.find(value.name) is not None or value.name == "pi"
+        return option is not None and not is_known and did_you_mean(option, WORD_OPTIONS) is not None
+
+
+def _scope(table: str) -> Scope:
+    return Scope.LOCATION if table == "place" else Scope.EDGE

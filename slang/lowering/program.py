@@ -1,0 +1,156 @@
+"""A parsed model with its data, ready to be lowered for any values of its parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from slang.data.files import Files
+from slang.diagnostics import Diagnostic, ModelError, SlangError, Source, UsageError
+from slang.lowering import limits
+from slang.lowering.changes import lower_changes
+from slang.lowering.context import Context, as_indices
+from slang.lowering.declarations import Declarations
+from slang.lowering.definitions import NeedsLocalParameter
+from slang.lowering.geography import SpaceChoice
+from slang.lowering.overrides import Overrides
+from slang.lowering.transitions import Transitions
+from slang.lowering.unit import Unit
+from slang.network.analysis import is_static, scope_of
+from slang.network.expressions import Expr, Total, contains
+from slang.network.records import IndexSet, Network, Observable, Scope
+from slang.space import Space
+from slang.syntax import tree
+from slang.syntax.parser import parse_expression, parse_model
+
+
+class Program:
+    """It keeps the files that it has read, so a pickled copy works where they are absent."""
+
+    def __init__(
+        self,
+        source: Source,
+        folder: Path,
+        space: Space | str | None = None,
+        notes: tuple[Diagnostic, ...] = (),
+    ) -> None:
+        self.source = source
+        self.space_text = space if isinstance(space, str) else None
+        self._notes = notes
+        self._declarations = Declarations(source, parse_model(source))
+        self._files = Files(folder)
+        self._local_parameters: frozenset[str] = frozenset()
+        self._as_written: Network | None = None
+        self._latest: tuple[dict[str, Any], Network] | None = None
+        if isinstance(space, str):
+            self._space = SpaceChoice(_parse_option("<space>", space))
+        else:
+            self._space = SpaceChoice(space or (self._declarations.space and self._declarations.space.form))
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        return tuple(self._declarations.parameters())
+
+    def lower(self, params: Mapping[str, Any] | None = None) -> Network:
+        if not params:
+            self._as_written = self._as_written or self.lower_with_focus({}, None)[0]
+            return self._as_written
+        if not all(isinstance(value, int | float | str) for value in params.values()):
+            return self.lower_with_focus(params, None)[0]  # an array may have changed since the last time
+        latest = self._latest
+        if latest is None or latest[0] != params:
+            self._latest = latest = dict(params), self.lower_with_focus(params, None)[0]
+        return latest[1]
+
+    def lower_with_focus(self, params: Mapping[str, Any], focus: str | None) -> tuple[Network, Expr | None]:
+        """The network, and a condition on locations that is written in the model's terms."""
+        overrides = Overrides(self._declarations, params)
+        local = self._local_parameters
+        while True:
+            unit = Unit(self._declarations, self._files, self._space, overrides, local)
+            try:
+                network = self._network(unit)
+            except NeedsLocalParameter as needed:
+                local |= {needed.name}
+                continue
+            if not params:
+                self._local_parameters = local
+            overrides.check_all_used()
+            return network, None if focus is None else _lower_focus(unit, focus)
+
+    def _network(self, unit: Unit) -> Network:
+        declarations = unit.declarations
+        declarations.report(unit.errors)
+        with unit.errors.catching():
+            unit.geography.locations()
+        sets = _lower_names(unit)
+        transitions = Transitions(unit)
+        transitions.lower()
+        start, events = lower_changes(unit)
+        observables = _lower_observables(unit)
+        unit.errors.finish()
+        space, species = unit.geography.space(), tuple(unit.population.species)
+        hint = "use fewer locations or smaller sets"
+        limits.check(len(species) * space.size, limits.STORED_VALUES, "counts", space.span, hint)
+        remarks = (*self._notes, *space.notes, *self._files.notes, *unit.errors.remarks)
+        return Network(
+            source=self.source,
+            space=space,
+            sets=sets,
+            species=species,
+            parameters=unit.parameters,
+            series=unit.series,
+            reactions=transitions.reactions(),
+            start=start,
+            events=events,
+            observables=observables,
+            remarks=tuple(dict.fromkeys(remarks)),
+        )
+
+
+def _lower_names(unit: Unit) -> dict[str, IndexSet]:
+    """Check every declaration, used or not. Agents come first, which numbers the species as written."""
+    sets = {}
+    for agent in unit.declarations.agents:
+        with unit.statement(agent.span):
+            unit.population.members(agent)
+    for name, named in unit.declarations.names.items():
+        with unit.statement(named.span):
+            if isinstance(named, tree.Set):
+                sets[name] = unit.sets.named(named.name)
+            elif isinstance(named, tree.Definition):
+                for context in unit.sets.each(named.binders, Context()):
+                    unit.definitions.value(named, tuple(context.bound.values()), named.name.span)
+    return sets
+
+
+def _lower_observables(unit: Unit) -> tuple[Observable, ...]:
+    observables = []
+    for name, definition in unit.declarations.observables.items():
+        with unit.statement(definition.span):
+            for context in unit.sets.each(definition.binders, Context()):
+                labels = tuple(context.bound.values())
+                value = unit.definitions.value(definition, labels, definition.name.span)
+                is_uniform = contains(value, Total) and scope_of(value, unit.parameters) == Scope.GLOBAL
+                observables.append(Observable(name, value, is_uniform, definition.span, as_indices(labels)))
+    return tuple(observables)
+
+
+def _parse_option(name: str, text: str) -> tree.Node:
+    try:
+        return parse_expression(Source(name, text))
+    except ModelError as error:
+        raise UsageError.of(error.diagnostics) from None
+
+
+def _lower_focus(unit: Unit, text: str) -> Expr:
+    node = _parse_option("<focus>", text)
+    try:
+        condition = unit.expressions.lower(node, Context())
+    except SlangError as error:
+        raise UsageError.of(error.diagnostics) from None
+    if not is_static(condition, unit.parameters):
+        hint = "pick locations by `row`, `col`, `index`, `degree`, `place.` or a parameter"
+        raise UsageError("E1301", "the focus must stay the same all through a run", node.span, hint)
+    return condition

@@ -1,0 +1,193 @@
+"""Agents and rules, as reactions."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from slang.diagnostics import ModelError, Span, did_you_mean
+from slang.lowering import limits
+from slang.lowering.context import Context, as_indices
+from slang.lowering.outcomes import first_move, lower_outcomes, merged
+from slang.network.analysis import at_far_end
+from slang.network.expressions import ONE, ZERO, Count, Expr, apply, product, species_read
+from slang.network.records import Indices, Reaction, Term
+from slang.syntax import tree
+
+if TYPE_CHECKING:
+    from slang.lowering.unit import Unit
+
+
+@dataclass(frozen=True)
+class _Step:
+    """What one individual of a species does, at a rate of its own."""
+
+    prefix: tree.Prefix
+    species: int
+    rate: Expr
+    becomes: tuple[Term, ...]
+    per_edge: bool
+    indices: Indices
+
+
+class Transitions:
+    def __init__(self, unit: Unit) -> None:
+        self._unit = unit
+        self._reactions: list[tuple[Reaction, bool]] = []
+        self._steps: dict[tuple[str, str], list[_Step]] = defaultdict(list)
+
+    def lower(self) -> None:
+        unit = self._unit
+        for agent in unit.declarations.agents:
+            for prefix in agent.prefixes:
+                with unit.statement(prefix.span):
+                    self._prefix(agent, prefix)
+        self._check_partners()
+        for (action, role), senders in list(self._steps.items()):
+            if role == "!":
+                with unit.statement(senders[0].prefix.span):
+                    self._meetings(senders, self._steps[action, "?"])
+        for rule in unit.declarations.rules:
+            with unit.statement(rule.span):
+                for context in unit.sets.each(rule.binders, Context()):
+                    self._rule(rule, context)
+
+    def reactions(self) -> tuple[Reaction, ...]:
+        """In the order written. Ask last, when every `fired` has been seen."""
+        counted = [self._unit.population.counted(reaction, far) for reaction, far in self._reactions]
+        return tuple(sorted(counted, key=lambda reaction: reaction.span.start))
+
+    def _add(self, reaction: Reaction, counted_far: bool = False) -> None:
+        self._make_room(1, reaction.span)
+        self._reactions.append((reaction, counted_far))
+
+    def _make_room(self, more: int, span: Span) -> None:
+        hint = "use smaller sets, or one rate with a `sum` in place of a meeting of every pair"
+        limits.check(len(self._reactions) + more, limits.REACTIONS, "reactions", span, hint)
+
+    def _prefix(self, agent: tree.Agent, prefix: tree.Prefix) -> None:
+        unit, action = self._unit, prefix.action
+        move = action if action.is_far else first_move(prefix.outcome)
+        if move is not None and action.role == "?":
+            hint = f"write `{action.name.name}!@nb` on the sender, to meet across an edge"
+            raise ModelError("E0303", "a receiver's prefix can't have `@nb`", move.span, hint)
+        for context in unit.sets.each(agent.binders, Context(on_edge=move is not None)):
+            labels = tuple(context.bound.values())
+            species = unit.population.members(agent)[labels]
+            rate = self._rate(prefix.rate, context)
+            for outcome in lower_outcomes(unit, prefix.outcome, context):
+                weighted = product(rate, outcome.weight)
+                step = _Step(prefix, species, weighted, outcome.terms, context.on_edge, as_indices(labels))
+                if action.role:
+                    self._steps[action.name.name, action.role].append(step)
+                else:
+                    self._alone(step)
+
+    def _rate(self, node: tree.Node | None, context: Context) -> Expr:
+        """The rate; a fault in it is kept for later, so that the rest of the transition is checked too."""
+        if node is not None:
+            with self._unit.errors.catching():
+                return self._unit.expressions.lower(node, context)
+        return ONE
+
+    def _alone(self, step: _Step) -> None:
+        name, span = step.prefix.action.name.name, step.prefix.span
+        rate = product(step.rate, Count(step.species))
+        reactants = (Term(step.species, 1),)
+        self._add(
+            Reaction(name, reactants, merged(step.becomes), rate, rate, step.per_edge, span, step.indices)
+        )
+
+    def _meetings(self, senders: list[_Step], receivers: list[_Step]) -> None:
+        self._make_room(len(senders) * len(receivers), senders[0].prefix.span)
+        for sender in senders:
+            for receiver in receivers:
+                self._meeting(sender, receiver)
+
+    def _meeting(self, sender: _Step, receiver: _Step) -> None:
+        action = sender.prefix.action
+        far = action.is_far
+        weight = product(
+            sender.rate, at_far_end(receiver.rate, self._unit.parameters) if far else receiver.rate
+        )
+        sending, receiving = Count(sender.species), Count(receiver.species, far)
+        fluid_rate = product(
+            weight, *sorted((sending, receiving), key=lambda count: (count.far, count.species))
+        )
+        rate = product(weight, sending, apply("-", sending, ONE)) if sending == receiving else fluid_rate
+        reactants = merged([Term(sender.species, 1), Term(receiver.species, 1, far)])
+        products = merged([*sender.becomes, *(replace(term, far=far) for term in receiver.becomes)])
+        name, span = action.name.name, sender.prefix.span
+        self._add(
+            Reaction(name, reactants, products, rate, fluid_rate, sender.per_edge, span, receiver.indices),
+            far,
+        )
+
+    def _check_partners(self) -> None:
+        actions = [prefix.action for agent in self._unit.declarations.agents for prefix in agent.prefixes]
+        names = {role: {action.name.name for action in actions if action.role == role} for role in "!?"}
+        for action in actions:
+            name, other = action.name.name, "?" if action.role == "!" else "!"
+            if action.role and name not in names[other]:
+                message = f"no agent {'receives' if other == '?' else 'sends'} `{name}`"
+                hint = did_you_mean(name, names[other]) or f"give some agent a prefix with `{name}{other}`"
+                self._unit.errors.add(ModelError("E0301", message, action.span, hint))
+
+    def _rule(self, rule: tree.Rule, context: Context) -> None:
+        if first_move(rule.reactants) or first_move(rule.products):
+            context = context.along_edge()
+        if rule.where is None:
+            branches: list[tuple[Expr, list[Reaction]]] = [(ONE, self._instances(rule, context))]
+        else:
+            branches = self._unit.expressions.branches(
+                rule.where, context, lambda: self._instances(rule, context), list
+            )
+        for test, reactions in branches:
+            for reaction in reactions:
+                rate = reaction.rate if test == ONE else apply("if", test, reaction.rate, ZERO)
+                self._add(replace(reaction, rate=rate, fluid_rate=rate))
+
+    def _instances(self, rule: tree.Rule, context: Context) -> list[Reaction]:
+        unit = self._unit
+        (reactants,), outcomes, rate = unit.gather(
+            lambda lower: lower(),
+            [
+                lambda: lower_outcomes(unit, rule.reactants, context, may_draw=False),
+                lambda: lower_outcomes(unit, rule.products, context),
+                lambda: unit.expressions.lower(rule.rate, context),
+            ],
+        )
+        needed, indices = merged(reactants.terms), as_indices(tuple(context.bound.values()))
+        self._check_reads_reactants(rule, needed, rate)
+        reactions = []
+        for outcome in outcomes:
+            weighted, made = product(rate, outcome.weight), merged(outcome.terms)
+            reactions.append(
+                Reaction(
+                    rule.name.name, needed, made, weighted, weighted, context.on_edge, rule.span, indices
+                )
+            )
+        return reactions
+
+    def _check_reads_reactants(self, rule: tree.Rule, reactants: tuple[Term, ...], rate: Expr) -> None:
+        read = species_read([rate])
+        unread = [term for term in reactants if term.species not in read]
+        if not unread or rate == ZERO:
+            return
+        written = {
+            node.name.name: node.span.text
+            for node in rule.reactants.descendants()
+            if isinstance(node, tree.Call)
+        }
+        factors = []
+        for term in unread:
+            count = "nb." * term.far + written[self._unit.population.species[term.species].agent]
+            factors += [count, *(f"({count} - {k})" for k in range(1, min(term.amount, 4)))]
+        is_product = not isinstance(rule.rate, tree.Conditional | tree.Chain) or (
+            isinstance(rule.rate, tree.Chain) and rule.rate.operators[0] in ("*", "/", "^")
+        )
+        constant = rule.rate.span.text if is_product else f"({rule.rate.span.text})"
+        hint = f"a rule's rate is the whole rate; for mass action write `rate {' * '.join([constant, *factors])}`"
+        message = f"the rate of `{rule.name.name}` does not depend on its reactant `{factors[0]}`"
+        self._unit.expressions.warn("W0301", message, rule.rate.span, hint)

@@ -1,0 +1,185 @@
+"""Expressions and networks in the notation of the language."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from slang.network.expressions import (
+    COMPARISONS,
+    LOCATIONS,
+    Apply,
+    Count,
+    EdgeSum,
+    Expr,
+    Number,
+    Param,
+    Series,
+    SetSum,
+    Total,
+)
+from slang.network.records import (
+    At,
+    Change,
+    Destination,
+    Effect,
+    Event,
+    Network,
+    Parameter,
+    Scope,
+    SetCount,
+    SetParameter,
+    Term,
+)
+
+_LOOSEST, _TIGHTEST = 0, 9
+_PRECEDENCE = {
+    **{"or": 1, "and": 2, "not": 3},
+    **dict.fromkeys(COMPARISONS, 4),
+    **{"+": 5, "-": 5, "*": 6, "/": 6, "%": 6, "neg": 7, "^": 8},
+}
+
+
+def number_text(value: float) -> str:
+    return f"{value:.15g}"
+
+
+def expression_text(expr: Expr, network: Network, tighter_than: int = _LOOSEST - 1) -> str:
+    text, precedence = _spelling(expr, network)
+    return text if precedence > tighter_than else f"({text})"
+
+
+def _spelling(expr: Expr, network: Network) -> tuple[str, int]:
+    far = "nb." if getattr(expr, "far", False) else ""
+    match expr:
+        case Number(value):
+            return number_text(value), _PRECEDENCE["neg"] if value < 0 else _TIGHTEST
+        case Count(species):
+            return far + network.species[species].name, _TIGHTEST
+        case Param(key) | Series(key):
+            return far + key, _TIGHTEST
+        case EdgeSum(body):
+            return f"{far}sum({expression_text(body, network)})", _TIGHTEST
+        case Total(body):
+            return f"total({expression_text(body, network)})", _TIGHTEST
+        case Apply("/", (Total(body), divisor)) if divisor == LOCATIONS:
+            return f"mean({expression_text(body, network)})", _TIGHTEST
+        case SetSum(_, terms):
+            return " + ".join(
+                expression_text(term, network, _PRECEDENCE["+"]) for term in terms
+            ), _PRECEDENCE["+"]
+        case Apply(operator, operands):
+            return _applied(operator, operands, network)
+    return "t", _TIGHTEST
+
+
+def _applied(operator: str, operands: Sequence[Expr], network: Network) -> tuple[str, int]:
+    if operator == "if":
+        test, then = (expression_text(operand, network, _LOOSEST) for operand in operands[:2])
+        return f"if {test} then {then} else {expression_text(operands[2], network)}", _LOOSEST
+    if operator not in _PRECEDENCE:
+        return (
+            f"{operator}({', '.join(expression_text(operand, network) for operand in operands)})",
+            _TIGHTEST,
+        )
+    level = _PRECEDENCE[operator]
+    if len(operands) == 1:
+        return ("-" if operator == "neg" else "not ") + expression_text(operands[0], network, level), level
+    groups_leftwards = operator != "^" and operator not in COMPARISONS
+    left, right = (
+        expression_text(operands[0], network, level - groups_leftwards),
+        expression_text(operands[1], network, level),
+    )
+    return (f"{left}^{right}" if operator == "^" else f"{left} {operator} {right}"), level
+
+
+def network_text(network: Network) -> str:
+    sections = [
+        [f"space: {network.space.description}", f"species: {', '.join(s.name for s in network.species)}"],
+        [_parameter(p, network) for p in network.parameters.values() if p.definition is not None],
+        list(_reactions(network)),
+        [_start(change, network) for change in network.start],
+        [_event(event, network) for event in network.events],
+        list(_observables(network)),
+    ]
+    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def _parameter(parameter: Parameter, network: Network) -> str:
+    assert parameter.definition is not None
+    line = f"param {parameter.key} = {expression_text(parameter.definition, network)}"
+    if parameter.scope != Scope.GLOBAL:
+        return f"{line}  # by location, {np.min(parameter.value):.6g} to {np.max(parameter.value):.6g}"
+    return line if isinstance(parameter.definition, Number) else f"{line}  # {float(parameter.value):.6g}"
+
+
+def _reactions(network: Network) -> Iterator[str]:
+    names = [f"rule {reaction.name}:" for reaction in network.reactions]
+    arrows = [f"{_side(r.reactants, network)} -> {_side(r.products, network)}" for r in network.reactions]
+    name_width, arrow_width = max(map(len, names), default=0), max(map(len, arrows), default=0)
+    for reaction, name, arrow in zip(network.reactions, names, arrows, strict=True):
+        remarks = ["on each edge"] * reaction.per_edge
+        if reaction.fluid_rate != reaction.rate:
+            remarks.append(f"fluid rate {expression_text(reaction.fluid_rate, network)}")
+        comment = f"  # {'; '.join(remarks)}" if remarks else ""
+        yield f"{name:{name_width}} {arrow:{arrow_width}}  rate {expression_text(reaction.rate, network)}{comment}"
+
+
+def _side(terms: Sequence[Term], network: Network) -> str:
+    def spelt(term: Term) -> str:
+        return f"{term.amount} " * (term.amount != 1) + network.species[term.species].name + "@nb" * term.far
+
+    return " + ".join(map(spelt, terms)) or "nil"
+
+
+def _where(change: Change, network: Network) -> str:
+    return "" if change.where is None else f" where {expression_text(change.where, network)}"
+
+
+def _start(change: Change, network: Network) -> str:
+    parts = [
+        f"{_destination(effect.destination, network)}[{expression_text(effect.value, network)}]"
+        if isinstance(effect, SetCount)
+        else _effect(effect, network)
+        for effect in change.effects
+    ]
+    return f"init {' || '.join(parts)}{_where(change, network)}"
+
+
+def _event(event: Event, network: Network) -> str:
+    trigger = event.trigger
+    if isinstance(trigger, At):
+        heading = f"at {number_text(trigger.time)}" + (
+            f" every {number_text(trigger.every)}" if trigger.every else ""
+        )
+    else:
+        heading = f"when {expression_text(trigger.condition, network)}" + " once" * trigger.once
+    effects = ", ".join(_effect(effect, network) for effect in event.change.effects)
+    return f"{heading}{_where(event.change, network)}: {effects}"
+
+
+def _effect(effect: Effect, network: Network) -> str:
+    value = expression_text(effect.value, network)
+    if isinstance(effect, SetParameter):
+        return f"{effect.key} = {value}"
+    if isinstance(effect, SetCount):
+        return f"{_destination(effect.destination, network)} = {value}"
+    source = _destination(Destination(effect.sources), network)
+    reached = tuple(dict.fromkeys(species for each in effect.destinations for species in each.species))
+    mode = "count" if effect.by_count else "probability"
+    return f"{source} -> {_destination(Destination(reached), network)} with {mode} {value}"
+
+
+def _destination(destination: Destination, network: Network) -> str:
+    if not destination.species:
+        return "nil"
+    first = network.species[destination.species[0]]
+    return first.name if len(destination.species) == 1 else first.agent
+
+
+def _observables(network: Network) -> Iterator[str]:
+    for observable in network.observables:
+        labels = ", ".join(network.sets[name].labels[position] for name, position in observable.indices)
+        name = f"{observable.name}({labels})" if labels else observable.name
+        yield f"observe {name} = {expression_text(observable.value, network)}"
