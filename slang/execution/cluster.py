@@ -16,8 +16,8 @@ from importlib import metadata
 from threading import Lock
 from typing import Any
 
-from slang.diagnostics import MethodError, SlangError, SolveError
-from slang.execution.tasks import POLL_SECONDS, Pool, Task
+from slang.diagnostics import MethodError, SlangError
+from slang.execution.tasks import POLL_SECONDS, ClusterError, Pool, Task
 from slang.methods.base import Monitor
 
 try:
@@ -75,7 +75,7 @@ def _client(address: Any) -> Iterator[distributed.Client]:
             raise ValueError(address)
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except Exception as error:  # A wrong address and a wrong kind of server fail in many ways.
-        raise SolveError(
+        raise ClusterError(
             "E1113",
             f"no Dask scheduler answers at `{address}`",
             hint="give the address that `dask scheduler` prints, as in tcp://HOST:8786, or `local`",
@@ -234,8 +234,8 @@ def _reporting() -> Iterator[None]:
         raise _failure(f"{type(error).__name__}: {error}".partition("\n")[0]) from error
 
 
-def _failure(reason: str) -> SolveError:
-    return SolveError(
+def _failure(reason: str) -> ClusterError:
+    return ClusterError(
         "E1114",
         f"the cluster could not finish the job: {reason}",
         hint="the scheduler and every worker need this version of Slang, and workers need enough memory",

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from slang.diagnostics import Diagnostic, MethodError
+from slang.diagnostics import Diagnostic
 from slang.execution.checkpoint import Checkpoint
 from slang.execution.fingerprint import fingerprint
 from slang.execution.pool import in_order
@@ -27,7 +27,6 @@ from slang.results.plan import Solution
 from slang.results.result import Result
 
 _MOST_BLOCKS = 1024
-_MOST_KEPT_VALUES = 1_000_000_000
 _VALUES_SORTED_AT_ONCE = 2_000_000
 
 
@@ -76,8 +75,6 @@ class _Blocks:
         self._runs = job.options.runs or 1
         self._keeps_tally = self._runs > 1 and not by_run
         self._keeps_paths = not self._keeps_tally or bool(job.options.quantiles)
-        if self._keeps_paths:
-            _check_size(self._runs, job)
         self._sampler = method.sampler(job, monitor or Monitor())
         self.size = self._sampler.batch_size * math.ceil(
             self._runs / (self._sampler.batch_size * _MOST_BLOCKS)
@@ -133,16 +130,6 @@ def _simulate(method: Method, job: Job, by_run: bool, monitor: Monitor) -> _Runs
             done += block
             checkpoint.offer(done.as_progress)
     return done
-
-
-def _check_size(runs: int, job: Job) -> None:
-    values = runs * math.prod(job.plan.shape)
-    if values > _MOST_KEPT_VALUES:
-        raise MethodError(
-            "E1110",
-            f"keeping each of {runs:,} runs takes {values:,} values, and the limit is {_MOST_KEPT_VALUES:,}",
-            hint="ask for fewer runs or output times, or do without `--quantiles` and `--by run`",
-        )
 
 
 def _table(**arrays: np.ndarray) -> Result:

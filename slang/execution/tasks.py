@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, Protocol, TypeVar
 
+from slang.diagnostics import SolveError
 from slang.methods.base import Monitor
 
 T = TypeVar("T")
@@ -12,6 +13,10 @@ Task = Callable[[int, Monitor], T]
 """Does the task of that number. To run on a cluster it must be picklable."""
 
 POLL_SECONDS = 0.1
+
+
+class ClusterError(SolveError):
+    """A fault of the cluster, which says nothing about the task."""
 
 
 class Pool(Protocol):

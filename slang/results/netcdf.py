@@ -134,7 +134,7 @@ def _stored_names(names: Iterable[str]) -> dict[str, str]:
 
 
 def _write_array(group: h5netcdf.Group, name: str, axes: tuple[str, ...], values: np.ndarray) -> Any:
-    if values.dtype.kind in "UO":
+    if values.dtype.kind in "UOT":
         texts = np.array([_storable(text) for text in values.ravel().tolist()], dtype=object)
         return group.create_variable(name, axes, h5py.string_dtype(), texts.reshape(values.shape))
     if values.ndim == 0 or values.size == 0:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +18,7 @@ from slang.results.provenance import Provenance
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+    from matplotlib.figure import Figure
 
 _MOST_LISTED = 12
 
@@ -88,6 +89,22 @@ class Result:
         else:
             with whole_file(path) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
                 write_csv(self, stream)
+
+    def plot(
+        self,
+        path: FileName | None = None,
+        *,
+        columns: str | Sequence[str] | None = None,
+        times: float | Sequence[float] | None = None,
+        kind: str | None = None,
+    ) -> Figure:
+        """Draw the picture that suits the keys, or one of `plots.KINDS`, and save it if given a path.
+
+        A path ends in `.png`, `.svg` or `.pdf`, or in `.gif` for a map through time.
+        """
+        from slang.results.plots.choose import plot
+
+        return plot(self, path, columns, times, kind)
 
     def __repr__(self) -> str:
         return as_text(self)

@@ -1,0 +1,147 @@
+"""Maps: a row for each column at a few times, or a film of them. A column has one scale for all times."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
+from matplotlib.figure import Figure
+from PIL import Image
+
+from slang.results.geometry import Geometry
+from slang.results.output import FileName, whole_file
+from slang.results.plots.scales import map_scale
+from slang.results.plots.style import (
+    FAINT_INK,
+    INK,
+    MISSING,
+    SMALL,
+    add_scale,
+    label,
+    new_figure,
+    ramp,
+)
+from slang.results.plots.terrain import Terrain, terrain_of
+from slang.results.plots.view import Column, View, label_text
+
+_MOST_ROWS = 9
+_MOST_FILMED = 9
+_FILM_MILLISECONDS = 8000
+_FRAME_MILLISECONDS = (40, 500)
+_PAUSE_MILLISECONDS = 1500
+
+
+def maps(view: View, geometry: Geometry | None) -> Figure:
+    view = view.squeezed("time", "location")
+    rows, remark = view.facets(("time", "location"), _MOST_ROWS)
+    times, terrain = view.keys["time"], terrain_of(geometry, view.keys["location"])
+    if len(times) == 1:
+        return _Frame(view.remarking(remark), rows, terrain).figure
+    inches = _width(terrain, len(times))
+    height = len(rows) * (inches * terrain.aspect + 0.12) + 1.05
+    figure = new_figure(len(times) * (inches + 0.1) + 1.5, height, view.remarking(remark).title)
+    grid = figure.subplots(len(rows), len(times), squeeze=False, sharex=True, sharey=True)
+    scales = _scales(view)
+    for panels, (name, column) in zip(grid, rows, strict=True):
+        for axes, time, values in zip(panels, times, column.values, strict=True):
+            _style_map(axes, terrain, f"t = {label_text(time)}" if axes in grid[0] else "")
+            terrain.prepare(axes, scales[column.name], inches)(values)
+            axes.label_outer(remove_inner_ticks=True)
+        add_scale(panels[-1], scales[column.name], name)
+    return figure
+
+
+def film(view: View, geometry: Geometry | None, path: FileName) -> Figure:
+    """Write a GIF with a frame for each time, and give the figure of the last."""
+    view = view.squeezed("time", "location")
+    panels, remark = view.facets(("time", "location"), _MOST_FILMED)
+    frame = _Frame(view.remarking(remark), panels, terrain_of(geometry, view.keys["location"]))
+    count = len(view.keys["time"])
+    first, *rest = _images(frame, count)
+    step = int(np.clip(_FILM_MILLISECONDS / count, *_FRAME_MILLISECONDS))
+    durations = [step] * len(rest) + [_PAUSE_MILLISECONDS]
+    with whole_file(path) as draft:
+        first.save(
+            draft, "GIF", save_all=True, append_images=rest, duration=durations, loop=0, optimize=False
+        )
+    return frame.figure
+
+
+class _Frame:
+    """A map of each column side by side, at one time."""
+
+    def __init__(self, view: View, facets: Sequence[tuple[str, Column]], terrain: Terrain) -> None:
+        across = 2 if len(facets) == 4 else min(len(facets), 3)
+        down = math.ceil(len(facets) / across)
+        inches = _width(terrain, across + 1)
+        size = across * (inches + 1.25), down * (inches * terrain.aspect + 0.8) + 0.35
+        self.figure = new_figure(*size, view.title)
+        self._times = view.keys["time"]
+        self._panels = []
+        scales = _scales(view)
+        for k, (name, column) in enumerate(facets):
+            axes = self.figure.add_subplot(down, across, k + 1)
+            _style_map(axes, terrain, name)
+            clock = axes.set_title("", loc="right", color=INK, fontsize=SMALL + 1)
+            self._panels.append((terrain.prepare(axes, scales[column.name], inches), clock, column.values))
+            add_scale(axes, scales[column.name])
+        self.show(0)
+
+    def show(self, moment: int) -> list[Artist]:
+        """Turn to the time of that number, and give the artists that changed."""
+        changed: list[Artist] = []
+        for brush, clock, values in self._panels:
+            clock.set_text(f"t = {label_text(self._times[moment])}")
+            changed += [*brush(values[moment]), clock]
+        return changed
+
+
+def _images(frame: _Frame, count: int) -> Iterator[Image.Image]:
+    """All that stays the same is drawn once. One palette for all frames keeps it from flickering."""
+    canvas = FigureCanvasAgg(frame.figure)
+    moving = frame.show(count // 2)
+    canvas.draw()
+    palette = _snapshot(canvas).quantize(256, Image.Quantize.MAXCOVERAGE)
+    frame.figure.set_layout_engine("none")
+    for artist in moving:
+        artist.set_alpha(0)
+    canvas.draw()
+    background = canvas.copy_from_bbox(frame.figure.bbox)
+    for artist in moving:
+        artist.set_alpha(1)
+    for moment in range(count):
+        canvas.restore_region(background)
+        for artist in frame.show(moment):
+            frame.figure.draw_artist(artist)
+        yield _snapshot(canvas).quantize(palette=palette, dither=Image.Dither.NONE)
+
+
+def _snapshot(canvas: FigureCanvasAgg) -> Image.Image:
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+
+def _scales(view: View) -> dict[str, ScalarMappable]:
+    scales = {}
+    for column in view.columns:
+        values = view.arranged(column, [*view.others("location"), "location"]).values
+        scales[column.name] = ScalarMappable(map_scale(values), ramp(column.colour))
+    return scales
+
+
+def _width(terrain: Terrain, across: int) -> float:
+    """A map's width in inches, where that many stand side by side."""
+    return float(np.clip(10 / across, 1.3, 4.0)) / max(1.0, terrain.aspect)
+
+
+def _style_map(axes: Axes, terrain: Terrain, title: str) -> None:
+    axes.set_box_aspect(terrain.aspect)
+    axes.set_facecolor("white")
+    axes.grid(False)
+    axes.spines[:].set(color=MISSING, linewidth=0.6)
+    axes.tick_params(colors=FAINT_INK, labelsize=SMALL - 1, length=2)
+    label(axes, *terrain.axis_names, title)

@@ -1,0 +1,180 @@
+"""How every picture looks. It is all set on the figure: nothing here touches pyplot or `rcParams`."""
+
+from __future__ import annotations
+
+import io
+import itertools
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize, to_rgb
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import Formatter, MaxNLocator
+from matplotlib.transforms import ScaledTranslation
+
+from slang.results.output import PICTURE_SUFFIXES, FileName, suffix_of, whole_file
+
+# Okabe and Ito's colours, less the yellow that is lost on white, then some of Paul Tol's.
+PALETTE = (
+    *("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"),
+    *("#332288", "#882255", "#999933", "#555555"),
+)
+DASHES = ("-", "--", ":", "-.")
+INK = "#222222"
+FAINT_INK = "#666666"
+RULE = "#E4E4E4"
+MISSING = "#BBBBBB"
+SMALL = 9
+
+_CUSTOMARY = dict(zip("SIRE", PALETTE, strict=False))
+_DOTS_PER_INCH = 150
+_LONGEST_NAME = 48
+_PANEL = (3.9, 2.9)
+_SINGLE_PANEL = (7.2, 4.2)
+
+
+class Picture(Figure):
+    """A figure that a notebook shows even where pyplot was never loaded."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        with quietly():
+            self.savefig(image, format="png")
+        return image.getvalue()
+
+
+def colours(names: Sequence[str]) -> dict[str, str]:
+    """A colour for each of a model's columns, given in order. S, I, R and E have theirs in every model."""
+    reserved = {_CUSTOMARY[name] for name in names if name in _CUSTOMARY}
+    free = itertools.chain((colour for colour in PALETTE if colour not in reserved), itertools.cycle(PALETTE))
+    return {name: _CUSTOMARY.get(name) or next(free) for name in names}
+
+
+def ramp(colour: str, lightest: float = 0.04) -> Colormap:
+    """From nearly white through a colour to nearly black, so that it reads without seeing the hue."""
+    rgb = np.array(to_rgb(colour))
+    stops = [(0.0, 1 - lightest * (1 - rgb)), (0.6, rgb), (1.0, 0.3 * rgb)]
+    return LinearSegmentedColormap.from_list("ramp", stops).with_extremes(bad=MISSING)
+
+
+def literal(text: str, longest: int = _LONGEST_NAME) -> str:
+    """Text that Matplotlib shows as it is, and never reads as mathematics."""
+    text = "".join(c if c.isprintable() else " " for c in text)
+    return (text if len(text) <= longest else text[: longest - 1] + "…").replace("$", r"\$")
+
+
+def short_number(value: float) -> str:
+    """Such as 0.25, 1500, 25k or 1.5M."""
+    for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if max(size, 1e4) <= abs(value) < 1e12:
+            return f"{value / size:.6g}{suffix}"
+    return f"{value + 0.0:.6g}"
+
+
+def new_figure(width: float, height: float, title: str = "") -> Figure:
+    """A figure of that many inches, with a line of small print at its top."""
+    figure = Picture((width, height), dpi=110, layout="constrained", facecolor="white")
+    FigureCanvasAgg(figure)
+    if title:
+        lines = textwrap.wrap(title, int(width * 14))
+        heading = "\n".join(literal(line, len(line)) for line in lines)
+        figure.suptitle(heading, x=0.1 / width, ha="left", fontsize=SMALL, color=FAINT_INK)
+    return figure
+
+
+def new_panels(count: int, title: str = "", across: int | None = None) -> tuple[Figure, list[Axes]]:
+    """A figure with that many styled axes, in rows."""
+    across = across or (2 if count == 4 else min(count, 3))
+    down = math.ceil(count / across)
+    width, height = _SINGLE_PANEL if count == 1 else (_PANEL[0] * max(across, 2.4), _PANEL[1] * down + 0.5)
+    figure = new_figure(width, height, title)
+    panels = [figure.add_subplot(down, across, k + 1) for k in range(count)]
+    for axes in panels:
+        style_axes(axes)
+    return figure, panels
+
+
+def style_axes(axes: Axes) -> None:
+    axes.set_facecolor("white")
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(FAINT_INK)
+    axes.tick_params(which="both", colors=FAINT_INK, labelsize=SMALL)
+    axes.grid(False)
+    axes.grid(axis="y", color=RULE, linewidth=0.7)
+    axes.set_axisbelow(True)
+    axes.yaxis.set_major_formatter(_Numbers())
+
+
+def label(axes: Axes, x: str = "", y: str = "", title: str = "") -> None:
+    axes.set_xlabel(literal(x), color=INK, fontsize=SMALL + 1)
+    axes.set_ylabel(literal(y), color=INK, fontsize=SMALL + 1)
+    axes.set_title(literal(title), loc="left", color=INK, fontsize=SMALL + 1)
+
+
+def add_legend(axes: Axes, lines: Sequence[Line2D], names: Sequence[str], title: str = "") -> None:
+    """Beside the axes, where it hides nothing."""
+    legend = axes.legend(
+        lines,
+        ["?"] * len(lines),
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        ncols=math.ceil(len(lines) / 14),
+        title=literal(title),
+        title_fontsize=SMALL,
+        fontsize=SMALL,
+        labelcolor=INK,
+        frameon=False,
+        handlelength=1.4,
+        alignment="left",
+    )
+    # Given at the outset, a name that starts with an underscore would be left out.
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set_text(literal(name))
+
+
+def add_scale(axes: Axes, shown: ScalarMappable, name: str = "") -> Colorbar:
+    """A colour bar beside the axes, and as tall as they are."""
+    anchor = ScaledTranslation(0.1, 0, axes.figure.dpi_scale_trans)
+    place = axes.inset_axes((1, 0, 0.045, 1), transform=axes.transAxes + anchor)
+    bar = axes.figure.colorbar(shown, cax=place, format=_Numbers())
+    if type(shown.norm) is Normalize:
+        bar.locator = MaxNLocator(5)
+    bar.set_label(literal(name), color=INK, fontsize=SMALL + 1)
+    place.spines[:].set_visible(False)
+    place.tick_params(which="both", colors=FAINT_INK, labelsize=SMALL - 1, length=2)
+    return bar
+
+
+def save_figure(figure: Figure, path: FileName) -> None:
+    """Write a still picture, whole or not at all."""
+    form = suffix_of(path, PICTURE_SUFFIXES).removeprefix(".")
+    with whole_file(path) as draft, quietly():
+        figure.savefig(draft, format=form, dpi=_DOTS_PER_INCH)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Matplotlib warns of letters that its font lacks, and NumPy of columns with no finite value."""
+    with warnings.catch_warnings(action="ignore"):
+        yield
+
+
+class _Numbers(Formatter):
+    """Short ticks with no shared factor, and with as many digits as it takes to tell them apart."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return short_number(x)
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        scale = max(map(abs, values), default=0.0)
+        short = [short_number(0.0 if abs(value) < 1e-12 * scale else value) for value in values]
+        return short if len(set(short)) == len(short) else [f"{value:.13g}" for value in values]

@@ -1,0 +1,144 @@
+"""Drawing one value per location: as the cells of a grid, or as the nodes of a graph."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import MaxNLocator
+
+from slang.results.geometry import Geometry, Lattice, Nodes
+from slang.results.plots.style import FAINT_INK, INK, MISSING, SMALL, literal
+from slang.results.plots.view import evenly
+
+Brush = Callable[[np.ndarray], list[Artist]]
+"""Shows these values, one per location, in place of the last. It gives the artists that changed."""
+
+_FLATTEST = 4.0
+_MOST_NAMED_NODES = 20
+_MOST_OUTLINED_NODES = 1000
+_MOST_VECTOR_SHAPES = 3000
+_MOST_LINKS = 10_000
+
+
+class Terrain(Protocol):
+    aspect: float
+    """A map's height over its width."""
+    axis_names: tuple[str, str]
+
+    def prepare(self, axes: Axes, scale: ScalarMappable, inches: float) -> Brush:
+        """Draw what never changes, on axes about that wide."""
+
+
+def terrain_of(geometry: Geometry | None, ids: np.ndarray) -> Terrain:
+    if isinstance(geometry, Lattice):
+        return _Cells(geometry)
+    return _Graph(geometry or Nodes(None, np.empty((0, 2), dtype=int)), ids)
+
+
+class _Cells:
+    def __init__(self, lattice: Lattice) -> None:
+        self._shape = lattice.rows, lattice.cols
+        self.aspect = float(np.clip(lattice.rows / lattice.cols, 1 / _FLATTEST, _FLATTEST))
+        self.axis_names = ("col", "row" if lattice.rows > 1 else "")
+
+    def prepare(self, axes: Axes, scale: ScalarMappable, inches: float) -> Brush:
+        image = axes.imshow(
+            np.zeros(self._shape), cmap=scale.cmap, norm=scale.norm, aspect="auto", origin="upper"
+        )
+        # Sharp cells where they can be seen, and no moiré where they can't.
+        image.set_interpolation("nearest" if max(self._shape) < 100 * inches else "antialiased")
+        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+        axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+        if self._shape[0] == 1:
+            axes.set_yticks([])
+
+        def brush(values: np.ndarray) -> list[Artist]:
+            image.set_data(values.reshape(self._shape))
+            return [image, *axes.spines.values()]
+
+        return brush
+
+
+class _Graph:
+    def __init__(self, nodes: Nodes, ids: np.ndarray) -> None:
+        self._ids = ids
+        self._links = nodes.links
+        if nodes.coordinates is None:
+            from slang.results.plots.positions import lay_out
+
+            self._positions = lay_out(len(ids), nodes.links)
+            self.axis_names = ("", "")
+        else:
+            self._positions = nodes.coordinates
+            self.axis_names = ("x", "y")
+        low, high = np.nanmin(self._positions, axis=0), np.nanmax(self._positions, axis=0)
+        longest = float((high - low).max()) or 1.0
+        extent = np.maximum(high - low, longest / _FLATTEST) + (0.2 if self._is_named else 0.1) * longest
+        self._corners = (low + high - extent) / 2, (low + high + extent) / 2
+        self.aspect = float(extent[1] / extent[0])
+
+    @property
+    def _is_named(self) -> bool:
+        return len(self._ids) <= _MOST_NAMED_NODES
+
+    def prepare(self, axes: Axes, scale: ScalarMappable, inches: float) -> Brush:
+        count = len(self._ids)
+        diameter = float(np.clip(0.45 * 72 * inches * np.sqrt(self.aspect / count), 1.0, 13.0))
+        self._draw_links(axes)
+        dots = axes.scatter(
+            *self._positions.T,
+            s=diameter**2,
+            edgecolors=FAINT_INK,
+            linewidths=0.3 if count <= _MOST_OUTLINED_NODES else 0,
+            rasterized=count > _MOST_VECTOR_SHAPES,
+            zorder=2,
+        )
+        names = self._draw_names(axes, diameter) if self._is_named else []
+        low, high = self._corners
+        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+        axes.locator_params(nbins=4)
+        if not any(self.axis_names):
+            axes.set(xticks=[], yticks=[])
+
+        def brush(values: np.ndarray) -> list[Artist]:
+            order = np.argsort(values, kind="stable")  # Where nodes overlap, the fuller one shows.
+            dots.set_offsets(self._positions[order])
+            dots.set_facecolor(scale.to_rgba(values[order]))
+            return [dots, *names]
+
+        return brush
+
+    def _draw_links(self, axes: Axes) -> None:
+        count = len(self._links)
+        axes.add_collection(
+            LineCollection(
+                list(self._positions[self._links[evenly(count, _MOST_LINKS)]]),
+                colors=MISSING,
+                linewidths=0.7 if count < 300 else 0.3,
+                alpha=float(np.clip(10 / np.sqrt(count + 1), 0.1, 1)),
+                rasterized=count > _MOST_VECTOR_SHAPES,
+                zorder=1,
+            )
+        )
+
+    def _draw_names(self, axes: Axes, diameter: float) -> list[Artist]:
+        return [
+            axes.annotate(
+                literal(name, 14),
+                position,
+                xytext=(0, diameter / 2 + 1),
+                textcoords="offset points",
+                ha="center",
+                va="bottom",
+                fontsize=SMALL - 3,
+                color=INK,
+                in_layout=False,
+            )
+            for name, position in zip(self._ids.tolist(), self._positions, strict=True)
+        ]

@@ -1,0 +1,169 @@
+"""The part of a result that a picture shows, with each column's colour and band."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from slang.diagnostics import UsageError
+from slang.results.display import heading
+from slang.results.plots.style import colours
+from slang.results.result import Result
+
+_SPREAD = re.compile(r"(?P<of>.+)\.(sd|q(?P<level>[0-9][0-9.]*(e-[0-9]+)?))")
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """`spread` is the standard deviation, or the lowest and highest quantile, or nothing."""
+
+    name: str
+    values: np.ndarray
+    spread: tuple[np.ndarray, ...]
+    colour: str
+    is_agent: bool
+
+    def map(self, change: Callable[[np.ndarray], np.ndarray]) -> Column:
+        return replace(self, values=change(self.values), spread=tuple(map(change, self.spread)))
+
+    def __getitem__(self, where: tuple[int | slice, ...] | int) -> Column:
+        return self.map(lambda values: values[where])
+
+    @property
+    def band(self) -> tuple[np.ndarray, ...]:
+        if len(self.spread) != 1:
+            return self.spread
+        low, high = self.values - self.spread[0], self.values + self.spread[0]
+        return (low if np.any(self.values < 0) else np.maximum(low, 0)), high
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """`unit` is what the agents' values are, and `band` what the bands are. `remarks` go in the title."""
+
+    keys: Mapping[str, np.ndarray]
+    columns: tuple[Column, ...]
+    unit: str
+    band: str
+    remarks: tuple[str, ...]
+
+    @classmethod
+    def of(cls, result: Result, names: Sequence[str] | None) -> View:
+        main = [name for name in result.columns if _subject(result, name) == name]
+        main = [name for name in main if name not in result.stats.get("swept", ())]
+        agents = result.provenance.agents if result.provenance and result.provenance.agents else main
+        palette = colours(list(dict.fromkeys([*agents, *main])))
+        columns, band = [], ""
+        for name in main if names is None else names:
+            values = result[name]
+            if name in result.keys:
+                raise UsageError("E1106", f"`{name}` is a key of the result, not a column to draw")
+            spread, words = _spread(result, name)
+            colour = palette.get(_subject(result, name), colours([name])[name])
+            columns.append(Column(name, values, spread, colour, name in agents))
+            band = band or words
+        return cls(result.keys, tuple(columns), _unit(result), band, (heading(result),))
+
+    @property
+    def title(self) -> str:
+        return "; ".join(filter(None, self.remarks))
+
+    def remarking(self, remark: str) -> View:
+        return replace(self, remarks=(*self.remarks, remark))
+
+    def taking(self, key: str, positions: np.ndarray) -> View:
+        axis = list(self.keys).index(key)
+        columns = tuple(column.map(lambda values: values.take(positions, axis)) for column in self.columns)
+        return replace(self, keys={**self.keys, key: self.keys[key][positions]}, columns=columns)
+
+    def at(self, key: str, position: int) -> View:
+        """Without a key, which is fixed at one label. The title says so."""
+        where = (slice(None),) * list(self.keys).index(key) + (position,)
+        keys = {name: labels for name, labels in self.keys.items() if name != key}
+        fixed = replace(self, keys=keys, columns=tuple(column[where] for column in self.columns))
+        return fixed.remarking(f"{key} = {label_text(self.keys[key][position])}")
+
+    def squeezed(self, *kept: str) -> View:
+        """Without the keys that have one label, but for those named."""
+        view = self
+        for key, labels in self.keys.items():
+            if len(labels) == 1 and key not in kept:
+                view = view.at(key, 0)
+        return view
+
+    def ascending(self, key: str) -> View:
+        labels = self.keys[key]
+        if labels.dtype.kind not in "iuf" or np.all(labels[:-1] <= labels[1:]):
+            return self
+        return self.taking(key, np.argsort(labels))
+
+    def others(self, *keys: str) -> list[str]:
+        return [key for key in self.keys if key not in keys]
+
+    def arranged(self, column: Column, keys: Sequence[str]) -> Column:
+        """A column with its axes in the order of `keys`."""
+        return column.map(lambda values: values.transpose([list(self.keys).index(key) for key in keys]))
+
+    def facets(self, keys: Sequence[str], most: int) -> tuple[list[tuple[str, Column]], str]:
+        """Each column over `keys` alone, named for the labels of the others; and words for any left out."""
+        others = self.others(*keys)
+        sizes = [len(self.keys[key]) for key in others]
+        found = (
+            (self._name(column, others, where), self.arranged(column, [*others, *keys])[where])
+            for where in np.ndindex(*sizes)
+            for column in self.columns
+        )
+        count = math.prod(sizes) * len(self.columns)
+        return list(itertools.islice(found, most)), left_out(most, count, "panels")
+
+    def _name(self, column: Column, keys: Sequence[str], where: tuple[int, ...]) -> str:
+        labels = (f"{key} = {label_text(self.keys[key][k])}" for key, k in zip(keys, where, strict=True))
+        return ", ".join([column.name, *labels])
+
+
+def label_text(label: str | float) -> str:
+    return label if isinstance(label, str) else f"{label:.6g}"
+
+
+def left_out(most: int, count: int, things: str) -> str:
+    return f"the first {most} of {count:,} {things}" if count > most else ""
+
+
+def evenly(count: int, most: int) -> np.ndarray:
+    """Positions among `count`, evenly apart, with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
+
+
+def _subject(result: Result, name: str) -> str:
+    """The column that this one is the spread of, or else itself."""
+    match = _SPREAD.fullmatch(name)
+    return match["of"] if match and match["of"] in result.columns else name
+
+
+def _spread(result: Result, name: str) -> tuple[tuple[np.ndarray, ...], str]:
+    matches = (_SPREAD.fullmatch(other) for other in result.columns if other.startswith(f"{name}.q"))
+    levels = {float(match["level"]): match[0] for match in matches if match and match["of"] == name}
+    if len(levels) > 1:
+        low, high = min(levels), max(levels)
+        words = f"bands: {100 * low:.4g}% to {100 * high:.4g}% of runs"
+        return (result[levels[low]], result[levels[high]]), words
+    if f"{name}.sd" in result.columns:
+        return (result.sd(name),), "bands: ± 1 sd over runs"
+    return (), ""
+
+
+def _unit(result: Result) -> str:
+    if "count" in result.keys:
+        return "probability"
+    if "distance" in result.keys:
+        return "correlation"
+    if result.provenance is None:
+        return "value"
+    if "location" in result.keys:
+        return "count"
+    return "total count" if result.provenance.options.get("total") else "count per location"

@@ -1,0 +1,138 @@
+"""One model at many values of its parameters.
+
+Every point has the same seed, so run k draws the same random numbers at each, and each point gives
+exactly what a run of its own would.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from slang.diagnostics import Diagnostic, SlangError, UsageError
+from slang.execution.checkpoint import Checkpoint
+from slang.execution.fingerprint import fingerprint
+from slang.execution.pool import in_order, thread_count
+from slang.execution.request import Request, with_seed
+from slang.execution.run import MOST_OUTPUT_VALUES, prepare, provenance_of, run
+from slang.execution.tasks import ClusterError
+from slang.lowering import Program
+from slang.methods.base import Job, Monitor
+from slang.methods.options import Options
+from slang.results.geometry import geometry_of
+from slang.results.layout import Layout
+from slang.results.result import Result
+from slang.studies.sweep_ledger import Ledger
+from slang.studies.sweep_points import Points, points_of
+
+_ONE_THREAD = Options(threads=1)
+_POINTS_TO_FILL_A_THREAD = 4
+
+
+def sweep(program: Program, request: Request, vary: Any, monitor: Monitor) -> Result:
+    points = points_of(vary)
+    _check_names(points, request)
+    seeded = with_seed(request)
+    task = _Runs(program, seeded, points).spread(_ONE_THREAD)
+    job, layout = task.first_job(monitor)
+    _check_size(points, layout, seeded.options)
+
+    ledger = _gather(task, seeded.options, job, monitor)
+    result = ledger.result(points, provenance_of(program, seeded, job.network))
+    drawn = [] if seeded is request else [Diagnostic(None, f"the seed is {seeded.options.seed}")]
+    fits_a_map = job.plan.by_location and len(result.keys["location"]) == job.plan.places
+    geometry = geometry_of(job.network.space) if fits_a_map else None
+    return replace(result, notes=(*points.notes, *drawn, *result.notes), geometry=geometry)
+
+
+@dataclass(frozen=True, eq=False)
+class _Runs:
+    """The task of running one point. A fault there is its outcome, so that the other points go on."""
+
+    program: Program
+    request: Request
+    points: Points
+
+    def __call__(self, number: int, monitor: Monitor) -> Result | SlangError:
+        try:
+            return run(self.program, self._at(number), monitor)
+        except ClusterError:
+            raise
+        except SlangError as error:
+            return error
+
+    def spread(self, over: Options) -> _Runs:
+        """With each point's runs on these threads or this cluster."""
+        options = replace(self.request.options, threads=over.threads, cluster=over.cluster, checkpoint=None)
+        return replace(self, request=replace(self.request, options=options))
+
+    def first_job(self, monitor: Monitor) -> tuple[Job, Layout]:
+        """That of the first point that has one. This also reads the data files, which workers lack."""
+        errors: list[SlangError] = []
+        for number in range(len(self.points)):
+            monitor.progress(0.0)
+            try:
+                return prepare(self.program, self._at(number))
+            except UsageError:
+                raise
+            except SlangError as error:
+                errors = errors or [error]
+        raise errors[0]
+
+    def _at(self, number: int) -> Request:
+        return replace(self.request, params={**self.request.params, **self.points[number]})
+
+
+def _gather(task: _Runs, options: Options, job: Job, monitor: Monitor) -> Ledger:
+    request, points = task.request, task.points
+    # The job is only the first point's. The text covers what may show at the others alone.
+    more = task.program.source.text, request.method, request.by, request.total, points
+    identity = partial(fingerprint, job, *more)
+    checkpoint = Checkpoint(options.checkpoint, options.seed, identity)
+    saved = checkpoint.resume()
+    ledger = Ledger() if saved is None else Ledger.from_progress(saved)
+    remaining = range(len(ledger.records), len(points))
+    with (
+        _shared_out(options, len(remaining)) as (across, within),
+        checkpoint.saving(monitor) as watched,
+        closing(in_order(task.spread(within), remaining, across, watched)) as outcomes,
+    ):
+        for outcome in outcomes:
+            if isinstance(outcome, UsageError) and not ledger.parts:  # A wrong option fails at every point.
+                raise outcome
+            ledger.add(outcome)
+            checkpoint.offer(ledger.as_progress)
+    return ledger
+
+
+@contextmanager
+def _shared_out(options: Options, points: int) -> Iterator[tuple[Options, Options]]:
+    """Where points go, and where the runs of one point go. Runs are spread only if points are too few."""
+    with ExitStack() as stack:
+        enough = _POINTS_TO_FILL_A_THREAD * thread_count(options)
+        if options.cluster is not None and points > 0:
+            from slang.execution.cluster import connect
+
+            cluster = stack.enter_context(connect(options.cluster, thread_count(options)))
+            options, enough = replace(options, cluster=cluster), cluster.threads()
+        yield (_ONE_THREAD, options) if points < min(enough, options.runs or 1) else (options, _ONE_THREAD)
+
+
+def _check_names(points: Points, request: Request) -> None:
+    keys = ("time", *request.by) if points.is_grid else ("point", "time", *request.by)
+    for name in points.values:
+        if name in request.params:
+            raise UsageError("E1120", f"`{name}` is both set and varied", hint="leave out one of the two")
+        if name in keys:
+            message = f"`{name}` can't be varied, since the result has a key of that name"
+            raise UsageError("E1120", message, hint="give the parameter another name")
+
+
+def _check_size(points: Points, layout: Layout, options: Options) -> None:
+    values = len(points) * layout.size * ((options.runs or 1) if layout.by_run else 1)
+    if values > MOST_OUTPUT_VALUES:
+        message = f"this sweep would keep {values:,} values, and the limit is {MOST_OUTPUT_VALUES:,}"
+        raise UsageError("E1304", message, hint="take fewer points, or choose a larger `every`")
