@@ -17,14 +17,13 @@ from slang.results.plots.lines import lines
 from slang.results.plots.maps import film, maps
 from slang.results.plots.scatter import scatter
 from slang.results.plots.style import quietly, save_figure
-from slang.results.plots.view import View, evenly, label_text
+from slang.results.plots.view import TABLE_UNITS, View, evenly, label_text
 from slang.results.result import Result
 
 _SNAPSHOTS = 5
 _MOST_SNAPSHOTS = 12
 _MOST_FRAMES = 201
 _FEWEST_FOR_HEATMAP = 4
-_TABLE_AXES = ("count", "distance")
 _BY_LOCATION = "run it with `--by location`"
 _NEEDS = {
     "series": ("a result over time", None),
@@ -67,9 +66,9 @@ class _Chooser:
         self._has_times = has_times
         self._swept = [key for key in view.keys if key in result.stats.get("swept", ())]
         self._is_table = "point" in view.keys and "swept" in result.stats and not self._swept
+        self._table_axes = [key for key in TABLE_UNITS if key in view.keys and key not in self._swept]
         # What the values are drawn against, other than the time: the parameters with most values first.
-        self._axes = [key for key in _TABLE_AXES if key in view.keys and key not in self._swept]
-        self._axes += sorted(self._swept, key=lambda key: -len(view.keys[key]))
+        self._axes = self._table_axes + sorted(self._swept, key=lambda key: -len(view.keys[key]))
 
     def film(self, kind: str | None, path: FileName) -> Figure:
         if kind not in (None, "map"):
@@ -96,7 +95,7 @@ class _Chooser:
 
     def _usual_kind(self) -> str:
         sizes = {key: len(labels) for key, labels in self._view.keys.items()}
-        if self._can_draw("map") and sizes["location"] > 1 and not set(_TABLE_AXES) & set(self._axes):
+        if self._can_draw("map") and sizes["location"] > 1 and not self._table_axes:
             geometry = self._result.geometry
             is_line = isinstance(geometry, Lattice) and 1 in (geometry.rows, geometry.cols)
             return "spacetime" if is_line and sizes["time"] > 1 and not self._has_times else "map"

@@ -23,7 +23,7 @@ def heatmaps(view: View, x: str, y: str) -> Figure:
             view = view.taking(key, evenly(len(view.keys[key]), _MOST_CELLS_ALONG))
     facets, remark = view.facets((y, x), _MOST_PANELS)
     scales = {column.name: colour_scale(column.values) for column in view.columns}
-    figure, panels = new_panels(len(facets), view.remarking(remark).title)
+    figure, panels = new_panels(len(facets), view.remarking(f"colours: {view.unit}").remarking(remark).title)
     for axes, (name, column) in zip(panels, facets, strict=True):
         cells = axes.pcolormesh(
             _borders(axes, axes.xaxis, view.keys[x]),
@@ -35,7 +35,7 @@ def heatmaps(view: View, x: str, y: str) -> Figure:
         )
         axes.grid(False)
         label(axes, x, y, name)
-        add_scale(axes, cells, view.unit if column.is_agent else "")
+        add_scale(axes, cells)
     return figure
 
 

@@ -27,7 +27,8 @@ _MOST_BANDS = 4
 _MOST_SHADES = 64
 _MOST_THIN_LINES = 200
 _MOST_MARKED_POINTS = 25
-_LIGHTEST_LINE = 0.35
+_LIGHTEST_LINE = 0.45
+_RAREST = 1e-4
 
 
 def lines(view: View, x: str) -> Figure:
@@ -57,6 +58,8 @@ def lines(view: View, x: str) -> Figure:
         title = first.name if shaded and first.is_agent else ""
         label(axes, x, view.unit if first.is_agent else first.name, title)
         pen.finish(axes, group)
+        if x == "count" and view.unit == "probability":  # A spike at 0 would flatten all else.
+            axes.set(yscale="log", ylim=(_RAREST, 1.5))
     return figure
 
 

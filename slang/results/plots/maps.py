@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
-from PIL import Image
 
 from slang.results.geometry import Geometry
-from slang.results.output import FileName, whole_file
+from slang.results.output import FileName
+from slang.results.plots.gif import write_gif
 from slang.results.plots.scales import map_scale
 from slang.results.plots.style import (
     FAINT_INK,
@@ -23,6 +22,7 @@ from slang.results.plots.style import (
     SMALL,
     add_scale,
     label,
+    literal,
     new_figure,
     ramp,
 )
@@ -31,20 +31,17 @@ from slang.results.plots.view import Column, View, label_text
 
 _MOST_ROWS = 9
 _MOST_FILMED = 9
-_FILM_MILLISECONDS = 8000
-_FRAME_MILLISECONDS = (40, 500)
-_PAUSE_MILLISECONDS = 1500
 
 
 def maps(view: View, geometry: Geometry | None) -> Figure:
-    view = view.squeezed("time", "location")
+    view = view.squeezed("time", "location").remarking(f"colours: {view.unit}")
     rows, remark = view.facets(("time", "location"), _MOST_ROWS)
     times, terrain = view.keys["time"], terrain_of(geometry, view.keys["location"])
     if len(times) == 1:
         return _Frame(view.remarking(remark), rows, terrain).figure
     inches = _width(terrain, len(times))
     height = len(rows) * (inches * terrain.aspect + 0.12) + 1.05
-    figure = new_figure(len(times) * (inches + 0.1) + 1.5, height, view.remarking(remark).title)
+    figure = new_figure(len(times) * (inches + 0.1) + 1.7, height, view.remarking(remark).title)
     grid = figure.subplots(len(rows), len(times), squeeze=False, sharex=True, sharey=True)
     scales = _scales(view)
     for panels, (name, column) in zip(grid, rows, strict=True):
@@ -52,23 +49,17 @@ def maps(view: View, geometry: Geometry | None) -> Figure:
             _style_map(axes, terrain, f"t = {label_text(time)}" if axes in grid[0] else "")
             terrain.prepare(axes, scales[column.name], inches)(values)
             axes.label_outer(remove_inner_ticks=True)
-        add_scale(panels[-1], scales[column.name], name)
+        add_scale(panels[-1], scales[column.name])
+        _name_row(panels[0], name, column.colour)
     return figure
 
 
 def film(view: View, geometry: Geometry | None, path: FileName) -> Figure:
     """Write a GIF with a frame for each time, and give the figure of the last."""
-    view = view.squeezed("time", "location")
+    view = view.squeezed("time", "location").remarking(f"colours: {view.unit}")
     panels, remark = view.facets(("time", "location"), _MOST_FILMED)
     frame = _Frame(view.remarking(remark), panels, terrain_of(geometry, view.keys["location"]))
-    count = len(view.keys["time"])
-    first, *rest = _images(frame, count)
-    step = int(np.clip(_FILM_MILLISECONDS / count, *_FRAME_MILLISECONDS))
-    durations = [step] * len(rest) + [_PAUSE_MILLISECONDS]
-    with whole_file(path) as draft:
-        first.save(
-            draft, "GIF", save_all=True, append_images=rest, duration=durations, loop=0, optimize=False
-        )
+    write_gif(frame.figure, frame.show, len(view.keys["time"]), frame.ramps, path)
     return frame.figure
 
 
@@ -84,10 +75,11 @@ class _Frame:
         self._times = view.keys["time"]
         self._panels = []
         scales = _scales(view)
+        self.ramps = [scales[name].cmap for name in dict.fromkeys(column.name for _, column in facets)]
         for k, (name, column) in enumerate(facets):
             axes = self.figure.add_subplot(down, across, k + 1)
             _style_map(axes, terrain, name)
-            clock = axes.set_title("", loc="right", color=INK, fontsize=SMALL + 1)
+            clock = axes.set_title("", loc="right", y=1, color=INK, fontsize=SMALL + 1)
             self._panels.append((terrain.prepare(axes, scales[column.name], inches), clock, column.values))
             add_scale(axes, scales[column.name])
         self.show(0)
@@ -101,36 +93,27 @@ class _Frame:
         return changed
 
 
-def _images(frame: _Frame, count: int) -> Iterator[Image.Image]:
-    """All that stays the same is drawn once. One palette for all frames keeps it from flickering."""
-    canvas = FigureCanvasAgg(frame.figure)
-    moving = frame.show(count // 2)
-    canvas.draw()
-    palette = _snapshot(canvas).quantize(256, Image.Quantize.MAXCOVERAGE)
-    frame.figure.set_layout_engine("none")
-    for artist in moving:
-        artist.set_alpha(0)
-    canvas.draw()
-    background = canvas.copy_from_bbox(frame.figure.bbox)
-    for artist in moving:
-        artist.set_alpha(1)
-    for moment in range(count):
-        canvas.restore_region(background)
-        for artist in frame.show(moment):
-            frame.figure.draw_artist(artist)
-        yield _snapshot(canvas).quantize(palette=palette, dither=Image.Dither.NONE)
-
-
-def _snapshot(canvas: FigureCanvasAgg) -> Image.Image:
-    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-
-
 def _scales(view: View) -> dict[str, ScalarMappable]:
     scales = {}
     for column in view.columns:
         values = view.arranged(column, [*view.others("location"), "location"]).values
         scales[column.name] = ScalarMappable(map_scale(values), ramp(column.colour))
     return scales
+
+
+def _name_row(axes: Axes, name: str, colour: str) -> None:
+    axes.annotate(
+        "\n".join(literal(part, 18) for part in name.split(", ")),
+        (0, 0.5),
+        xycoords=axes.transAxes,
+        xytext=(-44 if axes.get_ylabel() else -8, 0),
+        textcoords="offset points",
+        ha="right",
+        va="center",
+        color=colour,
+        fontsize=SMALL + 2,
+        fontweight="bold",
+    )
 
 
 def _width(terrain: Terrain, across: int) -> float:

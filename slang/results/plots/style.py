@@ -17,6 +17,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize, to_rgb
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.ticker import Formatter, MaxNLocator
 from matplotlib.transforms import ScaledTranslation
@@ -34,6 +35,7 @@ FAINT_INK = "#666666"
 RULE = "#E4E4E4"
 MISSING = "#BBBBBB"
 SMALL = 9
+ROUND_STEPS = (1, 2, 5, 10)
 
 _CUSTOMARY = dict(zip("SIRE", PALETTE, strict=False))
 _DOTS_PER_INCH = 150
@@ -60,9 +62,9 @@ def colours(names: Sequence[str]) -> dict[str, str]:
 
 
 def ramp(colour: str, lightest: float = 0.04) -> Colormap:
-    """From nearly white through a colour to nearly black, so that it reads without seeing the hue."""
+    """From nearly white through a colour to a dark shade of it, so that it reads without seeing the hue."""
     rgb = np.array(to_rgb(colour))
-    stops = [(0.0, 1 - lightest * (1 - rgb)), (0.6, rgb), (1.0, 0.3 * rgb)]
+    stops = [(0.0, 1 - lightest * (1 - rgb)), (0.65, rgb), (1.0, 0.45 * rgb)]
     return LinearSegmentedColormap.from_list("ramp", stops).with_extremes(bad=MISSING)
 
 
@@ -82,7 +84,8 @@ def short_number(value: float) -> str:
 
 def new_figure(width: float, height: float, title: str = "") -> Figure:
     """A figure of that many inches, with a line of small print at its top."""
-    figure = Picture((width, height), dpi=110, layout="constrained", facecolor="white")
+    layout = ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.07)
+    figure = Picture((width, height), dpi=110, layout=layout, facecolor="white")
     FigureCanvasAgg(figure)
     if title:
         lines = textwrap.wrap(title, int(width * 14))
@@ -111,13 +114,14 @@ def style_axes(axes: Axes) -> None:
     axes.grid(False)
     axes.grid(axis="y", color=RULE, linewidth=0.7)
     axes.set_axisbelow(True)
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=ROUND_STEPS))
     axes.yaxis.set_major_formatter(_Numbers())
 
 
 def label(axes: Axes, x: str = "", y: str = "", title: str = "") -> None:
     axes.set_xlabel(literal(x), color=INK, fontsize=SMALL + 1)
     axes.set_ylabel(literal(y), color=INK, fontsize=SMALL + 1)
-    axes.set_title(literal(title), loc="left", color=INK, fontsize=SMALL + 1)
+    axes.set_title(literal(title), loc="left", y=1, color=INK, fontsize=SMALL + 1)
 
 
 def add_legend(axes: Axes, lines: Sequence[Line2D], names: Sequence[str], title: str = "") -> None:
@@ -147,8 +151,8 @@ def add_scale(axes: Axes, shown: ScalarMappable, name: str = "") -> Colorbar:
     place = axes.inset_axes((1, 0, 0.045, 1), transform=axes.transAxes + anchor)
     bar = axes.figure.colorbar(shown, cax=place, format=_Numbers())
     if type(shown.norm) is Normalize:
-        bar.locator = MaxNLocator(5)
-    bar.set_label(literal(name), color=INK, fontsize=SMALL + 1)
+        bar.locator = MaxNLocator(5, steps=ROUND_STEPS)
+    place.set_title(literal(name, 16), loc="left", color=INK, fontsize=SMALL)
     place.spines[:].set_visible(False)
     place.tick_params(which="both", colors=FAINT_INK, labelsize=SMALL - 1, length=2)
     return bar

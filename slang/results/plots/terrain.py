@@ -13,7 +13,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
 from slang.results.geometry import Geometry, Lattice, Nodes
-from slang.results.plots.style import FAINT_INK, INK, MISSING, SMALL, literal
+from slang.results.plots.style import FAINT_INK, INK, MISSING, ROUND_STEPS, SMALL, literal
 from slang.results.plots.view import evenly
 
 Brush = Callable[[np.ndarray], list[Artist]]
@@ -53,8 +53,8 @@ class _Cells:
         )
         # Sharp cells where they can be seen, and no moiré where they can't.
         image.set_interpolation("nearest" if max(self._shape) < 100 * inches else "antialiased")
-        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
-        axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=ROUND_STEPS))
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=ROUND_STEPS))
         if self._shape[0] == 1:
             axes.set_yticks([])
 
@@ -79,7 +79,7 @@ class _Graph:
             self.axis_names = ("x", "y")
         low, high = np.nanmin(self._positions, axis=0), np.nanmax(self._positions, axis=0)
         longest = float((high - low).max()) or 1.0
-        extent = np.maximum(high - low, longest / _FLATTEST) + (0.2 if self._is_named else 0.1) * longest
+        extent = np.maximum(high - low, longest / _FLATTEST) + (0.25 if self._is_named else 0.1) * longest
         self._corners = (low + high - extent) / 2, (low + high + extent) / 2
         self.aspect = float(extent[1] / extent[0])
 

@@ -15,6 +15,9 @@ from slang.results.display import heading
 from slang.results.plots.style import colours
 from slang.results.result import Result
 
+TABLE_UNITS = {"count": "probability", "distance": "correlation"}
+"""The keys of the methods' own tables, and what the values over each are."""
+
 _SPREAD = re.compile(r"(?P<of>.+)\.(sd|q(?P<level>[0-9][0-9.]*(e-[0-9]+)?))")
 
 
@@ -158,10 +161,9 @@ def _spread(result: Result, name: str) -> tuple[tuple[np.ndarray, ...], str]:
 
 
 def _unit(result: Result) -> str:
-    if "count" in result.keys:
-        return "probability"
-    if "distance" in result.keys:
-        return "correlation"
+    for key, unit in TABLE_UNITS.items():
+        if key in result.keys and key not in result.stats.get("swept", ()):
+            return unit
     if result.provenance is None:
         return "value"
     if "location" in result.keys:

@@ -1,0 +1,44 @@
+"""Several methods' results over a yardstick's, with their gaps to it below."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from slang.results.plots.style import DASHES, INK, PALETTE, add_legend, label, new_panels
+from slang.results.plots.view import left_out
+from slang.results.result import Result
+
+_MOST_COLUMNS = 5
+_YARDSTICK = "#B5B5B5"
+
+
+def overlay(
+    yardstick: Result, noise: Mapping[str, np.ndarray], others: Mapping[str, Result], title: str
+) -> Figure:
+    """`noise` has the standard error of each column to draw. `others` come best first."""
+    columns = list(noise)[:_MOST_COLUMNS]
+    title = "; ".join(filter(None, [title, left_out(_MOST_COLUMNS, len(noise), "columns")]))
+    figure, panels = new_panels(2 * len(columns), title, across=len(columns))
+    times = yardstick.times
+    for column, above, below in zip(columns, panels, panels[len(columns) :], strict=False):
+        standard = yardstick[column]
+        lines = above.plot(times, standard, color=_YARDSTICK, linewidth=5, solid_capstyle="butt")
+        below.fill_between(times, -2 * noise[column], 2 * noise[column], color=_YARDSTICK, linewidth=0)
+        below.axhline(0, color=INK, linewidth=0.6)
+        for k, result in enumerate(others.values()):
+            colour, dashes = PALETTE[k % len(PALETTE)], DASHES[k % len(DASHES)]
+            for axes, values in ((below, result[column] - standard), (above, result[column])):
+                drawn = axes.plot(
+                    times, values, color=colour, linestyle=dashes, linewidth=1.5, zorder=3 + 1 / (k + 1)
+                )
+            lines += drawn
+        label(above, "time", column)
+        label(below, "time", f"gap in {column}")
+        above.margins(x=0)
+        below.margins(x=0)
+    assert yardstick.provenance is not None
+    add_legend(panels[len(columns) - 1], lines, [yardstick.provenance.method, *others])
+    return figure
