@@ -1,0 +1,165 @@
+"""Carries a problem through time: steps, restarts where rates jump, and events."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from slang.diagnostics import SolveError
+from slang.methods.base import Monitor
+from slang.methods.integration.explicit import Explicit
+from slang.methods.integration.failure import LARGEST_VALUE, Pace, explosion, standstill
+from slang.methods.integration.forcing import Forcing
+from slang.methods.integration.implicit import Implicit
+from slang.methods.integration.problem import Problem
+from slang.methods.integration.schedule import Schedule
+from slang.methods.integration.stepper import Stepper, Stuck, System
+from slang.methods.integration.tolerance import Tolerance
+from slang.methods.integration.triggers import earliest
+from slang.methods.options import Options
+from slang.network.records import Network
+
+_WORTH_GOING_IMPLICIT = 150
+"""An implicit start costs about as much as this many explicit steps."""
+
+
+class Integrator:
+    """Steps explicitly until a problem shows itself stiff, and then implicitly up to the next restart."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        network: Network,
+        times: np.ndarray,
+        options: Options,
+        monitor: Monitor,
+        start_time: float = 0.0,
+    ) -> None:
+        self._problem, self._times, self._end = problem, times, float(times[-1])
+        self._tolerance = Tolerance(problem, options)
+        self._system = System(problem, self._tolerance, monitor)
+        self._schedule = Schedule(problem, network, start_time, self._end)
+        self._forcing = Forcing(network, problem.assigned, self._end)
+        self._pace = Pace(start_time, self._end, problem.start.size)
+        self._time, self._y = start_time, np.asarray(problem.start, dtype=float)
+        self._stepper: Stepper | None = None
+        self._stop = self._reached = start_time
+        """The next restart, and how far the stepper's solution holds."""
+        self._first_step = math.inf
+        self._size_at_start = 0.0
+        self._steps = {"steps": 0, "implicit_steps": 0}
+
+    @property
+    def stats(self) -> dict[str, int]:
+        return {**self._steps, "evaluations": self._system.evaluations}
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        return (self.advance(float(time)) for time in self._times if time >= self._time)
+
+    def advance(self, time: float) -> np.ndarray:
+        """The state at a later time, after the events at that time. The caller must not change it."""
+        with np.errstate(all="ignore"):
+            stepper = self._stepper or self._begin(self._time, self._y)
+            while self._reached < time or self._reached == time == self._stop:
+                if self._reached == self._stop:
+                    stepper = self._begin(self._stop, stepper.at(self._stop))
+                else:
+                    stepper = self._step(stepper)
+            self._time = time
+            self._system.monitor.progress(self._system.done)
+            return stepper.at(time)
+
+    def restart(self, y: np.ndarray) -> None:
+        """Go on from another state, at the time last advanced to."""
+        self._stepper, self._y = None, y
+
+    def _begin(self, t: float, y: np.ndarray) -> Stepper:
+        self._stepper = None
+        y, has_fired = self._schedule.fire(t, y)
+        if has_fired:
+            self._forcing.forget()
+        jump = self._forcing.next_jump(t, min(self._schedule.next_time, self._end))
+        self._reached, self._stop = t, min(self._schedule.next_time, jump)
+        self._system.last_time = math.nextafter(self._stop, -math.inf)
+        self._check(t, y)
+        slope = self._system.rhs(t, y)
+        self._tolerance.begin(y, slope * (self._end - t))
+        speed, size = (float(np.abs(values).max(initial=0.0)) for values in (slope, y))
+        self._size_at_start = self._size_at_start or size
+        if self._first_step == math.inf:
+            self._first_step = min(0.01 * self._end, 0.01 * size / speed if size and speed > 0 else math.inf)
+        self._stepper = Explicit(self._system, t, y, slope, self._first_step)
+        return self._stepper
+
+    def _step(self, stepper: Stepper) -> Stepper:
+        limit = min(self._stop, self._end)
+        if (
+            isinstance(stepper, Explicit)
+            and stepper.is_stiff
+            and limit - stepper.t > _WORTH_GOING_IMPLICIT * stepper.h
+        ):
+            stepper = self._stepper = Implicit(self._system, stepper.t, stepper.y, stepper.h)
+        try:
+            stepper.step(self._forcing.horizon(stepper.t, limit))
+        except Stuck:
+            self._check_ahead(stepper)
+            raise self._failure(stepper) from None
+        self._steps["steps"] += 1
+        if isinstance(stepper, Explicit):
+            self._first_step = stepper.h
+        else:
+            self._steps["implicit_steps"] += 1
+        self._reached = stepper.t
+        crossing = self._schedule.crossing(stepper, self._system.last_time)
+        if crossing is not None:
+            self._reached = self._stop = crossing
+        self._review(stepper)
+        return stepper
+
+    def _review(self, stepper: Stepper) -> None:
+        # Past a crossing, the step went where the model never does.
+        y = stepper.at(self._reached)
+        self._tolerance.follow(y)
+        if self._tolerance.largest > LARGEST_VALUE:
+            raise explosion(self._problem, self._reached, y)
+        if self._fault(self._reached, y) is not None:
+            first = earliest(
+                lambda t: self._fault(t, stepper.at(t)) is not None, stepper.before, self._reached
+            )
+            self._check(first, stepper.at(first))
+        self._system.done = self._reached / self._end
+        if self._pace.has_stalled(self._reached) and not self._tolerance.relax():
+            raise self._schedule.endless(self._reached) or self._failure(stepper)
+
+    def _check(self, t: float, y: np.ndarray) -> None:
+        if self._problem.check is not None and np.isfinite(y).all():
+            self._problem.check(min(t, self._system.last_time), y)
+
+    def _fault(self, t: float, y: np.ndarray) -> SolveError | None:
+        try:
+            self._check(t, y)
+        except SolveError as error:
+            return error
+        return None
+
+    def _check_ahead(self, stepper: Stepper) -> None:
+        """Let the method name what is wrong with the states that the solver could not reach."""
+        slope = self._system.rhs(stepper.t, stepper.y)
+        for ahead in stepper.shortest * np.array([1, 1e2, 1e4]):
+            self._check(stepper.t + ahead, stepper.y + ahead * slope)
+
+    def _failure(self, stepper: Stepper) -> SolveError:
+        t, y = stepper.t, stepper.y
+        size = float(np.abs(y).max())
+        if size > 1e3 * self._size_at_start > 0 and size >= self._tolerance.largest:
+            return explosion(self._problem, t, y)
+        return standstill(self._problem, t, np.abs(self._system.rhs(t, y)) / self._tolerance.of(y))
+
+
+def integrate(
+    problem: Problem, network: Network, times: np.ndarray, options: Options, monitor: Monitor
+) -> Iterator[np.ndarray]:
+    """The state at each time, one after the other."""
+    return iter(Integrator(problem, network, times, options, monitor))

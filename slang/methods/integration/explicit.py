@@ -1,0 +1,88 @@
+"""The Dormand-Prince pair of orders 5 and 4, which also notices when a problem is stiff."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from slang.methods.integration.stepper import Stepper, System, step_factor
+from slang.methods.integration.tolerance import excess
+
+_NODES = (1 / 5, 3 / 10, 4 / 5, 8 / 9, 1.0, 1.0)
+_STAGES = tuple(
+    np.array(row)
+    for row in (
+        [1 / 5],
+        [3 / 40, 9 / 40],
+        [44 / 45, -56 / 15, 32 / 9],
+        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729],
+        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
+        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
+    )
+)
+_WEIGHTS = np.append(_STAGES[-1], 0)
+_ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
+_QUARTIC = np.array(
+    [
+        -12715105075 / 11282082432,
+        0,
+        87487479700 / 32700410799,
+        -10690763975 / 1880347072,
+        701980252875 / 199316789632,
+        -1453857185 / 822651844,
+        69997945 / 29380423,
+    ]
+)
+_FIRST, _LAST = np.eye(7)[[0, -1]]
+_STIFF_STEPS = 12
+
+
+class Explicit(Stepper):
+    def __init__(self, system: System, t: float, y: np.ndarray, slope: np.ndarray, h: float) -> None:
+        super().__init__(system, t, y, h)
+        self._slopes = np.empty((7, y.size))
+        self._slopes[6] = slope
+        self._start = y
+        self._held_back = 0
+
+    @property
+    def is_stiff(self) -> bool:
+        """Whether stability, and not accuracy, has been setting the step."""
+        return self._held_back >= _STIFF_STEPS or self.forced >= _STIFF_STEPS
+
+    def step(self, limit: float) -> None:
+        slopes = self._slopes
+        slopes[0] = slopes[6]
+        growth = np.inf
+        while True:
+            end = self._end_of_step(limit)
+            h = end - self.t
+            inner, trial = self._stages(h)
+            allowed = self.system.tolerance.of(np.maximum(np.abs(self.y), np.abs(trial)))
+            error = excess((h * _ERROR) @ slopes, allowed)
+            if self._accepts(error, end):
+                break
+            self.h, growth = h * step_factor(error, 3), 1.0
+        proposed = h * min(growth, step_factor(error, 4))
+        self.h = max(proposed, self.h) if end == limit and error < 0.5 else proposed
+        # The last two stages are at one time, so their difference probes the fastest mode.
+        is_held = h * excess(slopes[6] - slopes[5], allowed) > 0.8 * excess(trial - inner, allowed)
+        self._held_back = min(self._held_back + 1, 2 * _STIFF_STEPS) if is_held else self._held_back * 3 // 4
+        if self.system.problem.nonnegative:
+            np.maximum(trial, 0, out=trial)
+        self.before, self._start, self.t, self.y = self.t, self.y, end, trial
+
+    def _stages(self, h: float) -> tuple[np.ndarray, np.ndarray]:
+        """Fill in the slopes, and give the last two states, of which the second is the step's result."""
+        inner = trial = self.y
+        for k, (node, row) in enumerate(zip(_NODES, _STAGES, strict=True), start=1):
+            inner, trial = trial, (h * row) @ self._slopes[:k]
+            trial += self.y
+            self._slopes[k] = self.system.rhs(self.t + node * h, trial)
+        return inner, trial
+
+    def _interpolate(self, t: float) -> np.ndarray:
+        h = self.t - self.before
+        part = (t - self.before) / h
+        cubic = 2 * _WEIGHTS - _FIRST - _LAST + (1 - part) * _QUARTIC
+        weights = part * (_WEIGHTS + (1 - part) * (_FIRST - _WEIGHTS + part * cubic))
+        return self._start + (h * weights) @ self._slopes

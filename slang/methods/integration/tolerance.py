@@ -1,0 +1,71 @@
+"""How much error each entry may have in one step."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from slang.methods.integration.problem import Problem
+from slang.methods.options import Options
+
+_DEFAULTS = ((400, 1e-9, 1e-12), (20_000, 3e-8, 1e-9), (np.inf, 1e-7, 1e-6))
+"""Up to so many entries: the relative tolerance, and how far below its group's peak an entry keeps it."""
+_FINEST = 1e-13
+_ABRUPT_DEPTH = 1e-2
+
+
+class Tolerance:
+    """Errors are relative far below a group's largest value, since a few infected become an epidemic."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        _, relative, depth = next(row for row in _DEFAULTS if problem.start.size <= row[0])
+        self.relative = max(relative if options.rtol is None else options.rtol, _FINEST)
+        self._given = problem.negligible if options.atol is None else options.atol
+        self._depths = np.full((problem.groups, 1), depth)
+        self._depths[list(problem.abrupt)] = _ABRUPT_DEPTH
+        self._peaks = np.zeros((problem.groups, 1))
+        self._unit = 0.0
+        self.absolute = np.zeros((problem.groups, 1))
+
+    @property
+    def largest(self) -> float:
+        return float(self._peaks.max())
+
+    def begin(self, y: np.ndarray, growth: np.ndarray) -> None:
+        """Take in a start. A group that is still empty is measured by the smallest one that is not."""
+        for values in (y, growth):
+            peaks = self._group_peaks(values)
+            if self._unit == 0 and (peaks > 0).any():
+                self._unit = float(peaks[peaks > 0].min())
+        self.follow(y)
+
+    def follow(self, y: np.ndarray) -> None:
+        np.maximum(self._peaks, self._group_peaks(y), out=self._peaks)
+        if self._given is None:
+            self.absolute = self.relative * self._depths * np.maximum(self._peaks, self._unit or 1e-100)
+        else:
+            self.absolute = np.maximum(self._given, 1e-300)
+            if self.absolute.ndim:
+                self.absolute = self.absolute.reshape(len(self._peaks), -1)
+
+    def relax(self) -> bool:
+        """Stop following entries so far down, where they may be rounding noise. False if that is done."""
+        if self._given is not None or self._depths.min() >= _ABRUPT_DEPTH:
+            return False
+        self._depths[:] = _ABRUPT_DEPTH
+        return True
+
+    def of(self, y: np.ndarray, relative: float | None = None) -> np.ndarray:
+        allowed = np.abs(y).reshape(len(self._peaks), -1)
+        allowed *= relative or self.relative
+        allowed += self.absolute
+        return allowed.ravel()
+
+    def _group_peaks(self, y: np.ndarray) -> np.ndarray:
+        return np.abs(y).reshape(len(self._peaks), -1).max(axis=1, keepdims=True, initial=0.0)
+
+
+def excess(error: np.ndarray, allowed: np.ndarray) -> float:
+    """The worst error, in units of what is allowed. A mean would hide one location among a million."""
+    ratio = error / allowed
+    worst = float(np.abs(ratio, out=ratio).max(initial=0.0))
+    return worst if worst == worst else np.inf
