@@ -1,0 +1,95 @@
+"""The one way in which Slang calls Numba.
+
+Compiled code releases the GIL, and divides by zero as NumPy does. `fastmath` stays off, since it would break
+the tests for NaN and infinity.
+"""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Callable
+from types import FunctionType, ModuleType
+from typing import Any, TypeVar, cast
+
+from numba import types
+from numba.core import caching, compiler, serialize, sigutils
+from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
+
+from slang.codegen.cache import read_entry, write_entry
+from slang.codegen.fingerprint import fingerprint
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_COMMON = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER = {**_COMMON, "no_cpython_wrapper": True, "_nrt": False}
+
+
+def jit(function: Function) -> Function:
+    """Compile a function that Python calls, and keep its machine code on disk."""
+    dispatcher = _Kernel(function, targetoptions={**_COMMON, "nogil": True})
+    dispatcher._cache = _DiskCache(function)
+    return cast(Function, dispatcher)
+
+
+def inline(function: Function) -> Function:
+    """Compile a function into its compiled callers. Called from Python, it runs as plain Python.
+
+    It counts no references, so it can neither make an array nor return one. Slices are fine inside it.
+    """
+    return cast(Function, _Inner(function, targetoptions={**_INNER, "forceinline": True}))
+
+
+def subroutine(function: Function) -> Function:
+    """As `inline`, but LLVM may leave it as a call: for what is large, or seldom reached."""
+    return cast(Function, _Inner(function, targetoptions=dict(_INNER)))
+
+
+def link(template: ModuleType, namespace: dict[str, Any]) -> None:
+    """Complete a hand-written algorithm with a model's generated part.
+
+    A generated module calls this last, with its `globals()`. It gains each name of `template` that it does
+    not define itself, and its own copy of the template's compiled functions, which read their globals there.
+    """
+    for name, value in vars(template).items():
+        if name in namespace or name.startswith("__"):
+            continue
+        if isinstance(value, _Kernel) and value.py_func.__module__ == template.__name__:
+            original = value.py_func
+            copy = FunctionType(original.__code__, namespace, name, original.__defaults__)
+            value = _Inner(copy, targetoptions=value.targetoptions) if type(value) is _Inner else jit(copy)
+        namespace[name] = value
+
+
+class _Kernel(CPUDispatcher):
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # Numba would compile the function anew for each literal that a caller passes.
+        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
+
+
+class _Inner(_Kernel):
+    def __call__(self, *args: Any) -> Any:
+        return self.py_func(*args)
+
+
+class _DiskCache(caching.NullCache):
+    """Stands in for Numba's own cache, which misses changes in other files and races on its index."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        content = read_entry(self._key(sig, target_context))
+        if content is None:
+            return None
+        # This is all that loaded code needs. Numba's full set-up takes as long again as importing it.
+        rtsys.initialize(target_context)
+        return compiler.CompileResult._rebuild(target_context, *pickle.loads(content))
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        if not data.library.has_dynamic_globals:
+            write_entry(self._key(sig, data.target_context), serialize.dumps(data._reduce()))
+
+    def _key(self, signature: Any, context: Any) -> str:
+        arguments, _ = sigutils.normalize_signature(signature)
+        return fingerprint(self._function, arguments, context.codegen().magic_tuple(), jit)

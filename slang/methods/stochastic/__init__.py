@@ -1,0 +1,1 @@
+"""What the stochastic methods share: random numbers, starts, outputs, events and faults."""
