@@ -81,7 +81,9 @@ class Model:
 
         return compare(self._program, methods, against, options, Monitor(progress))
 
-    def equations(self, method: str = "ode", *, params: Mapping[str, Any] | None = None, **options: Any) -> Equations:
+    def equations(
+        self, method: str = "ode", *, params: Mapping[str, Any] | None = None, **options: Any
+    ) -> Equations:
         """A method's equations, in SymPy."""
         return self._derive("equations", method, params, options)
 
@@ -126,7 +128,9 @@ def load(path: str | os.PathLike[str], space: Any = None) -> Model:
 def parse(text: str, space: Any = None) -> Model:
     """Read a model from its text. The files that it names are relative to the working folder."""
     if not isinstance(text, str):
-        raise UsageError("E1301", f"a model's text can't be {text!r:.40}", hint="for a file, use `slang.load`")
+        raise UsageError(
+            "E1301", f"a model's text can't be {text!r:.40}", hint="for a file, use `slang.load`"
+        )
     plain = text.replace("\r\n", "\n").replace("\r", "\n")
     return _checked(Program(Source("<model>", plain), Path.cwd(), _space(space)))
 

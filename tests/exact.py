@@ -28,7 +28,9 @@ class Exact:
     def values(self, name):
         """An agent or an observable, as [state, location]."""
         network = self.network
-        parts = [Count(k) for k, species in enumerate(network.species) if name in (species.agent, species.name)]
+        parts = [
+            Count(k) for k, species in enumerate(network.species) if name in (species.agent, species.name)
+        ]
         parts = parts or [observable.value for observable in network.observables if observable.name == name]
         assert parts, name
         evaluators = (Evaluator.of(network, State(state)) for state in self.states)

@@ -43,10 +43,17 @@ def _description(network: Network, parameters: tuple[str, ...]) -> Iterator[tupl
 
     is_network_of_individuals = network.space.size > 1 and has_one_individual_per_location(network)
     yield "space", network.space.description + ", one individual in each location" * is_network_of_individuals
-    yield "sets", ", ".join(
-        f"{name} ({len(over.labels)} {'classes' if over.trait else 'labels'})" for name, over in network.sets.items()
+    yield (
+        "sets",
+        ", ".join(
+            f"{name} ({len(over.labels)} {'classes' if over.trait else 'labels'})"
+            for name, over in network.sets.items()
+        ),
     )
-    yield "agents", ", ".join(dict.fromkeys(species.agent for species in network.species if not species.is_counter))
+    yield (
+        "agents",
+        ", ".join(dict.fromkeys(species.agent for species in network.species if not species.is_counter)),
+    )
     yield "parameters", ", ".join(parameters)
     actions = ", ".join(dict.fromkeys(reaction.name for reaction in network.reactions))
     timed = "; rates vary in time" * network.has_timed_rates
@@ -61,7 +68,11 @@ def _verdicts(method: Method, network: Network) -> Iterator[tuple[str, bool, str
     for resolve, variant in sorted(by_resolution.items()):
         obstacle = obstacle_of(method, network, type(variant)(resolve=variant.resolve, focus=variant.focus))
         name = method.name if resolve == "average" else f"{method.name} --resolve {resolve}"
-        yield name, obstacle is None, _reason(obstacle) if obstacle else method.summary * (resolve == "average")
+        yield (
+            name,
+            obstacle is None,
+            _reason(obstacle) if obstacle else method.summary * (resolve == "average"),
+        )
 
 
 def _reason(obstacle: Diagnostic) -> str:

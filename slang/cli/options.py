@@ -55,11 +55,18 @@ def _method_option(name: str, text: str, **settings: Any) -> Callable[[Any], Any
 model_options = _together(
     click.argument("model"),
     click.option(
-        "--set", "params", multiple=True, metavar="NAME=VALUE", callback=_settings, help="Replace a parameter; repeatable."
+        "--set",
+        "params",
+        multiple=True,
+        metavar="NAME=VALUE",
+        callback=_settings,
+        help="Replace a parameter; repeatable.",
     ),
     click.option("--space", metavar="SPACE", help="Replace the space, as in 'grid(100, 100)'."),
 )
-method_option = click.option("--method", default="ssa", metavar="NAME", help=f"{', '.join(METHODS)}. Default: ssa.")
+method_option = click.option(
+    "--method", default="ssa", metavar="NAME", help=f"{', '.join(METHODS)}. Default: ssa."
+)
 time_options = _together(
     click.option("--until", type=float, metavar="T", help="The last time. Default: 100."),
     click.option("--every", type=float, metavar="DT", help="The output step. Default: T / 100."),
@@ -67,7 +74,9 @@ time_options = _together(
 )
 key_options = _together(
     click.option("--by", multiple=True, metavar="KEY", help="Keep location, run or a set apart; repeatable."),
-    _method_option("quantiles", "Quantiles over runs, as in 0.05,0.95.", metavar="LIST", callback=number_list),
+    _method_option(
+        "quantiles", "Quantiles over runs, as in 0.05,0.95.", metavar="LIST", callback=number_list
+    ),
     _method_option("checkpoint", "Keep finished work in this file, and resume from it.", metavar="FILE"),
 )
 ensemble_options = _together(
@@ -80,7 +89,10 @@ closure_options = _together(
     _method_option("order", "The highest order of moment kept. Default: 2.", type=int, metavar="N"),
     _method_option("closure", "How the higher moments are closed.", metavar="NAME"),
     _method_option(
-        "factor", "A factorisation, as in 'S^2*I = <S^2><I>', or 'list'; repeatable.", multiple=True, metavar="RULE"
+        "factor",
+        "A factorisation, as in 'S^2*I = <S^2><I>', or 'list'; repeatable.",
+        multiple=True,
+        metavar="RULE",
     ),
     _method_option("resolve", "How much of space is kept. Default: average.", type=click.Choice(RESOLUTIONS)),
     _method_option("distance", "Keep pairs of locations up to this far apart.", type=int, metavar="N"),
@@ -92,11 +104,15 @@ solver_options = _together(
     closure_options,
     _method_option("focus", "The locations to simulate exactly, as in 'row < 3'.", metavar="CONDITION"),
     _method_option("background", "The method for the rest.", type=click.Choice(BACKGROUNDS)),
-    _method_option("mesh", "Cells along the longer side. Default: by an error estimate.", type=int, metavar="N"),
+    _method_option(
+        "mesh", "Cells along the longer side. Default: by an error estimate.", type=int, metavar="N"
+    ),
 )
 output_options = _together(
     click.option("-o", "--output", metavar="FILE", help="Write a .csv or .nc file."),
-    click.option("--plot", "picture", metavar="FILE", help="Draw a .png, .svg or .pdf, or a map through time as .gif."),
+    click.option(
+        "--plot", "picture", metavar="FILE", help="Draw a .png, .svg or .pdf, or a map through time as .gif."
+    ),
 )
 
 
@@ -105,5 +121,7 @@ def program_of(model: str, space: str | None) -> Program:
         return open_program(model, space)
     raw = sys.stdin.buffer.read(LARGEST_MODEL_FILE + 1)
     if len(raw) > LARGEST_MODEL_FILE:
-        raise DataError("E0105", f"the model has more than {LARGEST_MODEL_FILE:,} bytes", hint="keep data in tables")
+        raise DataError(
+            "E0105", f"the model has more than {LARGEST_MODEL_FILE:,} bytes", hint="keep data in tables"
+        )
     return decode_program(raw, "<stdin>", Path.cwd(), space)

@@ -18,7 +18,9 @@ from slang.results.output import PICTURE_SUFFIXES, RESULT_SUFFIXES, check_writab
 from slang.results.plots import KINDS
 from slang.results.result import Result
 
-_table_option = click.option("--table", metavar="NAME", help="One of the method's further tables, such as distribution.")
+_table_option = click.option(
+    "--table", metavar="NAME", help="One of the method's further tables, such as distribution."
+)
 
 
 @click.command()
@@ -31,7 +33,13 @@ _table_option = click.option("--table", metavar="NAME", help="One of the method'
 @options.output_options
 @_table_option
 def run(
-    model: str, space: str | None, method: str, output: str | None, picture: str | None, table: str | None, **given: Any
+    model: str,
+    space: str | None,
+    method: str,
+    output: str | None,
+    picture: str | None,
+    table: str | None,
+    **given: Any,
 ) -> None:
     """Simulate or solve a model."""
     _check_outputs(output, picture)
@@ -53,7 +61,9 @@ def run(
 
 @click.command()
 @options.model_options
-@click.option("--vary", multiple=True, metavar="NAME=VALUES", help="c=0.01:0.05:9 or m=0,0.1; repeat for a grid.")
+@click.option(
+    "--vary", multiple=True, metavar="NAME=VALUES", help="c=0.01:0.05:9 or m=0,0.1; repeat for a grid."
+)
 @click.option("--points", metavar="FILE", help="A table of points, with a column per parameter.")
 @options.method_option
 @options.time_options
@@ -89,8 +99,12 @@ def sweep(
 
 @click.command()
 @options.model_options
-@click.option("--methods", metavar="LIST", help="As in ode,master,moments:lognormal. Default: all that apply.")
-@click.option("--against", metavar="METHOD", help="The yardstick. Default: ssa, or ode for a model in shares.")
+@click.option(
+    "--methods", metavar="LIST", help="As in ode,master,moments:lognormal. Default: all that apply."
+)
+@click.option(
+    "--against", metavar="METHOD", help="The yardstick. Default: ssa, or ode for a model in shares."
+)
 @options.time_options
 @options.ensemble_options
 @options.solver_options
@@ -119,11 +133,18 @@ def compare(model: str, space: str | None, output: str | None, picture: str | No
 @click.argument("result_file", metavar="RESULT.nc")
 @click.option("-o", "--output", required=True, metavar="FILE", help="A .png, .svg, .pdf or .gif file.")
 @click.option("--columns", metavar="LIST", help="The columns to draw, as in S,I.")
-@click.option("--times", metavar="LIST", callback=options.number_list, help="The times of the maps, as in 0,20,50.")
+@click.option(
+    "--times", metavar="LIST", callback=options.number_list, help="The times of the maps, as in 0,20,50."
+)
 @click.option("--kind", type=click.Choice(KINDS), help="Default: what suits the result.")
 @_table_option
 def plot(
-    result_file: str, output: str, columns: str | None, times: list[float] | None, kind: str | None, table: str | None
+    result_file: str,
+    output: str,
+    columns: str | None,
+    times: list[float] | None,
+    kind: str | None,
+    table: str | None,
 ) -> None:
     """Draw a saved result."""
     check_writable(output, PICTURE_SUFFIXES)

@@ -25,7 +25,9 @@ _SECONDS_BEFORE_PROGRESS = 0.5
 def show_remarks(diagnostics: Iterable[Diagnostic]) -> None:
     separator = ""
     for diagnostic in diagnostics:
-        click.echo(separator + _coloured(diagnostic), err=True, color=False if os.environ.get("NO_COLOR") else None)
+        click.echo(
+            separator + _coloured(diagnostic), err=True, color=False if os.environ.get("NO_COLOR") else None
+        )
         separator = "\n" if diagnostic.span else ""
 
 

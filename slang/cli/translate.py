@@ -30,7 +30,13 @@ _FORMAT_OF_SUFFIX = {".tex": "latex", ".py": "python"}
 @options.closure_options
 @click.option("-o", "--output", metavar="FILE", help="Write to a file.")
 def compile_model(
-    model: str, params: dict[str, Any], space: str | None, form: str, notation: str | None, output: str | None, **given: Any
+    model: str,
+    params: dict[str, Any],
+    space: str | None,
+    form: str,
+    notation: str | None,
+    output: str | None,
+    **given: Any,
 ) -> None:
     """Print a model's reaction network, equations or generated code."""
     if output is not None:

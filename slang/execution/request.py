@@ -59,10 +59,13 @@ def make_request(name: str, keywords: Mapping[str, Any], also: frozenset[str] = 
 
 
 def checked_options(method: Method, given: Mapping[str, Any], also: frozenset[str] = frozenset()) -> Options:
-    values = {}
+    values: dict[str, Any] = {}
     for name, value in given.items():
         if name not in _CHECKS:
-            hint = did_you_mean(name, [*_CHECKS, *_OUTPUT_KEYWORDS]) or f"`{method.name}` takes {_listed(method)}"
+            hint = (
+                did_you_mean(name, [*_CHECKS, *_OUTPUT_KEYWORDS])
+                or f"`{method.name}` takes {_listed(method)}"
+            )
             raise _wrong(f"there is no option `{name}` here", hint)
         if value is None or (values.setdefault(name, _CHECKS[name](name, value))) == ():
             continue
@@ -123,7 +126,11 @@ def _output_times(given: Mapping[str, Any]) -> np.ndarray:
 
 
 def _number(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e300:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not (value < 1e300 and -value < 1e300)
+    ):
         raise _wrong(f"`{name}` can't be {value!r:.40}", "it must be a finite number")
     return float(value)
 
@@ -135,7 +142,9 @@ def _numbers(name: str, value: Any) -> tuple[float, ...]:
 
 def _positive(name: str, value: Any, below: float = math.inf) -> float:
     if not 0 < _number(name, value) < below:
-        raise _wrong(f"`{name}` is {value:g}", "it must be above 0" + f" and below {below:g}" * (below < math.inf))
+        raise _wrong(
+            f"`{name}` is {value:g}", "it must be above 0" + f" and below {below:g}" * (below < math.inf)
+        )
     return float(value)
 
 
@@ -166,7 +175,10 @@ def _texts(name: str, value: Any) -> tuple[str, ...]:
 def _choice(choices: tuple[str, ...]) -> Callable[[str, Any], str]:
     def check(name: str, value: Any) -> str:
         if _text(name, value) not in choices:
-            raise _wrong(f"`{name}` can't be `{value}`", did_you_mean(value, choices) or f"it is one of {', '.join(choices)}")
+            raise _wrong(
+                f"`{name}` can't be `{value}`",
+                did_you_mean(value, choices) or f"it is one of {', '.join(choices)}",
+            )
         return value
 
     return check

@@ -47,7 +47,9 @@ def run(program: Program, request: Request, monitor: Monitor) -> Result:
     if seeded is not request:
         monitor.note(Diagnostic(None, f"the seed is {seeded.options.seed}"))
     method = METHODS[request.method]
-    solution = method.solve(job, monitor) if method.solve else run_ensemble(method, job, layout.by_run, monitor)
+    solution = (
+        method.solve(job, monitor) if method.solve else run_ensemble(method, job, layout.by_run, monitor)
+    )
     provenance = provenance_of(program, seeded, job.network)
     return Result(
         keys=layout.keys(solution),
@@ -77,7 +79,9 @@ def provenance_of(program: Program, request: Request, network: Network) -> Prove
     }
     agents = tuple(dict.fromkeys(species.agent for species in network.species if not species.is_counter))
     source = program.source
-    return Provenance(source.name, source.text, request.method, request.options.seed, parameters, recorded, agents)
+    return Provenance(
+        source.name, source.text, request.method, request.options.seed, parameters, recorded, agents
+    )
 
 
 def _as_json(value: Any) -> Any:
@@ -87,4 +91,8 @@ def _as_json(value: Any) -> Any:
         return {str(key): _as_json(item) for key, item in value.items()}
     if isinstance(value, str | int | float):
         return value
-    return [_as_json(item) for item in value] if hasattr(value, "__iter__") else getattr(value, "__name__", repr(value))
+    return (
+        [_as_json(item) for item in value]
+        if hasattr(value, "__iter__")
+        else getattr(value, "__name__", repr(value))
+    )

@@ -126,7 +126,8 @@ class _Statement:
         if declaration is None:
             unit.expressions.lower(name, context)  # reports a name that is not built in either
         if not (isinstance(declaration, tree.Definition) and declaration.kind == "param"):
-            message = f"`{name.name}` is {kind_of(declaration) if declaration else 'built in'}, and can't be assigned"
+            kind = kind_of(declaration) if declaration else "built in"
+            message = f"`{name.name}` is {kind}, and can't be assigned"
             raise ModelError(
                 "E0321", message, name.span, "an event assigns to a `param` or to an agent's count"
             )

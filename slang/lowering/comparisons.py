@@ -68,7 +68,8 @@ def _of_text(unit: Unit, operator: str, left: tree.Node, right: tree.Node, conte
     if isinstance(right, tree.Name) and right.name in context.bound and unit.geography.is_text(column):
         right = tree.Text(right.span, context.bound[right.name].text)
     if isinstance(right, tree.Text):
-        test = apply(operator, placed(left, unit.geography.matches(column, right)), Number(1.0))
+        matches = placed(left, unit.geography.matches(column, right))
+        test = matches if operator == "==" else apply("not", matches)
     elif other is not None and (unit.geography.is_text(column) or unit.geography.is_text(other)):
         test = apply(
             operator, placed(left, unit.geography.codes(column)), placed(right, unit.geography.codes(other))

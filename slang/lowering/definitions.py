@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from slang.data.frames import indexed_array
 from slang.diagnostics import ModelError, SlangError, Span, UsageError
 from slang.lowering.context import Context, Label, indexed_name
-from slang.lowering.overrides import Overrides, as_series, by_location
+from slang.lowering.overrides import Overrides, as_series
 from slang.network.analysis import is_static, scope_of
 from slang.network.expressions import (
     ONE,
@@ -98,9 +99,8 @@ class Definitions:
                 raise UsageError.of(error.diagnostics) from None
             return value
         if series := as_series(given, key):
-            self._unit.series[f"{key}(t)"] = series
-            return Series(f"{key}(t)")
-        values = by_location(given, key, self._unit.geography.space())
+            return self._unit.store_series(key, series)
+        values = indexed_array(given, [self._unit.geography.space().ids.tolist()], key)
         return self._unit.store(Parameter(f"given.{key}", Scope.LOCATION, values, span=definition.span))
 
     def _parameter(self, definition: tree.Definition, key: str, value: Expr, least_scope: Scope) -> Expr:

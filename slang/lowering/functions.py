@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import TYPE_CHECKING
 
-from slang.diagnostics import DataError, ModelError, did_you_mean
+from slang.diagnostics import ModelError, did_you_mean
 from slang.lowering.arguments import file_name, match_arguments
 from slang.lowering.context import Context, Label
 from slang.network.expressions import (
@@ -16,7 +16,6 @@ from slang.network.expressions import (
     Expr,
     Number,
     Param,
-    Series,
     SetSum,
     Total,
     apply,
@@ -128,8 +127,9 @@ def _table(unit: Unit, call: tree.Call, context: Context) -> Expr:
     file = match_arguments(call, ("file",), (), 'table("contacts.csv")')["file"]
     labels = _defined_labels(call, context, "`table`")
     axes = [label.of.labels for label in labels]
+    name = context.defining.name.name if context.defining else ""
     values = unit.once(
-        call, call.span.text, call.span, lambda: unit.files.table(file_name(file), axes, file.span)
+        call, name, call.span, lambda: unit.files.table(file_name(file), axes, file.span, name)
     )
     return Number(float(values[tuple(label.position for label in labels)]))
 
@@ -140,14 +140,13 @@ def _series(unit: Unit, call: tree.Call, context: Context) -> Expr:
     word = "steps" if mode is None else mode.span.text.strip("\"'")
     if mode is not None and word not in ("linear", "step", "steps"):
         raise ModelError("E0207", f"`interpolate` can't be `{word}`", mode.span, "it is `linear` or `steps`")
-    key = f'series("{file_name(file)}"{", interpolate = linear" * (word == "linear")})'
-    if key not in unit.series:
-        times, values = unit.files.series(file_name(file), file.span)
-        if times[0] > 0:
-            message = f"the series has no value before time {times[0]:g}, and a run starts at 0"
-            raise DataError("E0322", message, file.span, "add a row for time 0")
-        unit.series[key] = TimeSeries(times, values, word == "linear")
-    return Series(key)
+    name = context.defining.name.name if context.defining else "series"
+
+    def read() -> Expr:
+        times, values = unit.files.series(file_name(file), file.span, name)
+        return unit.store_series(name, TimeSeries(times, values, word == "linear"))
+
+    return unit.once(call, name, call.span, read)
 
 
 _SPECIAL: dict[str, Callable[[Unit, tree.Call, Context], Expr]] = {

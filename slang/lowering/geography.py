@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from slang.diagnostics import ModelError, Span, did_you_mean
+from slang.diagnostics import DataError, ModelError, Span, did_you_mean
 from slang.lowering.context import Context
 from slang.network.expressions import LOCATIONS, Expr, Number, Param, apply
 from slang.network.records import Parameter, Scope
@@ -36,18 +35,10 @@ BUILT_INS = (*_OF_ANY_SPACE, *_OF_A_GRID)
 _STEP_OF = {"row": "drow", "y": "drow", "col": "dcol", "x": "dcol"}
 
 
-@dataclass
-class SpaceChoice:
-    """A space, or the text of one. It keeps the last one built, since most parameters leave it as it is."""
-
-    given: Space | tree.Node | None
-    built: dict[Hashable, Space] = field(default_factory=dict)
-
-
 class Geography:
-    def __init__(self, unit: Unit, choice: SpaceChoice) -> None:
+    def __init__(self, unit: Unit, given: Space | tree.Node | None) -> None:
         self._unit = unit
-        self._choice = choice
+        self._given = given
         self._text_codes: dict[str, int] = {}
 
     def space(self, span: Span | None = None) -> Space:
@@ -74,7 +65,7 @@ class Geography:
         )
 
     def position_across_border(self, name: str, span: Span) -> Expr | None:
-        """`nb.x` and its like where the border absorbs, since the cells outside have positions of their own."""
+        """`nb.x` and its like where the border absorbs: the cells outside have positions of their own."""
         if name not in _STEP_OF:
             return None
         space = self.space(span)
@@ -116,9 +107,11 @@ class Geography:
             return False
         if (column.table, self._header(column)) == ("place", "id"):
             return True
-        return not any(char.isdigit() for char in "".join(self._texts(column)[:1])) or any(
-            char.isalpha() and char not in "eE" for text in self._texts(column)[:1000] for char in text
-        )
+        try:
+            self.numbers(column)
+        except DataError:
+            return True
+        return False
 
     def codes(self, column: tree.Column) -> Expr:
         """A column of text as numbers that are equal just where the texts are."""
@@ -156,23 +149,19 @@ class Geography:
         return Param(key, span=span)
 
     def _build(self) -> Space:
-        given = self._choice.given
+        given = self._given
         if given is None or isinstance(given, Space):
             return given or Complete(1)
         if not isinstance(given, tree.Call):
             raise ModelError("E0207", "this is not a space", given.span, "write it as in `grid(30, 30)`")
-        arguments = self._unit.gather(self._argument, given.arguments)
-        key = tuple((name, argument.value) for name, argument in arguments)
-        if key not in self._choice.built:
-            positional = [argument for name, argument in arguments if name is None]
-            named: dict[str, Argument] = {}
-            for name, argument in arguments:
-                if name is not None and named.setdefault(name, argument) is not argument:
-                    raise ModelError("E0207", f"`{name}` is given twice", argument.span, "keep one")
-            space = build_space(given.name.name, positional, named, self._unit.files, given.span)
-            self._choice.built = {key: space}
-            return space
-        return self._choice.built[key]
+        positional: list[Argument] = []
+        named: dict[str, Argument] = {}
+        for name, argument in self._unit.gather(self._argument, given.arguments):
+            if name is None:
+                positional.append(argument)
+            elif named.setdefault(name, argument) is not argument:
+                raise ModelError("E0207", f"`{name}` is given twice", argument.span, "keep one")
+        return build_space(given.name.name, positional, named, self._unit.files, given.span)
 
     def _argument(self, node: tree.Node) -> tuple[str | None, Argument]:
         name, value = (node.name.name, node.value) if isinstance(node, tree.Keyword) else (None, node)

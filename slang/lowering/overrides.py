@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import numbers
 import re
 import unicodedata
@@ -16,7 +15,6 @@ from slang.diagnostics import ModelError, Source, UsageError, did_you_mean
 from slang.lowering.context import Label, indexed_name
 from slang.lowering.declarations import Declarations, kind_of
 from slang.network.records import TimeSeries
-from slang.space import Grid, Space
 from slang.syntax import tree
 from slang.syntax.parser import parse_expression
 
@@ -39,7 +37,7 @@ class Overrides:
             self._values[name] = _plain(name, value)
 
     def value(self, name: str, labels: Sequence[Label]) -> Any:
-        """What replaces one element: None, a float, a syntax tree, or data for `by_location` or `as_series`."""
+        """What replaces one element: None, a float, a syntax tree, or data by location or time."""
         element = indexed_name(name, labels)
         self._unused.discard(element)
         if not labels or element in self._values:
@@ -55,14 +53,6 @@ class Overrides:
         if self._unused:
             hint = "give one label for each of its indices, as in `size(child)`"
             raise UsageError("E1302", f"the model has no parameter `{min(self._unused)}`", hint=hint)
-
-
-def by_location(value: Any, name: str, space: Space) -> np.ndarray:
-    if isinstance(space, Grid) and isinstance(value, np.ndarray | list | tuple):
-        cells = np.asarray(value, dtype=object)
-        if cells.shape == (space.rows, space.cols):
-            value = cells.ravel().tolist()
-    return indexed_array(value, [space.ids.tolist()], name)
 
 
 def as_series(value: Any, name: str) -> TimeSeries | None:
@@ -112,7 +102,7 @@ def _plain(name: str, value: Any) -> Any:
             return parse_expression(Source(f"<the value of {name}>", value))
         except ModelError as error:
             raise UsageError.of(error.diagnostics) from None
-    if isinstance(value, numbers.Real) and abs(value) < 1e308 and math.isfinite(value):
+    if isinstance(value, numbers.Real) and value < 1e308 and -value < 1e308:
         return float(value)
     if isinstance(value, numbers.Number) or not hasattr(value, "__len__"):
         hint = "give a finite number, the text of an expression, an array or a data frame"

@@ -41,7 +41,7 @@ def as_number(label: str) -> float | None:
 class Sets:
     def __init__(self, unit: Unit) -> None:
         self._unit = unit
-        self._positions: dict[IndexSet, dict[str | float, int]] = {}
+        self._positions: dict[IndexSet, dict[str | float | None, int]] = {}
 
     def named(self, name: tree.Name) -> IndexSet:
         declared = self._unit.declarations.names
@@ -86,11 +86,8 @@ class Sets:
 
     def find(self, over: IndexSet, label: str | float) -> Label | None:
         if over not in self._positions:
-            numbers = {
-                value: k for k, text in enumerate(over.labels) if (value := as_number(text)) is not None
-            }
-            texts = {text: k for k, text in enumerate(over.labels)}
-            self._positions[over] = {} if over.trait else {**numbers, **texts}
+            spellings = [] if over.trait else [*map(as_number, over.labels), *over.labels]
+            self._positions[over] = {spelling: k % len(over.labels) for k, spelling in enumerate(spellings)}
         position = self._positions[over].get(label)
         return None if position is None else Label(over, position)
 

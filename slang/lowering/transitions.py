@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from slang.diagnostics import ModelError, Span, did_you_mean
 from slang.lowering import limits
@@ -150,14 +151,12 @@ class Transitions:
 
     def _instances(self, rule: tree.Rule, context: Context) -> list[Reaction]:
         unit = self._unit
-        (reactants,), outcomes, rate = unit.gather(
-            lambda lower: lower(),
-            [
-                lambda: lower_outcomes(unit, rule.reactants, context, may_draw=False),
-                lambda: lower_outcomes(unit, rule.products, context),
-                lambda: unit.expressions.lower(rule.rate, context),
-            ],
-        )
+        parts: list[Callable[[], Any]] = [
+            lambda: lower_outcomes(unit, rule.reactants, context, may_draw=False),
+            lambda: lower_outcomes(unit, rule.products, context),
+            lambda: unit.expressions.lower(rule.rate, context),
+        ]
+        (reactants,), outcomes, rate = unit.gather(lambda lower: lower(), parts)
         needed, indices = merged(reactants.terms), as_indices(tuple(context.bound.values()))
         self._check_reads_reactants(rule, needed, rate)
         reactions = []
@@ -188,6 +187,7 @@ class Transitions:
             isinstance(rule.rate, tree.Chain) and rule.rate.operators[0] in ("*", "/", "^")
         )
         constant = rule.rate.span.text if is_product else f"({rule.rate.span.text})"
-        hint = f"a rule's rate is the whole rate; for mass action write `rate {' * '.join([constant, *factors])}`"
+        mass_action = " * ".join([constant, *factors])
+        hint = f"a rule's rate is the whole rate; for mass action write `rate {mass_action}`"
         message = f"the rate of `{rule.name.name}` does not depend on its reactant `{factors[0]}`"
         self._unit.expressions.warn("W0301", message, rule.rate.span, hint)

@@ -14,14 +14,15 @@ from slang.lowering import limits
 from slang.lowering.declarations import Declarations
 from slang.lowering.definitions import Definitions
 from slang.lowering.expressions import Expressions
-from slang.lowering.geography import Geography, SpaceChoice
+from slang.lowering.geography import Geography
 from slang.lowering.overrides import Overrides
 from slang.lowering.population import Population
 from slang.lowering.sets import Sets
 from slang.network.evaluate import Evaluator, State
-from slang.network.expressions import EdgeSum, Expr, Param, Total, contains
+from slang.network.expressions import EdgeSum, Expr, Param, Series, Total, contains
 from slang.network.records import Parameter, TimeSeries
-from slang.space import Complete
+from slang.space import Complete, Space
+from slang.syntax import tree
 from slang.syntax.builder import too_deep
 
 T = TypeVar("T")
@@ -33,7 +34,7 @@ class Unit:
         self,
         declarations: Declarations,
         files: Files,
-        space: SpaceChoice,
+        space: Space | tree.Node | None,
         overrides: Overrides,
         local_parameters: frozenset[str],
     ) -> None:
@@ -99,6 +100,11 @@ class Unit:
         limits.check(self._stored, limits.STORED_VALUES, "parameter values", parameter.span, hint)
         self.parameters[parameter.key] = parameter
         return Param(parameter.key)
+
+    def store_series(self, name: str, series: TimeSeries) -> Series:
+        key = name if name not in self.series else f"{name}.{len(self.series) + 1}"
+        self.series[key] = series
+        return Series(key)
 
     def value_at_start(self, expr: Expr) -> np.ndarray:
         """The value of an expression of parameters alone."""

@@ -72,17 +72,17 @@ class Changer:
             if isinstance(effect, SetParameter):
                 self._set_parameter(effect.key, value, places, state)
             elif isinstance(effect, SetCount):
-                state.counts[np.ix_(effect.destination.species, places)] = 0
+                state.counts[_block(effect.destination.species, places)] = 0
                 arrivals.append((effect.destination, self._whole(value, effect.span)))
             else:
-                block = np.ix_(effect.sources, places)
+                block = _block(effect.sources, places)
                 leaving = self._draw(effect, value, state.counts[block], claimed)
                 state.counts[block] -= leaving
                 arrivals.extend(zip(effect.destinations, leaving, strict=True))
         for destination, arriving in arrivals:
             if destination.species:
                 shares = np.array([evaluator.at_locations(share) for share in destination.shares])
-                state.counts[np.ix_(destination.species, places)] += self._spread(arriving, shares)
+                state.counts[_block(destination.species, places)] += self._spread(arriving, shares)
 
     def _check(self, effect: Effect, value: np.ndarray, places: np.ndarray, time: float) -> None:
         if isinstance(effect, SetParameter):
@@ -135,6 +135,10 @@ class Changer:
         if self.random is None:
             return np.outer(shares, arriving)
         return self.random.multinomial(arriving, shares / shares.sum()).T
+
+
+def _block(species: tuple[int, ...], places: np.ndarray) -> tuple[np.ndarray, ...]:
+    return np.ix_(np.array(species), places)
 
 
 def _draw_evenly(random: np.random.Generator, present: np.ndarray, wanted: np.ndarray) -> np.ndarray:

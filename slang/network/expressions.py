@@ -10,7 +10,7 @@ Every value is a float. A condition gives 1 or 0, anything but 0 is true, and 0/
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -40,7 +40,7 @@ class Expr:
 
     @cached_property
     def _values(self) -> tuple[Any, ...]:
-        return tuple(getattr(self, name) for name in self.__match_args__)
+        return tuple(getattr(self, each.name) for each in fields(self) if each.name != "span")
 
     @cached_property
     def _hash(self) -> int:
@@ -56,7 +56,7 @@ class Expr:
 
     def __getstate__(self) -> dict[str, Any]:
         # The hash of a string differs from one process to the next.
-        return {name: getattr(self, name) for name in ("span", *self.__match_args__)}
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
 
 @dataclass(frozen=True, eq=False)

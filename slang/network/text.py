@@ -35,9 +35,17 @@ from slang.network.records import (
 
 _LOOSEST, _TIGHTEST = 0, 9
 _PRECEDENCE = {
-    **{"or": 1, "and": 2, "not": 3},
+    "or": 1,
+    "and": 2,
+    "not": 3,
     **dict.fromkeys(COMPARISONS, 4),
-    **{"+": 5, "-": 5, "*": 6, "/": 6, "%": 6, "neg": 7, "^": 8},
+    "+": 5,
+    "-": 5,
+    "*": 6,
+    "/": 6,
+    "%": 6,
+    "neg": 7,
+    "^": 8,
 }
 
 
@@ -57,8 +65,10 @@ def _spelling(expr: Expr, network: Network) -> tuple[str, int]:
             return number_text(value), _PRECEDENCE["neg"] if value < 0 else _TIGHTEST
         case Count(species):
             return far + network.species[species].name, _TIGHTEST
-        case Param(key) | Series(key):
+        case Param(key):
             return far + key, _TIGHTEST
+        case Series(key):
+            return f"{key}(t)", _TIGHTEST
         case EdgeSum(body):
             return f"{far}sum({expression_text(body, network)})", _TIGHTEST
         case Total(body):
@@ -123,7 +133,8 @@ def _reactions(network: Network) -> Iterator[str]:
         if reaction.fluid_rate != reaction.rate:
             remarks.append(f"fluid rate {expression_text(reaction.fluid_rate, network)}")
         comment = f"  # {'; '.join(remarks)}" if remarks else ""
-        yield f"{name:{name_width}} {arrow:{arrow_width}}  rate {expression_text(reaction.rate, network)}{comment}"
+        rate = expression_text(reaction.rate, network)
+        yield f"{name:{name_width}} {arrow:{arrow_width}}  rate {rate}{comment}"
 
 
 def _side(terms: Sequence[Term], network: Network) -> str:

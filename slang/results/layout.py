@@ -36,13 +36,17 @@ class Layout:
         self._columns = [self._column(*column) for column in _columns_of(network)]
         self.by_run = "run" in by
         by_location = "location" in by
-        self.plan = Plan(times, tuple(self._quantities), by_location, network.space.size if by_location else 1)
+        self.plan = Plan(
+            times, tuple(self._quantities), by_location, network.space.size if by_location else 1
+        )
         self._scale = network.space.size if total and not by_location else 1
 
     @property
     def size(self) -> int:
         """How many values one run gives."""
-        return len(self.plan.times) * self.plan.places * sum(column.quantities.size for column in self._columns)
+        return (
+            len(self.plan.times) * self.plan.places * sum(column.quantities.size for column in self._columns)
+        )
 
     def keys(self, solution: Solution) -> dict[str, np.ndarray]:
         keys = {"run": np.arange(len(solution.values))} if self.by_run else {}
@@ -55,7 +59,10 @@ class Layout:
         columns = {}
         for column in self._columns:
             scale = 1 if column.is_uniform else self._scale
-            for suffix, values in {"": solution.values, **{f".{s}": v for s, v in solution.spreads.items()}}.items():
+            for suffix, values in {
+                "": solution.values,
+                **{f".{s}": v for s, v in solution.spreads.items()},
+            }.items():
                 columns[column.name + suffix] = self._located(values)[..., column.quantities] * scale
         for name, values in solution.extra_columns.items():
             columns[name] = self._located(values[..., None])[..., np.zeros_like(self._columns[0].quantities)]

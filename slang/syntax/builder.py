@@ -49,7 +49,7 @@ class _Rules:
         return [tree.Space(self.span, form)]
 
     def _definitions(self, kind: Literal["param", "let", "observe"], parts: tuple[Any, ...]) -> list[Node]:
-        return [tree.Definition(span, *head, kind, value) for span, head, value in parts]
+        return [tree.Definition(span, name, binders, kind, value) for span, (name, binders), value in parts]
 
     def build_param(self, *parts: Any) -> list[Node]:
         return self._definitions("param", parts)

@@ -1,0 +1,148 @@
+import io
+import os
+import pty
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import slang
+from slang.cli import exit_status
+from slang.standard_models import standard_models
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments, status=0):
+        got = exit_status(arguments)
+        said = capsys.readouterr()
+        assert got == status, said.err
+        return said
+
+    return call
+
+
+def test_piped_output_is_csv_and_nothing_else(command):
+    said = command("run", "std:sir_12x12", "--runs", "3", "--until", "2", "--every", "1")
+    assert said.out.splitlines()[:2] == ["time,S,S.sd,I,I.sd,R,R.sd,SI,SI.sd", "0,49,0,1,0,0,0,49,0"]
+    seed = said.err.split()[-1]
+    assert command("run", "std:sir_12x12", "--runs", "3", "--until", "2", "--every", "1", "--seed", seed) == (
+        said.out,
+        "",
+    )
+
+
+def test_a_model_comes_from_standard_input_and_total_leaves_means_alone(command, monkeypatch):
+    text = "space line(4); param n = 1; agent X; init X[n]; observe local = 2 * X, average = mean(X)"
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(text.encode("utf-16"))))
+    said = command(
+        "run", "-", "--method", "ode", "--until", "0", "--total", "--set", "n=6/2", "--space", "line(5)"
+    )
+    assert said.out == "time,X,local,average\n0,15,30,3\n"
+
+
+def test_keys_come_in_order(command):
+    said = command(
+        "run", "std:sir_corner", "--space", "grid(1, 2)", "--by", "location", "--by", "run", "--runs", "2"
+    )
+    assert said.out.splitlines()[:3] == ["run,time,location,S,I,R", "0,0,0,30,10,0", "0,0,1,30,0,0"]
+
+
+def test_a_saved_result_has_its_model_parameters_and_seed(command):
+    assert command("run", "std:sir", "--set", "beta=0.5", "--seed", "7", "-o", "out.nc").out == ""
+    origin = slang.read("out.nc").provenance
+    assert (origin.model_text, origin.seed) == (slang.load("std:sir").text, 7)
+    assert origin.parameters == {"beta": 0.5, "gamma": 0.1}
+
+
+def test_a_failed_run_leaves_an_earlier_file_alone(command, tmp_path):
+    (tmp_path / "out.csv").write_text("precious")
+    assert "E0501" in command("run", "std:sir", "--set", "gamma=-1", "-o", "out.csv", status=1).err
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "run",
+        "run std:sir --method euler",
+        "run std:sir --until -1",
+        "run std:sir --until nan",
+        "run std:sir --runs 0",
+        "run std:sir --seed -1",
+        "run std:sir --set beta",
+        "run std:sir --set beta=inf",
+        "run std:sir --set delta=1",
+        "run std:sir --by age",
+        "run std:sir --by run --quantiles 0.5",
+        "run std:sir --quantiles 2",
+        "run std:sir --rtol 0.001",
+        "run std:sir --method ode --seed 1",
+        "run std:sir --method ode --by run",
+        "run std:sir -o out.xlsx",
+        "run std:sir --space grid(",
+        "compile std:sir --to network --order 3",
+        "compile std:sir --to ode --closure normal",
+        "compare std:sir --methods ode:lognormal",
+        "sweep std:sir",
+        "explain E9999",
+    ],
+)
+def test_wrong_usage_is_status_2(command, arguments):
+    said = command(*arguments.split(), status=2)
+    assert said.out == ""
+    assert said.err
+
+
+def test_a_method_that_cannot_apply_names_the_line_and_those_that_can(command):
+    said = command("run", "std:sir_12x12", "--method", "pde", status=1)
+    assert "std:sir_12x12:2:" in said.err
+    assert "methods that apply: ssa, tau, ode, moments, master" in said.err
+
+
+def test_check_says_what_applies(command):
+    lines = [line.split() for line in command("check", "std:sir_fast_third").out.splitlines()]
+    assert ["ode", "yes"] in [line[:2] for line in lines]
+    assert ["moments", "no", "line"] in [line[:3] for line in lines]
+    assert ["master", "--resolve", "location", "yes"] in [line[:4] for line in lines]
+
+
+def test_models_lists_and_prints(command):
+    assert [line.split()[0] for line in command("models").out.splitlines()] == list(standard_models())
+    assert command("models", "sir").out == slang.load("std:sir").text
+
+
+def test_explain_shows_a_wrong_and_a_right_example(command):
+    wrong, right = command("explain", "e0203").out.split("Right:")
+    assert "gama" in wrong
+    assert "gama" not in right
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["check", "std:sir_corner"], ["check", "std:network_sis"]])
+def test_looking_at_a_model_loads_nothing_heavy(arguments):
+    script = f"import sys, slang.cli; slang.cli.exit_status({arguments}); print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert not {"numba", "sympy", "matplotlib", "pandas", "xarray"} & set(loaded)
+
+
+def test_a_terminal_sees_progress_and_ctrl_c_stops_the_run():
+    reader, terminal = pty.openpty()
+    arguments = [sys.executable, "-m", "slang", "run", "std:sir_30x30", "--until", "1e9"]
+    with subprocess.Popen(
+        arguments, stdout=terminal, stderr=terminal, env=os.environ | {"TERM": "xterm"}
+    ) as child:
+        os.close(terminal)
+        seen = b""
+        try:
+            while b"%" not in seen:
+                seen += os.read(reader, 4096)
+            child.send_signal(signal.SIGINT)
+            assert child.wait(timeout=60) == 130
+        finally:
+            child.kill()
+    assert b"Traceback" not in seen + os.read(reader, 65536)

@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+
+import slang
+from tests.support import MODELS, reference
+
+
+@pytest.fixture(scope="module")
+def comparison():
+    return slang.load(MODELS / "sir_12x12.sir").compare(
+        "ode,moments:normal,pde,moments:lognormal,master", runs=500, seed=1
+    )
+
+
+def test_methods_come_best_first_and_a_failure_is_a_row(comparison):
+    assert [row.method for row in comparison.rows] == [
+        "master",
+        "moments:lognormal",
+        "ode",
+        "moments:normal",
+        "pde",
+    ]
+    assert [row.remark.startswith("failed") for row in comparison.rows] == [False, False, False, True, True]
+
+
+def test_errors_and_noise_are_those_of_the_reference(comparison):
+    master, lognormal, ode = comparison.rows[:3]
+    assert ode.errors["S"] == pytest.approx(10.9, abs=0.3)
+    assert lognormal.errors["S"] == pytest.approx(8.3, abs=0.3)
+    assert ode.noise == pytest.approx(
+        reference("sir_12x12_full.ssa.csv")["S.sd"].max() / np.sqrt(500), rel=0.15
+    )
+    assert (master.remark, ode.remark) == ("within the noise", "")
+
+
+def test_each_form_has_every_method(comparison, tmp_path):
+    methods = [row.method for row in comparison.rows]
+    assert comparison.to_pandas()["method"].tolist() == methods
+    assert [line.partition(",")[0] for line in comparison.to_csv().splitlines()[1:]] == methods
+    assert all(method in str(comparison) and method in comparison._repr_html_() for method in methods)
+    legends = [
+        axes.get_legend() for axes in comparison.plot(tmp_path / "methods.png").axes if axes.get_legend()
+    ]
+    assert [text.get_text() for text in legends[0].get_texts()] == ["ssa", *methods[:3]]
+
+
+def test_a_model_in_shares_is_held_against_the_ode_by_classes():
+    comparison = slang.load(MODELS / "susceptibility.sir").compare(until=20)
+    assert comparison.yardstick.provenance.method == "ode"
+    assert all(row.method.startswith("traits") for row in comparison.rows)
+    assert comparison.rows[0].errors["S"] == pytest.approx(0.003, abs=0.002)
