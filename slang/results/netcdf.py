@@ -2,6 +2,8 @@
 
 Keys are dimensions with coordinates, and columns are variables, as any NetCDF reader expects. The rest
 is in attributes, and in the groups `geometry` and `tables/NAME`.
+
+All text is of fixed length. HDF5 keeps other text in a heap without checksums, where damage can hang it.
 """
 
 from __future__ import annotations
@@ -85,9 +87,9 @@ def _write_result(group: h5netcdf.Group, result: Result) -> None:
     axes = tuple(stored[key] for key in result.keys)
     group.dimensions = dict(zip(axes, result.shape, strict=True))
     for key, labels in result.keys.items():
-        _write_array(group, stored[key], (stored[key],), labels).attrs["long_name"] = _storable(key)
+        _write_text(_write_array(group, stored[key], (stored[key],), labels), "long_name", key)
     for name, values in result.columns.items():
-        _write_array(group, stored[name], axes, values).attrs["long_name"] = _storable(name)
+        _write_text(_write_array(group, stored[name], axes, values), "long_name", name)
     _write_json(group, "keys", {key: stored[key] for key in result.keys})
     _write_json(group, "columns", {name: stored[name] for name in result.columns})
     _write_json(group, "stats", dict(result.stats))
@@ -135,8 +137,7 @@ def _stored_names(names: Iterable[str]) -> dict[str, str]:
 
 def _write_array(group: h5netcdf.Group, name: str, axes: tuple[str, ...], values: np.ndarray) -> Any:
     if values.dtype.kind in "UOT":
-        texts = np.array([_storable(text) for text in values.ravel().tolist()], dtype=object)
-        return group.create_variable(name, axes, h5py.string_dtype(), texts.reshape(values.shape))
+        return _write_letters(group, name, axes, values)
     if values.ndim == 0 or values.size == 0:
         return group.create_variable(name, axes, data=values)
     # A slab at a time lets Ctrl-C in. The checksum turns a damaged number into an error.
@@ -152,6 +153,15 @@ def _write_array(group: h5netcdf.Group, name: str, axes: tuple[str, ...], values
     return variable
 
 
+def _write_letters(group: h5netcdf.Group, name: str, axes: tuple[str, ...], texts: np.ndarray) -> Any:
+    encoded = np.array([_encoded(text) for text in texts.ravel().tolist()], dtype=bytes)
+    letters = f"{name} letter"
+    group.dimensions[letters] = encoded.itemsize
+    variable = _write_array(group, name, (*axes, letters), encoded.view("S1").reshape(*texts.shape, -1))
+    _write_text(variable, "_Encoding", "utf-8")
+    return variable
+
+
 def _slab(shape: tuple[int, ...]) -> tuple[int, ...]:
     """The largest part of an array that is handled at once, with its last axes as whole as can be."""
     sizes: list[int] = []
@@ -163,17 +173,20 @@ def _slab(shape: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def _read_array(variable: h5py.Dataset) -> np.ndarray:
-    if h5py.check_string_dtype(variable.dtype):
-        return np.asarray(variable.asstr()[...]).astype(str)
-    return variable[...]
+    values = variable[...]
+    if values.dtype.kind == "S":
+        return np.strings.decode(values.view(f"S{values.shape[-1]}")[..., 0], "utf-8")
+    return values
 
 
 def _write_provenance(group: h5netcdf.Group, provenance: Provenance) -> None:
-    group.attrs["model_name"] = _storable(provenance.model_name)
-    group.attrs["model_text"] = _storable(provenance.model_text)
-    group.attrs["method"] = provenance.method
-    if provenance.seed is not None:
-        group.attrs["seed"] = provenance.seed if abs(provenance.seed) < 2**63 else str(provenance.seed)
+    _write_text(group, "model_name", provenance.model_name)
+    _write_text(group, "model_text", provenance.model_text)
+    _write_text(group, "method", provenance.method)
+    if provenance.seed is not None and abs(provenance.seed) < 2**63:
+        group.attrs["seed"] = provenance.seed
+    elif provenance.seed is not None:
+        _write_text(group, "seed", str(provenance.seed))
     _write_json(group, "parameters", dict(provenance.parameters))
     _write_json(group, "options", dict(provenance.options))
     _write_json(group, "agents", provenance.agents)
@@ -213,13 +226,18 @@ def _note(code: str | None, message: str, span: Mapping[str, Any] | None, hint: 
     return Diagnostic(code, message, place, hint)
 
 
-def _storable(text: str) -> str:
-    """HDF5 text is UTF-8 that ends at a NUL."""
-    return re.sub("[\x00\ud800-\udfff]", "\ufffd", text)
+def _encoded(text: str) -> bytes:
+    """A file's name may hold what is no Unicode."""
+    return text.encode(errors="replace")
+
+
+def _write_text(owner: h5netcdf.Group | h5netcdf.Variable, name: str, text: str) -> None:
+    encoded = _encoded(text)
+    owner.attrs[name] = np.array(encoded, dtype=h5py.string_dtype(length=len(encoded) or 1))
 
 
 def _write_json(group: h5netcdf.Group, name: str, value: Any) -> None:
-    group.attrs[name] = json.dumps(value, default=lambda from_numpy: from_numpy.tolist())
+    _write_text(group, name, json.dumps(value, default=lambda from_numpy: from_numpy.tolist()))
 
 
 def _read_json(group: h5py.Group, name: str) -> Any:
@@ -228,9 +246,7 @@ def _read_json(group: h5py.Group, name: str) -> Any:
 
 def _text(group: h5py.Group, name: str) -> str:
     value = group.attrs[name]
-    if isinstance(value, h5py.Empty):
-        return ""
-    return value.decode() if isinstance(value, bytes) else str(value)
+    return value if isinstance(value, str) else value.decode()
 
 
 def _integer(group: h5py.Group, name: str) -> int:

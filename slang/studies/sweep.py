@@ -34,10 +34,10 @@ _POINTS_TO_FILL_A_THREAD = 4
 
 def sweep(program: Program, request: Request, vary: Any, monitor: Monitor) -> Result:
     points = points_of(vary)
-    _check_names(points, request)
     seeded = with_seed(request)
     task = _Runs(program, seeded, points).spread(_ONE_THREAD)
     job, layout = task.first_job(monitor)
+    _check_names(points, request, job)
     _check_size(points, layout, seeded.options)
 
     ledger = _gather(task, seeded.options, job, monitor)
@@ -121,13 +121,13 @@ def _shared_out(options: Options, points: int) -> Iterator[tuple[Options, Option
         yield (_ONE_THREAD, options) if points < min(enough, options.runs or 1) else (options, _ONE_THREAD)
 
 
-def _check_names(points: Points, request: Request) -> None:
+def _check_names(points: Points, request: Request, job: Job) -> None:
     keys = ("time", *request.by) if points.is_grid else ("point", "time", *request.by)
     for name in points.values:
         if name in request.params:
             raise UsageError("E1120", f"`{name}` is both set and varied", hint="leave out one of the two")
-        if name in keys:
-            message = f"`{name}` can't be varied, since the result has a key of that name"
+        if name in keys or any(name == quantity.column for quantity in job.plan.quantities):
+            message = f"`{name}` can't be varied, since the result has a column of that name"
             raise UsageError("E1120", message, hint="give the parameter another name")
 
 

@@ -1,0 +1,47 @@
+"""A stochastic method that compiles nothing, and whose every run is known."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+import slang
+from slang.execution.ensemble import run_ensemble
+from slang.methods.base import Batch, Job, Method, Monitor, no_obstacle
+from slang.methods.options import Options
+from slang.results.layout import Layout
+
+TEXT = "param k = 1\nagent A = (go, k).B\nagent B\ninit A[5]"
+
+
+def path(run):
+    return np.random.default_rng(run).lognormal(size=(3, 1, 2))
+
+
+@dataclass
+class Toy:
+    """`before(first, monitor)` is called ahead of each batch. `firsts` are the batches asked for."""
+
+    path: object = path
+    before: object = None
+    batch_size: int = 3
+    firsts: list = field(default_factory=list)
+
+    def sample(self, first, count, monitor):
+        self.firsts.append(first)
+        if self.before is not None:
+            self.before(first, monitor)
+        runs = range(first, first + count)
+        return Batch(np.array([self.path(run) for run in runs]), {"events": sum(runs)})
+
+    def run(self, by_run=False, monitor=None, text=TEXT, params=None, **options):
+        network = slang.parse(text)._program.lower(params)
+        plan = Layout(network, np.arange(3.0), (), False).plan
+        method = Method("toy", "", frozenset(), no_obstacle, sampler=lambda job, monitor: self)
+        job = Job(network, plan, Options(**{"seed": 1, **options}))
+        return run_ensemble(method, job, by_run, monitor or Monitor())
+
+
+def assert_identical(one, other):
+    np.testing.assert_array_equal(one.values, other.values)
+    np.testing.assert_equal(dict(one.spreads), dict(other.spreads))
+    assert one.stats == other.stats

@@ -1,0 +1,42 @@
+"""Results made by hand, and a way to compare two."""
+
+from dataclasses import astuple
+
+import numpy as np
+
+from slang.diagnostics import Diagnostic, Source, Span
+from slang.results.geometry import Nodes
+from slang.results.provenance import Provenance
+from slang.results.result import Result
+
+TEXT = "agent β = (die, k).nil  # μ\nparam k = 1\n"
+
+
+def everything():
+    """A result with a bit of all that a file must keep. format_1.nc is this, as version 1 saved it."""
+    provenance = Provenance("decay.sir", TEXT, "ssa", 2**64 - 1, {"k": 1.0}, {"runs": 3}, ("β",))
+    values = np.array([[8e9, 0.1], [np.nan, -np.inf], [1 / 3, 0]])
+    table = Result({"count": np.arange(2)}, {"β": np.array([0.25, 0.75])}, provenance=provenance)
+    return Result(
+        keys={"time": np.array([0, 0.1, 0.3]), "location": np.array(["01000", "Besançon"])},
+        columns={"β": values, "β.sd": 2 * values, 'size("a/b")': 3 * values, "tables": 4 * values},
+        stats={"events": 2**70, "runs": 3, "failed": [{"code": "E0501"}]},
+        tables={"distribution": table},
+        notes=(Diagnostic("W0301", "a warning", Span(Source("decay.sir", TEXT), 6, 7), "a hint"),),
+        provenance=provenance,
+        geometry=Nodes(np.array([[0.0, 1.0], [2.0, 3.0]]), np.array([[0, 1]])),
+    )
+
+
+def assert_same(one, other):
+    """To the last bit, and in the same order."""
+    for mine, theirs in ((one.keys, other.keys), (one.columns, other.columns)):
+        assert list(mine) == list(theirs)
+        np.testing.assert_equal(dict(mine), dict(theirs))
+    assert (one.stats, one.notes, one.provenance) == (other.stats, other.notes, other.provenance)
+    assert type(one.geometry) is type(other.geometry)
+    if one.geometry is not None:
+        np.testing.assert_equal(astuple(one.geometry), astuple(other.geometry))
+    assert list(one.tables) == list(other.tables)
+    for name, table in one.tables.items():
+        assert_same(table, other.tables[name])
