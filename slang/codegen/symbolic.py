@@ -45,6 +45,10 @@ class OverEdges(sympy.Function):
     """`sum(...)`, over the edges that leave here."""
 
 
+class OverArrivals(sympy.Function):
+    """The sum over the edges that arrive here. The neighbour is then where an edge comes from."""
+
+
 class OverLocations(sympy.Function):
     """`total(...)`, over all locations."""
 

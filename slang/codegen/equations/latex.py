@@ -151,6 +151,9 @@ class LatexPrinter(SympyLatexPrinter):
     def _print_OverEdges(self, expr: sympy.Expr, exp: str | None = None) -> str:
         return _raised(f"\\sum_{{\\mathrm{{nb}}}}\\left[{self._print(expr.args[0])}\\right]", exp)
 
+    def _print_OverArrivals(self, expr: sympy.Expr, exp: str | None = None) -> str:
+        return _raised(f"\\sum_{{\\mathrm{{in}}}}\\left[{self._print(expr.args[0])}\\right]", exp)
+
     def _print_OverLocations(self, expr: sympy.Expr, exp: str | None = None) -> str:
         return _raised(f"\\sum_{{\\mathrm{{all}}}}\\left[{self._print(expr.args[0])}\\right]", exp)
 

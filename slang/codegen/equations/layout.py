@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable
 
 import sympy
 
+from slang.codegen.symbolic import Notation
+
 
 class Order:
     """Puts coefficients before the subjects of the equations, and those in the order of their equations."""
@@ -40,9 +42,12 @@ class Order:
         if base.is_number:
             return 0, not base.is_Number, ""
         if base.is_Symbol or base in self._ranks:
-            return 1, self._ranks.get(base, 0), getattr(base, "name", "")
-        rank = max((self._ranks.get(symbol, 0) for symbol in base.free_symbols), default=0)
+            return 1, self._rank(base), getattr(base, "name", "")
+        rank = max(map(self._rank, base.free_symbols), default=0)
         return 2 if rank else 1, rank, "~"
+
+    def _rank(self, symbol: sympy.Expr) -> int:
+        return self._ranks.get(symbol, len(self._ranks) + 1 if isinstance(symbol, Notation) else 0)
 
 
 def is_reciprocal(expr: sympy.Expr) -> bool:

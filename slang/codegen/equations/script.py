@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import keyword
+import math
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from graphlib import TopologicalSorter
 
+import numpy as np
 import sympy
+from numpy.typing import ArrayLike
 from sympy.core.function import AppliedUndef
 
 from slang.codegen.equations.layout import fill
@@ -125,28 +129,37 @@ class ScriptPrinter(TextPrinter):
         return self._call("logical_not", expr.args)
 
 
+@dataclass(frozen=True)
+class Places:
+    """For states that are arrays: what ends each entry's name, and the lines that the printer's code needs."""
+
+    labels: Sequence[str]
+    setup: list[str]
+    printer: Callable[[list[sympy.Expr]], ScriptPrinter]
+
+
 def ode_script(
     title: str,
     assumptions: Sequence[str],
     equations: Sequence[sympy.Eq],
-    values: Mapping[sympy.Expr, Value],
-    start: Mapping[sympy.Expr, float],
+    values: Mapping[sympy.Expr, Value | np.ndarray],
+    start: Mapping[sympy.Expr, float | np.ndarray],
+    places: Places | None = None,
 ) -> str:
     """A script with `rhs`, `y0` and `names`, which prints the solution as CSV when it is run."""
     rates = {eq.lhs.expr: eq.rhs for eq in equations if isinstance(eq.lhs, sympy.Derivative)}
     defined = {eq.lhs: eq.rhs for eq in equations if not isinstance(eq.lhs, sympy.Derivative)}
-    printer = ScriptPrinter([*rates, *defined])
+    printer = (places.printer if places else ScriptPrinter)([*rates, *defined])
     constants = [line for symbol, value in values.items() for line in _value(printer.name(symbol), value)]
-    body = _body(printer, rates, defined)
+    body = _body(printer, rates, defined, places)
     is_timed = any(equation.rhs.has(TIME) for equation in equations)
+    names = (repr(state.name + place) for state in rates for place in (places.labels if places else [""]))
     sections = [
         preamble(title, assumptions),
         ["import numpy as np", "from scipy.integrate import solve_ivp"],
         constants,
-        [
-            *_listed("names = [", (repr(state.name) for state in rates), "]"),
-            *_listed("y0 = np.array([", (repr(float(start.get(state, 0))) for state in rates), "])"),
-        ],
+        [*_listed("names = [", names, "]"), *array_lines("y0", [start.get(state, 0.0) for state in rates])],
+        places.setup if places else [],
         ["", DIVIDE] if any("divide(" in line for line in body) else [""],
         ["def rhs(t, y):", *body, ""],
         [_MAIN.format(limit=", max_step=0.1" if is_timed else "")],
@@ -154,10 +167,20 @@ def ode_script(
     return "\n\n".join("\n".join(section) for section in sections if section).replace("\n\n\n\n", "\n\n\n")
 
 
+def array_lines(name: str, values: ArrayLike) -> list[str]:
+    """The assignment of a flat array."""
+    items = (repr(x) if math.isfinite(x) else f"np.float64('{x}')" for x in np.ravel(values).tolist())
+    return _listed(f"{name} = np.array([", items, "])")
+
+
 def _body(
-    printer: ScriptPrinter, rates: Mapping[sympy.Expr, sympy.Expr], defined: Mapping[sympy.Expr, sympy.Expr]
+    printer: ScriptPrinter,
+    rates: Mapping[sympy.Expr, sympy.Expr],
+    defined: Mapping[sympy.Expr, sympy.Expr],
+    places: Places | None,
 ) -> list[str]:
-    body = _listed("[", map(printer.name, rates), "] = y", indent="    ")
+    unpacked = f"] = y.reshape({len(rates)}, -1)" if places else "] = y"
+    body = _listed("[", map(printer.name, rates), unpacked, indent="    ")
     reads = {
         symbol: sorted(defined.keys() & value.free_symbols, key=str) for symbol, value in defined.items()
     }
@@ -166,10 +189,15 @@ def _body(
     changes = [printer.name(sympy.Dummy(f"d_{printer.name(state)}")) for state in rates]
     for change, rate in zip(changes, rates.values(), strict=True):
         body += printer.assignment(change, rate)
+    if places:
+        body += _listed("row = [", changes, "]", indent="    ")
+        return [*body, f"    return np.ravel([np.broadcast_to(d, {len(places.labels)}) for d in row])"]
     return body + _listed("return np.array([", changes, "])", indent="    ")
 
 
-def _value(name: str, value: Value) -> list[str]:
+def _value(name: str, value: Value | np.ndarray) -> list[str]:
+    if isinstance(value, np.ndarray) and value.ndim:
+        return array_lines(name, value)
     if not isinstance(value, TimeSeries):
         return [f"{name} = {float(value)!r}".replace("= inf", "= np.inf")]
     read = (

@@ -14,7 +14,13 @@ from slang.codegen.equations.layout import Order, fill, is_reciprocal
 
 WIDTH = 100
 
-_FUNCTIONS = {"OverEdges": "sum", "OverLocations": "total", "Abs": "abs", "ceiling": "ceil"}
+_FUNCTIONS = {
+    "OverEdges": "sum",
+    "OverArrivals": "sum_in",
+    "OverLocations": "total",
+    "Abs": "abs",
+    "ceiling": "ceil",
+}
 
 
 class TextPrinter(StrPrinter):

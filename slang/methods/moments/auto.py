@@ -1,0 +1,119 @@
+"""The closure `auto`: try the closures, drop those that break, and keep the one nearest to a yardstick."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from slang.diagnostics import Diagnostic, SolveError
+from slang.methods.base import Job, Monitor
+from slang.methods.moments.closures import named_closure
+from slang.methods.moments.factors import Factors, factor_text, factorisations, read_factors
+from slang.methods.moments.polynomial import Monomial
+from slang.methods.moments.settings import CLOSURES, Settings
+from slang.methods.moments.study import Study, Trial
+from slang.methods.moments.yardstick import Gap, Yardstick, yardstick
+
+_MOST_FACTORISATIONS = 24
+_SMALL_SYSTEM = 200
+"""Factorisations are searched for systems of up to so many equations."""
+_CLOSE_ENOUGH = 1e-4
+
+
+def best_trial(study: Study, job: Job, monitor: Monitor) -> Trial:
+    if not study.to_close:
+        monitor.note(Diagnostic(None, "the moment equations close by themselves, so no closure is used"))
+        return study.solve(replace(study.settings, closure="none"), job, monitor)
+    search = _Search(study, job, monitor)
+    trials = [trial for settings in search.named() if (trial := search.attempt(settings))]
+    trials = trials or [search.first_that_holds()]
+    ruler = yardstick(study, job, trials, search.submonitor())
+    trials.sort(key=lambda trial: ruler.gap(trial).part)
+    best = trials[0]
+    if best.system.y0.size <= _SMALL_SYSTEM and ruler.gap(best).part > _CLOSE_ENOUGH:
+        linear = next((trial for trial in trials if trial.settings.closure == "linearisation"), None)
+        best = min(
+            best, search.best_factorised(linear, ruler) or best, key=lambda trial: ruler.gap(trial).part
+        )
+    gap = ruler.gap(best)
+    monitor.note(_verdict(best.settings, gap, ruler, list(search.broken)))
+    findings = {"error": gap.size, "relative_error": gap.part, "error_in": gap.agent, "against": ruler.name}
+    return replace(best, stats={**best.stats, **findings, "dropped": list(search.broken)})
+
+
+class _Search:
+    def __init__(self, study: Study, job: Job, monitor: Monitor) -> None:
+        self.broken: dict[str, SolveError] = {}
+        """The named closures that were dropped."""
+        self._study, self._job, self._monitor = study, job, monitor
+        self._attempts_left = _MOST_FACTORISATIONS
+        self._done = 0.0
+
+    def named(self) -> Iterator[Settings]:
+        """Each closure once: several coincide on third moments."""
+        study, seen = self._study, set()
+        for name in CLOSURES:
+            formulas = tuple(map(named_closure(name, study.settings.order), study.to_close))
+            if formulas not in seen:
+                seen.add(formulas)
+                yield replace(study.settings, closure=name)
+
+    def attempt(self, settings: Settings) -> Trial | None:
+        try:
+            return self._study.solve(settings, self._job, self.submonitor())
+        except SolveError as error:
+            if error.code != "E0804":
+                raise
+            if not settings.factors:
+                self.broken[settings.closure_name] = error
+            return None
+
+    def submonitor(self) -> Monitor:
+        """Each part of the search, whose length is not known ahead, takes a share of what is left."""
+        start, width = self._done, (1 - self._done) / 6
+        self._done += width
+        return Monitor(lambda done: self._monitor.progress(start + width * done), [], self._monitor.cancelled)
+
+    def first_that_holds(self) -> Trial:
+        for monomial in self._factorisable:
+            for trial in self._varied({}, monomial):
+                return trial
+        faults = "; ".join(error.diagnostics[0].message for error in list(self.broken.values())[:2])
+        hint = "try another --order, or --method master or ssa, which need no closure"
+        raise SolveError("E0804", f"every closure breaks down: {faults}; and so on", hint=hint)
+
+    def best_factorised(self, best: Trial | None, ruler: Yardstick) -> Trial | None:
+        """Change the factorisation of one moment at a time, and keep each change that helps."""
+        study = self._study
+        for monomial in self._factorisable:
+            chosen = read_factors(best.settings.factors if best else (), study.settings.order, study.moments)
+            trials = filter(None, [best, *self._varied(chosen, monomial)])
+            best = min(trials, key=lambda trial: ruler.gap(trial).part, default=None)
+        return best
+
+    @property
+    def _factorisable(self) -> list[Monomial]:
+        return [] if self._study.settings.resolve == "pairs" else self._study.unclosed
+
+    def _varied(self, chosen: dict[Monomial, Factors], monomial: Monomial) -> Iterator[Trial]:
+        """The solutions with each other factorisation of one moment, while the budget lasts."""
+        study = self._study
+        usual = set(named_closure("linearisation", study.settings.order)(monomial).parts)
+        for factors in factorisations(monomial, study.settings.order) if self._attempts_left else ():
+            if set(factors) != usual and self._attempts_left:
+                self._attempts_left -= 1
+                texts = tuple(
+                    factor_text(m, f, study.moments) for m, f in {**chosen, monomial: factors}.items()
+                )
+                if trial := self.attempt(replace(study.settings, closure="linearisation", factors=texts)):
+                    yield trial
+
+
+def _verdict(settings: Settings, gap: Gap, ruler: Yardstick, broken: list[str]) -> Diagnostic:
+    choice = f"`{settings.closure_name}`" + "".join(f" --factor '{text}'" for text in settings.factors)
+    noise = f" (whose own noise is {gap.noise:.2g})" if gap.noise else ""
+    message = (
+        f"auto chose the closure {choice} at order {settings.order}; `{gap.agent}` is still off by up to "
+        f"{gap.size:.3g}, or {100 * gap.part:.3g}% of its peak, against {ruler.name}{noise}"
+    )
+    return Diagnostic(None, message, hint=f"these broke down: {', '.join(broken)}" if broken else None)

@@ -1,0 +1,199 @@
+"""Closures: a moment above the order kept, as a formula in those that are kept."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
+from typing import Any
+
+import sympy
+
+from slang.methods.moments.notation import Moments
+from slang.methods.moments.polynomial import Monomial, Polynomial, by_degree, splits
+from slang.methods.moments.settings import misuse
+
+
+@cache
+def slot(position: int) -> sympy.Symbol:
+    return sympy.Dummy(f"m{position}")
+
+
+@dataclass(frozen=True)
+class Formula:
+    """`template`, with the moment of `parts[k]` for `slot(k)`. Moments of one pattern share a template."""
+
+    template: sympy.Expr
+    parts: tuple[Monomial, ...]
+
+    @classmethod
+    def of(cls, expr: sympy.Expr, moments: Moments) -> Formula:
+        parts = tuple(sorted(moments.read_by([expr]), key=by_degree))
+        return cls(expr.xreplace({moments(part): slot(k) for k, part in enumerate(parts)}), parts)
+
+    def filled(self, value_of: Callable[[Monomial], sympy.Expr]) -> sympy.Expr:
+        return self.template.xreplace({slot(k): value_of(part) for k, part in enumerate(self.parts)})
+
+
+Closure = Callable[[Monomial], Formula]
+
+
+def named_closure(name: str, order: int) -> Closure:
+    def close(monomial: Monomial) -> Formula:
+        variables = sorted(set(monomial))
+        formula = _pattern_formula(name, order, tuple(map(variables.index, monomial)))
+        return Formula(formula.template, tuple(tuple(variables[k] for k in part) for part in formula.parts))
+
+    return close
+
+
+@cache
+def _pattern_formula(name: str, order: int, pattern: Monomial) -> Formula:
+    moments = Moments([f"x{k}" for k in range(pattern[-1] + 1)])
+    return Formula.of(_RULES[name](pattern, order, moments), moments)
+
+
+def users_closure(function: Callable[..., Any], order: int, moments: Moments) -> Closure:
+    """`function(powers, moment)` gives the moment with those powers, from `moment(powers)` of lower ones."""
+
+    def moment(powers: Mapping[str, int]) -> sympy.Expr:
+        if not (set(powers) <= set(moments.names) and 0 <= min(powers.values(), default=0)):
+            raise misuse(f"the closure asks for {dict(powers)}, which is no moment of this model")
+        monomial = tuple(sorted(map(moments.names.index, Counter(powers).elements())))
+        if len(monomial) > order:
+            raise misuse(f"the closure asks for {moments.text(monomial)}, which is above the order {order}")
+        return moments(monomial)
+
+    def close(monomial: Monomial) -> Formula:
+        try:
+            value = function({moments.names[v]: power for v, power in Counter(monomial).items()}, moment)
+        except (TypeError, ValueError, AttributeError, LookupError, ArithmeticError) as error:
+            hint = "it is called as `closure(powers, moment)`, and moments are SymPy symbols"
+            raise misuse(f"the closure fails on {moments.text(monomial)}: {error!r}", hint) from error
+        expr = sympy.S(value) if isinstance(value, int | float) else value
+        if not (isinstance(expr, sympy.Expr) and expr.free_symbols <= moments.monomials.keys()):
+            hint = "return a number, or a formula in what `moment` gives"
+            raise misuse(f"the closure gives {value!r} for {moments.text(monomial)}", hint)
+        return Formula.of(expr, moments)
+
+    return close
+
+
+def _linearisation(monomial: Monomial, order: int, moments: Moments) -> sympy.Expr:
+    """Take out the mean of the variable with the highest power, the last one in a tie, until the rest is kept."""
+    powers, factors = Counter(monomial), []
+    while powers.total() > order:
+        variable = max(powers, key=lambda v: (powers[v], v))
+        powers[variable] -= 1
+        factors.append(moments((variable,)))
+    return sympy.Mul(*factors, moments(tuple(powers.elements())))
+
+
+def _derivative_matching(monomial: Monomial, order: int, moments: Moments) -> sympy.Expr:
+    """The logarithm of a moment is extrapolated, as a polynomial of its powers, from the moments kept."""
+    factors = []
+    for part, rest, ways in splits(monomial):
+        if 0 < len(part) <= order:
+            spare = order - len(part)
+            factors.append(moments(part) ** ((-1) ** spare * ways * math.comb(len(rest) - 1, spare)))
+    return sympy.Mul(*factors)
+
+
+def _lognormal(monomial: Monomial, order: int, moments: Moments) -> sympy.Expr:
+    """A log-normal's log-moments are quadratic in the powers, so matching to order 2 gives them exactly."""
+    return _derivative_matching(monomial, min(order, 2), moments)
+
+
+def _zero(monomial: Monomial, order: int, moments: Moments) -> sympy.Expr:
+    """Each power is expanded about the means, as far as the order kept."""
+    terms = []
+    for part, rest, ways in splits(monomial):
+        if len(part) <= order:
+            spare = order - len(part)
+            weight = (-1) ** spare * ways * math.comb(len(rest) - 1, spare)
+            terms.append(sympy.Mul(weight, moments(part), *(moments((v,)) for v in rest)))
+    return sympy.Add(*terms)
+
+
+class _Cumulants:
+    """Moments from cumulants, and back, as polynomials whose variables stand for `self.atoms`."""
+
+    def __init__(self, order: int, moments: Moments, above: Callable[[Monomial], sympy.Expr]) -> None:
+        self.atoms: list[sympy.Expr] = []
+        self._order, self._moments, self._above = order, moments, above
+        self._known: dict[Monomial, Polynomial] = {}
+
+    def closed(self, monomial: Monomial) -> sympy.Expr:
+        return sympy.Add(*(sympy.Mul(c, *(self.atoms[k] for k in m)) for m, c in self._moment(monomial)))
+
+    def _moment(self, monomial: Monomial) -> Polynomial:
+        if len(monomial) <= self._order:
+            return self._atom(self._moments(monomial))
+        return self._atom(self._above(monomial)) + self._reducible(monomial)
+
+    def _cumulant(self, monomial: Monomial) -> Polynomial:
+        if len(monomial) > self._order:
+            return self._atom(self._above(monomial))
+        return self._atom(self._moments(monomial)) - self._reducible(monomial)
+
+    def _reducible(self, monomial: Monomial) -> Polynomial:
+        """A moment less its cumulant: a sum over the groups that the first variable can be in."""
+        if monomial not in self._known:
+            self._known[monomial] = Polynomial.sum(
+                (self._cumulant(monomial[:1] + part) * self._moment(rest)).scaled(ways)
+                for part, rest, ways in splits(monomial[1:])
+                if rest
+            )
+        return self._known[monomial]
+
+    def _atom(self, value: sympy.Expr) -> Polynomial:
+        if value == 0:
+            return Polynomial()
+        if value not in self.atoms:
+            self.atoms.append(value)
+        return Polynomial.variable(self.atoms.index(value))
+
+
+def _normal(monomial: Monomial, order: int, moments: Moments) -> sympy.Expr:
+    return _Cumulants(order, moments, lambda _: sympy.S.Zero).closed(monomial)
+
+
+def _poisson(monomial: Monomial, order: int, moments: Moments) -> sympy.Expr:
+    def cumulant(part: Monomial) -> sympy.Expr:
+        return moments(part[:1]) if part[0] == part[-1] else sympy.S.Zero
+
+    return _Cumulants(order, moments, cumulant).closed(monomial)
+
+
+def _gamma(monomial: Monomial, order: int, moments: Moments) -> sympy.Expr:
+    """Each variable is a scale times a sum of independent gammas: its own, and one shared with each other."""
+
+    def covariance(a: int, b: int) -> sympy.Expr:
+        return moments((a, b)) - moments((a,)) * moments((b,))
+
+    def cumulant(part: Monomial) -> sympy.Expr:
+        if order < 2 or len(set(part)) > 2:
+            return sympy.S.Zero
+        scales = (covariance(v, v) / moments((v,)) for v in part[1:-1])
+        return sympy.Mul(math.factorial(len(part) - 1), covariance(part[0], part[-1]), *scales)
+
+    return _Cumulants(min(order, 2), moments, cumulant).closed(monomial)
+
+
+def second_order_parts(monomial: Monomial) -> set[Monomial]:
+    """What every closure by a distribution reads."""
+    return set(combinations(monomial, 2))
+
+
+_RULES = {
+    "normal": _normal,
+    "zero": _zero,
+    "poisson": _poisson,
+    "gamma": _gamma,
+    "lognormal": _lognormal,
+    "derivative-matching": _derivative_matching,
+    "linearisation": _linearisation,
+}

@@ -1,0 +1,131 @@
+"""The equation of any moment, and the set of moments that a result depends on."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import sympy
+
+from slang.diagnostics import MethodError
+from slang.methods.moments.changes import moments_read
+from slang.methods.moments.closures import Closure, Formula, second_order_parts
+from slang.methods.moments.expansion import Expansion
+from slang.methods.moments.polynomial import Monomial, Polynomial, by_degree, splits, times
+from slang.methods.moments.surroundings import Surroundings
+from slang.network.analysis import scope_of
+from slang.network.expressions import Expr, Total, contains
+from slang.network.records import Reaction, Scope
+
+Row = dict[tuple[sympy.Expr, Monomial], float]
+"""A rate of change: how many times it has each product of a coefficient and a moment."""
+
+_MOST_MOMENTS = 60_000
+
+
+@dataclass(frozen=True)
+class Transition:
+    """A reaction as one location sees it. One on edges is seen twice: as it leaves, and as it arrives."""
+
+    reaction: Reaction
+    update: dict[int, int]
+    rate: Polynomial
+    arriving: bool
+
+
+class Derivation:
+    def __init__(self, surroundings: Surroundings, order: int) -> None:
+        self.surroundings, self.order = surroundings, order
+        self.preparation, self.moments = surroundings.preparation, surroundings.moments
+        self.network = self.preparation.network
+        self.expansion = Expansion(surroundings, order)
+        self.transitions = [seen for reaction in self.network.reactions for seen in self._seen(reaction)]
+        self.has_expanded_rates = self.expansion.expansions > 0
+        self._changing: dict[int, list[int]] = defaultdict(list)
+        for position, transition in enumerate(self.transitions):
+            for species in transition.update:
+                self._changing[species].append(position)
+        self._terms = [list(_terms(transition.rate)) for transition in self.transitions]
+        self._rows: dict[Monomial, Row] = {}
+
+    def _seen(self, reaction: Reaction) -> Iterator[Transition]:
+        for arriving in (False, True):
+            update = {term.species: term.amount for term in reaction.changes if term.far == arriving}
+            if update:
+                rate = self.expansion.of(reaction.rate, reaction.per_edge, from_far_end=arriving)
+                if reaction.per_edge:
+                    rate = self.surroundings.over_edges(rate, arriving)
+                yield Transition(reaction, update, rate, arriving)
+
+    def row(self, monomial: Monomial) -> Row:
+        """d<M>/dt is the sum over transitions of <rate * (M(X + update) - M(X))>."""
+        if monomial not in self._rows:
+            row: Row = defaultdict(int)
+            for position in sorted({k for species in monomial for k in self._changing[species]}):
+                for left, weight in _difference(monomial, self.transitions[position].update):
+                    for number, coefficient, factor in self._terms[position]:
+                        row[coefficient, times(left, factor)] += weight * number
+            self._rows[monomial] = {term: weight for term, weight in row.items() if weight}
+        return self._rows[monomial]
+
+    def expectation(self, expr: Expr) -> sympy.Expr:
+        """What is expected of an expression in one location."""
+        if contains(expr, Total) and scope_of(expr, self.network.parameters) == Scope.GLOBAL:
+            return self.expansion.of_totals(expr)
+        return self.moments.expectation(self.expansion.of(expr))
+
+
+def _terms(rate: Polynomial) -> Iterator[tuple[float, sympy.Expr, Monomial]]:
+    for monomial, coefficient in rate:
+        number, rest = sympy.S(coefficient).as_coeff_Mul(rational=True)
+        yield (int(number), rest, monomial) if number.is_Integer else (1, sympy.S(coefficient), monomial)
+
+
+def _difference(monomial: Monomial, update: dict[int, int]) -> Iterator[tuple[Monomial, int]]:
+    """The terms of M(X + update) - M(X)."""
+    changed = tuple(species for species in monomial if species in update)
+    others = tuple(species for species in monomial if species not in update)
+    for stepped, left, weight in splits(changed):
+        for species, power in Counter(stepped).items():
+            weight *= update[species] ** power
+        if stepped:
+            yield times(left, others), weight
+
+
+class Hierarchy:
+    """The moments that some expressions depend on: those `kept`, and those above the order, `closed` or not."""
+
+    def __init__(self, derivation: Derivation, closure: Closure | None, wanted: Sequence[sympy.Expr]) -> None:
+        self.derivation, self.wanted = derivation, wanted
+        self.closed: dict[Monomial, Formula] = {}
+        self._closure = closure
+        found = self._reach(derivation.moments.read_by(wanted))
+        self.kept = [monomial for monomial in found if len(monomial) <= derivation.order]
+        self.above = found[len(self.kept) :]
+
+    def _reach(self, seeds: Iterable[Monomial]) -> list[Monomial]:
+        found, waiting = {(), *seeds}, list(seeds)
+        while waiting:
+            new = self._needs(waiting.pop()) - found
+            found |= new
+            waiting += new
+            if len(found) > _MOST_MOMENTS:
+                order = self.derivation.order
+                message = f"this model needs more than {_MOST_MOMENTS:,} moments at order {order}"
+                raise MethodError("E0803", message, hint="use a lower --order, or --method ode or tau")
+        return sorted(found - {()}, key=by_degree)
+
+    def _needs(self, monomial: Monomial) -> set[Monomial]:
+        derivation = self.derivation
+        if len(monomial) <= derivation.order:
+            row = derivation.row(monomial)
+            in_coefficients = derivation.moments.read_by({coefficient for coefficient, _ in row})
+            by_events = (
+                m for event in derivation.network.events for m in moments_read(event.change, monomial)
+            )
+            return {*(factor for _, factor in row), *in_coefficients, *by_events, *((v,) for v in monomial)}
+        if self._closure is None:
+            return second_order_parts(monomial) - {monomial}
+        self.closed[monomial] = self._closure(monomial)
+        return set(self.closed[monomial].parts)

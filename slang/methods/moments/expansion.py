@@ -1,0 +1,176 @@
+"""Rates and observables as polynomials in the counts: as they are, or expanded about the mean."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import sympy
+
+from slang.codegen.symbolic import operate, to_sympy
+from slang.methods.moments.polynomial import Polynomial
+from slang.methods.moments.surroundings import Surroundings
+from slang.network.expressions import Apply, Count, EdgeSum, Expr, Param, SetSum, Total, walk
+from slang.network.records import Scope
+
+_HIGHEST_POWER = 12
+_SMOOTH = ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "tanh", "asin", "acos", "atan")
+_X = sympy.Dummy("x")
+
+
+class _NotPolynomial(Exception):
+    pass
+
+
+@dataclass
+class _Reading:
+    """How one expression is being read. With a finite `degree`, variables are deviations from their means."""
+
+    on_edge: bool
+    from_far_end: bool
+    degree: float = math.inf
+    known: dict[Expr, Polynomial] = field(default_factory=dict)
+
+
+class Expansion:
+    """`expansions` counts what was no polynomial, and `jumps` has the steps and kinks met on the way."""
+
+    def __init__(self, surroundings: Surroundings, order: int) -> None:
+        self.expansions = 0
+        self.jumps: list[Apply] = []
+        self._surroundings = surroundings
+        self._network = surroundings.preparation.network
+        self._order = order
+        self._sums: dict[Expr, Polynomial] = {}
+
+    def of(self, expr: Expr, on_edge: bool = False, from_far_end: bool = False) -> Polynomial:
+        """With `from_far_end`, "here" is the location that the edge arrives at."""
+        try:
+            return self._read(expr, _Reading(on_edge, from_far_end))
+        except _NotPolynomial:
+            self.expansions += 1
+            deviations = self._read(expr, _Reading(on_edge, from_far_end, self._order))
+            return deviations.shifted(lambda variable: -self._surroundings.mean(variable))
+
+    def of_totals(self, expr: Expr) -> sympy.Expr:
+        """The expectation of a function of totals, to second order in their deviations."""
+        around = self._surroundings
+        totals = [node for node in walk(expr, skip=Total) if isinstance(node, Total)]
+        bodies = [self.of(total.body) for total in totals]
+        reading = _Reading(False, False, 2)
+        for k, (total, body) in enumerate(zip(totals, bodies, strict=True)):
+            expected = around.over_locations(around.moments.expectation(body))
+            reading.known[total] = Polynomial([((), expected), ((k,), 1)])
+        series = self._read(expr, reading)
+        spread = (c * around.covariance_of_totals(*(bodies[k] for k in m)) for m, c in series if len(m) == 2)
+        return sympy.Add(series[()], *spread)
+
+    def _read(self, node: Expr, reading: _Reading) -> Polynomial:
+        if node not in reading.known:
+            if isinstance(node, Apply):
+                result = self._operation(
+                    node, [self._read(x, reading) for x in node.operands], reading.degree
+                )
+            elif isinstance(node, SetSum):
+                result = Polynomial.sum(self._read(term, reading) for term in node.terms)
+            else:
+                result = self._leaf(node, reading)
+                if reading.degree < math.inf:
+                    result = result.shifted(self._surroundings.mean, reading.degree)
+            reading.known[node] = result
+        return reading.known[node]
+
+    def _leaf(self, node: Expr, reading: _Reading) -> Polynomial:
+        around = self._surroundings
+        match node:
+            case Count(species):
+                here = Polynomial.variable(species)
+            case EdgeSum(body):
+                if body not in self._sums:
+                    self._sums[body] = around.over_edges(self.of(body, on_edge=True), arriving=False)
+                here = self._sums[body]
+            case Total(body):
+                return around.total(self.of(body), reading.on_edge)
+            case Param(key):
+                here = Polynomial.constant(sympy.Symbol(key))
+                parameter = self._network.parameters[key]
+                if parameter.scope != Scope.LOCATION or (parameter.is_even and not parameter.is_assigned):
+                    return here
+            case _:
+                return Polynomial.constant(to_sympy(node, self._network))
+        return here if node.far == reading.from_far_end else around.across(here)
+
+    def _operation(self, node: Apply, operands: list[Polynomial], degree: float) -> Polynomial:
+        centres = [sympy.S(operand[()]) for operand in operands]
+        if not any(operand.degree for operand in operands):
+            return Polynomial.constant(operate(node.operator, *centres))
+        match node.operator, operands:
+            case "+", [left, right]:
+                return left + right
+            case "-", [left, right]:
+                return left - right
+            case "neg", [operand]:
+                return operand.scaled(-1)
+            case "*", [left, right]:
+                return left.times(right, degree)
+            case "/", [top, bottom] if not bottom.degree:
+                return top.scaled(operate("/", sympy.S.One, centres[1]))
+            case "^", [base, power] if not power.degree and centres[1] in range(_HIGHEST_POWER + 1):
+                return Polynomial([((0,) * int(centres[1]), 1)]).substituted(lambda _: base, degree)
+            case "if", [test, then, otherwise] if not test.degree:
+                return _either(centres[0], then, otherwise)
+        if degree == math.inf:
+            raise _NotPolynomial
+        smooth = _smooth(node.operator, operands, int(degree))
+        if smooth is not None:
+            return smooth
+        self.jumps.append(node)
+        return _piece_at_centre(node.operator, operands, centres)
+
+
+def _smooth(operator: str, operands: list[Polynomial], degree: int) -> Polynomial | None:
+    match operator, operands:
+        case "/", [top, bottom]:
+            return top.times(_composed(1 / _X, bottom, degree), degree)
+        case "^", [base, power] if not power.degree:
+            return _composed(_X ** power[()], base, degree)
+        case "^", [base, power]:
+            exponent = power.times(_composed(sympy.log(_X), base, degree), degree)
+            return _composed(sympy.exp(_X), exponent, degree)
+        case _, [operand] if operator in _SMOOTH:
+            return _composed(operate(operator, _X), operand, degree)
+    return None
+
+
+def _piece_at_centre(operator: str, operands: list[Polynomial], centres: list[sympy.Expr]) -> Polynomial:
+    """A function with steps or kinks is taken to be, everywhere, the piece that holds at the mean."""
+    match operator, operands:
+        case "if", [_, then, otherwise]:
+            return _either(centres[0], then, otherwise)
+        case "min" | "max", [left, right]:
+            return _either(operate("<" if operator == "min" else ">", *centres), left, right)
+        case "abs", [operand]:
+            return _either(operate("<", centres[0], sympy.S.Zero), operand.scaled(-1), operand)
+    return Polynomial.constant(operate(operator, *centres))
+
+
+def _either(test: sympy.Expr, then: Polynomial, otherwise: Polynomial) -> Polynomial:
+    monomials = {**then.terms, **otherwise.terms}
+    return Polynomial((m, operate("if", test, sympy.S(then[m]), sympy.S(otherwise[m]))) for m in monomials)
+
+
+def _composed(function: sympy.Expr, inner: Polynomial, degree: int) -> Polynomial:
+    """Taylor's series of `function(inner)`."""
+    centre = sympy.S(inner[()])
+    deviation = inner - Polynomial.constant(centre)
+    parts, power = [], Polynomial.constant(1)
+    for k in range(degree + 1):
+        parts.append(power.scaled(_taylor_coefficient(function, k).xreplace({_X: centre})))
+        power = power.times(deviation, degree)
+    return Polynomial.sum(parts)
+
+
+@lru_cache(maxsize=256)
+def _taylor_coefficient(function: sympy.Expr, k: int) -> sympy.Expr:
+    return function.diff(_X, k) / math.factorial(k)

@@ -1,0 +1,81 @@
+"""Watches a solution for what no population can do, and says whether the model or the closure is at fault."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from slang.diagnostics import Diagnostic, SolveError
+from slang.methods.integration import Breakdown
+from slang.methods.moments.polynomial import Monomial
+from slang.methods.moments.settings import Settings
+from slang.methods.moments.system import System
+
+_CLEARLY = 1e-3
+"""A mean or a variance is negative when it is below 0 by this part of the largest that it has been."""
+_RUNAWAY = 1e6
+"""A count's spread has diverged when it is so many times the largest mean."""
+
+
+class Health:
+    def __init__(self, system: System, settings: Settings, slack: float) -> None:
+        """`slack` is the error that the user's tolerances allow, relative to the largest mean."""
+        self.warning: Diagnostic | None = None
+        self._system, self._settings, self._slack = system, settings, slack
+        self._is_approximate = not system.is_closed_exactly or system.derivation.has_expanded_rates
+        self._peaks = np.zeros((len(system.network.species), *(1 for _ in system.shape)))
+        self._are_rates_checked = False
+
+    def after_event(self) -> None:
+        self._are_rates_checked = False
+
+    def check(self, t: float, y: np.ndarray) -> None:
+        system = self._system
+        means = system.means(y)
+        if system.network.has_timed_rates or not self._are_rates_checked:
+            system.check_rates(t, y)
+            self._are_rates_checked = True
+        np.maximum(self._peaks, means.max(axis=1, keepdims=True) if system.shape else means, out=self._peaks)
+        largest = self._peaks.max()
+        is_negative = means < -_CLEARLY * self._peaks - self._slack * largest
+        if is_negative.any():
+            system.check_rates(t, y)
+            raise self._broken(f"{self._first(is_negative, 1)} turns negative", t)
+        if self._is_approximate:
+            squares = system.squares(y)
+            if (is_huge := np.sqrt(np.abs(squares)) > _RUNAWAY * (1 + largest)).any():
+                raise self._broken(f"{self._first(is_huge, 2)} diverges", t)
+            if self.warning is None:
+                self._check_variances(t, squares - means**2)
+
+    def explain(self, breakdown: Breakdown) -> SolveError:
+        if not self._is_approximate:
+            return breakdown
+        return self._broken(f"{self._system.name(breakdown.entry)} diverges", breakdown.time)
+
+    def _check_variances(self, t: float, variances: np.ndarray) -> None:
+        is_negative = variances < -_CLEARLY * (1 + self._peaks) - self._slack * self._peaks**2
+        if is_negative.any():
+            species, *position = np.argwhere(is_negative)[0]
+            place = self._system.place(position[0]) if position else ""
+            name = self._system.network.species[species].name
+            message = (
+                f"under {self._culprit}, the variance of `{name}`{place} turns negative near time {t:.3g}"
+            )
+            self.warning = Diagnostic(
+                "W0801", message, hint="no distribution has such moments; run `slang compare`"
+            )
+
+    def _first(self, where: np.ndarray, power: int) -> str:
+        species, *position = np.argwhere(where)[0]
+        monomial: Monomial = (int(species),) * power
+        return self._system.derivation.moments.text(monomial) + "".join(map(self._system.place, position))
+
+    @property
+    def _culprit(self) -> str:
+        if self._system.is_closed_exactly:
+            return "the moment equations"
+        return f"the closure `{self._settings.closure_name}` at order {self._settings.order}"
+
+    def _broken(self, what: str, t: float) -> SolveError:
+        hint = "try --closure auto, another --order, or --method master, which needs no closure"
+        return SolveError("E0804", f"{what} near time {t:.3g}, under {self._culprit}", hint=hint)

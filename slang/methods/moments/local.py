@@ -1,0 +1,75 @@
+"""The moments of a typical location, or of each class of alike locations, with neighbours independent."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from slang.diagnostics import MethodError
+from slang.methods.moments.closed import ClosedEquations
+from slang.methods.moments.derivation import Hierarchy
+from slang.methods.moments.start import changed_alike, start_moments
+from slang.methods.moments.system import System, moment_map
+from slang.network.evaluate import Evaluator
+from slang.network.records import Change
+from slang.space.refinement import Quotient
+
+_MOST_TERMS = 100_000_000
+
+
+class LocalSystem(System):
+    """The vector holds each of the `names` in turn, for every class."""
+
+    def __init__(self, hierarchy: Hierarchy, quotient: Quotient | None) -> None:
+        super().__init__(hierarchy.derivation, quotient)
+        self.equations = equations = ClosedEquations(hierarchy)
+        self._classes = math.prod(self.shape)
+        if equations.term_count * self._classes > _MOST_TERMS:
+            raise MethodError(
+                "E0803",
+                f"--resolve location needs {len(hierarchy.kept):,} moments for each of {self._classes:,} kinds of "
+                f"location, with {equations.term_count * self._classes:,} terms, and the limit is {_MOST_TERMS:,}",
+                hint="use a lower --order, or --method ode",
+            )
+        self.names = [self.derivation.moments.text(monomial) for monomial in hierarchy.kept]
+        self.groups, self.is_closed_exactly = len(self.names), not hierarchy.closed
+        self.y0 = start_moments(self.network, hierarchy.kept, quotient and quotient.representatives).ravel()
+        rows = {monomial: row for row, monomial in enumerate(hierarchy.kept)}
+        self._means, self._squares = (
+            np.array([rows.get((species,) * power, -1) for species in range(len(self.network.species))])
+            for power in (1, 2)
+        )
+
+    def rhs(self, t: float, y: np.ndarray) -> np.ndarray:
+        return self.equations.rates(self._rows(y), self.values(t), self.links).ravel()
+
+    def measure(self, t: float, y: np.ndarray) -> np.ndarray:
+        return self.equations.wanted(self._rows(y), self.values(t), self.links)
+
+    def means(self, y: np.ndarray) -> np.ndarray:
+        return self._picked(y, self._means, 0.0)
+
+    def squares(self, y: np.ndarray) -> np.ndarray:
+        return self._picked(y, self._squares, np.nan)
+
+    def name(self, entry: int) -> str:
+        row, position = divmod(entry, self._classes)
+        return self.names[row] + self.place(position)
+
+    def _rows(self, y: np.ndarray) -> np.ndarray:
+        return y.reshape(self.groups, *self.shape)
+
+    def _picked(self, y: np.ndarray, rows: np.ndarray, missing: float) -> np.ndarray:
+        picked = self._rows(y)[rows]
+        picked[rows < 0] = missing
+        return picked
+
+    def _changed(
+        self, change: Change, y: np.ndarray, evaluator: Evaluator, among: np.ndarray | None
+    ) -> np.ndarray:
+        # A typical location becomes a mixture of what the change makes of it in each place.
+        alike = self.quotient or changed_alike(self.network, [change], evaluator)
+        mapping = moment_map(change, evaluator, alike.representatives, among)
+        after = self.equations.changed(self._rows(y), mapping, len(alike.sizes))
+        return after.ravel() if self.quotient else after @ (alike.sizes / self.network.space.size)

@@ -1,0 +1,212 @@
+"""Why a model has no moment equations, found without any algebra."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from slang.diagnostics import Diagnostic, Span
+from slang.methods.moments.linear import affine_terms, has_absorbing_border
+from slang.methods.moments.settings import DEFAULT_ORDER
+from slang.methods.options import Options
+from slang.network.alike import data_read
+from slang.network.analysis import scope_of
+from slang.network.effects import is_random
+from slang.network.evaluate import Evaluator, State
+from slang.network.expressions import (
+    Count,
+    EdgeSum,
+    Expr,
+    Number,
+    Param,
+    Series,
+    Time,
+    Total,
+    apply,
+    contains,
+    rewrite,
+    walk,
+)
+from slang.network.records import (
+    Change,
+    Effect,
+    Network,
+    Parameter,
+    Reaction,
+    Scope,
+    SetCount,
+    SetParameter,
+    Transfer,
+    When,
+)
+from slang.network.text import expression_text
+from slang.space import Complete
+
+HIGHEST_ORDER = 12
+MOST_COVARIANCES = 20_000_000
+
+_PROBES = 64
+
+
+def obstacle(network: Network, options: Options) -> Diagnostic | None:
+    return next(_obstacles(network, options), None)
+
+
+def _obstacles(network: Network, options: Options) -> Iterator[Diagnostic]:
+    if (order := options.order or DEFAULT_ORDER) > HIGHEST_ORDER:
+        message = f"moments of order {order} are beyond the precision of floats"
+        yield Diagnostic("E0803", message, hint=f"use --order {HIGHEST_ORDER} or less, or --method master")
+    yield from _events(network)
+    yield from _start(network)
+    for reaction in network.reactions:
+        yield from _unguarded(reaction, network)
+    if options.resolve in (None, "average"):
+        yield from _unevenness(network)
+    elif options.resolve == "pairs" and not network.space.is_complete:
+        yield from _too_many_pairs(network)
+
+
+def _events(network: Network) -> Iterator[Diagnostic]:
+    hint = "moments hold no run's own counts; use `at`, probabilities, and assignments such as `I = I + 5`"
+    for event in network.events:
+        if isinstance(event.trigger, When) and _reads_own_counts(event.trigger.condition, network):
+            span = event.trigger.condition.span or event.change.span
+            yield Diagnostic("E0505", "`moments` has no meaning for a `when` on random counts", span, hint)
+        for what, span in _nonlinear_parts(event.change):
+            yield Diagnostic("E0505", f"`moments` has no meaning for an event with {what}", span, hint)
+        for effect in event.change.effects:
+            if isinstance(effect, Transfer) and effect.by_count:
+                yield Diagnostic(
+                    "E0505", "`moments` has no meaning for an event `with count`", effect.span, hint
+                )
+
+
+def _reads_own_counts(condition: Expr, network: Network) -> bool:
+    """A total over several locations is read as its expectation, as it is in a rate."""
+    skip = (Total,) if network.space.size > 1 else ()
+    return any(isinstance(node, Count) for node in walk(condition, skip=skip))
+
+
+def is_certain(change: Change) -> bool:
+    """Whether counts that are the same in every run still are after the change."""
+    return not is_random(replace(change, effects=tuple(e for e in change.effects if not _is_plain_move(e))))
+
+
+def _is_plain_move(effect: Effect) -> bool:
+    if not isinstance(effect, Transfer):
+        return False
+    return effect.by_count and len(effect.sources) == 1 and len(effect.destinations[0].species) <= 1
+
+
+def _start(network: Network) -> Iterator[Diagnostic]:
+    is_drawn = False
+    for change in network.start:
+        for what, span in _nonlinear_parts(change) if is_drawn else ():
+            message = f"`moments` can't follow an `init` with {what}, after counts were drawn at random"
+            yield Diagnostic("E0806", message, span, "put this line before those that draw")
+        is_drawn = is_drawn or not is_certain(change)
+
+
+def _nonlinear_parts(change: Change) -> Iterator[tuple[str, Span]]:
+    if change.where is not None and contains(change.where, Count):
+        yield "a `where` that reads counts", change.where.span or change.span
+    for effect in change.effects:
+        if isinstance(effect, SetCount):
+            if affine_terms(effect.value) is None:
+                yield "a count that is not linear in the counts here", effect.span
+        elif contains(effect.value, Count):
+            kind = "parameter" if isinstance(effect, SetParameter) else "transfer"
+            yield f"a {kind} that depends on counts", effect.span
+
+
+def _unguarded(reaction: Reaction, network: Network) -> Iterator[Diagnostic]:
+    """The equations read a rate in every state, so it must be 0 by itself where a reactant is missing."""
+    for term in reaction.reactants:
+        if _probe(reaction.rate, Count(term.species, term.far), term.amount, network).any():
+            name = network.species[term.species].name
+            lack = f"`{name}` is 0" if term.amount == 1 else f"there are fewer than {term.amount} of `{name}`"
+            factor = name if term.amount == 1 else f"{name} * ({name} - 1)" + " * ..." * (term.amount > 2)
+            message = f"the rate of `{reaction.name}` does not vanish when {lack}, as moment equations need"
+            yield Diagnostic("E0802", message, reaction.span, f"give it the factor `{factor}`")
+
+
+def _probe(rate: Expr, scarce: Count, needed: int, network: Network) -> np.ndarray:
+    """The rate in some states, of all magnitudes, that have too few of one reactant."""
+    random = np.random.default_rng(0)
+    leaves: dict[str, Parameter] = {}
+
+    def rule(node: Expr) -> Expr | None:
+        if node.children and not isinstance(node, EdgeSum | Total):
+            return None
+        if isinstance(node, Number):
+            return node
+        values = np.ceil(10 ** random.uniform(0, random.uniform(0, 8, _PROBES)))
+        if node == scarce:
+            values = random.integers(min(needed, 2**62), size=_PROBES).astype(float)
+        elif isinstance(node, Time | Series):
+            values *= random.uniform(size=_PROBES)
+        elif isinstance(node, Param) and not (parameter := network.parameters[node.key]).is_assigned:
+            values = random.choice(parameter.value.ravel(), _PROBES) if parameter.value.size else values
+        key = str(len(leaves))
+        leaves[key] = Parameter(key, Scope.LOCATION, values)
+        return apply("*", Param(key), rewrite(node.body, rule)) if _is_edge_sum_here(node) else Param(key)  # type: ignore[attr-defined]
+
+    probe = rewrite(rate, rule)
+    return Evaluator(Complete(_PROBES), leaves, {}, State(np.empty((0, _PROBES)))).at_locations(probe)
+
+
+def _is_edge_sum_here(node: Expr) -> bool:
+    return isinstance(node, EdgeSum) and not node.far
+
+
+def is_degree(node: Expr, network: Network) -> bool:
+    is_named_so = isinstance(node, Param) and node.key.removeprefix("space.") == "degree"
+    return is_named_so and network.parameters[node.key].is_builtin  # type: ignore[attr-defined]
+
+
+def _unevenness(network: Network) -> Iterator[Diagnostic]:
+    hint = "use --resolve location"
+    if has_absorbing_border(network):
+        yield Diagnostic("E0801", "an absorbing border has no typical location", network.space.span, hint)
+    evaluator = Evaluator.of(network, State(np.empty((0, network.space.size))))
+    for expr, span in _shared_expressions(network):
+        # Every location is given the mean degree.
+        evened = rewrite(expr, lambda node: Number(1.0) if is_degree(node, network) else None)
+        for part in data_read(network, [evened]):
+            on_edges = scope_of(part, network.parameters) == Scope.EDGE
+            if isinstance(part, Param):
+                values = network.parameters[part.key].value.ravel()
+                span = network.parameters[part.key].span or span
+            else:
+                values = evaluator.on_edges(part) if on_edges else evaluator.everywhere(part)
+            if (values != values[:1]).any():
+                what = f"`{expression_text(part, network)}` differs by {'edge' if on_edges else 'location'}"
+                yield Diagnostic("E0801", f"{what}, and --resolve average treats them all alike", span, hint)
+
+
+def _shared_expressions(network: Network) -> Iterator[tuple[Expr, Span]]:
+    """What a typical location must have in common with all others. Starts and changes of counts may differ."""
+    yield from ((reaction.rate, reaction.span) for reaction in network.reactions)
+    yield from ((observable.value, observable.span) for observable in network.observables)
+    for event in network.events:
+        change = event.change
+        if isinstance(event.trigger, When):
+            yield event.trigger.condition, change.span
+        for effect in change.effects:
+            if isinstance(effect, SetParameter):
+                yield from ((expr, effect.span) for expr in (effect.value, change.where) if expr is not None)
+
+
+def _too_many_pairs(network: Network) -> Iterator[Diagnostic]:
+    space = network.space
+    is_periodic = getattr(space, "border", None) == "periodic"
+    pairs = 0 if is_periodic else space.size + len(space.edges.targets)
+    if pairs * len(network.species) ** 2 > MOST_COVARIANCES:
+        yield too_many_covariances(pairs * len(network.species) ** 2, "between neighbours alone", network)
+
+
+def too_many_covariances(count: int, which: str, network: Network) -> Diagnostic:
+    message = f"--resolve pairs needs {count:,} covariances {which}, and the limit is {MOST_COVARIANCES:,}"
+    return Diagnostic("E0803", message, network.space.span, "use --resolve location, or a smaller --distance")

@@ -1,0 +1,1 @@
+"""`--resolve pairs`: covariances between locations, besides the moments of each."""

@@ -1,0 +1,161 @@
+"""Means and covariances as a problem for the solver, and the correlations that they give."""
+
+from __future__ import annotations
+
+from itertools import combinations, product
+from typing import Any
+
+import numpy as np
+
+from slang.codegen.symbolic import OverEdges
+from slang.methods.moments.derivation import Derivation
+from slang.methods.moments.links import Links
+from slang.methods.moments.numeric import ratio
+from slang.methods.moments.pairs.fluctuations import Fluctuations, Formulas
+from slang.methods.moments.pairs.layouts import Layout
+from slang.methods.moments.start import start_moments
+from slang.methods.moments.system import System, agents_of, moment_map
+from slang.network.evaluate import Evaluator
+from slang.network.records import Change
+from slang.results.result import Result
+
+_NEGLIGIBLE_MEAN = 1e-14
+_NEGLIGIBLE_COVARIANCE = 1e-9
+"""As parts of the starting counts: covariances come from differences, so they can't be followed as far down."""
+
+
+class PairSystem(System):
+    """The vector holds the means as [species, class], and then the covariances as [species, species, pair]."""
+
+    links: Links
+
+    def __init__(self, local: Derivation, formulas: Formulas, layout: Layout) -> None:
+        super().__init__(local, layout.quotient)
+        algebra = formulas.algebra
+        self._formulas, self._algebra, self._layout = formulas, algebra, layout
+        self._species = count = len(self.network.species)
+        self._split = count * len(layout.diagonal)
+        self.is_closed_exactly = not algebra.to_close
+        self._drifts = formulas.compile([c for drift in algebra.drifts for _, c in drift])
+        self._jumps = formulas.compile([algebra.moments.expectation(rate) for rate in algebra.jumps.values()])
+        on_edges = [c for rate in algebra.crossings.values() for _, c in rate]
+        self._crossings = formulas.compile(on_edges, OverEdges)
+        self._wanted = formulas.compile(algebra.wanted)
+        self._local = [(a,) for a in range(count)] + [
+            (min(ab), max(ab)) for ab in product(range(count), repeat=2)
+        ]
+        start = start_moments(self.network, self._local, layout.quotient.representatives)
+        self.y0 = self._vector(start, np.zeros((count, count, len(layout.first))))
+        scales = np.maximum(start[:count].max(axis=1), 1.0)
+        for_means = np.repeat(_NEGLIGIBLE_MEAN * scales, len(layout.diagonal))
+        for_pairs = np.repeat(_NEGLIGIBLE_COVARIANCE * np.sqrt(np.outer(scales, scales)), len(layout.first))
+        self.negligible = np.concatenate([for_means, for_pairs])
+        self._agents = agents_of(self.network)
+
+    def rhs(self, t: float, y: np.ndarray) -> np.ndarray:
+        algebra, layout, state = self._algebra, self._layout, self._state(t, y)
+        rates, half = np.zeros_like(y), np.zeros_like(self._covariances(y))
+        means, covariances = self.means(rates), self._covariances(rates)
+        coefficients = iter(state.evaluate(self._drifts).values())
+        for species, drift in enumerate(algebra.drifts):
+            for (monomial, _), coefficient in zip(drift, coefficients, strict=False):
+                means[species] += coefficient * state.moment(monomial)
+                if monomial:
+                    half[species] += layout.at_first(coefficient) * state.crossed(monomial)
+        coefficients = iter(state.evaluate(self._crossings).values())
+        for pair, rate in algebra.crossings.items():
+            terms = zip(rate, coefficients, strict=False)
+            layout.add_on_edges(half[pair], sum(c * state.moment_on_edges(m) for (m, _), c in terms))
+        np.add(half, half.swapaxes(0, 1).take(layout.mirror, axis=2), out=covariances)
+        for (a, b), rate in zip(algebra.jumps, state.evaluate(self._jumps).values(), strict=True):
+            covariances[a, b, layout.diagonal] += rate
+        return rates
+
+    def measure(self, t: float, y: np.ndarray) -> np.ndarray:
+        state = self._state(t, y, np.maximum(self.means(y), 0.0))
+        return np.array(
+            [np.broadcast_to(value, self.shape) for value in state.evaluate(self._wanted).values()]
+        )
+
+    def means(self, y: np.ndarray) -> np.ndarray:
+        return y[: self._split].reshape(self._species, -1)
+
+    def squares(self, y: np.ndarray) -> np.ndarray:
+        return self._covariances(y).diagonal()[self._layout.diagonal].T + self.means(y) ** 2
+
+    def name(self, entry: int) -> str:
+        if entry < self._split:
+            species, position = divmod(entry, len(self._layout.diagonal))
+            return self.derivation.moments.text((species,)) + self.place(position)
+        *both, pair = np.unravel_index(
+            entry - self._split, (self._species, self._species, len(self._layout.first))
+        )
+        a, b = (self.network.species[species].name for species in both)
+        return f"the covariance of `{a}`{self.place(self._layout.first[pair])} with `{b}`"
+
+    def summary(self, y: np.ndarray) -> np.ndarray:
+        """The correlations as [column, distance], pooled over the pairs at each distance."""
+        layout, covariances = self._layout, self._covariances(y)
+        weights = layout.partners * layout.quotient.sizes[layout.first]
+
+        def between(a: str, b: str) -> np.ndarray:
+            return covariances[np.ix_(self._agents[a], self._agents[b])].sum(axis=(0, 1))
+
+        def pooled(values: np.ndarray) -> np.ndarray:
+            return np.bincount(layout.distance + 1, values * weights)[1:]
+
+        spreads = {a: np.sqrt(np.maximum(between(a, a)[layout.diagonal], 0.0)) for a in self._agents}
+        return np.array(
+            [
+                ratio(
+                    pooled(between(a, b)), pooled(layout.at_first(spreads[a]) * layout.at_second(spreads[b]))
+                )
+                for a, b in self._correlated
+            ]
+        )
+
+    def tables(self, times: np.ndarray, summaries: list[Any]) -> dict[str, Result]:
+        by_column = np.array(summaries).swapaxes(0, 1)
+        columns = {
+            a if a == b else f"{a}:{b}": c for (a, b), c in zip(self._correlated, by_column, strict=True)
+        }
+        return {"correlation": Result({"time": times, "distance": np.arange(by_column.shape[2])}, columns)}
+
+    @property
+    def _correlated(self) -> list[tuple[str, str]]:
+        return [*((agent, agent) for agent in self._agents), *combinations(self._agents, 2)]
+
+    def _covariances(self, y: np.ndarray) -> np.ndarray:
+        return y[self._split :].reshape(self._species, self._species, -1)
+
+    def _state(self, t: float, y: np.ndarray, means: np.ndarray | None = None) -> Fluctuations:
+        means = self.means(y) if means is None else means
+        return Fluctuations(
+            self._formulas, self._layout, self.links, self.values(t), means, self._covariances(y)
+        )
+
+    def _vector(self, local: np.ndarray, covariances: np.ndarray) -> np.ndarray:
+        """From the `_local` moments of each class, and the covariances between distinct locations."""
+        means = local[: self._species]
+        squares = local[self._species :].reshape(self._species, self._species, -1)
+        covariances[:, :, self._layout.diagonal] = squares - means * means[:, None]
+        return np.concatenate([means.ravel(), covariances.ravel()])
+
+    def _changed(
+        self, change: Change, y: np.ndarray, evaluator: Evaluator, among: np.ndarray | None
+    ) -> np.ndarray:
+        """Locations draw independently, so between two of them only the change's linear part acts."""
+        layout, state = self._layout, self._state(0.0, y)
+        mapping = moment_map(change, evaluator, layout.quotient.representatives, among)
+        images = [mapping.image(monomial) for monomial in self._local]
+        local = np.array(
+            [sum((c * state.moment(m) for m, c in image), np.zeros(self.shape)) for image in images]
+        )
+        covariances = self._covariances(y)
+        for at_end in (layout.at_first, layout.at_second):
+            mapped = np.zeros_like(covariances)
+            for row, image in zip(mapped, images, strict=False):
+                for monomial, coefficient in image:
+                    row += at_end(coefficient) * covariances[monomial[0]] if monomial else 0.0
+            covariances = mapped.swapaxes(0, 1)
+        return self._vector(local, covariances)

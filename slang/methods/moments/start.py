@@ -1,0 +1,84 @@
+"""The moments at time 0."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from slang.diagnostics import MethodError
+from slang.methods.moments.changes import MomentMap
+from slang.methods.moments.linear import affine_terms
+from slang.methods.moments.obstacles import is_certain
+from slang.methods.moments.polynomial import Monomial
+from slang.network.effects import Changer
+from slang.network.evaluate import Evaluator, State
+from slang.network.expressions import ONE, Expr
+from slang.network.records import Change, Network, Transfer
+from slang.space import Complete
+from slang.space.refinement import Quotient, refine
+
+Moment = Callable[[Monomial], np.ndarray]
+
+_SURE = 3
+"""A random count that is so many standard deviations above a number is taken to be above it."""
+
+
+def start_moments(network: Network, monomials: Sequence[Monomial], places: np.ndarray | None) -> np.ndarray:
+    """As [monomial, place], or averaged over all locations if no places are given."""
+    state = State(np.zeros((len(network.species), network.space.size)))
+    changer, changes = Changer(network), list(network.start)
+    while changes and is_certain(changes[0]):
+        changer.apply(changes.pop(0), state)
+    evaluator = Evaluator.of(network, state)
+    shares = None
+    if places is None:
+        alike = changed_alike(network, changes, evaluator, state.counts)
+        places, shares = alike.representatives, alike.sizes / network.space.size
+    moment = _of_counts(state.counts[:, places])
+    for change in changes:
+        moment = _after(change, moment, lambda expr: evaluator.everywhere(expr)[places])
+    values = np.array([moment(monomial) for monomial in monomials]).reshape(len(monomials), len(places))
+    return values if shares is None else values @ shares
+
+
+def changed_alike(
+    network: Network, changes: Iterable[Change], evaluator: Evaluator, marks: Iterable[np.ndarray] = ()
+) -> Quotient:
+    """The classes of locations that changes treat alike, whatever the graph."""
+    expressions = (expr for change in changes for expr in change.expressions)
+    factors = (factor for expr in expressions for _, factor in affine_terms(expr) or [((), expr)])
+    return refine(Complete(network.space.size), [*marks, *map(evaluator.everywhere, factors)])
+
+
+def _of_counts(counts: np.ndarray) -> Moment:
+    return lambda monomial: counts[list(monomial)].prod(axis=0)
+
+
+def _after(change: Change, before: Moment, read: Callable[[Expr], np.ndarray]) -> Moment:
+    chosen = read(change.where or ONE) != 0
+    counted = next((e for e in change.effects if isinstance(e, Transfer) and e.by_count), None)
+    supply = () if counted is None else _supply(counted, before, read(counted.value), chosen)
+    mapping = MomentMap(change, read, chosen, *supply)
+    nothing = np.zeros(len(chosen))
+    return cache(lambda monomial: sum((c * before(m) for m, c in mapping.image(monomial)), nothing))
+
+
+def _supply(
+    transfer: Transfer, moment: Moment, wanted: np.ndarray, chosen: np.ndarray
+) -> tuple[np.ndarray, bool]:
+    """How many the sources of a transfer hold, and whether that is certain."""
+    mean = np.sum([moment((source,)) for source in transfer.sources], axis=0)
+    square = np.sum([moment((min(pair), max(pair))) for pair in product(transfer.sources, repeat=2)], axis=0)
+    is_random = chosen & (square - mean**2 > 1e-12 * square)
+    if not is_random.any():
+        return mean, True
+    if (
+        len(transfer.sources) > 1
+        or (mean - _SURE * np.sqrt(np.abs(square - mean**2)) < wanted)[is_random].any()
+    ):
+        message = "`moments` can't take a count out of a random number of individuals"
+        raise MethodError("E0806", message, transfer.span, "put this line before those that draw")
+    return mean, False

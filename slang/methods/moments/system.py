@@ -1,0 +1,176 @@
+"""A model's moment equations as a problem for the solver: what all ways of resolving space have in common."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from slang.codegen.symbolic import TIME
+from slang.diagnostics import SolveError
+from slang.methods.moments.changes import MomentMap
+from slang.methods.moments.closed import compile_with
+from slang.methods.moments.derivation import Derivation
+from slang.methods.moments.links import Links
+from slang.network.effects import Changer
+from slang.network.evaluate import Evaluator, State
+from slang.network.expressions import ONE, Count, Expr, Number, Total, contains, rewrite, walk
+from slang.network.records import Change, Network, Scope, When
+from slang.results.result import Result
+from slang.space.refinement import Quotient
+
+
+def watched_totals(network: Network) -> list[Expr]:
+    """The totals that `when` conditions read."""
+    conditions = (event.trigger.condition for event in network.events if isinstance(event.trigger, When))
+    return [
+        node for node in walk(*conditions, skip=Total) if isinstance(node, Total) and contains(node, Count)
+    ]
+
+
+def agents_of(network: Network) -> dict[str, list[int]]:
+    """The species of each agent."""
+    agents: dict[str, list[int]] = {}
+    for position, species in enumerate(network.species):
+        if not species.is_counter:
+            agents.setdefault(species.agent, []).append(position)
+    return agents
+
+
+class System(ABC):
+    """`rhs(t, y)` and `y0`. Without a quotient, there is one typical location.
+
+    The preparation's measured expressions end with the `watched_totals`.
+    """
+
+    y0: np.ndarray
+    groups: int = 1
+    negligible: np.ndarray | None = None
+    is_closed_exactly: bool
+    """Whether no moment needed a closure."""
+
+    def __init__(self, derivation: Derivation, quotient: Quotient | None) -> None:
+        self.derivation, self.quotient = derivation, quotient
+        self.network = derivation.network
+        self.links = None if quotient is None else Links(quotient)
+        self.shape = () if quotient is None else quotient.sizes.shape
+        self.assigned: dict[str, np.ndarray] = {}
+        self._values = {key: self._by_class(key, p.value) for key, p in self.network.parameters.items()}
+        self._watched = watched_totals(self.network)
+        rates = [derivation.moments.expectation(transition.rate) for transition in derivation.transitions]
+        self._in_rates = {m: k for k, m in enumerate(sorted(derivation.moments.read_by(rates)))}
+        self._rates = compile_with(derivation, rates, self._in_rates.__getitem__)
+
+    @abstractmethod
+    def rhs(self, t: float, y: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def measure(self, t: float, y: np.ndarray) -> np.ndarray:
+        """What is expected of each measured expression, as [expression, *shape]."""
+
+    @abstractmethod
+    def means(self, y: np.ndarray) -> np.ndarray:
+        """As [species, *shape]."""
+
+    @abstractmethod
+    def squares(self, y: np.ndarray) -> np.ndarray:
+        """The mean square of each species, or NaN where that is not kept."""
+
+    @abstractmethod
+    def name(self, entry: int) -> str: ...
+
+    @abstractmethod
+    def _changed(
+        self, change: Change, y: np.ndarray, evaluator: Evaluator, among: np.ndarray | None
+    ) -> np.ndarray:
+        """The vector after a change to the counts."""
+
+    def summary(self, y: np.ndarray) -> Any:
+        """What `tables` needs of one output time."""
+        return None
+
+    def tables(self, times: np.ndarray, summaries: list[Any]) -> dict[str, Result]:
+        return {}
+
+    def check_rates(self, t: float, y: np.ndarray) -> float:
+        """Gives about how many events there are in a unit of time.
+
+        A rate is wrong if it is so both at the mean counts and at the whole counts nearest to them.
+        """
+        means = np.maximum(self.means(y), 0.0)
+        at_means = self._rates_at(t, means)
+        if (is_wrong := _is_wrong(at_means)).any():
+            rates = self._rates_at(t, np.where(means > 0, np.maximum(means.round(), 1), 0.0))
+            for row, *position in np.argwhere(is_wrong & _is_wrong(rates))[:1]:
+                reaction, place = (
+                    self.derivation.transitions[row].reaction,
+                    "".join(map(self.place, position)),
+                )
+                message = f"the rate of `{reaction.name}` is {rates[row, *position]:g}{place} at time {t:.6g}"
+                raise SolveError("E0501", message, reaction.span, "a rate must be finite, and 0 or more")
+        return float(self.average(np.where(is_wrong, 0.0, at_means)).sum()) * self.network.space.size
+
+    def _rates_at(self, t: float, counts: np.ndarray) -> np.ndarray:
+        """Each transition's rate, if the counts were certain."""
+        moments = [math.prod(counts[species] for species in monomial) for monomial in self._in_rates]
+        out = np.empty((len(self.derivation.transitions), *self.shape))
+        return self._rates(moments, self.values(t), self.links, out)
+
+    def values(self, t: float) -> dict[str, Any]:
+        self._values[TIME.name] = np.float64(t)
+        for key, series in self.network.series.items():
+            self._values[key] = np.float64(series.at(t))
+        return self._values
+
+    def place(self, position: int) -> str:
+        """Words for a class of locations, in a message."""
+        return (
+            "" if self.quotient is None else self.network.locate(int(self.quotient.representatives[position]))
+        )
+
+    def average(self, values: np.ndarray) -> np.ndarray:
+        """Over locations, of [row, *shape]."""
+        return values if self.quotient is None else values @ (self.quotient.sizes / self.network.space.size)
+
+    def everywhere(self, values: np.ndarray) -> np.ndarray:
+        """From [row, *shape] to [row, location]."""
+        if self.quotient is None:
+            return np.repeat(values[:, None], self.network.space.size, axis=1)
+        return values[:, self.quotient.classes]
+
+    def read(self, expr: Expr, t: float, y: np.ndarray) -> np.ndarray:
+        if contains(expr, Count):
+            totals = self.average(self.measure(t, y)[-len(self._watched) :])
+            expr = rewrite(expr, dict(zip(self._watched, map(Number, totals), strict=True)).get)
+        return Evaluator.of(self.network, State(np.empty((0, 0)), t, self.assigned)).at_locations(expr)
+
+    def apply(self, change: Change, t: float, y: np.ndarray, among: np.ndarray | None) -> np.ndarray:
+        state = State(self.everywhere(np.maximum(self.means(y), 0.0)), t, self.assigned)
+        after = self._changed(change, y, Evaluator.of(self.network, state), among)
+        Changer(self.network).apply(change, state, among)
+        self._values.update({key: self._by_class(key, value) for key, value in self.assigned.items()})
+        return after
+
+    def _by_class(self, key: str, value: np.ndarray) -> Any:
+        if self.quotient is None or value.size <= 1 or (value == value.flat[0]).all():
+            return np.float64(value.flat[0] if value.size else 0.0)
+        if self.network.parameters[key].scope == Scope.LOCATION:
+            return value[self.quotient.representatives]
+        return None if self.quotient.bundles is None else value[self.quotient.bundles.edges]
+
+
+def _is_wrong(rates: np.ndarray) -> np.ndarray:
+    is_finite = np.isfinite(rates)
+    return ~is_finite | (rates < -1e-10 * np.abs(rates[is_finite]).max(initial=1.0))
+
+
+def moment_map(
+    change: Change, evaluator: Evaluator, places: np.ndarray, among: np.ndarray | None
+) -> MomentMap:
+    def read(expr: Expr) -> np.ndarray:
+        return evaluator.everywhere(expr)[places]
+
+    chosen = read(change.where or ONE) != 0
+    return MomentMap(change, read, chosen if among is None else chosen & among[places])

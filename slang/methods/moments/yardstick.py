@@ -1,0 +1,104 @@
+"""What `auto` holds the closures against: `master`, a small simulated sample, or else each other."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from slang.diagnostics import MethodError, SolveError
+from slang.methods.base import Job, Monitor
+from slang.methods.moments.study import Study, Trial, ranking_times
+from slang.methods.moments.system import agents_of
+from slang.methods.options import Options
+from slang.network.expressions import Count, SetSum, species_read
+from slang.results.plan import Plan, Quantity
+
+_MOST_STATES = 100_000
+_EVENTS = 30_000_000
+"""What a sample may cost: a few seconds."""
+_RUNS = range(4, 2000)
+_LEAPING_RUNS = 16
+_MOST_LEAPING_REACTIONS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Gap:
+    """The worst difference from the yardstick, as a `part` of that agent's largest value."""
+
+    part: float
+    agent: str
+    size: float
+    noise: float
+
+
+@dataclass(frozen=True, eq=False)
+class Yardstick:
+    """`values` and their standard errors are [ranking time, agent]."""
+
+    name: str
+    agents: dict[str, list[int]]
+    values: np.ndarray
+    noise: np.ndarray | float = 0.0
+
+    def gap(self, trial: Trial) -> Gap:
+        sizes = np.abs(_by_agent(trial, self.agents) - self.values).max(axis=0)
+        peaks = self.values.max(axis=0)
+        parts = sizes / np.maximum(peaks, 1e-6 * peaks.max() or 1.0)
+        worst = int(parts.argmax())
+        noise = np.broadcast_to(self.noise, self.values.shape)[:, worst].max()
+        return Gap(float(parts[worst]), list(self.agents)[worst], float(sizes[worst]), float(noise))
+
+
+def yardstick(study: Study, job: Job, trials: Sequence[Trial], monitor: Monitor) -> Yardstick:
+    agents = agents_of(job.network)
+    quantities = tuple(Quantity(name, SetSum("", tuple(map(Count, kinds)))) for name, kinds in agents.items())
+    job = Job(job.network, Plan(ranking_times(job), quantities, False, 1), Options())
+    # `master` shares the blind spots of the moments there: it has no correlations, or no map.
+    resolve = study.settings.resolve
+    is_blind = resolve == "pairs" or (resolve == "average" and not study.preparation.is_even)
+    for source in (_sample, _master) if is_blind else (_master, _sample):
+        try:
+            if (found := source(job, trials, monitor)) is not None:
+                return found
+        except (MethodError, SolveError):
+            continue
+    middle = np.median([_by_agent(trial, agents) for trial in trials], axis=0)
+    return Yardstick("the median of the closures", agents, middle)
+
+
+def _by_agent(trial: Trial, agents: dict[str, list[int]]) -> np.ndarray:
+    return np.stack([trial.course[:, kinds].sum(axis=1) for kinds in agents.values()], axis=1)
+
+
+def _master(job: Job, trials: Sequence[Trial], monitor: Monitor) -> Yardstick | None:
+    from slang.methods.master import METHOD
+
+    read = list(species_read(reaction.rate for reaction in job.network.reactions))
+    peaks = np.median([trial.course[:, read].max(axis=0) for trial in trials], axis=0)
+    shape = trials[0].system.shape
+    options = Options(resolve="location" if shape else "average")
+    states = np.log(peaks + 4 * np.sqrt(peaks) + 2).sum() + np.log(shape).sum()
+    if states > np.log(_MOST_STATES) or METHOD.solve is None or METHOD.obstacle(job.network, options):
+        return None
+    solution = METHOD.solve(replace(job, options=options), monitor)
+    return Yardstick("`master`", agents_of(job.network), solution.values[:, 0])
+
+
+def _sample(job: Job, trials: Sequence[Trial], monitor: Monitor) -> Yardstick | None:
+    from slang.methods import ssa, tau
+
+    network = job.network
+    events = float(np.median([trial.events for trial in trials])) + job.plan.shape[0] * network.space.size
+    method, runs = ssa.METHOD, min(int(_EVENTS / events), _RUNS.stop)
+    if runs < _RUNS.start:
+        if network.space.size * len(network.reactions) > _MOST_LEAPING_REACTIONS:
+            return None
+        method, runs = tau.METHOD, _LEAPING_RUNS
+    options = Options(runs=runs, seed=0)
+    if method.sampler is None or method.obstacle(network, options):
+        return None
+    values = method.sampler(replace(job, options=options), monitor).sample(0, runs, monitor).values[:, :, 0]
+    noise = values.std(axis=0, ddof=1) / np.sqrt(runs)
+    return Yardstick(f"{runs:,} runs of `{method.name}`", agents_of(network), values.mean(axis=0), noise)
