@@ -1,0 +1,221 @@
+"""The master equation of each class of locations, on a set of states that follows the probability."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from slang.diagnostics import Span
+from slang.methods.integration import Problem
+from slang.methods.master.contents import MOST_PROBABILITIES, MOST_STATES, Contents, changes_of
+from slang.methods.master.encounters import Encounter
+from slang.methods.master.jumps import Jumps
+from slang.methods.master.kernels import distinct
+from slang.methods.master.local import Field, LocalModel, Terms
+from slang.methods.master.outcomes import Brancher, Outcomes
+from slang.methods.master.population import Averager, Population
+from slang.methods.master.start import starting_outcomes
+from slang.methods.master.tabulated import Tabulated
+from slang.methods.master.truncation import Truncation, likely
+from slang.network.expressions import Expr
+from slang.network.faults import rate_error
+from slang.network.records import Change, Network
+
+_MARGIN = 0.4
+_MARGIN_GROWTH = 0.02
+
+
+class Distribution(Population):
+    """The vector has a row of lanes for each state, for the sink, and for the mean of each passive species.
+
+    The truncation is made anew when a sink passes `allowance`, and that much may be dropped from the old one.
+    `lost` adds both up.
+    """
+
+    def __init__(self, model: LocalModel, members: np.ndarray, runs: int, allowance: float) -> None:
+        super().__init__(model, members, runs)
+        self.contents = contents = Contents(model)
+        self.allowance = allowance
+        self.lost = np.zeros(self.lanes)
+        self.most_states = 0
+        self.rounded: Span | None = None
+        self._coordinates: list[Hashable] = [*contents.tracked, *contents.carried, *contents.watched]
+        self._counts: list[Any] = [None] * len(model.network.species)
+        self._margin = _MARGIN
+        self._tabulated: dict[tuple[Expr, Terms], Tabulated] = {}
+        self._is_filled = False
+        self._jumping = [r for r in model.reactions if any(t.species in contents.tracked for t in r.changes)]
+        self._rates = [self._tabulate(reaction.rate, reaction.reactants) for reaction in self._jumping]
+        feeding = [r for r in model.reactions if any(t.species in contents.passive for t in r.changes)]
+        self._feeds = [self.averager(reaction.rate, reaction.reactants) for reaction in feeding]
+        self._fed = changes_of(feeding, contents.passive).T
+
+    def problem(self) -> Problem:
+        return replace(
+            super().problem(),
+            jacobian=self._jacobian,
+            check=self._check,
+            redo=self._redo,
+            negligible=self.allowance / 100,
+            name=lambda _: "the distribution",
+        )
+
+    def scheduled(self) -> Network:
+        """The network whose events the driver must apply: the watched ones are part of the jumps."""
+        events = zip(self.model.network.events, self.model.events, strict=True)
+        return replace(
+            self.model.network, events=tuple(e for e, local in events if local not in self.contents.watched)
+        )
+
+    def start(self) -> np.ndarray:
+        rows, self.rounded = starting_outcomes(self.model, self.contents, self.members)
+        rows.columns |= {key: self.values[key][rows.lanes * self.runs] for key in self.contents.carried}
+        copies = rows[np.repeat(np.arange(len(rows)), self.runs)]
+        copies.lanes = copies.lanes * self.runs + np.tile(np.arange(self.runs), len(rows))
+        return self._gathered(copies)
+
+    def load(self, time: float, y: np.ndarray) -> None:
+        self.time, self._rows = time, y.reshape(-1, self.lanes)
+        self.chances = self._rows[: len(self.truncation)]
+
+    @property
+    def bound(self) -> float:
+        """The most probability that any lane has lost so far."""
+        return float((self.lost + np.abs(self._rows[len(self.truncation)])).max())
+
+    def read(self, expr: Expr) -> np.ndarray:
+        """An expression as something that broadcasts to [state, lane]."""
+        return self.evaluate(expr, self)
+
+    def __getitem__(self, species: int) -> np.ndarray:
+        """A tracked count in each state, or a passive mean in each lane."""
+        known = self._counts[species]
+        return self._rows[known] if isinstance(known, int) else known
+
+    def averager(self, expr: Expr, needs: Terms = ()) -> Averager:
+        value = self._tabulate(expr, needs)
+
+        def average() -> np.ndarray:
+            if value.is_split:
+                means = value.tables.dot(self.chances)
+                if value.is_fixed:
+                    return means[0]
+                result = sum(
+                    mean * self.read(factor) for mean, factor in zip(means, value.factors, strict=True)
+                )
+                if np.isfinite(result).all():
+                    return result
+            values = self.read(value.whole)
+            is_counted = np.isfinite(values) | (self.chances > self.allowance)
+            return np.where(is_counted, values * self.chances, 0.0).sum(axis=0)
+
+        return average
+
+    def coupling(self, field: Field) -> Averager:
+        return Encounter(field, self) if field.is_joint else super().coupling(field)
+
+    def slope(self) -> np.ndarray:
+        slope = np.zeros(self._rows.shape)
+        passive = len(self.chances) + 1
+        self._jumps.add_flow(self.chances, slope[:passive])
+        if self._feeds:
+            self._fed.dot([feed() for feed in self._feeds], out=slope[passive:])
+        return slope.ravel()
+
+    def changed(self, change: Change, among: np.ndarray) -> np.ndarray:
+        kept = likely(self.chances, self.allowance)
+        states, lanes = np.nonzero((self.chances > 0) & kept[:, None])
+        rows = self.truncation.outcomes(states, lanes, self.chances[states, lanes])
+        rows.columns |= {species: self[species][lanes] for species in self.contents.passive}
+        brancher = self._brancher()
+        rows = brancher.apply(change, rows, among[lanes])
+        self.rounded = self.rounded or brancher.rounded
+        self.assign(change, among, self.values.keys() - self.contents.carried)
+        return self._gathered(rows)
+
+    def _brancher(self) -> Brancher:
+        by_lane = {key: value for key, value in self.values.items() if value.ndim == 1}
+        return Brancher(self.network, by_lane, self.places, self.time)
+
+    def _settled(self, rows: Outcomes) -> Outcomes:
+        return self._brancher().settle(self.contents.watched, rows)
+
+    def _gathered(self, rows: Outcomes) -> np.ndarray:
+        """The vector for some outcomes, on a new truncation."""
+        if self.contents.watched:
+            rows = self._settled(rows)
+        states, numbers = distinct(rows.matrix(self._coordinates))
+        self._require_room(len(states))
+        chances = np.bincount(numbers * self.lanes + rows.lanes, rows.chances, len(states) * self.lanes)
+        sums = [
+            np.bincount(rows.lanes, rows.chances * rows.columns[k], self.lanes) for k in self.contents.passive
+        ]
+        means = np.reshape(sums, (-1, self.lanes)) / np.bincount(rows.lanes, rows.chances)
+        return self._truncated(states, chances.reshape(-1, self.lanes), means)
+
+    def _redo(self, before: np.ndarray, after: np.ndarray) -> np.ndarray | None:
+        states = len(self.truncation)
+        if after[states * self.lanes : (states + 1) * self.lanes].max() <= self.allowance:
+            return None
+        # A wider margin each time keeps the rounds few, where the probability travels or mixes fast.
+        rows = before.reshape(-1, self.lanes)
+        self._margin = self._margin + _MARGIN_GROWTH if rows[states].any() else 2 * self._margin
+        self._require_room(states)
+        return self._truncated(self.truncation.states, rows[:states], rows[states + 1 :])
+
+    def _truncated(self, states: np.ndarray, chances: np.ndarray, means: np.ndarray) -> np.ndarray:
+        kept = likely(chances, self.allowance / 2)
+        states, chances = states[kept], chances[kept]
+        self.lost += np.abs(1 - chances.sum(axis=0))
+        settle = self._settled if self.contents.watched else None
+        self.truncation = Truncation(
+            states, self._coordinates, self._jumping, self._margin, self.lanes, settle
+        )
+        self.most_states = max(self.most_states, len(self.truncation))
+        rows = np.zeros((len(self.truncation) + 1 + len(means), self.lanes))
+        rows[: len(states)] = chances / chances.sum(axis=0)
+        rows[len(self.truncation) + 1 :] = means
+        self.load(self.time, rows.ravel())
+        self._fill_tables()
+        return rows.ravel()
+
+    def _fill_tables(self) -> None:
+        columns = dict(zip(self._coordinates, self.truncation.states.T[:, :, None], strict=True))
+        self.values |= {key: columns[key] for key in self.contents.carried}
+        for species in self.contents.tracked:
+            self._counts[species] = columns[species]
+        for row, species in enumerate(self.contents.passive, start=len(self.truncation) + 1):
+            self._counts[species] = row
+        for value in self._tabulated.values():
+            value.fill(self.read, len(self.truncation))
+        self._is_filled = True
+        self._jumps = Jumps(self._rates, self.truncation, self.lanes, self.read)
+
+    def _tabulate(self, expr: Expr, needs: Terms) -> Tabulated:
+        if (expr, needs) not in self._tabulated:
+            self._tabulated[expr, needs] = value = Tabulated(expr, needs, self.model, self.contents)
+            if self._is_filled:
+                value.fill(self.read, len(self.truncation))
+        return self._tabulated[expr, needs]
+
+    def _require_room(self, states: int) -> None:
+        if states > MOST_STATES or states * self.lanes > MOST_PROBABILITIES:
+            raise self.contents.too_large(states, self.lanes, f" by time {self.time:.4g}")
+
+    def _jacobian(self, time: float, y: np.ndarray) -> Any:
+        self.refresh(time, y)
+        matrix = self._jumps.matrix()
+        matrix.resize((y.size, y.size))
+        return matrix
+
+    def _check(self, time: float, y: np.ndarray) -> None:
+        if not self._jumps.is_suspect:
+            return
+        self.refresh(time, y)
+        fault = self._jumps.fault(self.chances, 10 * self.allowance)
+        if fault is not None:
+            jump, lane, rate = fault
+            raise rate_error(self.network, self._jumping[jump], rate, int(self.places[lane]), time)

@@ -1,0 +1,100 @@
+"""Joint fields: values on edges that are no sum of products, such as `max(0, N - nb.N)`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from slang.diagnostics import MethodError
+from slang.methods.master.factors import guarded
+from slang.methods.master.kernels import distinct
+from slang.methods.master.local import Field
+from slang.network.analysis import is_static
+from slang.network.evaluate import Evaluator, State
+from slang.network.expressions import Count, Expr, Param, Series, Time, rewrite, walk
+from slang.network.records import Scope
+
+if TYPE_CHECKING:
+    from slang.methods.master.distribution import Distribution
+
+_MOST_PAIRS = 20_000_000
+
+
+class Encounter:
+    """Averages the value over the state at the far end, for each state here.
+
+    States that agree in all that the value reads are taken together, so the pairs are few.
+    """
+
+    def __init__(self, field: Field, population: Distribution) -> None:
+        self._population = population
+        self._expr = guarded(field.probe, tuple(replace(term, far=True) for term in field.needs))
+        self._leaves = [node for node in walk(self._expr) if isinstance(node, Count | Param)]
+        self._here, self._there, self._edges, self._bundles = population.model.classes.links(field.reach)
+        is_random, parameters = population.contents.is_random, population.model.parameters
+        self._is_moving = any(
+            isinstance(node, Time | Series | Param)
+            and not is_random(node)
+            and not is_static(node, parameters)
+            for node in walk(self._expr)
+        )
+        self._truncation: object = None
+
+    def __call__(self) -> np.ndarray:
+        """The field, as [state, lane]."""
+        population = self._population
+        is_new = self._truncation is not population.truncation
+        if is_new:
+            self._truncation = population.truncation
+            self._kinds = [self._kinds_of_state(far) for far in (False, True)]
+        if is_new or self._is_moving:
+            self._values = self._evaluate()
+        (near, near_kind), (far, far_kind) = self._kinds
+        chances = np.zeros((len(far), population.lanes))
+        np.add.at(chances, far_kind, population.chances)
+        by_link = np.einsum("nfl,fl->ln", self._values, chances[:, self._there] * self._edges)
+        sums = np.zeros((population.lanes, len(near)))
+        np.add.at(sums, self._here, by_link)
+        return sums.T[near_kind]
+
+    def _kinds_of_state(self, far: bool) -> tuple[np.ndarray, np.ndarray]:
+        """A state of each kind that one end can tell apart, and the kind of each state."""
+        population = self._population
+        leaves = [leaf for leaf in self._leaves if leaf.far == far and population.contents.is_random(leaf)]
+        columns = [
+            np.zeros((len(population.truncation), 1)),
+            *(population.read(_here(leaf)) for leaf in leaves),
+        ]
+        kinds = distinct(np.hstack(columns))[1]
+        return np.unique(kinds, return_index=True)[1], kinds
+
+    def _evaluate(self) -> np.ndarray:
+        """The value, as [kind here, kind there, link]."""
+        population = self._population
+        shape = len(self._kinds[0][0]), len(self._kinds[1][0]), len(self._here)
+        if np.prod(shape) > _MOST_PAIRS:
+            message = f"this needs {np.prod(shape):,} pairs of states, and the limit is {_MOST_PAIRS:,}"
+            raise MethodError(
+                "E0902", message, self._expr.span, "write it as a product of what is here and at `nb`"
+            )
+        names = {leaf: Count(k) for k, leaf in enumerate(self._leaves)}
+        expr = rewrite(self._expr, lambda node: names.get(node) if isinstance(node, Count | Param) else None)
+        state = State([self._leaf(leaf) for leaf in self._leaves], population.time)  # type: ignore[arg-type]
+        values = np.broadcast_to(Evaluator.of(population.network, state).at_locations(expr), shape)
+        return np.where(np.isfinite(values), values, 0.0)
+
+    def _leaf(self, leaf: Count | Param) -> np.ndarray:
+        population = self._population
+        value = population.read(_here(leaf))
+        if population.contents.is_random(leaf):
+            column = value[self._kinds[leaf.far][0]]
+            return column[None] if leaf.far else column[:, None]
+        if isinstance(leaf, Param) and population.model.parameters[leaf.key].scope == Scope.EDGE:
+            return value[self._bundles]
+        return value[self._there if leaf.far else self._here] if value.ndim else value
+
+
+def _here(leaf: Count | Param) -> Expr:
+    return replace(leaf, far=False)

@@ -1,0 +1,312 @@
+"""A model as one location sees it: all that it reads of others is a field, a sum of expected values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from slang.methods.master.classes import Classes, Reach, distinct_classes, one_class, uneven_parameters
+from slang.methods.master.factors import added, factors_of, split, summed_species
+from slang.methods.master.statics import Freezer, rewritten_event
+from slang.network.analysis import at_far_end, is_static, scope_of
+from slang.network.expressions import (
+    LOCATIONS,
+    ONE,
+    ZERO,
+    Apply,
+    Count,
+    EdgeSum,
+    Expr,
+    Number,
+    Param,
+    Total,
+    apply,
+    product,
+    rewrite,
+    walk,
+)
+from slang.network.records import Network, Parameter, Reaction, Scope, Term
+
+Terms = tuple[Term, ...]
+
+
+@dataclass(frozen=True)
+class Field:
+    """The sum of `weight` times the expected `probe`, over the locations in `reach` that hold its `needs`.
+
+    The probe of a joint field can't be split: it reads here too, and the other location as `far`. Such a
+    field has a value for each state here.
+    """
+
+    reach: Reach
+    probe: Expr
+    needs: Terms = ()
+    weight: Expr = ONE
+    is_joint: bool = False
+    owner: int | None = None
+    """The number of the exchange that it belongs to, if any."""
+
+
+@dataclass(frozen=True)
+class Half:
+    """What a reaction on edges does at one end. The rate is `factor` times the field `key`."""
+
+    reaction: Reaction
+    factor: Expr
+    key: str
+
+
+class LocalModel:
+    """`reactions`, `events` and `measured` read one location only, and `fields` as if they were parameters.
+
+    With `marks`, a value per location, those that differ in it or in anything else are kept apart. Without,
+    all are taken as one.
+    """
+
+    def __init__(
+        self, network: Network, measured: Sequence[Expr], marks: Sequence[np.ndarray] | None
+    ) -> None:
+        freezer = Freezer(network, is_typical=marks is None)
+        self.network = freezer.network
+        frozen = [freezer.freeze(expr) for expr in measured]
+        self.classes: Classes = (
+            one_class(self.network, frozen)
+            if marks is None
+            else distinct_classes(self.network, frozen, marks)
+        )
+        start = [expr for change in self.network.start for expr in change.expressions]
+        self.uneven_start = list(uneven_parameters(self.network, start))
+        self.is_mixture = marks is None and bool(self.uneven_start)
+        """Whether a class holds locations that start differently."""
+        self.parameters = {
+            key: replace(parameter, value=self.classes.values_of(parameter))
+            for key, parameter in self.network.parameters.items()
+        }
+        """With a value for each class or bundle. Fields are among them, and count as assigned."""
+        self.fields: dict[str, Field] = {}
+        """Each reads only those before it."""
+        self._keys: dict[Field, str] = {}
+        self.exchanges: list[tuple[Half, Half]] = []
+        self.own_reactions: list[Reaction] = []
+        """Those that change one location only."""
+        for reaction in self.network.reactions:
+            self._add(reaction)
+        halves = (half.reaction for exchange in self.exchanges for half in exchange)
+        self.reactions = [reaction for reaction in (*self.own_reactions, *halves) if reaction.changes]
+        self.events = [rewritten_event(event, self.expected) for event in self.network.events]
+        self.measured = [self.expected(expr, with_covariances=not self.is_mixture) for expr in frozen]
+
+    def fields_read(self, expressions: Iterable[Expr]) -> list[str]:
+        """The fields that the expressions need, in the order in which to work them out."""
+        needed = _keys_read(expressions)
+        for key, field in reversed(self.fields.items()):
+            if key in needed:
+                needed |= _keys_read([field.probe])
+        return [key for key in self.fields if key in needed]
+
+    def local(self, expr: Expr) -> Expr:
+        """A rate, with each total as the part here and the expected part of the others."""
+
+        def rule(node: Expr) -> Expr | None:
+            if isinstance(node, Total) and self.network.space.size > 1 and not self._is_conserved(node.body):
+                own = self.local(node.body)
+                return apply("+", own, self._field(Field(Reach.OTHERS, own)))
+            return self._summed(node)
+
+        return rewrite(expr, rule)
+
+    def expected(self, expr: Expr, with_covariances: bool = False) -> Expr:
+        """What is measured or what an event reads, with each total as its expected value."""
+        with_covariances &= self.network.space.size > 1
+        return rewrite(expr, lambda node: (with_covariances and self._of_totals(node)) or self._summed(node))
+
+    def _summed(self, node: Expr) -> Expr | None:
+        if isinstance(node, Total):
+            body = self.local(node.body)
+            return body if self.network.space.size == 1 else self._field(Field(Reach.ALL, body))
+        if isinstance(node, EdgeSum):
+            value = self._over_edges(node.body)
+            return at_far_end(value, self.parameters) if node.far else value
+        return None
+
+    def _of_totals(self, node: Expr) -> Expr | None:
+        """The expected product of two totals, in which each location also varies with itself."""
+        match node:
+            case Apply("*", (left, right)):
+                first, second = _as_total(left), _as_total(right)
+            case Apply("^", (base, Number(2.0))):
+                first = second = _as_total(base)
+            case _:
+                return None
+        if first is None or second is None:
+            return None
+        a, b = self.local(first[0]), self.local(second[0])
+        covariance = apply("*", a, apply("-", b, self._field(Field(Reach.OWN, b))))
+        sums = [self._field(Field(Reach.ALL, probe)) for probe in (a, b, covariance)]
+        return apply("/", apply("+", product(*sums[:2]), sums[2]), product(first[1], second[1]))
+
+    def _is_conserved(self, body: Expr) -> bool:
+        species = summed_species(body)
+        if species is None or self.classes.exits:
+            return False
+        return not any(
+            sum(term.amount * species.count(term.species) for term in reaction.changes)
+            for reaction in self.network.reactions
+        )
+
+    def _over_edges(self, body: Expr) -> Expr:
+        if not self._has_edges:
+            return ZERO
+        terms = self._separated(body)
+        if terms is None:
+            inside = [self._field(Field(Reach.OUT, self.local(body), is_joint=True))]
+        else:
+            inside = [
+                product(here, self._field(Field(Reach.OUT, there, weight=w))) for here, w, there in terms
+            ]
+        return added(inside + self._across_border(body))
+
+    def _add(self, reaction: Reaction) -> None:
+        if not reaction.per_edge:
+            rate, fluid_rate = self.local(reaction.rate), self.local(reaction.fluid_rate)
+            self.own_reactions.append(replace(reaction, rate=rate, fluid_rate=fluid_rate))
+            return
+        if not self._has_edges:
+            return
+        near, far = _at_end(reaction, far=False), _at_end(reaction, far=True)
+        terms = self._separated(reaction.rate)
+        if terms is None or any(_has_sign(factor) for term in terms for factor in term):
+            rate = self.local(reaction.rate)
+            for end, other, reach, probe in (
+                (near, far, Reach.OUT, rate),
+                (far, near, Reach.IN, self._swap(rate)),
+            ):
+                field = self._field(Field(reach, probe, other.reactants, is_joint=True))
+                self.own_reactions.append(_with_rate(end, field))
+        else:
+            for here, weight, there in terms:
+                self._add_exchange((near, here), (far, there), weight)
+        if not far.reactants and (leaving := self._across_border(reaction.rate)):
+            self.own_reactions.append(_with_rate(near, added(leaving)))
+
+    def _add_exchange(self, near: tuple[Reaction, Expr], far: tuple[Reaction, Expr], weight: Expr) -> None:
+        halves = []
+        for (end, factor), (other, probe), reach in (near, far, Reach.OUT), (far, near, Reach.IN):
+            field = self._field(Field(reach, probe, other.reactants, weight, owner=len(self.exchanges)))
+            halves.append(Half(_with_rate(end, product(factor, field)), factor, field.key))
+        self.exchanges.append((halves[0], halves[1]))
+
+    def _separated(self, expr: Expr) -> list[tuple[Expr, Expr, Expr]] | None:
+        """A value on an edge as a sum of products: what is here, a static weight, and what is there."""
+
+        def is_weight(leaf: Expr) -> bool | None:
+            if isinstance(leaf, Param) and self.parameters[leaf.key].scope == Scope.EDGE:
+                return True
+            return None if is_static(leaf, self.parameters) and is_far(leaf) is None else False
+
+        def is_far(leaf: Expr) -> bool | None:
+            return None if scope_of(leaf, self.parameters) == Scope.GLOBAL else getattr(leaf, "far", False)
+
+        weighted = split(expr, is_weight)
+        if weighted is None:
+            return None
+        terms = []
+        for value, weight in weighted:
+            if (products := split(value, is_far)) is None:
+                return None
+            terms += [(self.local(here), weight, self.local(_as_here(there))) for here, there in products]
+        return terms
+
+    def _across_border(self, expr: Expr) -> list[Expr]:
+        """The sum of a value over the edges that cross an absorbing border, in parts."""
+        parts = []
+        for bundles in self.classes.exits:
+            assert self.classes.bundles is not None
+
+            def rule(node: Expr, bundles: np.ndarray = bundles) -> Expr | None:
+                if isinstance(node, Count) and node.far:
+                    return ZERO
+                if isinstance(node, Param) and self.parameters[node.key].scope == Scope.EDGE:
+                    return self._by_source(self.parameters[node.key].value, bundles)
+                return _as_here(node) if isinstance(node, Param | EdgeSum | Total) else None
+
+            count = self._by_source(self.classes.bundles.counts, bundles)
+            parts.append(apply("if", count, product(count, self.local(rewrite(expr, rule))), ZERO))
+        return parts
+
+    def _by_source(self, values: np.ndarray, bundles: np.ndarray) -> Param:
+        assert self.classes.bundles is not None
+        key = f"border.{len(self.parameters)}"
+        by_class = np.bincount(self.classes.bundles.sources[bundles], values[bundles], len(self.classes))
+        self.parameters[key] = Parameter(key, Scope.LOCATION, by_class)
+        return Param(key)
+
+    def _swap(self, expr: Expr) -> Expr:
+        """A value on an edge, as the other end reads it."""
+
+        def rule(node: Expr) -> Expr | None:
+            is_placed = isinstance(node, Param) and self.parameters[node.key].scope == Scope.LOCATION
+            return (
+                replace(node, far=not node.far)
+                if isinstance(node, Count) or (isinstance(node, Param) and is_placed)
+                else None
+            )
+
+        return rewrite(expr, rule)
+
+    def _field(self, field: Field) -> Param:
+        if field not in self._keys:
+            key = self._keys[field] = f"field.{len(self.fields)}"
+            self.fields[key] = field
+            self.parameters[key] = Parameter(
+                key, Scope.LOCATION, np.zeros(len(self.classes)), is_assigned=True
+            )
+        return Param(self._keys[field])
+
+    @cached_property
+    def _has_edges(self) -> bool:
+        bundles = self.classes.bundles
+        return self.network.space.size > 1 if bundles is None else len(bundles.sources) > 0
+
+
+def _keys_read(expressions: Iterable[Expr]) -> set[str]:
+    return {node.key for node in walk(*expressions) if isinstance(node, Param)}
+
+
+def _as_total(node: Expr) -> tuple[Expr, Expr] | None:
+    """The body and the divisor of a total or a mean."""
+    match node:
+        case Total(body):
+            return body, ONE
+        case Apply("/", (Total(body), divisor)) if divisor == LOCATIONS:
+            return body, divisor
+    return None
+
+
+def _as_here(expr: Expr) -> Expr:
+    def rule(node: Expr) -> Expr | None:
+        if isinstance(node, Count | Param | EdgeSum):
+            return replace(node, far=False)
+        return node if isinstance(node, Total) else None
+
+    return rewrite(expr, rule)
+
+
+def _has_sign(factor: Expr) -> bool:
+    """Whether a term was split off a difference, and so is no rate by itself."""
+    return any(isinstance(part, Apply) and part.operator == "neg" for part in factors_of(factor))
+
+
+def _at_end(reaction: Reaction, far: bool) -> Reaction:
+    reactants, products = (
+        tuple(replace(term, far=False) for term in terms if term.far == far)
+        for terms in (reaction.reactants, reaction.products)
+    )
+    return replace(reaction, reactants=reactants, products=products, per_edge=False)
+
+
+def _with_rate(reaction: Reaction, rate: Expr) -> Reaction:
+    return replace(reaction, rate=rate, fluid_rate=rate)

@@ -1,0 +1,103 @@
+"""One run of `master`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from slang.diagnostics import Diagnostic
+from slang.methods.base import Job, Monitor
+from slang.methods.integration import Integrator
+from slang.methods.master import local_model
+from slang.methods.master.classes import Reach
+from slang.methods.master.distribution import Distribution
+from slang.methods.master.factors import is_linear
+from slang.methods.master.local import LocalModel
+from slang.methods.master.start import kinds_of_start
+from slang.methods.master.tables import Marginals
+from slang.network.effects import rounding_note
+from slang.network.expressions import Expr, Param, Total, contains
+from slang.network.records import When
+from slang.results.plan import Solution
+
+_ALLOWANCE = 2e-9
+_OF_A_SEED = 1e-5
+_RTOL = 1e-6
+
+
+def solve(job: Job, monitor: Monitor) -> Solution:
+    plan, options = job.plan, job.options
+    model = local_model(job.network, [quantity.value for quantity in plan.quantities], options)
+    classes = model.classes
+    allowance = _allowance(model) if options.atol is None else max(100 * options.atol, 1e-14)
+    distribution = Distribution(model, np.arange(len(classes)), 1, allowance)
+    distribution.contents.require_room(len(classes))
+    problem = distribution.problem()
+    solver = Integrator(
+        problem, distribution.scheduled(), plan.times, replace(options, rtol=options.rtol or _RTOL), monitor
+    )
+    averagers = [distribution.averager(expr) for expr in model.measured]
+    fields = model.fields_read(model.measured)
+    marginals = Marginals(distribution, plan)
+    values = np.empty(plan.shape)
+    for time, y, measured in zip(plan.times, solver, values, strict=True):
+        distribution.load(time, y)
+        with np.errstate(all="ignore"):
+            distribution.couple(fields)
+            by_class = np.column_stack([average() for average in averagers])
+        measured[:] = by_class[classes.of_location] if plan.by_location else classes.shares @ by_class
+        marginals.record()
+    for remark in (*_report(distribution, plan.by_location), *approximations(model)):
+        monitor.note(remark)
+    stats = {
+        "states": distribution.most_states,
+        "classes": len(classes),
+        "truncation_bound": distribution.bound,
+    }
+    return Solution(values, tables=marginals.tables(), stats=stats | solver.stats)
+
+
+def _allowance(model: LocalModel) -> float:
+    """One seeded location among a million can start an epidemic, so what is lost must be far less."""
+    if not model.uneven_start:
+        return _ALLOWANCE
+    rarest = kinds_of_start(model)[1].min() if model.is_mixture else 1 / model.classes.sizes.max()
+    return max(min(_ALLOWANCE, _OF_A_SEED * rarest), 1e-12)
+
+
+def _report(distribution: Distribution, by_location: bool) -> Iterator[Diagnostic]:
+    if distribution.rounded is not None:
+        yield rounding_note(distribution.rounded)
+    yield Diagnostic(
+        None,
+        f"the master equation kept up to {distribution.most_states:,} states, "
+        f"and left out a probability of at most {distribution.bound:.2g}",
+    )
+    if by_location and distribution.model.is_mixture:
+        message = "locations start differently, but each is reported as the average of all"
+        yield Diagnostic(
+            "W0901", message, distribution.model.uneven_start[0].span, "use `--resolve location`"
+        )
+
+
+def approximations(model: LocalModel) -> Iterator[Diagnostic]:
+    """Warnings for the places where an expected value stands for something that is far from certain."""
+
+    def is_over_edges(node: Expr) -> bool:
+        return (
+            isinstance(node, Param) and node.key in model.fields and model.fields[node.key].reach == Reach.OUT
+        )
+
+    space = model.network.space
+    for reaction in () if space.is_complete else model.reactions:
+        if not is_linear(reaction.rate, is_over_edges, lambda _: False):
+            message = (
+                f"the rate of `{reaction.name}` is not linear in a sum over neighbours, but reads its mean"
+            )
+            yield Diagnostic("W0901", message, reaction.span, "check the result with `slang compare`")
+    for event in model.network.events if space.size > 1 else ():
+        if isinstance(event.trigger, When) and contains(event.trigger.condition, Total):
+            message = "this event fires when the expected total crosses, and so at one time for all runs"
+            yield Diagnostic("W0901", message, event.change.span, "check the result with `slang compare`")

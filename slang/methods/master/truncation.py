@@ -1,0 +1,83 @@
+"""The finite set of states that stands for all of them: those that are likely, and a margin around."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from slang.methods.master.contents import MOST_PROBABILITIES, MOST_STATES, changes_of
+from slang.methods.master.kernels import distinct, explore
+from slang.methods.master.outcomes import Outcomes
+from slang.network.records import Reaction
+
+_SMALLEST_MARGIN = 200
+_ROOM = 8
+
+
+class Truncation:
+    """`states[state, coordinate]` begins with the seeds. A jump out of it leads to one more row, the sink.
+
+    Where `when` events watch the state, `settling` takes the flow into each (state, lane) on to where they
+    leave it. A state in which one is due thus never has any probability.
+    """
+
+    def __init__(
+        self,
+        seeds: np.ndarray,
+        coordinates: Sequence[Hashable],
+        reactions: list[Reaction],
+        margin: float,
+        lanes: int,
+        settle: Callable[[Outcomes], Outcomes] | None,
+    ) -> None:
+        self._coordinates, self._lanes = coordinates, lanes
+        species = [name for name in coordinates if isinstance(name, int)]
+        self._changes = np.zeros((len(reactions), len(coordinates)))
+        self._changes[:, : len(species)] = changes_of(reactions, species)
+        self._needs = np.full_like(self._changes, -np.inf)
+        for row, reaction in enumerate(reactions):
+            for term in reaction.reactants:
+                self._needs[row, species.index(term.species)] = term.amount
+        self._explore(seeds, margin)
+        self.settling = None
+        if settle is not None:
+            reached = settle(self._everywhere()).matrix(coordinates)
+            self._explore(distinct(np.vstack([self.states, reached]))[0], margin / 2)
+            self.settling = self._as_matrix(settle(self._everywhere()))
+
+    def __len__(self) -> int:
+        return len(self.states)
+
+    def outcomes(self, states: np.ndarray, lanes: np.ndarray, chances: np.ndarray) -> Outcomes:
+        columns = dict(zip(self._coordinates, self.states[states].T, strict=True))
+        return Outcomes(columns, lanes, states * self._lanes + lanes, chances)
+
+    def _explore(self, seeds: np.ndarray, margin: float) -> None:
+        wanted = int(len(seeds) * (1 + margin)) + _SMALLEST_MARGIN
+        room = max(wanted, min(_ROOM * wanted, 2 * MOST_STATES, 2 * MOST_PROBABILITIES // self._lanes))
+        self.states, _, targets = explore(
+            np.ascontiguousarray(seeds), self._needs, self._changes, wanted, room
+        )
+        self.targets = np.where(targets < 0, len(self.states), targets).astype(np.uint32)
+
+    def _everywhere(self) -> Outcomes:
+        states, lanes = np.indices((len(self), self._lanes)).reshape(2, -1)
+        return self.outcomes(states, lanes, np.ones(len(states)))
+
+    def _as_matrix(self, settled: Outcomes) -> sparse.csr_array:
+        numbers = distinct(np.vstack([self.states, settled.matrix(self._coordinates)]))[1][len(self) :]
+        sinks = len(self) * self._lanes + np.arange(self._lanes)
+        rows = np.append(np.minimum(numbers, len(self)) * self._lanes + settled.lanes, sinks)
+        entries = np.append(settled.chances, np.ones(self._lanes)), (rows, np.append(settled.origins, sinks))
+        return sparse.csr_array(entries, shape=(sinks[-1] + 1,) * 2)
+
+
+def likely(chances: np.ndarray, allowance: float) -> np.ndarray:
+    """A mask of the states that hold all but `allowance` of the probability in each lane."""
+    largest = np.maximum(chances.max(axis=1), 0)
+    order = np.argsort(largest)
+    kept = np.ones(len(chances), dtype=bool)
+    kept[order[np.cumsum(largest[order]) <= allowance]] = False
+    return kept
