@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,9 +14,6 @@ from slang.data.text import decode, read_bytes
 from slang.diagnostics import Diagnostic, Span
 
 LARGEST_FILE = 1_000_000_000
-_MOST_REMEMBERED = 4
-
-T = TypeVar("T")
 
 
 class Files:
@@ -27,10 +23,6 @@ class Files:
         self.folder = folder.absolute()
         self._texts: dict[str, str] = {}
         self._notes: dict[Diagnostic, None] = {}
-        self._built: dict[Hashable, Any] = {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_built": {}}
 
     @property
     def notes(self) -> tuple[Diagnostic, ...]:
@@ -63,14 +55,6 @@ class Files:
     def series(self, name: str, span: Span | None, parameter: str = "") -> tuple[np.ndarray, np.ndarray]:
         """Times and values. Of several columns of values, the one named `parameter` is taken."""
         return read_series(self.rows(name, span, least_width=2), parameter, span)
-
-    def remember(self, key: Hashable, build: Callable[[], T]) -> T:
-        """What `build` gave for this key lately, so that a sweep does not build its graph at each point."""
-        built = self._built.get(key)
-        if built is None:
-            built = build()
-            self._built = dict([*self._built.items(), (key, built)][-_MOST_REMEMBERED:])
-        return built
 
     def _path(self, name: str) -> Path:
         # A model written on Windows has backslashes in its file names.

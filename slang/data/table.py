@@ -99,7 +99,7 @@ class Table:
         return end
 
     def _careful_rows(self, start: int, end: int) -> tuple[list[list[str]], int]:
-        rows = []
+        rows: list[list[str]] = []
         for record in records(self.text, start, self.layout.delimiter):
             if record.start >= end:
                 return rows, record.start

@@ -183,9 +183,7 @@ def build_space(
     if form not in FORMS:
         hint = did_you_mean(form, FORMS) or f"the spaces are {', '.join(FORMS)}"
         raise ModelError("E0412", f"unknown space `{form}`", span, hint)
-    arguments = _by_name(form, positional, named, span)
-    key = (form, tuple(arguments.items()))
-    return files.remember(key, lambda: FORMS[form].build(_Call(arguments, files, span)))
+    return FORMS[form].build(_Call(_by_name(form, positional, named, span), files, span))
 
 
 def _by_name(

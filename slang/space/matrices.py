@@ -91,7 +91,8 @@ def _headings(columns: Sequence[Column]) -> list[str]:
 def _labelled(labels: Column, columns: Sequence[Column]) -> EdgeList:
     """Rows and columns are matched by id, so their orders may differ."""
     ids = list(positions(labels, "id"))
-    axis, by_row = Axis(ids), {}
+    axis = Axis(ids)
+    by_row: dict[int, Column] = {}
     for heading, column in zip(_headings(columns), columns, strict=True):
         row = axis.find(heading if heading in ids else _without_prefix(heading))
         if row is None:

@@ -83,7 +83,7 @@ def _from_matrix(value: Any) -> EdgeList:
 
     hint = "a space is text such as 'grid(9, 9)', a NetworkX graph, a square matrix or a table of edges"
     try:
-        matrix = value if sparse.issparse(value) else np.asarray(value, dtype=float)
+        matrix: Any = value if sparse.issparse(value) else np.asarray(value, dtype=float)
     except (TypeError, ValueError):
         raise DataError("E0415", f"can't make a space of this {type(value).__name__}", None, hint) from None
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.dtype.kind == "c":

@@ -1,0 +1,34 @@
+"""SBML in and out. libSBML is an extra, and is loaded only when it is needed."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from slang.diagnostics import DataError
+from slang.network.records import Network
+
+__all__ = ["export_sbml", "import_sbml"]
+
+
+def import_sbml(path: Path) -> str:
+    """The text of a `.sir` model with the same meaning. What can't be expressed is refused by name."""
+    _require_libsbml()
+    from slang.sbml.reading.translate import translate
+
+    return translate(Path(path))
+
+
+def export_sbml(network: Network) -> str:
+    """An SBML document of the network's fluid equations, with a copy of everything for each location."""
+    _require_libsbml()
+    from slang.sbml.writing.document import document_text
+
+    return document_text(network)
+
+
+def _require_libsbml() -> None:
+    try:
+        import libsbml  # noqa: F401
+    except ImportError:
+        hint = "install it with `pip install python-libsbml`"
+        raise DataError("E1201", "SBML needs libSBML, which is not installed", None, hint) from None

@@ -1,0 +1,1 @@
+"""From SBML to the text of a model."""

@@ -1,0 +1,57 @@
+"""A model on its way from SBML to text. In its expressions every name is a `Param`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from itertools import count
+
+from slang.network.expressions import Expr
+
+
+@dataclass(frozen=True)
+class Flow:
+    """A reaction. Until it is given a direction, its rate may be negative."""
+
+    name: str
+    reactants: dict[str, int]
+    products: dict[str, int]
+    rate: Expr
+    is_reversible: bool = False
+
+
+@dataclass(frozen=True)
+class Happening:
+    """An event: `at` the time `trigger`, or `when` that condition turns true."""
+
+    name: str
+    keyword: str
+    trigger: Expr
+    assignments: dict[str, Expr]
+
+
+@dataclass
+class Draft:
+    """`parameters` and `agents` hold start values. `remarks` comment on names, `notes` on the whole."""
+
+    taken: set[str]
+    parameters: dict[str, Expr] = field(default_factory=dict)
+    agents: dict[str, Expr] = field(default_factory=dict)
+    formulas: dict[str, Expr] = field(default_factory=dict)
+    flows: list[Flow] = field(default_factory=list)
+    events: list[Happening] = field(default_factory=list)
+    observed: list[str] = field(default_factory=list)
+    compartments: list[str] = field(default_factory=list)
+    remarks: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def fresh(self, *wanted: str) -> str:
+        """The first of these names that is free, or else the last with a number."""
+        numbered = (f"{wanted[-1]}_{k}" for k in count(2))
+        name = next((name for name in wanted if name not in self.taken), None)
+        name = name or next(name for name in numbered if name not in self.taken)
+        self.taken.add(name)
+        return name
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)

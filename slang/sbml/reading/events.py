@@ -1,0 +1,185 @@
+"""SBML's events, as `at` and `when`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from slang.network.expressions import ONE, ZERO, Apply, Expr, Param, Time, apply, walk
+from slang.sbml.reading.draft import Draft, Happening
+from slang.sbml.reading.mathml import Inexpressible, Malformed
+from slang.sbml.reading.starts import Starts
+from slang.sbml.reading.symbols import Symbols
+
+
+@dataclass(frozen=True)
+class SbmlEvent:
+    """An event as the file has it, with its formulas translated."""
+
+    element: Any
+    name: str
+    trigger: Expr
+    delay: Expr
+    priority: Expr | None
+    assignments: dict[str, Expr]
+
+    @property
+    def reads_early(self) -> bool:
+        """Whether its values are those of the moment when it was set off."""
+        return bool(self.element.getUseValuesFromTriggerTime())
+
+
+def read_events(symbols: Symbols) -> list[SbmlEvent]:
+    events = []
+    for position, element in enumerate(symbols.model.getListOfEvents(), 1):
+        name = element.getId() or f"event {position}"
+        with symbols.reading(element, f"the event `{name}`"):
+            trigger, delay, priority = (
+                symbols.math(part) if part is not None and part.isSetMath() else None
+                for part in (element.getTrigger(), element.getDelay(), element.getPriority())
+            )
+            assignments = _assignments(symbols, element)
+            if trigger is not None and assignments:
+                events.append(SbmlEvent(element, name, trigger, delay or ZERO, priority, assignments))
+    return events
+
+
+def _assignments(symbols: Symbols, element: Any) -> dict[str, Expr]:
+    given = {each.getVariable(): each for each in element.getListOfEventAssignments() if each.isSetMath()}
+    for name in given:
+        if symbols.kind(name) == "reaction" or (
+            name in symbols.draft.formulas and symbols.stored(name, ONE)[0] == name
+        ):
+            raise Malformed(f"`{name}` can't be assigned")
+        if (size := symbols.size_of(name)) is not None and size.key in given:
+            raise Inexpressible("setting a concentration and its compartment's size at once")
+    for name in symbols.draft.formulas:
+        size = symbols.size_of(name) if name in symbols.elements else None
+        if size is not None and size.key in given and symbols.stored(name, ONE)[0] != name:
+            raise Inexpressible(f"resizing the compartment of `{name}`, whose concentration has a rate rule")
+    return dict(symbols.stored(name, symbols.math(each)) for name, each in given.items())
+
+
+def schedule_events(symbols: Symbols, events: list[SbmlEvent], starts: Starts) -> None:
+    """Adds the events to the draft, in the order in which they act."""
+    scheduled: list[tuple[SbmlEvent, Happening]] = []
+    for event in events:
+        with symbols.reading(event.element, f"the event `{event.name}`"):
+            scheduled.append((event, _happening(event, starts)))
+    symbols.errors.finish()
+    priorities = {}
+    for event, _ in scheduled:
+        with symbols.reading(event.element, f"the event `{event.name}`"):
+            priorities[event.name] = _priority(event, scheduled, symbols.draft, starts)
+    symbols.errors.finish()
+    together: dict[object, list[tuple[SbmlEvent, Happening]]] = {}
+    for event, happening in sorted(scheduled, key=lambda pair: -priorities[pair[0].name]):
+        moment = starts.value(happening.trigger) if happening.keyword == "at" else happening.trigger
+        together.setdefault(moment, []).append((event, happening))
+    for group in together.values():
+        with symbols.reading(group[-1][0].element, f"the event `{group[-1][0].name}`"):
+            for happening in _in_turn(group, symbols.draft):
+                _add(happening, group[0][0], symbols.draft, starts)
+
+
+def _happening(event: SbmlEvent, starts: Starts) -> Happening:
+    is_delayed = not (starts.is_constant(event.delay) and starts.value(event.delay) == 0)
+    time = _threshold(event.trigger, starts, strict=is_delayed)
+    if time is None or not (
+        (starts.value(time) or 0) > 0 or (starts.value(time) == 0 and _fires_at_start(event))
+    ):
+        if is_delayed:
+            raise Inexpressible("a delay after a trigger other than a fixed time")
+        return Happening(event.name, "when", event.trigger, event.assignments)
+    if is_delayed:
+        values = event.assignments.values() if event.reads_early else ()
+        if not all(map(starts.is_constant, (event.delay, *values))):
+            raise Inexpressible("a delay that varies, or values that are kept through a delay")
+        time = apply("+", time, event.delay)
+    return Happening(event.name, "at", time, event.assignments)
+
+
+def _threshold(trigger: Expr, starts: Starts, strict: bool) -> Expr | None:
+    """T, if the trigger is `t >= T`. With `strict`, `t > T` will do too."""
+    match trigger:
+        case Apply(">=" | ">" as relation, (Time(), time)) | Apply("<=" | "<" as relation, (time, Time())):
+            if (strict or "=" in relation) and starts.is_constant(time):
+                return time
+    return None
+
+
+def _fires_at_start(event: SbmlEvent) -> bool:
+    return not event.element.getTrigger().getInitialValue()
+
+
+def _names_read(draft: Draft, *roots: Expr) -> set[str]:
+    names = {node.key for node in walk(*roots) if isinstance(node, Param)}
+    return names.union(
+        *(_names_read(draft, draft.formulas[name]) for name in names if name in draft.formulas)
+    )
+
+
+def _interfere(one: SbmlEvent, other: SbmlEvent, draft: Draft) -> bool:
+    """Whether it matters which of two events acts first."""
+    return any(
+        first.assignments.keys()
+        & (_names_read(draft, second.trigger, *second.assignments.values()) | second.assignments.keys())
+        for first, second in ((one, other), (other, one))
+    )
+
+
+def _priority(
+    event: SbmlEvent, scheduled: list[tuple[SbmlEvent, Happening]], draft: Draft, starts: Starts
+) -> float:
+    """Slang's events act in the order written, which serves for fixed priorities that differ."""
+    if event.priority is None:
+        return 0.0
+    rivals = [other for other, _ in scheduled if other is not event and _interfere(event, other, draft)]
+    ranked = [other for other in rivals if other.priority is not None]
+    value = starts.value(event.priority) or 0.0
+    if ranked and not starts.is_constant(event.priority):
+        raise Inexpressible("a priority that varies")
+    for other in ranked:
+        if other.priority is not None and starts.value(other.priority) == value:
+            raise Inexpressible("a priority that ties, so that chance sets the order")
+        if event.assignments.keys() & _names_read(draft, other.trigger):
+            raise Inexpressible("a priority among events that set each other off")
+    return value
+
+
+def _in_turn(group: list[tuple[SbmlEvent, Happening]], draft: Draft) -> list[Happening]:
+    """Events with one trigger. Those that read their values early must not see each other's changes."""
+    if len({_fires_at_start(event) for event, happening in group if happening.keyword == "when"}) > 1:
+        raise Inexpressible("events that share a trigger and differ in its `initialValue`")
+    result: list[Happening] = []
+    written: set[str] = set()
+    for event, happening in group:
+        if not event.element.getTrigger().getPersistent() and written & _names_read(draft, event.trigger):
+            raise Inexpressible("a trigger that is not persistent, among simultaneous events")
+        if event.reads_early and written & _names_read(draft, *event.assignments.values()):
+            if len(result) > 1:
+                raise Inexpressible("simultaneous events that differ in `useValuesFromTriggerTime`")
+            result[0] = _merged(result[0], happening)
+        elif event.reads_early and len(result) == 1:
+            result[0] = _merged(result[0], happening)
+        else:
+            result.append(happening)
+        written |= event.assignments.keys()
+    return result
+
+
+def _merged(first: Happening, second: Happening) -> Happening:
+    return replace(
+        first, name=f"{first.name}, {second.name}", assignments=first.assignments | second.assignments
+    )
+
+
+def _add(happening: Happening, event: SbmlEvent, draft: Draft, starts: Starts) -> None:
+    """A `when` acts at the start if it is true then. In SBML it may have to be false first."""
+    if happening.keyword == "when" and not _fires_at_start(event) and starts.value(happening.trigger) != 0:
+        armed = draft.fresh(f"{event.name.replace(' ', '_')}_armed")
+        draft.parameters[armed] = ZERO
+        draft.remarks[armed] = "the trigger must be false before it can act"
+        draft.events.append(Happening("", "when", apply("not", happening.trigger), {armed: ONE}))
+        happening = replace(happening, trigger=apply("and", Param(armed), happening.trigger))
+    draft.events.append(happening)

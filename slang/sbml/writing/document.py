@@ -1,0 +1,182 @@
+"""A network as an SBML Level 3 Version 2 document."""
+
+from __future__ import annotations
+
+from pathlib import PurePath
+from typing import Any
+
+import libsbml
+
+from slang.network.effects import Changer
+from slang.network.expressions import ZERO, Count, Expr, Number, Param, apply, walk
+from slang.network.records import Network, Reaction, Scope, Term
+from slang.sbml.ranges import ANY, NOT_NEGATIVE, NOTHING, Range, range_of
+from slang.sbml.writing.events import FlatEvent, flat_events
+from slang.sbml.writing.flatten import Flattener, all_of, check_elements
+from slang.sbml.writing.mathml import DEFINITIONS, MathWriter
+from slang.space import OUTSIDE
+
+
+def document_text(network: Network) -> str:
+    space = network.space
+    edges = int(space.degree.sum()) if any(reaction.per_edge for reaction in network.reactions) else 0
+    copies = sum(edges if reaction.per_edge else space.size for reaction in network.reactions)
+    check_elements(copies + space.size * len(network.species), network)
+    return _Writer(network).text()
+
+
+class _Writer:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._flat = Flattener(network)
+        self._math = MathWriter(set())
+        self._document = libsbml.SBMLDocument(3, 2)
+        self._model = self._document.createModel()
+
+    def text(self) -> str:
+        """Columns are named first, so that theirs are the ids that need no suffix."""
+        network, flat = self._network, self._flat
+        self._model.setName(PurePath(network.source.name).stem)
+        species = self._add_species()
+        self._add_observables()
+        self._reserve_parameters()
+        self._add_compartment(species)
+        for reaction in network.reactions:
+            self._add_copies(reaction)
+        for position, event in enumerate(network.events):
+            for each in flat_events(event, flat):
+                self._add_event(each, len(network.events) - position)
+        self._add_quantities()
+        for name in sorted(self._math.functions):
+            function = self._model.createFunctionDefinition()
+            function.setId(name)
+            function.setMath(libsbml.parseL3Formula(DEFINITIONS[name]))
+        return libsbml.writeSBMLToString(self._document)
+
+    def _add_species(self) -> list[Any]:
+        counts = Changer(self._network).start().counts
+        elements = []
+        for k, species in enumerate(self._network.species):
+            for location, amount in enumerate(counts[k].tolist()):
+                element = self._model.createSpecies()
+                element.setId(self._flat.species(k, location).key)
+                element.setName(self._flat.label(species.name, location))
+                element.setInitialAmount(amount)
+                element.setHasOnlySubstanceUnits(True)
+                element.setBoundaryCondition(False)
+                element.setConstant(False)
+                elements.append(element)
+        return elements
+
+    def _add_compartment(self, species: list[Any]) -> None:
+        compartment = self._model.createCompartment()
+        compartment.setId(self._flat.fresh("space"))
+        compartment.setSize(1)
+        compartment.setSpatialDimensions(3)
+        compartment.setConstant(True)
+        for element in species:
+            element.setCompartment(compartment.getId())
+
+    def _add_observables(self) -> None:
+        network, flat = self._network, self._flat
+        for observable in network.observables:
+            labels = ", ".join(network.sets[over].labels[k] for over, k in observable.indices)
+            name = f"{observable.name}({labels})" if labels else observable.name
+            for location in range(1 if observable.is_uniform else network.space.size):
+                label = flat.label(name, None if observable.is_uniform else location)
+                flat.define(label, flat.at(observable.value, location))
+
+    def _reserve_parameters(self) -> None:
+        for key, parameter in self._network.parameters.items():
+            if parameter.scope == Scope.GLOBAL and parameter.definition is not None:
+                leaf = self._flat.parameter(key, 0)
+                if isinstance(leaf, Param) and parameter.value != 0 and not parameter.is_assigned:
+                    self._math.nonzero.add(leaf.key)
+
+    def _add_copies(self, reaction: Reaction) -> None:
+        flat, rate = self._flat, _guarded_rate(reaction, self._network)
+        for location in range(self._network.space.size):
+            for edge in flat.edges_from(location) if reaction.per_edge else [None]:
+                beyond = location if edge is None else int(self._network.space.edges.targets[edge])
+                if beyond == OUTSIDE and any(term.far for term in reaction.reactants):
+                    continue
+                name = flat.label(reaction.name, location)
+                if edge is not None:
+                    name = f"{name} to outside" if beyond == OUTSIDE else flat.label(f"{name} to", beyond)
+                self._add_reaction(name, reaction, flat.at(rate, location, edge), location, beyond)
+
+    def _add_reaction(self, name: str, reaction: Reaction, rate: Expr, location: int, beyond: int) -> None:
+        element = self._model.createReaction()
+        element.setId(self._flat.fresh(name))
+        element.setName(name)
+        element.setReversible(False)
+        listed = set()
+        for create, terms in (
+            (element.createReactant, reaction.reactants),
+            (element.createProduct, reaction.products),
+        ):
+            for term in terms:
+                if not (term.far and beyond == OUTSIDE):
+                    reference = create()
+                    reference.setSpecies(
+                        self._flat.species(term.species, beyond if term.far else location).key
+                    )
+                    reference.setStoichiometry(term.amount)
+                    reference.setConstant(True)
+                    listed.add(reference.getSpecies())
+        read = {node.key for node in walk(rate) if isinstance(node, Param)}
+        for modifier in sorted(read - listed - self._flat.quantities.keys()):
+            element.createModifier().setSpecies(modifier)
+        element.createKineticLaw().setMath(self._math.number(rate))
+
+    def _add_event(self, event: FlatEvent, priority: int) -> None:
+        """Priorities keep the order written, and each event sees what the earlier ones did."""
+        element = self._model.createEvent()
+        element.setId(self._flat.fresh("event"))
+        element.setUseValuesFromTriggerTime(False)
+        trigger = element.createTrigger()
+        trigger.setInitialValue(False)
+        trigger.setPersistent(True)
+        trigger.setMath(self._math.truth(event.trigger))
+        if len(self._network.events) > 1:
+            element.createPriority().setMath(self._math.number(Number(priority)))
+        for target, value in event.assignments.items():
+            assert isinstance(target, Param)
+            assignment = element.createEventAssignment()
+            assignment.setVariable(target.key)
+            assignment.setMath(self._math.number(value))
+
+    def _add_quantities(self) -> None:
+        for name, quantity in self._flat.quantities.items():
+            element = self._model.createParameter()
+            element.setId(name)
+            element.setName(quantity.name)
+            element.setConstant(quantity.is_constant)
+            if isinstance(quantity.value, Expr):
+                rule = self._model.createAssignmentRule()
+                rule.setVariable(name)
+                rule.setMath(self._math.number(quantity.value))
+            else:
+                element.setValue(quantity.value)
+
+
+def _guarded_rate(reaction: Reaction, network: Network) -> Expr:
+    """SBML does not stop a reaction that lacks a reactant, so the rate must, where it does not by itself."""
+    needed = [term for term in reaction.reactants if not _vanishes(reaction.fluid_rate, term, network)]
+    if not needed:
+        return reaction.fluid_rate
+    present = all_of([apply(">", Count(term.species, term.far), ZERO) for term in needed])
+    return apply("if", present, reaction.fluid_rate, ZERO)
+
+
+def _vanishes(rate: Expr, reactant: Term, network: Network) -> bool:
+    def leaf(node: Expr) -> Range:
+        if isinstance(node, Count):
+            return NOTHING if node == Count(reactant.species, reactant.far) else NOT_NEGATIVE
+        if isinstance(node, Param) and (parameter := network.parameters[node.key]).value.size:
+            return (
+                ANY if parameter.is_assigned else (float(parameter.value.min()), float(parameter.value.max()))
+            )
+        return ANY
+
+    return range_of(rate, leaf) == NOTHING

@@ -1,0 +1,232 @@
+import math
+import sys
+
+import numpy as np
+import pytest
+
+import slang
+from slang.sbml import import_sbml
+
+pytest.importorskip("libsbml")
+pytest.importorskip("roadrunner")
+from tests.sbml.builder import Sbml, fill, solve
+
+
+@pytest.fixture
+def imported(tmp_path):
+    def through_a_file(sbml):
+        path = tmp_path / "model.xml"
+        path.write_bytes(sbml if isinstance(sbml, bytes) else sbml.text.encode())
+        return import_sbml(path)
+
+    return through_a_file
+
+
+def with_stoichiometry_math():
+    sbml = Sbml(2, 4).decaying()
+    fill(sbml.model.getReaction(0).getProduct(0).createStoichiometryMath(), math="1 + k * time")
+    return sbml
+
+
+AGREEING = {
+    "level 2": lambda: Sbml(2, 4).reaction({"A": 2}, {"B": 1}, "k * A^2", local={"k": 0.1}),
+    "reversible": lambda: Sbml().reaction(
+        {"A": 1}, {"B": 1}, "(k * A - 4 * B) / (1 + A + B)", reversible=True
+    ),
+    "a law that changes sign": lambda: Sbml().reaction({"A": 1}, {"B": 1}, "A * B * sin(3 * time)"),
+    "an amount below zero": lambda: Sbml().reaction({"A": 1}, {}, "2").reaction({"B": 1}, {}, "k * A"),
+    "an absent catalyst": lambda: (
+        Sbml().species("E", 0).reaction({"A": 1, "E": 1}, {"B": 1, "E": 1}, "k * A")
+    ),
+    "a boundary species": lambda: Sbml().change("A", boundaryCondition=True).decaying(),
+    "fractional stoichiometry": lambda: Sbml().reaction({"A": 0.5}, {"B": 1.5}, "k * A"),
+    "stoichiometry by rule": lambda: Sbml().decaying().rule("Assignment", "r1PB", "1 + time"),
+    "stoichiometry math": with_stoichiometry_math,
+    "conversion factors": lambda: (
+        Sbml().parameter("f", 3).change("B", conversionFactor="f").change("", conversionFactor="k").decaying()
+    ),
+    "an oscillator by rate rules": lambda: Sbml().rule("Rate", "A", "-4 * B").rule("Rate", "B", "A"),
+    "a growing compartment": lambda: Sbml().rule("Rate", "cell", "k").reaction({"A": 1}, {"B": 1}, "k * A"),
+    "a concentration's rule in one": lambda: (
+        Sbml().rule("Rate", "cell", "k").rule("Rate", "A", "-k * A").rule("Assignment", "B", "2 * A")
+    ),
+    "initial assignments": lambda: (
+        Sbml().start("cell", "5").start("A", "2 * B").start("k", "A + time").decaying()
+    ),
+    "functions": lambda: (
+        Sbml()
+        .function("f", "lambda(k, x, k * x)")
+        .function("g", "lambda(A, f(A, 2))")
+        .reaction({"A": 1}, {}, "g(k) * A")
+    ),
+    "a reaction's rate": lambda: Sbml().decaying().reaction({}, {"B": 1}, "r1 / 2"),
+    "an event on a concentration": lambda: Sbml().decaying().event("A < 1", {"A": "B / 9 + 1.5", "k": "1.1 * k"}),
+    "a trigger true at the start": lambda: (
+        Sbml().decaying().event("A > 1", {"B": "B + 5"}).event("time >= 2.03", {"A": "4"})
+    ),
+    "and one that then fires": lambda: Sbml().decaying().event("A > 1", {"B": "B + 5"}, initial=False),
+    "a parameter set once": lambda: (
+        Sbml()
+        .parameter("j", 0)
+        .start("j", "k")
+        .reaction({"A": 1}, {}, "j * A")
+        .event("time > 1.03", {"k": "9"})
+    ),
+    "a swap by two events": lambda: (
+        Sbml().event("time >= 1.03", {"A": "B"}).event("time >= 1.03", {"B": "A"})
+    ),
+    "priorities": lambda: (
+        Sbml()
+        .event("time >= 1.03", {"A": "A + 1"}, early=False, priority="1")
+        .event("time >= 1.03", {"A": "3 * A"}, early=False, priority="2")
+    ),
+    "a delay after a time": lambda: (
+        Sbml().decaying().event("time > 1", {"A": "B"}, early=False, delay="0.53")
+    ),
+    "a rate made negative": lambda: Sbml().decaying().event("time >= 1.03", {"k": "-k"}),
+    "a resized compartment": lambda: (
+        Sbml().reaction({"A": 1}, {}, "k * A").event("time >= 1.03", {"cell": "7"})
+    ),
+}
+
+
+@pytest.mark.parametrize("name", AGREEING)
+def test_an_imported_model_has_the_solution_that_libroadrunner_finds(name, imported):
+    sbml = AGREEING[name]()
+    result = slang.parse(imported(sbml)).run("ode", until=4, every=0.25)
+    for column, expected in solve(sbml.text, ["A", "B"], 4, 17).items():
+        assert result[column] == pytest.approx(expected, rel=1e-4, abs=1e-5), column
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("sec(k) + 2 * csc(k) + 3 * cot(k)", 1 / math.cos(0.5) + 2 / math.sin(0.5) + 3 / math.tan(0.5)),
+        ("sinh(k) + 2 * cosh(k) + 3 * coth(k)", math.sinh(0.5) + 2 * math.cosh(0.5) + 3 / math.tanh(0.5)),
+        ("sech(k) + 2 * csch(k)", 1 / math.cosh(0.5) + 2 / math.sinh(0.5)),
+        (
+            "asinh(k) + 2 * acosh(4 * k) + 3 * atanh(k)",
+            math.asinh(0.5) + 2 * math.acosh(2) + 3 * math.atanh(0.5),
+        ),
+        (
+            "asec(2) + 2 * acsc(3) + 3 * acot(4)",
+            math.acos(1 / 2) + 2 * math.asin(1 / 3) + 3 * math.atan(1 / 4),
+        ),
+        ("asech(k) + 2 * acsch(k) + 3 * acoth(4)", math.acosh(2) + 2 * math.asinh(2) + 3 * math.atanh(1 / 4)),
+        ("log(2, 8) + log10(100) + ln(exponentiale) + root(3, 27) + sqrt(16)", 13),
+        ("factorial(4) + ceil(k) + floor(-k) + abs(-pi)", 24 + math.pi),
+        ("quotient(-7, 2) + 10 * rem(-7, 2) + max(1, k, 3) + min(k)", -9.5),
+        ("piecewise(1, k > 1, 2, k > 0, 3) + piecewise(10, xor(true, true, k > 0))", 12),
+        ("piecewise(1, 0 < k < 1 && implies(false, false) && !(k == 1), 0)", 1),
+        ("-k^2 + (-k)^2 + (2^3)^k - (1 - k) + avogadro / 1e23", 8**0.5 - 0.5 + 6.02214179),
+        (" + ".join(["k"] * 2000), 1000),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_mathml_keeps_its_value(formula, expected, imported):
+    model = slang.parse(imported(Sbml().parameter("y", 0).start("y", formula)))
+    assert model.network.parameters["y"].value == pytest.approx(expected)
+
+
+def endless_functions():
+    sbml = Sbml().function("f0", "lambda(x, x * x)")
+    for k in range(1, 6):
+        sbml.function(f"f{k}", f"lambda(x, f{k - 1}(f{k - 1}(x)))")
+    return sbml.reaction({"A": 1}, {}, "f5(A)")
+
+
+def with_algebraic_rule():
+    sbml = Sbml()
+    fill(sbml.model.createAlgebraicRule(), math="A + B - 1")
+    return sbml
+
+
+REFUSED = {
+    "algebraic rule": with_algebraic_rule,
+    "fast reaction": lambda: Sbml(3, 1).reaction({"A": 1}, {}, "k * A", fast=True),
+    "without a kinetic law": lambda: Sbml().reaction({"A": 1}, {}, None),
+    "`delay`": lambda: Sbml().reaction({"A": 1}, {}, "delay(A, 1)"),
+    "`rateOf`": lambda: Sbml().reaction({"A": 1}, {}, "rateOf(B)"),
+    "`factorial`": lambda: Sbml().reaction({"A": 1}, {}, "factorial(A)"),
+    "`inf`": lambda: Sbml().parameter("big", math.inf),
+    "a delay after": lambda: Sbml().event("A < 1", {"B": "1"}, delay="1"),
+    "through a delay": lambda: Sbml().event("time > 1", {"B": "A"}, delay="1"),
+    "priority that ties": lambda: (
+        Sbml().event("time > 1", {"B": "1"}, priority="1").event("time > 1", {"B": "2"}, priority="1")
+    ),
+    "size at once": lambda: Sbml().event("time > 1", {"A": "1", "cell": "3"}),
+    "formulas of over": endless_functions,
+}
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_what_cannot_be_expressed_is_refused_by_name_and_line(name, imported):
+    with pytest.raises(slang.SlangError, match=name) as caught:
+        imported(REFUSED[name]())
+    assert caught.value.code == "E1203"
+    assert caught.value.diagnostics[0].span.line > 2
+
+
+DAMAGED = {
+    "not XML": lambda: Sbml().text.encode()[:-40],
+    "entities": lambda: b'<!DOCTYPE sbml [<!ENTITY a "b">]><sbml/>',
+    "nested over": lambda: b"<a>" * 100_000,
+    "as SBML": lambda: b"<html></html>",
+    "`C` is not defined": lambda: Sbml().reaction({"A": 1}, {}, "C"),
+    "`f` is not defined": lambda: Sbml().reaction({"A": 1}, {}, "f(A)"),
+    "calls itself": lambda: Sbml().function("f", "lambda(x, f(x))").reaction({"A": 1}, {}, "f(A)"),
+    "circle": lambda: Sbml().start("A", "B").start("B", "A"),
+    "repeated": lambda: Sbml().parameter("A", 1),
+    "no start value": lambda: Sbml().text.replace('initialAmount="3"', "").encode(),
+}
+
+
+@pytest.mark.parametrize("name", DAMAGED)
+def test_a_damaged_file_gets_a_coded_message(name, imported):
+    with pytest.raises(slang.SlangError, match=name) as caught:
+        imported(DAMAGED[name]())
+    assert caught.value.code == "E1202"
+
+
+def test_the_text_is_one_that_a_person_would_write(imported):
+    sbml = Sbml().reaction(
+        {"A": 1, "B": 1}, {"B": 2}, "cell * (k * A * B - back * B^2)", {"back": 2}, reversible=True
+    )
+    text = " ".join(imported(sbml.change("k", name="binding\nrate")).split())
+    assert "param k = 0.5 # binding rate param back = 2 agent A, B" in text
+    assert "rule r1: A + B -> 2 B rate k * A * B / cell" in text
+    assert "rule r1_reverse: 2 B -> A + B rate cell * back * (B / cell)^2" in text
+
+
+def test_species_keep_their_columns_whatever_they_are_called(imported):
+    sbml = Sbml().species("t", 1).species("rate", 2).species("exp", 3).species("run", 4).parameter("pi", 1)
+    result = slang.parse(imported(sbml.reaction({"t": 1}, {"rate": 1}, "t * exp(0) * cell"))).run(
+        "ode", until=1
+    )
+    assert list(result.columns) == ["A", "B", "t", "rate", "exp", "run_"]
+    assert result["t"] == pytest.approx(np.exp(-result.times), rel=1e-4)
+
+
+def test_local_parameters_of_one_name_stay_apart(imported):
+    sbml = (
+        Sbml().reaction({"A": 1}, {}, "c * A", {"c": 1}).reaction({"B": 1}, {}, "c * k * B", {"c": 2, "k": 3})
+    )
+    parameters = slang.parse(imported(sbml)).network.parameters
+    assert [parameters[name].value for name in ("k", "r1_c", "r2_c", "r2_k")] == [0.5, 1, 2, 3]
+
+
+def test_a_constraint_becomes_a_column(imported):
+    sbml = Sbml().decaying()
+    fill(sbml.model.createConstraint(), math="A > 1")
+    assert slang.parse(imported(sbml)).run("ode", until=2, every=2)["constraint_1"].tolist() == [1, 0]
+
+
+def test_any_encoding_gives_the_same_model(imported):
+    sbml = Sbml().decaying()
+    assert imported(sbml.text.replace("UTF-8", "UTF-16").encode("utf-16")) == imported(sbml)
+
+
+def test_a_missing_extra_gives_the_command_that_installs_it(imported, monkeypatch):
+    monkeypatch.setitem(sys.modules, "libsbml", None)
+    with pytest.raises(slang.SlangError, match="pip install python-libsbml"):
+        imported(b"")
