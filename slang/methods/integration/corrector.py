@@ -119,7 +119,7 @@ def _krylov_step(
     from scipy.sparse.linalg import LinearOperator, gmres
 
     allowed = equation.allowed
-    probe = 1e-6 / equation.system.tolerance.relative
+    probe = 1e-7 / equation.system.tolerance.relative
 
     def times(vector: np.ndarray) -> np.ndarray:
         direction = inverse.solve(vector * allowed)

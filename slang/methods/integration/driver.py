@@ -48,6 +48,7 @@ class Integrator:
         self._stop = self._reached = start_time
         """The next restart, and how far the stepper's solution holds."""
         self._first_step = math.inf
+        self._was_stiff = False
         self._size_at_start = 0.0
         self._steps = {"steps": 0, "implicit_steps": 0}
 
@@ -58,15 +59,18 @@ class Integrator:
     def __iter__(self) -> Iterator[np.ndarray]:
         return (self.advance(float(time)) for time in self._times if time >= self._time)
 
-    def advance(self, time: float) -> np.ndarray:
-        """The state at a later time, after the events at that time. The caller must not change it."""
+    def advance(self, time: float, stop: bool = False) -> np.ndarray:
+        """The state at a later time, after the events at that time. The caller must not change it.
+
+        With `stop`, no step goes beyond it, which saves work if a `restart` is to follow.
+        """
         with np.errstate(all="ignore"):
             stepper = self._stepper or self._begin(self._time, self._y)
             while self._reached < time or self._reached == time == self._stop:
                 if self._reached == self._stop:
                     stepper = self._begin(self._stop, stepper.at(self._stop))
                 else:
-                    stepper = self._step(stepper)
+                    stepper = self._step(stepper, time if stop else self._end)
             self._time = time
             self._system.monitor.progress(self._system.done)
             return stepper.at(time)
@@ -90,11 +94,11 @@ class Integrator:
         self._size_at_start = self._size_at_start or size
         if self._first_step == math.inf:
             self._first_step = min(0.01 * self._end, 0.01 * size / speed if size and speed > 0 else math.inf)
-        self._stepper = Explicit(self._system, t, y, slope, self._first_step)
+        self._stepper = Explicit(self._system, t, y, slope, self._first_step, self._was_stiff)
         return self._stepper
 
-    def _step(self, stepper: Stepper) -> Stepper:
-        limit = min(self._stop, self._end)
+    def _step(self, stepper: Stepper, until: float) -> Stepper:
+        limit, before = min(self._stop, until), stepper.y
         if (
             isinstance(stepper, Explicit)
             and stepper.is_stiff
@@ -107,10 +111,13 @@ class Integrator:
             self._check_ahead(stepper)
             raise self._failure(stepper) from None
         self._steps["steps"] += 1
-        if isinstance(stepper, Explicit):
-            self._first_step = stepper.h
-        else:
+        self._was_stiff = isinstance(stepper, Implicit)
+        if self._was_stiff:
             self._steps["implicit_steps"] += 1
+        else:
+            self._first_step = stepper.h
+        if self._problem.redo is not None and (other := self._problem.redo(before, stepper.y)) is not None:
+            return self._begin(stepper.before, other)
         self._reached = stepper.t
         crossing = self._schedule.crossing(stepper, self._system.last_time)
         if crossing is not None:

@@ -37,12 +37,14 @@ _STIFF_STEPS = 12
 
 
 class Explicit(Stepper):
-    def __init__(self, system: System, t: float, y: np.ndarray, slope: np.ndarray, h: float) -> None:
+    def __init__(
+        self, system: System, t: float, y: np.ndarray, slope: np.ndarray, h: float, was_stiff: bool
+    ) -> None:
         super().__init__(system, t, y, h)
         self._slopes = np.empty((7, y.size))
         self._slopes[6] = slope
         self._start = y
-        self._held_back = 0
+        self._held_back = _STIFF_STEPS - 2 if was_stiff else 0
 
     @property
     def is_stiff(self) -> bool:

@@ -10,9 +10,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from slang.methods.integration.triggers import earliest
 from slang.network.analysis import scope_of
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import COMPARISONS, Apply, Count, Expr, Series, Time, apply
+from slang.network.intervals import TimeBounds
 from slang.network.records import Network, Scope, When
 
 _STEPWISE = (*COMPARISONS, "floor", "ceil", "round")
@@ -37,7 +39,10 @@ class Forcing:
         ]
         self._curves = [node for node in operations if self._is_curve(node)]
         self._knots = _knots(network, [node for node in self._timed if isinstance(node, Series)])
+        self._scopes: dict[Expr, Scope] = {}
+        self._enclosures: dict[Expr, TimeBounds] = {}
         self._jumps: dict[Expr, float] = {}
+        self._waits: dict[Expr, float] = {}
         self._horizon = -math.inf
         self._width = end
 
@@ -80,24 +85,36 @@ class Forcing:
         return len(moving) > 1 or not (is_scaled or node.operator in ("+", "-", "*"))
 
     def _first_change(self, switch: Expr, t: float, limit: float) -> float:
+        """Search stretches that double in length, starting from the switch's last wait."""
         value = self._value(switch, t)
-        pieces = [(t, limit)] if t < limit else []
-        for visited in range(100 * _MOST_PIECES):
-            if not pieces:
-                break
-            start, end = pieces.pop()
-            low, high = self._bounds(switch, start, end)
-            if np.array_equal(low, high) and (low == value).all():
-                continue
-            middle = start + (end - start) / 2
-            # Bounds never settle on a test such as `sin(t) > sin(t)`. After a while, values decide.
-            is_hopeless = visited > _MOST_PIECES and end - start < 1e-3 * self._end
-            is_undecided = is_hopeless and np.array_equal(self._value(switch, end), value, equal_nan=True)
-            if start < middle < end and not is_undecided:
-                pieces += [(middle, end), (start, middle)]
-            elif not np.array_equal(self._value(switch, end), value, equal_nan=True):
-                return end
+        last = limit if limit == self._end else math.nextafter(limit, t)
+        start, width = t, max(1.25 * self._waits.get(switch, self._end), 1e-9 * self._end)
+        while start < last:
+            end = min(start + width, last)
+            if (change := self._change_within(switch, value, start, end)) < math.inf:
+                self._waits[switch] = change - t
+                return change
+            start, width = end, 4 * width
         return math.inf
+
+    def _change_within(self, switch: Expr, value: np.ndarray, first: float, last: float) -> float:
+        def differs(t: float) -> bool:
+            return not np.array_equal(self._value(switch, t), value, equal_nan=True)
+
+        found, pieces, visited = math.inf, [(first, last)], 0
+        while pieces:
+            start, end = pieces.pop()
+            visited += 1
+            if differs(end):
+                # Values find some change quickly. Bounds then have only to show that none comes before.
+                found = earliest(differs, start, end)
+                pieces = [(start, math.nextafter(found, start))] if found > 1e-15 * last else []
+            elif not np.array_equal(*self._bounds(switch, start, end)):
+                # Bounds never settle on a test such as `sin(t) > sin(t)`. After a while, values decide.
+                is_hopeless = visited > _MOST_PIECES and end - start < 1e-2 * (last - first)
+                if start < (middle := (start + end) / 2) < end and not is_hopeless:
+                    pieces += [(middle, end), (start, middle)]
+        return found
 
     def _is_plain(self, start: float, end: float) -> bool:
         return all(self._hides_nothing(curve, start, end) for curve in self._curves)
@@ -119,12 +136,14 @@ class Forcing:
 
     def _value(self, expr: Expr, t: float) -> np.ndarray:
         evaluator = Evaluator.of(self._network, State(np.empty((0, 0)), t, dict(self._assigned)))
-        on_edges = scope_of(expr, self._network.parameters) == Scope.EDGE
-        return evaluator.on_edges(expr) if on_edges else evaluator.at_locations(expr)
+        if expr not in self._scopes:
+            self._scopes[expr] = scope_of(expr, self._network.parameters)
+        return evaluator.on_edges(expr) if self._scopes[expr] == Scope.EDGE else evaluator.at_locations(expr)
 
     def _bounds(self, expr: Expr, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
-        first, last = self._value(expr, start), self._value(expr, end)
-        return np.minimum(first, last), np.maximum(first, last)
+        if expr not in self._enclosures:
+            self._enclosures[expr] = TimeBounds(self._network, expr)
+        return self._enclosures[expr].over(start, end, self._assigned)
 
 
 def _parts_of_time_alone(roots: list[Expr]) -> dict[Expr, None]:

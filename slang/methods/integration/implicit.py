@@ -84,7 +84,7 @@ class Implicit(Stepper):
         """Choose the next step and order, once the differences are all from one spacing."""
         order = self._next_order = self._order
         self.h = self._spacing
-        if self._even_steps <= order:
+        if self._even_steps <= max(order, 2):
             return
         factors = {order: step_factor(error, order)}
         for other in (order - 1, order + 1):

@@ -12,7 +12,7 @@ from slang.methods.integration.stepper import System
 _ALWAYS_DENSE = 100
 _LARGEST_DENSE = 400
 _MOST_OPERATIONS = 4e8
-_SHIFT = 1e-5
+_SHIFT = 1.5e-8
 
 
 def choose_inverter(system: System, t: float, y: np.ndarray) -> Inverter:
@@ -22,18 +22,18 @@ def choose_inverter(system: System, t: float, y: np.ndarray) -> Inverter:
             return problem.inverter(t, y)
         if problem.jacobian is not None:
             jacobian = problem.jacobian(t, y)
-            return (_dense_inverter if isinstance(jacobian, np.ndarray) else sparse_inverter)(jacobian)
+            return (
+                _dense_inverter(jacobian) if isinstance(jacobian, np.ndarray) else sparse_inverter(jacobian)
+            )
     if y.size <= _LARGEST_DENSE:
         return _dense_inverter(_differences(system, t, y))
     return lambda gamma: Inverse(np.copy)
 
 
 def _differences(system: System, t: float, y: np.ndarray) -> np.ndarray:
-    """Central differences, since a slow rate beside fast ones is what is left when those cancel."""
-    above = y + np.diag(system.tolerance.of(y, relative=_SHIFT))
-    below = y - np.diag(_SHIFT * np.abs(y))
-    rises = [system.rhs(t, high) - system.rhs(t, low) for high, low in zip(above, below, strict=True)]
-    return np.array(rises).T / (above - below).diagonal()
+    slope = system.rhs(t, y)
+    shifted = y + np.diag(system.tolerance.of(y, relative=_SHIFT))
+    return np.array([system.rhs(t, row) - slope for row in shifted]).T / (shifted.diagonal() - y)
 
 
 def _dense_inverter(jacobian: np.ndarray) -> Inverter:
@@ -49,7 +49,7 @@ def _dense_inverter(jacobian: np.ndarray) -> Inverter:
     return invert
 
 
-def sparse_inverter(jacobian: Any) -> Inverter:
+def sparse_inverter(jacobian: Any, is_complete: bool = False) -> Inverter:
     """A factorisation where that is sure to be quick, and the diagonal elsewhere."""
     from scipy.sparse import csc_array, eye_array
     from scipy.sparse.linalg import splu
@@ -63,7 +63,8 @@ def sparse_inverter(jacobian: Any) -> Inverter:
     def by_factors(gamma: float) -> Inverse:
         try:
             shifted = eye_array(len(decay), format="csc") - gamma * matrix
-            return Inverse(splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01).solve)
+            factors = splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+            return Inverse(factors.solve, error=0.0 if is_complete else np.inf)
         except RuntimeError:  # It is singular.
             return by_diagonal(gamma)
 

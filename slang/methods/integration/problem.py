@@ -44,6 +44,8 @@ class Problem:
     """For a large problem whose structure gives something better than a factorisation of `jacobian`."""
     check: Callable[[float, np.ndarray], None] | None = None
     """Called at each start and after each step, and before the solver gives up. It may raise."""
+    redo: Callable[[np.ndarray, np.ndarray], np.ndarray | None] | None = None
+    """Given the states before and after a step, it may give a vector of any length to redo it from."""
     apply: Callable[[Change, float, np.ndarray, np.ndarray | None], np.ndarray] | None = None
     """The vector after an event's change. The last argument masks the locations of a local `when`."""
     read: Callable[[Expr, float, np.ndarray], np.ndarray] | None = None

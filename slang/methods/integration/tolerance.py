@@ -10,7 +10,6 @@ from slang.methods.options import Options
 _DEFAULTS = ((400, 1e-9, 1e-12), (20_000, 3e-8, 1e-9), (np.inf, 1e-7, 1e-6))
 """Up to so many entries: the relative tolerance, and how far below its group's peak an entry keeps it."""
 _FINEST = 1e-13
-_ABRUPT_DEPTH = 1e-2
 
 
 class Tolerance:
@@ -21,7 +20,7 @@ class Tolerance:
         self.relative = max(relative if options.rtol is None else options.rtol, _FINEST)
         self._given = problem.negligible if options.atol is None else options.atol
         self._depths = np.full((problem.groups, 1), depth)
-        self._depths[list(problem.abrupt)] = _ABRUPT_DEPTH
+        self._depths[list(problem.abrupt)] = 1.0
         self._peaks = np.zeros((problem.groups, 1))
         self._unit = 0.0
         self.absolute = np.zeros((problem.groups, 1))
@@ -49,9 +48,9 @@ class Tolerance:
 
     def relax(self) -> bool:
         """Stop following entries so far down, where they may be rounding noise. False if that is done."""
-        if self._given is not None or self._depths.min() >= _ABRUPT_DEPTH:
+        if self._given is not None or self._depths.min() >= 1:
             return False
-        self._depths[:] = _ABRUPT_DEPTH
+        self._depths[:] = 1.0
         return True
 
     def of(self, y: np.ndarray, relative: float | None = None) -> np.ndarray:

@@ -137,10 +137,8 @@ def _samples(
 
 
 def earliest(has_happened: Callable[..., bool | np.bool_], low: float, high: float) -> float:
-    """Bisect, and give a time at which it has happened."""
-    for _ in range(60):
-        middle = (low + high) / 2
-        if high - low <= 1e-14 * high:
-            break
+    """Bisect down to neighbouring floats, and give the one at which it has happened."""
+    finest = 1e-20 * high
+    while low < (middle := (low + high) / 2) < high and high - low > finest:
         low, high = (low, middle) if has_happened(middle) else (middle, high)
     return high

@@ -1,0 +1,154 @@
+"""Fluid rates as a solver needs them: 0 without a reactant, and continuous on the way there."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from slang.methods.fluid.forms import add, coefficients, vanishes_with
+from slang.network.analysis import is_static, scope_of
+from slang.network.evaluate import Evaluator, State
+from slang.network.expressions import (
+    ZERO,
+    Apply,
+    Count,
+    EdgeSum,
+    Expr,
+    Number,
+    SetSum,
+    Total,
+    apply,
+    contains,
+    product,
+    rewrite,
+    walk,
+)
+from slang.network.records import Network, Reaction, Scope
+
+
+@dataclass(frozen=True)
+class Cutoff:
+    """The reactions with their final `fluid_rate`, and what was learnt on the way."""
+
+    reactions: tuple[Reaction, ...]
+    dregs: dict[int, Expr]
+    """For each species that is drained at a rate of its own, the amount below which it counts as empty."""
+    doubtful: tuple[Reaction, ...]
+    """Those whose rate may turn out negative or not finite, each with its rate before any throttle."""
+
+
+def cut_off(network: Network, drain_time: float) -> Cutoff:
+    """Throttle each flow that would overdraw a reactant, to what empties it in `drain_time`.
+
+    Stopping it dead at 0 would switch it on and off for ever wherever something also flows in. Throttled,
+    the outflows share what flows in, in proportion to their rates.
+    """
+    judge = _Judge(network)
+    drained = [_drained(reaction) for reaction in network.reactions]
+    guarded = [judge.guarded(*pair) for pair in zip(network.reactions, drained, strict=True)]
+    demands: dict[int, list[Expr]] = defaultdict(list)
+    for reaction, counts in zip(guarded, drained, strict=True):
+        for count, amount in counts.items():
+            rate = reaction.fluid_rate
+            demand = EdgeSum(rate) if reaction.per_edge else rate
+            demands[count.species].append(ZERO if count.far else product(Number(float(amount)), demand))
+    time = Number(drain_time)
+    dregs = {species: product(time, add(*rates)) for species, rates in demands.items()}
+
+    def throttled(reaction: Reaction, original: Reaction) -> Reaction:
+        gates = [
+            _gate(count, product(time, reaction.fluid_rate) if count.far else dregs[count.species])
+            for count in unfelt_reactants(original)
+            if count.species in dregs
+        ]
+        if not gates:
+            return reaction
+        gate = reduce(lambda left, right: apply("min", left, right), gates)
+        return replace(reaction, fluid_rate=product(reaction.fluid_rate, gate))
+
+    pairs = list(zip(guarded, network.reactions, strict=True))
+    doubtful = tuple(reaction for reaction, original in pairs if not judge.is_safe(original.fluid_rate))
+    return Cutoff(tuple(throttled(*pair) for pair in pairs), dregs, doubtful)
+
+
+def _gate(count: Count, dregs: Expr) -> Expr:
+    """1 above the dregs, and below them a straight line through 0, which also refills an undershoot."""
+    return apply("/", count, apply("max", apply("abs", count), dregs))
+
+
+def unfelt_reactants(reaction: Reaction) -> list[Count]:
+    """The reactants that can run out in a finite time without the rate slowing down."""
+    rate = reaction.fluid_rate
+    counts = [Count(term.species, term.far) for term in reaction.reactants]
+    return [count for count in counts if not vanishes_with(rate, count) or _degree(rate) < 1]
+
+
+def _drained(reaction: Reaction) -> dict[Count, int]:
+    used = {Count(term.species, term.far): -term.amount for term in reaction.changes if term.amount < 0}
+    return {count: used[count] for count in unfelt_reactants(reaction) if count in used}
+
+
+def _degree(expr: Expr) -> float:
+    """The power of the counts that the value goes with, as they all tend to 0."""
+    match expr:
+        case Count():
+            return 1.0
+        case Apply("*", (left, right)):
+            return _degree(left) + _degree(right)
+        case Apply("/", (top, bottom)):
+            return _degree(top) - _degree(bottom)
+        case Apply("^", (base, exponent)):
+            return _degree(base) * (exponent.value if isinstance(exponent, Number) else 1)
+        case Apply("sqrt", (operand,)):
+            return _degree(operand) / 2
+        case Apply("min", operands):
+            return max(map(_degree, operands))
+        case Apply("if", (_, *branches)):
+            return min(map(_degree, branches))
+        case Apply("+" | "-" | "neg" | "max" | "abs" | "tanh" | "sin") | SetSum() | EdgeSum() | Total():
+            return min(map(_degree, expr.children), default=0.0)
+    return 1.0 if expr == ZERO else 0.0
+
+
+class _Judge:
+    """Tells mass action with sound constants, which needs no guard and no check, from everything else."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._evaluator = Evaluator.of(network, State(np.empty((0, network.space.size))))
+        self._verdicts: dict[Expr, bool] = {}
+
+    def is_safe(self, rate: Expr) -> bool:
+        if rate not in self._verdicts:
+            parts = coefficients(rate)
+            subtracts = any(
+                isinstance(node, Apply) and node.operator in ("-", "neg") and contains(node, Count)
+                for node in walk(rate)
+            )
+            self._verdicts[rate] = parts is not None and not subtracts and all(map(self._is_sound, parts))
+        return self._verdicts[rate]
+
+    def _is_sound(self, constant: Expr) -> bool:
+        parameters = self._network.parameters
+        on_edges = scope_of(constant, parameters) == Scope.EDGE
+        if not is_static(constant, parameters) or (on_edges and self._network.space.is_complete):
+            return False
+        values = self._evaluator.on_edges(constant) if on_edges else self._evaluator.at_locations(constant)
+        return bool(((values >= 0) & (values < np.inf)).all())
+
+    def guarded(self, reaction: Reaction, drained: dict[Count, int]) -> Reaction:
+        """A polynomial stays smooth through an undershoot. Any other rate reads one as 0."""
+        rate = reaction.fluid_rate
+        is_polynomial = coefficients(rate) is not None
+        counts = [Count(term.species, term.far) for term in reaction.reactants]
+        if self.is_safe(rate):
+            counts = [count for count in unfelt_reactants(reaction) if count not in drained]
+        elif not is_polynomial:
+            rate = rewrite(rate, lambda node: apply("max", node, ZERO) if isinstance(node, Count) else None)
+        for count in counts:
+            is_smooth = count in drained or (is_polynomial and vanishes_with(rate, count))
+            rate = apply("if", apply("!=" if is_smooth else ">", count, ZERO), rate, ZERO)
+        return replace(reaction, fluid_rate=rate)
