@@ -28,7 +28,7 @@ _INNER = {**_COMMON, "no_cpython_wrapper": True, "_nrt": False}
 def jit(function: Function) -> Function:
     """Compile a function that Python calls, and keep its machine code on disk."""
     dispatcher = _Kernel(function, targetoptions={**_COMMON, "nogil": True})
-    dispatcher._cache = _DiskCache(function)
+    dispatcher._cache = DiskCache(function)
     return cast(Function, dispatcher)
 
 
@@ -72,7 +72,7 @@ class _Inner(_Kernel):
         return self.py_func(*args)
 
 
-class _DiskCache(caching.NullCache):
+class DiskCache(caching.NullCache):
     """Stands in for Numba's own cache, which misses changes in other files and races on its index."""
 
     def __init__(self, function: Callable[..., Any]) -> None:

@@ -1,0 +1,102 @@
+"""Why a run can't go on. A kernel only stops; the cause is found here, from the model as it was written."""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from slang.diagnostics import SolveError
+from slang.network.analysis import separate
+from slang.network.effects import LARGEST_COUNT
+from slang.network.evaluate import Evaluator, State
+from slang.network.expressions import ZERO, Count, Expr, Number, apply
+from slang.network.records import Network, Reaction
+
+_FIRST_LOOK = 2**22
+_PATIENCE = 2**26
+"""No run is taken for an explosion before this many events."""
+_MOST_PAIRS = 4_000_000
+
+
+def guarded_rate(reaction: Reaction) -> Expr:
+    """The rate, but 0 where a reactant is missing."""
+    rate = reaction.rate
+    for term in reversed(reaction.reactants):
+        rate = apply("if", apply(">=", Count(term.species, term.far), Number(term.amount)), rate, ZERO)
+    return rate
+
+
+def rate_fault(network: Network, state: State) -> SolveError | None:
+    """The error for the first rate that is negative, infinite or not a number, if there is one."""
+    evaluator = Evaluator.of(network, state)
+    for reaction in network.reactions:
+        rates, locations = _rates(network, evaluator, reaction)
+        wrong = np.flatnonzero(~(np.isfinite(rates) & (rates >= 0)))
+        if wrong.size:
+            rate, place = rates[wrong[0]], network.locate(int(locations[wrong[0]]))
+            what = "not a number" if np.isnan(rate) else "infinite" if rate > 0 else f"negative ({rate:g})"
+            message = f"the rate of `{reaction.name}` is {what}{place} at time {state.time:.6g}"
+            return SolveError("E0501", message, reaction.span, "a rate must be finite, and 0 or more")
+    return None
+
+
+def _rates(network: Network, evaluator: Evaluator, reaction: Reaction) -> tuple[np.ndarray, np.ndarray]:
+    """A reaction's rates, and where each starts."""
+    rate, space = guarded_rate(reaction), network.space
+    if not reaction.per_edge:
+        return evaluator.everywhere(rate), np.arange(space.size)
+    products = separate(rate, network.parameters) if space.is_complete else None
+    if products is None or space.size**2 <= _MOST_PAIRS:
+        return evaluator.on_edges(rate), space.edges.sources
+    # There are too many pairs to list, so pair each location with those that are extreme in some factor.
+    factors = np.array([[evaluator.everywhere(factor) for factor in pair] for pair in products])
+    here, there = factors[:, 0], factors[:, 1]
+    partners = np.unique([there.argmin(axis=1), there.argmax(axis=1)])
+    with np.errstate(all="ignore"):
+        rates = there[:, partners].T @ here
+    rates[np.arange(len(partners)), partners] = 0
+    return rates.ravel(), np.tile(np.arange(space.size), len(partners))
+
+
+def explosion(network: Network, state: State) -> SolveError:
+    """The error for a population that has passed the largest count, or is bound to."""
+    species = int(state.counts.max(axis=1).argmax())
+    largest = state.counts[species].max()
+    growth = (r for r in network.reactions if sum(t.amount for t in r.changes if t.species == species) > 0)
+    fate = "is past" if largest >= LARGEST_COUNT else "is on course to pass"
+    message = (
+        f"`{network.species[species].name}` explodes: it is {largest:.3g} at time {state.time:.6g}, "
+        f"and {fate} the largest count, {LARGEST_COUNT:.3g}"
+    )
+    hint = "limit its growth, end the run sooner, or use `tau` or `ode` for large populations"
+    return SolveError("E0502", message, next((reaction.span for reaction in growth), None), hint)
+
+
+class GrowthWatch:
+    """Foresees an explosion, which one event at a time would take years to reach the largest count.
+
+    It looks each time that the events have doubled. A population is exploding if it has grown by half each
+    time, hardly slower each time, and at that pace would pass the largest count before the run ends.
+    """
+
+    def __init__(self, network: Network, end: float) -> None:
+        self._network, self._end = network, end
+        self._looks: list[tuple[float, float]] = []
+        self._next_look = _FIRST_LOOK
+
+    def is_due(self, events: int) -> bool:
+        return events >= self._next_look
+
+    def look(self, events: int, state: State) -> None:
+        self._next_look = 2 * events
+        individuals = [not species.is_counter for species in self._network.species]
+        self._looks.append((state.time, math.log1p(state.counts.sum(axis=1, dtype=float)[individuals].sum())))
+        steps = [(t1 - t0, size1 - size0) for (t0, size0), (t1, size1) in pairwise(self._looks[-4:])]
+        if events < _PATIENCE or len(steps) < 3 or min(growth for _, growth in steps) < math.log(1.5):
+            return
+        first, *_, last = (duration / growth for duration, growth in steps)
+        to_go = math.log(LARGEST_COUNT) - self._looks[-1][1]
+        if last <= 1.01 * first and state.time + last * to_go < self._end:
+            raise explosion(self._network, state)

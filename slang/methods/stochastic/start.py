@@ -1,0 +1,50 @@
+"""The state in which each run starts."""
+
+from __future__ import annotations
+
+from itertools import takewhile
+
+import numpy as np
+
+from slang.methods.base import Monitor
+from slang.methods.stochastic.generator import numpy_generator
+from slang.network.effects import Changer, is_random, rounding_note
+from slang.network.evaluate import State
+from slang.network.records import Change, Network
+
+
+class Starts:
+    """Applies once the `init` lines that no run differs in, and the rest anew for each run."""
+
+    def __init__(self, network: Network, seed: int, monitor: Monitor) -> None:
+        self._network, self._seed, self._monitor = network, seed, monitor
+        fixed = list(takewhile(lambda change: not is_random(change), network.start))
+        self._drawn = network.start[len(fixed) :]
+        self._shared = State(np.zeros((len(network.species), network.space.size), dtype=np.int64))
+        changer = self.changer(0)
+        for change in fixed:
+            self.apply(changer, change, self._shared)
+
+    @property
+    def is_random(self) -> bool:
+        return bool(self._drawn)
+
+    def changer(self, run: int) -> Changer:
+        """What draws a run's start, and then its events."""
+        return Changer(self._network, numpy_generator(self._seed, run))
+
+    def counts(self, changer: Changer | None = None) -> np.ndarray:
+        """`counts[species, location]`, not to be written to. A random start needs the run's `changer`."""
+        if not self._drawn:
+            return self._shared.counts
+        assert changer is not None
+        state = State(self._shared.counts.copy())
+        for change in self._drawn:
+            self.apply(changer, change, state)
+        return state.counts
+
+    def apply(self, changer: Changer, change: Change, state: State, among: np.ndarray | None = None) -> None:
+        """Apply a change, and say once if that rounds counts."""
+        changer.apply(change, state, among)
+        if changer.rounded is not None:
+            self._monitor.note(rounding_note(changer.rounded))
