@@ -7,7 +7,7 @@ from collections.abc import Callable
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-from slang.codegen.families import Family, Shapes, children, group, terms
+from slang.codegen.families import SMALLEST_LOOP, Family, Shapes, children, group, terms
 from slang.codegen.writer import Block, Writer
 from slang.network.expressions import COMPARISONS, Apply, EdgeSum, Expr, Number, SetSum, Total, walk
 
@@ -67,7 +67,10 @@ class Printer:
     and ahead of the family loops in which they don't vary. They can't fail, so no condition guards them.
     """
 
-    def __init__(self, writer: Writer, shapes: Shapes, leaf: Leaf) -> None:
+    def __init__(
+        self, writer: Writer, shapes: Shapes, leaf: Leaf, smallest_loop: int = SMALLEST_LOOP
+    ) -> None:
+        self._smallest_loop = smallest_loop
         self._writer = writer
         self._shapes = shapes
         self._leaf = leaf
@@ -119,7 +122,7 @@ class Printer:
 
     def _sum(self, family: Family[Expr]) -> _Source:
         shapes = map(self._shapes.of, family.first.children)
-        groups = group(shapes, variable=self._writer.fresh("k"))
+        groups = group(shapes, self._writer.fresh("k"), self._smallest_loop)
         singles = [self._print(terms(family, positions)) for positions in groups if not positions.loops]
         source = singles[0] if singles else _Source("0.0")
         for single in singles[1:]:

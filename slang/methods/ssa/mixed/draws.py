@@ -1,0 +1,82 @@
+"""The two random numbers of a jump, drawn for all lanes or for many jumps of one run, with the same bits."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy import uint64
+
+from slang.codegen.jit import inline
+from slang.methods.stochastic.generator import Stream, next_bits
+
+LANES = 64
+BLOCK = 256
+"""How many jumps a run alone draws for at once."""
+
+_ONE = uint64(0x3FF0000000000000)
+_ROOT_HALF = uint64(0x3FE6A09E667F3BCD)
+_TWO_TO_52 = uint64(0x4330000000000000)
+_FRACTION = uint64(2**52 - 1)
+_LOG_TWO = math.log(2)
+_ATANH = (2.0000000000083578, 0.6666666524756519, 0.4000038466042589, 0.28535051694067903, 0.2361634751950256)
+"""The Chebyshev interpolant of 2 atanh(s) / s in powers of s^2, for the s that `minus_log` meets."""
+
+
+@inline
+def minus_log(value: float) -> float:
+    """Good to 11 digits, from operations that every processor vectorises and rounds alike."""
+    shifted = np.float64(value).view(uint64) + (_ONE - _ROOT_HALF)
+    halvings = (2.0**52 + 1023.0) - uint64((shifted >> uint64(52)) | _TWO_TO_52).view(np.float64)
+    near_one = uint64((shifted & _FRACTION) + _ROOT_HALF).view(np.float64)
+    s = (near_one - 1.0) / (near_one + 1.0)
+    z = s * s
+    a, b, c, d, e = _ATANH
+    return halvings * _LOG_TWO - s * (a + z * (b + z * (c + z * (d + z * e))))
+
+
+@inline
+def _unit(bits: uint64) -> float:
+    """A number strictly between 0 and 1."""
+    return uint64((bits >> uint64(12)) | _ONE).view(np.float64) - (1.0 - 2.0**-53)
+
+
+@inline
+def _pair(stream: Stream) -> tuple[float, float, Stream]:
+    """Two uniform numbers from 64 bits, which are independent down to 2^-32.
+
+    Each borrows its last digits from the other, so that a chance of less than 2^-32 is still right.
+    """
+    bits, stream = next_bits(stream)
+    return _unit(bits), _unit((bits << uint64(32)) | (bits >> uint64(32))), stream
+
+
+@inline
+def _load(streams: np.ndarray, lane: int) -> Stream:
+    return streams[lane], streams[LANES + lane], streams[2 * LANES + lane], streams[3 * LANES + lane]
+
+
+@inline
+def store(streams: np.ndarray, lane: int, stream: Stream) -> None:
+    streams[lane], streams[LANES + lane], streams[2 * LANES + lane], streams[3 * LANES + lane] = stream
+
+
+@inline
+def draw_in_lanes(draws: np.ndarray, streams: np.ndarray) -> None:
+    """A waiting time at rate 1 for each lane, and after those a share of the total rate for each."""
+    for lane in range(LANES):
+        draws[lane], draws[LANES + lane], stream = _pair(_load(streams, lane))
+        store(streams, lane, stream)
+    for lane in range(LANES):
+        draws[lane] = minus_log(draws[lane])
+
+
+@inline
+def draw_block(draws: np.ndarray, streams: np.ndarray) -> None:
+    """The same for the next `BLOCK` jumps in the first lane."""
+    stream = _load(streams, 0)
+    for jump in range(BLOCK):
+        draws[jump], draws[BLOCK + jump], stream = _pair(stream)
+    store(streams, 0, stream)
+    for jump in range(BLOCK):
+        draws[jump] = minus_log(draws[jump])

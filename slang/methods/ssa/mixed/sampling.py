@@ -1,0 +1,150 @@
+"""Batches of runs under the direct method."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from slang.codegen.cache import load_module
+from slang.diagnostics import SolveError
+from slang.methods.base import Batch, Job, Monitor
+from slang.methods.ssa.mixed.draws import BLOCK, LANES
+from slang.methods.ssa.mixed.kernel import (
+    BUSY,
+    COUNTS,
+    ENDED,
+    FINE,
+    JUMPS,
+    LAST,
+    TIME,
+    Runs,
+    advance_alone,
+    advance_in_lanes,
+)
+from slang.methods.ssa.mixed.source import Source
+from slang.methods.ssa.mixed.system import alone, without_space
+from slang.methods.stochastic.faults import GrowthWatch, explosion, rate_fault
+from slang.methods.stochastic.generator import seed_key
+from slang.methods.stochastic.start import Starts
+from slang.network.effects import LARGEST_COUNT
+from slang.network.evaluate import Evaluator, State
+from slang.network.expressions import Count, Series, Time, contains
+from slang.network.records import Network
+
+_FEWEST_RUNS_IN_LANES = 12
+_MOST_RUNS = 1024
+_MOST_VALUES = 4_000_000
+_BATCHES = 8
+_JUMPS_IN_A_CALL = 2**17
+"""Of each run under way."""
+
+
+class MixedSampler:
+    def __init__(self, job: Job, monitor: Monitor) -> None:
+        self._network, self._plan, self._options = job.network, job.plan, job.options
+        self._source = Source(without_space(job.network))
+        self._module = load_module(self._source.text)
+        self._starts = Starts(job.network, job.options.seed or 0, monitor)
+        self._quantities = [alone(quantity.value) for quantity in job.plan.quantities]
+
+    @property
+    def batch_size(self) -> int:
+        """Large enough that lanes are seldom idle, and small enough to leave threads something to share."""
+        wanted = LANES * math.ceil((self._options.runs or 1) / (LANES * _BATCHES))
+        values = len(self._plan.times) * max(len(self._network.species), len(self._quantities))
+        return max(1, min(wanted, _MOST_RUNS, _MOST_VALUES // values))
+
+    def sample(self, first: int, count: int, monitor: Monitor) -> Batch:
+        runs = self._simulate(first, count, monitor)
+        if runs.counts[:, -1].max() > LARGEST_COUNT:
+            run, output, _ = np.argwhere(runs.counts > LARGEST_COUNT)[0]
+            raise explosion(self._network, State(runs.counts[run, output, :, None], self._plan.times[output]))
+        return Batch(self._measure(runs.counts), {"events": int(runs.tally[JUMPS])})
+
+    def _simulate(self, first: int, count: int, monitor: Monitor) -> Runs:
+        width = LANES if count >= _FEWEST_RUNS_IN_LANES else 1
+        runs = self._prepare(first, count, width)
+        advance = self._driver(runs, width)
+        state = runs.state.reshape(-1, width)
+        watch = _Watch(self._network, self._plan.times[-1])
+        while (lane := advance()) == FINE and runs.tally[BUSY]:
+            monitor.progress((runs.tally[ENDED] + runs.next_output.sum() / len(runs.times)) / (count + width))
+            for busy in (lane for lane in range(width) if int(runs.tally[BUSY]) >> lane & 1):
+                watch.look(int(runs.run_in[busy]), State(state[COUNTS:, [busy]], state[TIME, busy]))
+        if lane == FINE:
+            return runs
+        if width > 1:
+            # A lane has gone past its fault. The same run alone stops there, and raises the error.
+            self._simulate(first + int(runs.run_in[lane]), 1, monitor)
+        raise self._fault(State(state[COUNTS:], state[LAST, 0]))
+
+    def _driver(self, runs: Runs, width: int) -> Callable[[], int]:
+        if width == 1:
+            return partial(advance_alone, self._module.run.address, runs, _JUMPS_IN_A_CALL // BLOCK)
+        return partial(advance_in_lanes, self._module.step.address, runs, _JUMPS_IN_A_CALL)
+
+    def _fault(self, state: State) -> SolveError:
+        """If no one rate is bad, their sum has overflowed."""
+        return rate_fault(self._network, state) or explosion(self._network, state)
+
+    def _prepare(self, first: int, count: int, width: int) -> Runs:
+        species = len(self._network.species)
+        starts = np.empty((count, species))
+        if self._starts.is_random:
+            for k in range(count):
+                starts[k] = self._starts.counts(self._starts.changer(first + k)).T
+        else:
+            starts[:] = self._starts.counts().T
+        return Runs(
+            key=int(seed_key(self._options.seed or 0).view(np.int64)),
+            first=first,
+            parameters=self._source.parameters,
+            changes=self._source.changes,
+            times=np.append(self._plan.times, np.nan),
+            starts=starts,
+            counts=np.empty((count, len(self._plan.times), species)),
+            state=_aligned((COUNTS + species) * width, np.float64),
+            streams=_aligned(4 * LANES, np.uint64),
+            draws=_aligned(2 * BLOCK, np.float64),
+            run_in=np.zeros(width, dtype=np.uint64),
+            next_output=np.zeros(width, dtype=np.uint64),
+            tally=np.zeros(5, dtype=np.int64),
+        )
+
+    def _measure(self, counts: np.ndarray) -> np.ndarray:
+        """The quantities, as [run, time, place, quantity]."""
+        if self._quantities == [Count(species) for species in range(counts.shape[2])]:
+            return counts[:, :, None, :]
+        values = np.empty((*counts.shape[:2], 1, len(self._quantities)))
+        timeless = Evaluator.of(self._network, State(counts.transpose(2, 0, 1)))
+        for k, quantity in enumerate(self._quantities):
+            if not contains(quantity, (Time, Series)):
+                values[:, :, 0, k] = timeless.at_locations(quantity)
+                continue
+            for output, time in enumerate(self._plan.times):
+                evaluator = Evaluator.of(self._network, State(counts[:, output].T, time))
+                values[:, output, 0, k] = evaluator.at_locations(quantity)
+        return values
+
+
+class _Watch:
+    """Watches for an explosion in each run that outlasts a call of the kernel."""
+
+    def __init__(self, network: Network, end: float) -> None:
+        self._watches = defaultdict[int, GrowthWatch](lambda: GrowthWatch(network, end))
+        self._jumps = Counter[int]()
+
+    def look(self, run: int, state: State) -> None:
+        self._jumps[run] += _JUMPS_IN_A_CALL
+        if self._watches[run].is_due(self._jumps[run]):
+            self._watches[run].look(self._jumps[run], state)
+
+
+def _aligned(size: int, dtype: type) -> np.ndarray:
+    """Zeros that start on a cache line, since a vector that straddles two costs double."""
+    spare: np.ndarray = np.zeros(size + 8, dtype=dtype)
+    return spare[-spare.ctypes.data % 64 // 8 :][:size]

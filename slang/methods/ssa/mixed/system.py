@@ -1,0 +1,65 @@
+"""Which networks the direct method suits, and their form with the space taken out."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from slang.network.expressions import ZERO, Apply, Count, EdgeSum, Expr, Number, Param, Total, rewrite, walk
+from slang.network.hoist import hoist_constants
+from slang.network.records import Network, Reaction
+
+# Beyond these, updating only the rates that a jump changes is quicker, and so is compiling.
+_MOST_REACTIONS = 48
+_MOST_SPECIES = 48
+_MOST_NODES = 400
+
+
+def is_suitable(network: Network) -> bool:
+    if network.space.size > 1 or network.space.degree.any() or network.events or network.has_timed_rates:
+        return False
+    if not 0 < len(_local_reactions(network)) <= _MOST_REACTIONS or len(network.species) > _MOST_SPECIES:
+        return False
+    system = without_space(network)
+    rates = [reaction.rate for reaction in system.reactions]
+    products = [reaction.rate for reaction in system.reactions if is_mass_action(reaction)]
+    constants = [
+        system.parameters[node.key].value.item() for node in walk(*products) if isinstance(node, Param)
+    ]
+    return sum(1 for _ in walk(*rates)) <= _MOST_NODES and all(0 <= value < np.inf for value in constants)
+
+
+def without_space(network: Network) -> Network:
+    """The network of a location that has no edges, with its constants worked out."""
+    reactions = tuple(replace(reaction, rate=alone(reaction.rate)) for reaction in _local_reactions(network))
+    return hoist_constants(replace(network, reactions=reactions))
+
+
+def alone(expr: Expr) -> Expr:
+    """What an expression comes to in a location that has no edges and no others beside it."""
+
+    def rule(node: Expr) -> Expr | None:
+        if isinstance(node, Total):
+            return alone(node.body)
+        return ZERO if isinstance(node, EdgeSum) else None
+
+    return rewrite(expr, rule)
+
+
+def is_mass_action(reaction: Reaction) -> bool:
+    """Whether a rate is a product with each reactant in it: then it is 0 without one, and never negative."""
+    nodes = set(walk(reaction.rate))
+    return all(map(_is_factor, nodes)) and all(
+        term.amount == 1 and Count(term.species) in nodes for term in reaction.reactants
+    )
+
+
+def _is_factor(node: Expr) -> bool:
+    if isinstance(node, Number):
+        return 0 <= node.value < np.inf
+    return isinstance(node, Count | Param) or (isinstance(node, Apply) and node.operator == "*")
+
+
+def _local_reactions(network: Network) -> list[Reaction]:
+    return [reaction for reaction in network.reactions if not reaction.per_edge]

@@ -1,0 +1,159 @@
+"""Compiles a job's formulas, and lays out the memory of a run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from slang.methods.base import Job
+from slang.methods.stochastic.agenda import DUE, HOLDING, WAITING
+from slang.methods.tau.channels import Reactions
+from slang.methods.tau.clock import Clocks
+from slang.methods.tau.formulas import READ_AFAR, WATCHED, Formulas, has_pairs
+from slang.methods.tau.sheet import Sheets
+from slang.methods.tau.source import Source
+from slang.methods.tau.state import Jumps, Leaps, Run, Step
+from slang.methods.tau.thresholds import ThresholdFinder
+from slang.network.expressions import Apply, EdgeSum, Expr, Number, Total, apply, contains, species_read, walk
+from slang.network.hoist import hoist_constants
+from slang.network.records import Event, Network, When
+
+DEFAULT_EPSILON = 0.03
+_LOCATION_EFFORT = 16
+
+
+class Builder:
+    def __init__(self, job: Job) -> None:
+        self._plan, self._epsilon = job.plan, job.options.leap or DEFAULT_EPSILON
+        network = self._network = hoist_constants(job.network)
+        self.whens = {k: e.trigger for k, e in enumerate(network.events) if isinstance(e.trigger, When)}
+        conditions = [when.condition for when in self.whens.values()]
+        self._compile_rates(Formulas(network))
+        self._quantities = Sheets(Source(Formulas(network), [each.value for each in job.plan.quantities]))
+        self._clocks = Clocks(network, [*(reaction.rate for reaction in network.reactions), *conditions])
+        self._thresholds = ThresholdFinder(network, list(self.whens.values()))
+        source = self._rates.source
+        read = species_read([*source.own, *source.on_edges, *(field.value for field in source.fields)])
+        self._is_read = np.isin(np.arange(len(network.species)), list(read))
+        self._largest_change = np.zeros(len(network.species))
+        np.maximum.at(self._largest_change, self.channels.species, np.abs(self.channels.amount))
+        self._readers = _readers(network, any(field.kind == READ_AFAR for field in source.fields))
+
+    def _compile_rates(self, formulas: Formulas) -> None:
+        network = self._network
+        reactions = Reactions(formulas)
+        self.channels = reactions.channels()
+        marks = {k: _mark(network.events[k], when) for k, when in self.whens.items()}
+        # Any one location can tell whether a plain condition on totals holds. All else is read everywhere.
+        everywhere = [marks[k] for k, when in self.whens.items() if when.is_local or _is_nested(marks[k])]
+        for expr in (*reactions.own, *everywhere):
+            formulas.at_location(expr)
+        for expr in reactions.on_edges:
+            formulas.on_edge(expr)
+        needed_everywhere = len(formulas.fields)
+        self._watched = np.array([formulas.field(mark, WATCHED) for mark in marks.values()], dtype=np.int64)
+        self._rates = Sheets(Source(formulas, reactions.own, reactions.on_edges))
+        is_sharp = _is_sharp(network, [*(reaction.rate for reaction in network.reactions), *everywhere])
+        self._tolerances = np.full(len(formulas.fields), math.inf)
+        self._tolerances[:needed_everywhere] = 0.0 if is_sharp else self._epsilon**2
+
+    def new_run(self) -> Run:
+        clock = self._clocks.new()
+        cells = (self._network.space.size, len(self._network.species))
+        return Run(
+            channels=self.channels,
+            rates=self._rates.new(clock.readings),
+            quantities=self._quantities.new(clock.readings),
+            clock=clock,
+            thresholds=self._thresholds.new(clock.readings),
+            step=self._new_step(cells, clock.readings),
+            jumps=self._new_jumps(),
+            leaps=self._new_leaps(cells),
+            counts=np.zeros(cells),
+            stream=np.zeros(4, dtype=np.uint64),
+            marks=np.zeros((len(self.whens), self._network.space.size)),
+            watched=self._watched,
+            is_local=np.array([when.is_local for when in self.whens.values()], dtype=bool),
+            times=np.append(self._plan.times, np.nan),
+            values=np.zeros(self._plan.shape),
+            epsilon=self._epsilon,
+        )
+
+    def assign(self, run: Run, values: Mapping[str, np.ndarray]) -> None:
+        """Give parameters new values."""
+        self._rates.assign(run.rates, values)
+        self._rates.assign(run.step.probe, values)
+        self._quantities.assign(run.quantities, values)
+        self._thresholds.sheets.assign(run.thresholds.margins, values)
+        self._clocks.sheets.assign(run.clock.roughness, values)
+        run.clock.calm_until = 0.0
+
+    def _new_step(self, cells: tuple[int, int], readings: np.ndarray) -> Step:
+        return Step(
+            is_read=self._is_read,
+            largest_change=self._largest_change,
+            probe=self._rates.new(readings),
+            flow_by_species=np.zeros(cells[1]),
+            pool_room=np.zeros(len(self.channels.weights)),
+            **_zeros(cells, "room", "gains", "losses", "leaped_flow", "response"),
+            **_zeros(len(self.channels.reaction), "ceilings", "spare"),
+        )
+
+    def _new_jumps(self) -> Jumps:
+        size, fields = self._network.space.size, len(self._tolerances)
+        effort = _LOCATION_EFFORT + np.diff(self.channels.first) + np.diff(self._rates.starts)
+        return Jumps(
+            first_reader=self._readers[0],
+            readers=self._readers[1],
+            tolerances=self._tolerances,
+            known=np.zeros((size, fields)),
+            held=np.zeros(fields),
+            peaks=np.zeros(fields),
+            tree=np.zeros(2 * size),
+            stale=np.zeros(size, dtype=np.int64),
+            is_stale=np.zeros(size, dtype=bool),
+            effort=effort,
+            full_effort=int(effort.sum()),
+        )
+
+    def _new_leaps(self, cells: tuple[int, int]) -> Leaps:
+        return Leaps(
+            weights=np.zeros((cells[0], len(self._tolerances))),
+            **_zeros(len(self.channels.reaction), "hazards", "whole_hazards", "fired", "fired_so_far"),
+            **_zeros(cells[0], "settled", "above", "below", "downward"),
+            **_zeros(cells, "counts_before", "seen_before", "counts_after"),
+        )
+
+
+def _zeros(shape: int | tuple[int, int], *names: str) -> dict[str, Any]:
+    return {name: np.zeros(shape) for name in names}
+
+
+def _mark(event: Event, when: When) -> Expr:
+    turned: Expr = Number(DUE)
+    if when.is_local and event.change.where is not None:
+        turned = apply("if", event.change.where, turned, Number(HOLDING))
+    return apply("if", when.condition, turned, Number(WAITING))
+
+
+def _is_nested(expr: Expr) -> bool:
+    return any(isinstance(node, Total) and contains(node.body, (Total, EdgeSum)) for node in walk(expr))
+
+
+def _is_sharp(network: Network, exprs: Iterable[Expr]) -> bool:
+    """Whether a small relative change in a total might be a large one in what reads it."""
+    sums = (Total, EdgeSum) if has_pairs(network) else (Total,)
+    operations = (node for node in walk(*exprs) if isinstance(node, Apply))
+    return any(node.operator not in ("+", "*", "/", "if") and contains(node, sums) for node in operations)
+
+
+def _readers(network: Network, are_needed: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The edges reversed, in compressed rows."""
+    if not are_needed:
+        return np.zeros(network.space.size + 1, dtype=np.int64), np.zeros(0, dtype=np.int32)
+    edges = network.space.edges
+    order = np.argsort(edges.targets, kind="stable")
+    return np.searchsorted(edges.targets[order], np.arange(network.space.size + 1)), edges.sources[order]

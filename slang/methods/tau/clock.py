@@ -1,0 +1,188 @@
+"""Time in the rates: what the series are at an instant, and how far a step may go without missing anything.
+
+Each part of a rate or a condition that reads the time and no count is bounded, for certain, over the span
+that is tried. A span is calm if all such parts vary little in it, bend less, and hide nothing.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from functools import reduce
+
+import numpy as np
+
+from slang.codegen.frame import Frame
+from slang.codegen.jit import subroutine
+from slang.methods.tau.formulas import Formulas, far_part, has_pairs
+from slang.methods.tau.sheet import Sheet, Sheets, evaluate
+from slang.methods.tau.source import Source, reading
+from slang.network.analysis import scope_of
+from slang.network.expressions import Apply, Count, Expr, Number, Series, Time, apply, contains, rewrite
+from slang.network.intervals import Bounds, Encloser
+from slang.network.records import Network, Scope
+
+_INSTANTS = 4
+"""The one that rates are read at, and the start, the middle and the end of a span."""
+_SMALL_BESIDE_PEAK = 1e-6
+_SMALL = 1e-15
+_MEASURES = 4
+
+
+class Clock(Frame):
+    knots: np.ndarray
+    """The times of all series, and then infinity."""
+    values: np.ndarray
+    """As [knot, series], like `slopes`."""
+    slopes: np.ndarray
+    readings: np.ndarray
+    roughness: Sheet
+    """For each part: its size, and three measures of how far the span is from calm."""
+    peaks: np.ndarray
+    calm_until: float = 0.0
+    width: float = 0.0
+
+
+class Clocks:
+    def __init__(self, network: Network, steering: Iterable[Expr]) -> None:
+        parts = dict.fromkeys(part for expr in steering for part in _Parts(network).of(expr))
+        scopes = {part: scope_of(part, network.parameters) for part, _ in parts}
+        own, on_edges = (
+            [
+                measure
+                for part, is_sharp in parts
+                if (scopes[part] == Scope.EDGE) == per_edge
+                for measure in _roughness(part, is_sharp, network)
+            ]
+            for per_edge in (False, True)
+        )
+        source = Source(Formulas(network), own, on_edges)
+        is_uniform = not source.fields and all(scope == Scope.GLOBAL for scope in scopes.values())
+        self.sheets = Sheets(source, 1 if is_uniform else None)
+        series = list(network.series.values())
+        knots = np.unique(np.concatenate([[0.0], *(each.times for each in series)]))
+        self._knots = np.append(knots, math.inf)
+        self._values, self._slopes = np.zeros((2, len(knots), len(series)))
+        for k, each in enumerate(series):
+            self._values[:, k] = [each.at(knot) for knot in knots]
+            self._slopes[:-1, k] = each.is_linear * np.diff(self._values[:, k]) / np.diff(knots)
+
+    def new(self) -> Clock:
+        readings = np.zeros((_INSTANTS, 1 + self._values.shape[1]))
+        sheet = self.sheets.new(readings)
+        return Clock(
+            knots=self._knots,
+            values=self._values,
+            slopes=self._slopes,
+            readings=readings,
+            roughness=sheet,
+            peaks=np.zeros(len(sheet.outputs) // _MEASURES),
+        )
+
+
+class _Parts:
+    """Finds the largest parts that read the time and no count. One is sharp if it is compared with a count,
+    or in any other way more than scaled by one or added to one."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._visited: set[tuple[Expr, bool]] = set()
+
+    def of(self, expr: Expr, is_sharp: bool = False) -> Iterator[tuple[Expr, bool]]:
+        if (expr, is_sharp) in self._visited or not contains(expr, (Time, Series)):
+            return
+        self._visited.add((expr, is_sharp))
+        expr = far_part(expr, self._network) or expr
+        is_on_pairs = has_pairs(self._network) and scope_of(expr, self._network.parameters) == Scope.EDGE
+        if not contains(expr, Count) and not is_on_pairs:
+            yield expr, is_sharp
+            return
+        is_sharp |= isinstance(expr, Apply) and expr.operator not in ("+", "*", "/", "if")
+        for child in expr.children:
+            yield from self.of(child, is_sharp)
+
+
+def _roughness(part: Expr, is_sharp: bool, network: Network) -> list[Expr]:
+    def at(instant: int, expr: Expr = part) -> Expr:
+        return rewrite(expr, lambda n: reading(n, network, instant) if isinstance(n, Time | Series) else None)
+
+    def known(node: Expr) -> Bounds | None:
+        # A span ends at the next knot, so a series is a straight line in it.
+        ends = (at(1, node), at(3, node)) if isinstance(node, Time | Series) else None
+        return ends and Bounds(apply("min", *ends), apply("max", *ends))
+
+    first, middle, last = map(at, (1, 2, 3))
+    low, high = Encloser(known)(part)
+    change = apply("abs", apply("-", last, first))
+    size = reduce(lambda a, b: apply("max", a, b), (apply("abs", value) for value in (first, middle, last)))
+    hidden = apply("-", apply("-", high, low), change)
+    bend = apply("abs", apply("-", apply("-", last, middle), apply("-", middle, first)))
+    weighted = (2.0 if is_sharp else 0.25, change), (4.0, hidden), (16.0, bend)
+    return [size, *(apply("*", Number(weight), measure) for weight, measure in weighted)]
+
+
+@subroutine
+def set_clock(clock: Clock, instant: int, time: float) -> None:
+    knot = _knot_before(clock, time)
+    clock.readings[instant, 0] = time
+    for series in range(clock.values.shape[1]):
+        rise = clock.slopes[knot, series] * (time - clock.knots[knot])
+        clock.readings[instant, 1 + series] = clock.values[knot, series] + rise
+
+
+@subroutine
+def _knot_before(clock: Clock, time: float) -> int:
+    before, after = 0, len(clock.knots) - 1
+    while after - before > 1:
+        middle = (before + after) // 2
+        before, after = (middle, after) if clock.knots[middle] <= time else (before, middle)
+    return before
+
+
+@subroutine
+def calm_until(clock: Clock, time: float, epsilon: float) -> float:
+    """The end of a calm span. Where a part jumps, that is the very first time with the new value."""
+    if not len(clock.peaks):
+        return math.inf
+    if time < clock.calm_until:
+        return clock.calm_until
+    calm = time
+    farthest = max(time + 4.0 * clock.width, np.nextafter(time, math.inf))
+    tried = rough = min(farthest, clock.knots[_knot_before(clock, time) + 1])
+    while calm < tried <= rough:
+        roughness = _roughness_of(clock, time, tried) / epsilon
+        if roughness <= 1.0:
+            calm = tried
+            _note_peaks(clock)
+        else:
+            rough = tried
+        tried = calm + (rough - calm) / 2.0
+        if 0.25 < roughness <= 1.0 or tried == rough:
+            break
+    clock.calm_until = calm if calm > time else rough
+    clock.width = max(clock.calm_until - time, clock.width / 4.0)
+    return clock.calm_until
+
+
+@subroutine
+def _roughness_of(clock: Clock, start: float, end: float) -> float:
+    """The worst measure, relative to its part's size. One that is NaN says nothing."""
+    last = max(start, np.nextafter(end, start))
+    set_clock(clock, 1, start)
+    set_clock(clock, 2, start + (last - start) / 2.0)
+    set_clock(clock, 3, last)
+    evaluate(clock.roughness)
+    worst, outputs = 0.0, clock.roughness.outputs
+    for part in range(len(clock.peaks)):
+        size = max(outputs[_MEASURES * part], _SMALL_BESIDE_PEAK * clock.peaks[part], _SMALL)
+        for measure in range(1, _MEASURES):
+            if outputs[_MEASURES * part + measure] > worst * size:
+                worst = outputs[_MEASURES * part + measure] / size
+    return worst
+
+
+@subroutine
+def _note_peaks(clock: Clock) -> None:
+    for part in range(len(clock.peaks)):
+        if clock.peaks[part] < clock.roughness.outputs[_MEASURES * part] < math.inf:
+            clock.peaks[part] = clock.roughness.outputs[_MEASURES * part]

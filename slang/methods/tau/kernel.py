@@ -1,0 +1,216 @@
+"""The steps of a run.
+
+A step has two stages of equal length. In each, the exact channels jump and the others leap at its end. In the
+second, rates see the time and the leaped counts as far ahead again as the first moved them. That makes it
+the trapezoidal rule of Anderson and Mattingly, which is of second order in means and in variances.
+No stage ends for an output: one that holds outputs is played again once its leaps are known.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy import uint64
+
+from slang.codegen.jit import inline, jit, subroutine
+from slang.methods.stochastic.agenda import DUE, HOLDING, WAITING
+from slang.methods.stochastic.generator import Stream, exponential, new_stream
+from slang.methods.tau.clock import calm_until, set_clock
+from slang.methods.tau.jumps import BAD_RATE, FINE, OVERDRAWN, begin_jumps, inspect, jump
+from slang.methods.tau.leaps import apply_leaps, draw_leaps, share_leaps
+from slang.methods.tau.planning import plan
+from slang.methods.tau.sheet import clear, copy, evaluate
+from slang.methods.tau.state import Run
+from slang.network.effects import LARGEST_COUNT
+
+PAUSED, FINISHED, EVENT_DUE, FAULTY, EXPLODED = range(5)
+
+_WORK_IN_A_CALL = 10_000_000
+_PATIENCE = 32
+"""Exact jumps may cost this many full updates before a new plan is made, since counts may have grown."""
+_LEAST_PATIENCE = 2_000
+
+
+@jit
+def start(run: Run, key: uint64, number: int) -> None:
+    """Begin a run, whose counts and parameters are in place."""
+    _keep(run, new_stream(key, number))
+    run.time = run.events = run.clock.calm_until = 0.0
+    run.output = run.steps = 0
+    run.step.longest, run.clock.width = math.inf, 1.0
+    clear(run.clock.peaks)
+    clear(run.marks)
+
+
+@jit
+def advance(run: Run, alarm: float) -> int:
+    """Take steps until there is something to report. `alarm` is the time of the next `at` event."""
+    run.work = 0
+    verdict = _see_real_state(run)
+    while run.output < len(run.values):
+        if _update_marks(run) or run.time >= alarm:
+            return EVENT_DUE
+        if verdict == BAD_RATE:
+            return FAULTY
+        if _largest(run.counts) > LARGEST_COUNT:
+            return EXPLODED
+        if run.work > _WORK_IN_A_CALL:
+            return PAUSED
+        verdict = _step(run, min(alarm, calm_until(run.clock, run.time, run.epsilon)))
+    return FINISHED
+
+
+@subroutine
+def _step(run: Run, stop: float) -> int:
+    """Returns a verdict on the real state after it, at which the rates have been worked out."""
+    begin = run.time
+    length = plan(run, min(stop - begin, run.step.longest))
+    end = stop if length == stop - begin else min(begin + length, stop)
+    patience = min(_LEAST_PATIENCE + _PATIENCE * run.jumps.full_effort, _WORK_IN_A_CALL)
+    run.steps += 1
+    run.work += 8 * run.jumps.full_effort
+    run.step.longest *= 2.0
+    stages = 2 if run.step.is_leaping or len(run.clock.peaks) else 1
+    span, until = length / stages, min(begin + length / 2.0, end) if stages == 2 else end
+    for stage in range(stages):
+        before = run.time, run.output, run.events
+        elapsed, verdict, firings = _stage(run, span, until, patience * (1 + 3 * stage))
+        span, until = elapsed, min(run.time + elapsed, end) if elapsed < span else end
+        is_last = stage == stages - 1 or verdict != FINE or run.output == len(run.values)
+        if is_last or _see_ahead(run, until) != FINE:
+            break
+    # A bad rate is the model's fault if a jump led to it. If a leap did, it may have gone too far.
+    found = verdict if verdict == OVERDRAWN else _see_real_state(run)
+    if found == OVERDRAWN or (found == BAD_RATE and verdict != BAD_RATE and firings > 1.0):
+        run.time, run.output, run.events = before
+        run.step.longest = elapsed / 2.0
+        copy(run.leaps.counts_before, run.counts)
+        return _see_real_state(run)
+    return found
+
+
+@subroutine
+def _stage(run: Run, length: float, end: float, patience: int) -> tuple[float, int, float]:
+    """Returns how long it lasted, why it ended, and how many firings were leaped."""
+    leaps, begin, events, firings = run.leaps, run.time, run.events, 0.0
+    first_stream = run.stream[0], run.stream[1], run.stream[2], run.stream[3]
+    copy(run.counts, leaps.counts_before)
+    copy(run.rates.counts, leaps.seen_before)
+    copy(run.rates.fields, leaps.weights)
+    elapsed, verdict, stream = _play(run, length, end, patience, not run.step.is_leaping, first_stream)
+    if run.step.is_leaping:
+        firings, stream = draw_leaps(run, elapsed, stream)
+        if not apply_leaps(run, leaps.fired, leaps.counts_after):
+            verdict = OVERDRAWN
+        if run.times[run.output] < run.time and verdict != OVERDRAWN:
+            run.time, run.events = begin, events
+            copy(leaps.counts_before, run.counts)
+            copy(leaps.seen_before, run.rates.counts)
+            evaluate(run.rates)
+            verdict = _play(run, length, end, patience, True, first_stream)[1]
+        for cell in range(run.counts.size):
+            after = leaps.counts_after.flat[cell]
+            run.rates.counts.flat[cell] = 2.0 * after - run.counts.flat[cell]
+            run.counts.flat[cell] = after
+        run.events += firings
+    _keep(run, stream)
+    return elapsed, verdict, firings
+
+
+@subroutine
+def _play(
+    run: Run, length: float, end: float, patience: int, records: bool, stream: Stream
+) -> tuple[float, int, Stream]:
+    """Make a stage's exact jumps. They are timed from its start, as it may be too short to show in `time`."""
+    begin, elapsed, verdict, limit = run.time, 0.0, FINE, run.work + patience
+    clear(run.leaps.hazards)
+    clear(run.leaps.settled)
+    begin_jumps(run)
+    while verdict == FINE and run.work < limit and elapsed < length:
+        wait, stream = exponential(stream)
+        elapsed = min(elapsed + wait / run.jumps.tree[1], length) if run.jumps.tree[1] > 0.0 else length
+        run.time = min(begin + elapsed, end) if elapsed < length else end
+        while records and run.times[run.output] < run.time:
+            if not _record(run, run.times[run.output] - begin):
+                return elapsed, OVERDRAWN, stream
+        if run.output == len(run.values) and not run.step.is_leaping:
+            break
+        if elapsed < length:
+            verdict, stream = jump(run, elapsed, stream)
+            run.events += 1.0
+    return elapsed, verdict, stream
+
+
+@subroutine
+def _record(run: Run, elapsed: float) -> bool:
+    """Measure the next output, which is so long into the stage. Returns whether no count is overdrawn."""
+    sheet, values = run.quantities, run.values[run.output]
+    run.events_recorded, is_good = run.events, True
+    if run.step.is_leaping:
+        run.events_recorded += share_leaps(run, elapsed)
+        is_good = apply_leaps(run, run.leaps.fired_so_far, sheet.counts)
+    else:
+        copy(run.counts, sheet.counts)
+    stage_time = run.clock.readings[0, 0]
+    set_clock(run.clock, 0, run.times[run.output])
+    evaluate(sheet)
+    set_clock(run.clock, 0, stage_time)
+    places, width = values.shape
+    for quantity in range(width):
+        total = 0.0
+        for here in range(len(run.counts)):
+            total += sheet.outputs[here * width + quantity]
+            values[here % places, quantity] = sheet.outputs[here * width + quantity]
+        if places == 1:
+            values[0, quantity] = total / len(run.counts)
+    run.output += 1
+    return is_good
+
+
+@inline
+def _see_real_state(run: Run) -> int:
+    copy(run.counts, run.rates.counts)
+    return _see(run, run.time)
+
+
+@inline
+def _see_ahead(run: Run, end: float) -> int:
+    """A rate may jump at the very end of a step, so look from just before it."""
+    return _see(run, np.nextafter(end, 0.0))
+
+
+@subroutine
+def _see(run: Run, time: float) -> int:
+    set_clock(run.clock, 0, time)
+    evaluate(run.rates)
+    verdict = FINE
+    for here in range(len(run.counts)):
+        verdict = max(verdict, inspect(run, here))
+    return verdict
+
+
+@inline
+def _update_marks(run: Run) -> bool:
+    """Returns whether a `when` is due."""
+    is_due = False
+    for when in range(len(run.watched)):
+        for here in range(len(run.counts) if run.is_local[when] else 1):
+            mark, now = run.marks[when, here], run.rates.fields[here, run.watched[when]]
+            if mark == WAITING or (mark == HOLDING and now == WAITING):
+                run.marks[when, here] = now
+                is_due |= now == DUE
+    return is_due
+
+
+@inline
+def _largest(counts: np.ndarray) -> float:
+    largest = 0.0
+    for cell in range(counts.size):
+        largest = max(largest, counts.flat[cell])
+    return largest
+
+
+@inline
+def _keep(run: Run, stream: Stream) -> None:
+    run.stream[0], run.stream[1], run.stream[2], run.stream[3] = stream

@@ -1,0 +1,109 @@
+"""The firings of the leaped channels: drawn at a stage's end, and shared out to the outputs within it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from slang.codegen.jit import inline, subroutine
+from slang.methods.stochastic.generator import Stream, new_stream, next_bits
+from slang.methods.tau.counts import binomial, count_before, poisson
+from slang.methods.tau.jumps import settle
+from slang.methods.tau.sheet import copy
+from slang.methods.tau.state import EXACT, Run
+
+
+@subroutine
+def draw_leaps(run: Run, elapsed: float, stream: Stream) -> tuple[float, Stream]:
+    """Draw how often each leaped channel has fired in the stage, and return the sum."""
+    leaps, firings = run.leaps, 0.0
+    for here in range(len(run.counts)):
+        settle(run, here, elapsed)
+    for channel in range(len(leaps.fired)):
+        leaps.fired[channel] = 0.0
+        if leaps.hazards[channel] > 0.0:
+            leaps.fired[channel], stream = poisson(leaps.hazards[channel], stream)
+            firings += leaps.fired[channel]
+    copy(leaps.hazards, leaps.whole_hazards)
+    bits, stream = next_bits(stream)
+    leaps.key = int(bits)
+    return firings, stream
+
+
+@subroutine
+def share_leaps(run: Run, elapsed: float) -> float:
+    """Find how many of the firings came before a time, and return the sum. It disturbs nothing in the run."""
+    leaps, firings = run.leaps, 0.0
+    for here in range(len(run.counts)):
+        for channel in range(run.channels.first[here], run.channels.first[here + 1]):
+            leaps.fired_so_far[channel] = 0.0
+            if run.step.ceilings[channel] != EXACT and leaps.fired[channel] > 0.0:
+                hazard = leaps.hazards[channel] + run.rates.outputs[channel] * (elapsed - leaps.settled[here])
+                stream = new_stream(np.uint64(leaps.key), channel)
+                part = hazard / leaps.whole_hazards[channel]
+                leaps.fired_so_far[channel] = count_before(leaps.fired[channel], part, stream)
+                firings += leaps.fired_so_far[channel]
+    return firings
+
+
+@subroutine
+def apply_leaps(run: Run, fired: np.ndarray, counts: np.ndarray) -> bool:
+    """Set `counts` to the run's, with these firings added. Returns whether none is overdrawn."""
+    channels = run.channels
+    copy(run.counts, counts)
+    for here in range(len(counts)):
+        for channel in range(channels.first[here], channels.first[here + 1]):
+            reaction = channels.reaction[channel]
+            if fired[channel] > 0.0 and channels.weights[reaction] < 0:
+                _apply_end(run, reaction, False, fired[channel], counts, here)
+                if channels.far_end[channel] >= 0:
+                    _apply_end(run, reaction, True, fired[channel], counts, int(channels.far_end[channel]))
+    for reaction in range(len(channels.weights)):
+        if channels.weights[reaction] >= 0:
+            _apply_pool(run, reaction, fired, counts)
+    is_good = True
+    for cell in range(counts.size):
+        is_good &= counts.flat[cell] >= 0.0
+    return is_good
+
+
+@inline
+def _apply_end(run: Run, reaction: int, far: bool, firings: float, counts: np.ndarray, place: int) -> None:
+    channels = run.channels
+    for term in range(channels.first_term[reaction], channels.first_term[reaction + 1]):
+        if channels.is_far[term] == far:
+            counts[place, channels.species[term]] += channels.amount[term] * firings
+
+
+@subroutine
+def _apply_pool(run: Run, reaction: int, fired: np.ndarray, counts: np.ndarray) -> None:
+    """Send each firing to another location, in two sweeps: to those numbered higher, and then lower.
+
+    All firings that a sweep has picked up have the same locations left to choose from, so it takes one
+    draw for each location and none for a pair.
+    """
+    leaps, field, size = run.leaps, run.channels.weights[reaction], len(counts)
+    stream = new_stream(np.uint64(leaps.key), len(fired) + reaction)
+    above = 0.0
+    for here in range(size - 1, -1, -1):
+        leaps.above[here] = above
+        above += leaps.weights[here, field]
+    carried = below = 0.0
+    for here in range(size):
+        weight, above = leaps.weights[here, field], leaps.above[here]
+        landing, stream = binomial(carried, _share(weight, above), stream)
+        leaving = fired[run.channels.first[here] + reaction] if above + below > 0.0 else 0.0
+        upward, stream = binomial(leaving, _share(above, below), stream)
+        _apply_end(run, reaction, False, leaving, counts, here)
+        _apply_end(run, reaction, True, landing, counts, here)
+        carried += upward - landing
+        leaps.downward[here], leaps.below[here] = leaving - upward, below
+        below += weight
+    for here in range(size - 1, -1, -1):
+        landing, stream = binomial(carried, _share(leaps.weights[here, field], leaps.below[here]), stream)
+        _apply_end(run, reaction, True, landing, counts, here)
+        carried += leaps.downward[here] - landing
+
+
+@inline
+def _share(part: float, rest: float) -> float:
+    return part / (part + rest) if part > 0.0 else 0.0

@@ -1,0 +1,112 @@
+"""A sheet is some compiled formulas, with the arrays that they read and write in every location."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from slang.codegen.cache import load_module
+from slang.codegen.callback import call
+from slang.codegen.frame import Frame
+from slang.codegen.jit import inline, subroutine
+from slang.methods.tau.formulas import SUMMED
+from slang.methods.tau.source import Source
+from slang.network.records import Scope
+
+
+class Sheet(Frame):
+    function: int
+    depth: int
+    kinds: np.ndarray
+    levels: np.ndarray
+    starts: np.ndarray
+    targets: np.ndarray
+    everywhere: np.ndarray
+    clock: np.ndarray
+    constants: np.ndarray
+    by_place: np.ndarray
+    by_edge: np.ndarray
+    counts: np.ndarray
+    """As [location, species]."""
+    fields: np.ndarray
+    """As [location, field]."""
+    totals: np.ndarray
+    outputs: np.ndarray
+
+
+class Sheets:
+    """Compiles a source, and makes sheets of it. `size` may be 1 for what is the same everywhere."""
+
+    def __init__(self, source: Source, size: int | None = None) -> None:
+        self.source = source
+        space = source.network.space
+        self._size = size or space.size
+        self.starts = space.edges.starts if source.reads_edges else np.zeros(self._size + 1, dtype=np.int64)
+        self.targets = np.array(space.edges.targets if source.reads_edges else (), dtype=np.int64)
+        self._outputs = self._size * len(source.own) + len(self.targets) * len(source.on_edges)
+        self._function = load_module(source.text).evaluate.address if self._outputs or source.fields else 0
+
+    def new(self, clock: np.ndarray) -> Sheet:
+        source, size = self.source, self._size
+        sheet = Sheet(
+            function=self._function,
+            depth=source.depth,
+            kinds=np.array([field.kind for field in source.fields], dtype=np.int64),
+            levels=np.array([field.level for field in source.fields], dtype=np.int64),
+            starts=np.array(self.starts),
+            targets=self.targets,
+            everywhere=np.arange(size),
+            clock=clock,
+            constants=np.empty((1, len(source.keys[Scope.GLOBAL]))),
+            by_place=np.empty((size, len(source.keys[Scope.LOCATION]))),
+            by_edge=np.empty((len(self.targets), len(source.keys[Scope.EDGE]))),
+            counts=np.zeros((size, len(source.network.species))),
+            fields=np.zeros((size, len(source.fields))),
+            totals=np.zeros(len(source.fields)),
+            outputs=np.zeros(self._outputs),
+        )
+        self.assign(sheet, {key: parameter.value for key, parameter in source.network.parameters.items()})
+        return sheet
+
+    def assign(self, sheet: Sheet, values: Mapping[str, np.ndarray]) -> None:
+        for scope, table in zip(Scope, (sheet.constants, sheet.by_place, sheet.by_edge), strict=True):
+            for slot, key in enumerate(self.source.keys[scope]):
+                if key in values:
+                    table[:, slot] = values[key]
+
+
+@inline
+def evaluate_level(sheet: Sheet, level: int, places: np.ndarray, count: int) -> None:
+    """Work out a level of fields in the first `count` places. The level `depth` is the outputs."""
+    fixed = sheet.clock, sheet.constants, sheet.by_place, sheet.by_edge, sheet.starts, sheet.targets
+    changing = sheet.counts, sheet.fields, sheet.totals, sheet.outputs
+    call(sheet.function, (level, places, count, *fixed, *changing))
+
+
+@subroutine
+def evaluate(sheet: Sheet) -> None:
+    """Work everything out from the counts and the clock."""
+    if not sheet.function:
+        return
+    for level in range(sheet.depth + 1):
+        evaluate_level(sheet, level, sheet.everywhere, len(sheet.everywhere))
+        for field in range(len(sheet.kinds)):
+            if sheet.levels[field] == level and sheet.kinds[field] == SUMMED:
+                total = 0.0
+                for here in range(len(sheet.fields)):
+                    total += sheet.fields[here, field]
+                sheet.totals[field] = total
+
+
+@subroutine
+def copy(source: np.ndarray, target: np.ndarray) -> None:
+    """Far quicker to compile than assigning to a slice."""
+    for k in range(source.size):
+        target.flat[k] = source.flat[k]
+
+
+@subroutine
+def clear(target: np.ndarray) -> None:
+    for k in range(target.size):
+        target.flat[k] = 0.0

@@ -1,0 +1,111 @@
+"""Everything about a run under way, and what all runs of a job share."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from slang.codegen.frame import Frame
+from slang.methods.tau.channels import Channels
+from slang.methods.tau.clock import Clock
+from slang.methods.tau.sheet import Sheet
+from slang.methods.tau.thresholds import Thresholds
+
+EXACT = -1.0
+"""The ceiling of a channel that fires one jump at a time."""
+
+
+class Step(Frame):
+    """The plan of a step. Arrays are by channel, or as [location, species]."""
+
+    is_read: np.ndarray
+    """For each species, whether a rate or a condition reads it."""
+    largest_change: np.ndarray
+    """For each species, the most that one firing changes it by."""
+    probe: Sheet
+    """The rates at counts a little lower."""
+    room: np.ndarray
+    """How far leaps may move a count."""
+    gains: np.ndarray
+    losses: np.ndarray
+    leaped_flow: np.ndarray
+    response: np.ndarray
+    flow_by_species: np.ndarray
+    ceilings: np.ndarray
+    """The highest rate that each leaped channel's step is good for, or `EXACT`."""
+    spare: np.ndarray
+    pool_room: np.ndarray
+    is_leaping: int = 0
+    longest: float = 0.0
+    """A limit that follows from a step that failed."""
+
+
+class Jumps(Frame):
+    """What exact jumps need, to update only the locations that they affect."""
+
+    first_reader: np.ndarray
+    readers: np.ndarray
+    """The locations with an edge to each."""
+    tolerances: np.ndarray
+    """For each field, how far its total may move, relatively, before all locations are updated."""
+    known: np.ndarray
+    """The fields, as their readers last saw them."""
+    held: np.ndarray
+    """The totals, as all locations last saw them."""
+    peaks: np.ndarray
+    """No value of a field is higher."""
+    tree: np.ndarray
+    """The locations' total exact rates are the leaves of this heap, and each other node sums its two."""
+    stale: np.ndarray
+    is_stale: np.ndarray
+    effort: np.ndarray
+    """What it costs to update each location."""
+    full_effort: int
+
+
+class Leaps(Frame):
+    """What the leaped channels do in a stage."""
+
+    hazards: np.ndarray
+    """The integral of each rate, up to its location's `settled` time."""
+    settled: np.ndarray
+    whole_hazards: np.ndarray
+    fired: np.ndarray
+    fired_so_far: np.ndarray
+    weights: np.ndarray
+    """The fields as the stage began."""
+    above: np.ndarray
+    below: np.ndarray
+    downward: np.ndarray
+    counts_before: np.ndarray
+    seen_before: np.ndarray
+    counts_after: np.ndarray
+    key: int = 0
+
+
+class Run(Frame):
+    channels: Channels
+    rates: Sheet
+    """Its counts are those that rates see, which in a second stage are ahead of the real ones."""
+    quantities: Sheet
+    clock: Clock
+    thresholds: Thresholds
+    step: Step
+    jumps: Jumps
+    leaps: Leaps
+    counts: np.ndarray
+    stream: np.ndarray
+    marks: np.ndarray
+    """The agenda's, as [when, location]."""
+    watched: np.ndarray
+    """The field of each `when`: the mark that it would give to a waiting location."""
+    is_local: np.ndarray
+    times: np.ndarray
+    """The output times, and then NaN."""
+    values: np.ndarray
+    epsilon: float
+    time: float = 0.0
+    output: int = 0
+    work: int = 0
+    steps: int = 0
+    events: float = 0.0
+    events_recorded: float = 0.0
