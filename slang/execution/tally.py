@@ -24,11 +24,11 @@ class Tally:
     @classmethod
     def of(cls, paths: np.ndarray) -> Tally:
         """The tally of `paths[run, ...]`."""
-        with np.errstate(all="ignore"):
-            origin = np.where(np.isfinite(paths[0]), paths[0], 0.0)
-            distances = paths - origin
-            offsets = distances.sum(axis=0)
-            squares = np.einsum("r...,r...->...", distances, distances) - offsets * (offsets / len(paths))
+        from slang.execution.tally_kernel import add_up
+
+        origin, offsets, squares = (np.zeros(paths.shape[1:]) for _ in range(3))
+        rows = np.ascontiguousarray(paths, dtype=float).reshape(len(paths), -1)
+        add_up(rows, origin.ravel(), offsets.ravel(), squares.ravel())
         return cls(len(paths), origin, offsets, squares)
 
     def __add__(self, later: Tally) -> Tally:

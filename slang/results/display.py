@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from html import escape
+from pathlib import PurePath
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,7 +21,7 @@ def heading(result: Result) -> str:
     """Such as "sir.sir, ssa, 1,000 runs, seed 1". It is empty for a result of unknown origin."""
     if result.provenance is None:
         return ""
-    parts = [result.provenance.model_name, result.provenance.method]
+    parts = [PurePath(result.provenance.model_name).name, result.provenance.method]
     if result.stats.get("runs", 1) > 1:
         parts.append(f"{result.stats['runs']:,} runs")
     if result.provenance.seed is not None:

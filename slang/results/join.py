@@ -14,6 +14,7 @@ def under(key: str, label: int, result: Result) -> Result:
     return Result(
         keys={key: np.array([label]), **result.keys},
         columns={name: values[None] for name, values in result.columns.items()},
+        stats=_unit(result),
         tables={name: under(key, label, table) for name, table in result.tables.items()},
     )
 
@@ -37,7 +38,11 @@ def join(parts: Sequence[Result], first_labels: np.ndarray | None = None) -> Res
         name: join([part.tables[name] for part in parts if name in part.tables], first_labels)
         for name in dict.fromkeys(name for part in parts for name in part.tables)
     }
-    return Result(keys, columns, tables=tables)
+    return Result(keys, columns, _unit(parts[0]), tables)
+
+
+def _unit(result: Result) -> dict[str, str]:
+    return {"unit": result.stats["unit"]} if "unit" in result.stats else {}
 
 
 def _union(each: Sequence[np.ndarray]) -> np.ndarray:

@@ -190,6 +190,7 @@ def _write_provenance(group: h5netcdf.Group, provenance: Provenance) -> None:
     _write_json(group, "parameters", dict(provenance.parameters))
     _write_json(group, "options", dict(provenance.options))
     _write_json(group, "agents", provenance.agents)
+    group.attrs["locations"] = provenance.locations
 
 
 def _read_provenance(group: h5py.Group) -> Provenance:
@@ -201,6 +202,7 @@ def _read_provenance(group: h5py.Group) -> Provenance:
         parameters=_read_json(group, "parameters"),
         options=_read_json(group, "options"),
         agents=tuple(_read_json(group, "agents")),
+        locations=_integer(group, "locations"),
     )
 
 

@@ -12,6 +12,7 @@ class Provenance:
     """What it takes to get the result again, data files aside. The two mappings fit in JSON.
 
     `agents` are the model's, in order. Pictures give them their colours, and draw other columns apart.
+    `locations` is the size of the space, or 0 if that is not known.
     """
 
     model_name: str
@@ -21,3 +22,4 @@ class Provenance:
     parameters: Mapping[str, Any]
     options: Mapping[str, Any]
     agents: tuple[str, ...] = ()
+    locations: int = 0

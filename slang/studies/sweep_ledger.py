@@ -142,4 +142,6 @@ def _by_parameter(joined: Result, points: Points, provenance: Provenance) -> Res
         for name, table in joined.tables.items()
         if points.values.keys().isdisjoint([*table.keys, *table.columns])
     }
-    return Result(keys, columns, {"swept": list(points.values)}, tables, provenance=provenance)
+    return Result(
+        keys, columns, {**joined.stats, "swept": list(points.values)}, tables, provenance=provenance
+    )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import numbers
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -39,7 +38,9 @@ class Points:
         return math.prod(self.shape)
 
     def __getitem__(self, number: int) -> dict[str, float]:
-        where = np.unravel_index(number, self.shape) if self.is_grid else [number] * len(self.values)
+        where: Sequence[Any] = (
+            np.unravel_index(number, self.shape) if self.is_grid else [number] * len(self.values)
+        )
         return {name: float(values[k]) for (name, values), k in zip(self.values.items(), where, strict=True)}
 
     def describe(self, number: int) -> str:
@@ -128,9 +129,16 @@ def _numbers(name: str, given: Any) -> np.ndarray:
     is_many = isinstance(given, Iterable) and getattr(given, "ndim", 1) > 0
     values = list(itertools.islice(given, MOST_POINTS + 1)) if is_many else [given]
     for value in values:
-        if not isinstance(value, numbers.Real | np.bool_) or not abs(value) < 1e308:
+        if not _is_finite(value):
             raise _wrong(f"`{name}` can't take the value {value!s:.40}", "a sweep is over finite numbers")
     return np.array(values, dtype=float)
+
+
+def _is_finite(value: Any) -> bool:
+    try:
+        return math.isfinite(value)
+    except (TypeError, OverflowError):
+        return False
 
 
 def _name(name: Any) -> str:

@@ -96,6 +96,12 @@ def test_maps_are_a_row_for_each_agent_on_one_scale():
     assert panels[0].yaxis_inverted()
 
 
+def test_an_observable_is_mapped_only_if_it_is_named():
+    result = made({"time": TIMES, "location": IDS}, ("I", "cases"), Lattice(2, 3))
+    assert [axes.get_title("left") for axes in result.plot(times=0).axes] == ["I"]
+    assert [axes.get_title("left") for axes in result.plot(times=0, columns="cases").axes] == ["cases"]
+
+
 def test_nodes_stand_at_their_coordinates():
     coordinates = np.column_stack([np.arange(6), np.arange(6) ** 2])
     result = made({"time": TIMES, "location": IDS}, geometry=Nodes(coordinates, np.array([[0, 5]])))
@@ -144,7 +150,7 @@ def test_a_table_of_points_is_scattered_over_each_parameter():
 
 @pytest.mark.parametrize(("key", "unit"), [("count", "probability"), ("distance", "correlation")])
 def test_a_table_of_a_method_is_drawn_over_its_own_key(key, unit):
-    axes = made({"time": TIMES, key: range(4)}).plot().axes[0]
+    axes = made({"time": TIMES, key: range(4)}, unit=unit).plot().axes[0]
     assert (labels(axes), legend(axes)) == ((key, unit), ["0", "2", "4", "6", "8"])
 
 

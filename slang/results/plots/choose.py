@@ -17,13 +17,14 @@ from slang.results.plots.lines import lines
 from slang.results.plots.maps import film, maps
 from slang.results.plots.scatter import scatter
 from slang.results.plots.style import quietly, save_figure
-from slang.results.plots.view import TABLE_UNITS, View, evenly, label_text
+from slang.results.plots.view import View, evenly, label_text
 from slang.results.result import Result
 
 _SNAPSHOTS = 5
 _MOST_SNAPSHOTS = 12
 _MOST_FRAMES = 201
 _FEWEST_FOR_HEATMAP = 4
+_TABLE_AXES = ("count", "distance")
 _BY_LOCATION = "run it with `--by location`"
 _NEEDS = {
     "series": ("a result over time", None),
@@ -49,7 +50,7 @@ def plot(
         raise UsageError("E1106", "there is nothing to draw")
     if times is not None:
         view = view.taking("time", _nearest(result, times))
-    chooser = _Chooser(result, view, has_times=times is not None)
+    chooser = _Chooser(result, view, has_columns=columns is not None, has_times=times is not None)
     with quietly():
         if path is not None and is_film:
             return chooser.film(kind, path)
@@ -60,13 +61,14 @@ def plot(
 
 
 class _Chooser:
-    def __init__(self, result: Result, view: View, has_times: bool) -> None:
+    def __init__(self, result: Result, view: View, has_columns: bool, has_times: bool) -> None:
         self._result = result
         self._view = view
+        self._has_columns = has_columns
         self._has_times = has_times
         self._swept = [key for key in view.keys if key in result.stats.get("swept", ())]
         self._is_table = "point" in view.keys and "swept" in result.stats and not self._swept
-        self._table_axes = [key for key in TABLE_UNITS if key in view.keys and key not in self._swept]
+        self._table_axes = [key for key in _TABLE_AXES if key in view.keys and key not in self._swept]
         # What the values are drawn against, other than the time: the parameters with most values first.
         self._axes = self._table_axes + sorted(self._swept, key=lambda key: -len(view.keys[key]))
 
@@ -77,7 +79,7 @@ class _Chooser:
             raise UsageError(
                 "E1106", "a GIF is a map through time, so it needs a result by location", hint=_BY_LOCATION
             )
-        return film(self._at_times(_MOST_FRAMES), self._result.geometry, path)
+        return film(self._mapped(self._at_times(_MOST_FRAMES)), self._result.geometry, path)
 
     def still(self, kind: str | None) -> Figure:
         if kind is not None:
@@ -116,8 +118,8 @@ class _Chooser:
             hint = did_you_mean(str(kind), KINDS) or f"the kinds are {', '.join(KINDS)}"
             raise UsageError("E1106", f"there is no kind of picture called `{kind}`", hint=hint)
         if not self._can_draw(kind):
-            need, hint = _NEEDS[kind]
-            raise UsageError("E1106", f"a `{kind}` picture needs {need}", hint=hint)
+            need, remedy = _NEEDS[kind]
+            raise UsageError("E1106", f"a `{kind}` picture needs {need}", hint=remedy)
 
     def _at_times(self, count: int) -> View:
         """At the times asked for, or else at so many, spread evenly. One alone is the last."""
@@ -133,10 +135,13 @@ class _Chooser:
         if len(view.keys["time"]) > _MOST_SNAPSHOTS:
             message = f"a panel of maps has room for {_MOST_SNAPSHOTS} times"
             raise UsageError("E1106", message, hint="choose fewer, or write a .gif")
-        return maps(view, self._result.geometry)
+        return maps(self._mapped(view), self._result.geometry)
+
+    def _mapped(self, view: View) -> View:
+        return view if self._has_columns else view.of_agents()
 
     def _spacetime(self) -> Figure:
-        view = self._view
+        view = self._mapped(self._view)
         if isinstance(self._result.geometry, Lattice):
             view = replace(view, keys={**view.keys, "location": np.arange(len(view.keys["location"]))})
             return heatmaps(view, "location", "time")

@@ -39,7 +39,8 @@ def lines(view: View, x: str) -> Figure:
     for key in shaded:
         view = view.ascending(key)
     view = _thinned(_thinned(view, crowd, _MOST_THIN_LINES), shaded, _MOST_SHADES)
-    shades = [", ".join(map(label_text, each)) for each in itertools.product(*map(view.keys.get, shaded))]
+    combinations = itertools.product(*(view.keys[key] for key in shaded))
+    shades = [", ".join(map(label_text, labels)) for labels in combinations]
     shape = (len(shades), -1, len(view.keys[x]))
     columns = [view.arranged(c, [*shaded, *crowd, x]).map(lambda a: a.reshape(shape)) for c in view.columns]
     groups = [[column] for column in columns] if shaded else _by_unit(columns)
@@ -127,7 +128,8 @@ class _Pen:
             axes.autoscale_view()
             return Line2D([], [], color=colour, linewidth=2)
         if self.has_bands and column.spread:
-            axes.fill_between(x, *column[0].band, color=colour, alpha=0.18, linewidth=0)
+            low, high = column[0].band
+            axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
         is_marked = len(x) == 1 or (self.key != "time" and len(x) <= _MOST_MARKED_POINTS)
         marker = "o" if is_marked else ""
         return axes.plot(

@@ -64,7 +64,7 @@ def colours(names: Sequence[str]) -> dict[str, str]:
 def ramp(colour: str, lightest: float = 0.04) -> Colormap:
     """From nearly white through a colour to a dark shade of it, so that it reads without seeing the hue."""
     rgb = np.array(to_rgb(colour))
-    stops = [(0.0, 1 - lightest * (1 - rgb)), (0.65, rgb), (1.0, 0.45 * rgb)]
+    stops = [(0.0, tuple(1 - lightest * (1 - rgb))), (0.65, tuple(rgb)), (1.0, tuple(0.45 * rgb))]
     return LinearSegmentedColormap.from_list("ramp", stops).with_extremes(bad=MISSING)
 
 

@@ -20,7 +20,10 @@ Brush = Callable[[np.ndarray], list[Artist]]
 """Shows these values, one per location, in place of the last. It gives the artists that changed."""
 
 _FLATTEST = 4.0
-_MOST_NAMED_NODES = 20
+_MOST_NAMED_NODES = 60
+_MOST_NAMED_PLACES = 20
+"""Fewer, since nodes at their coordinates may crowd, and can be told by where they are."""
+_MOST_LINKS_A_NODE = 12
 _MOST_OUTLINED_NODES = 1000
 _MOST_VECTOR_SHAPES = 3000
 _MOST_LINKS = 10_000
@@ -48,9 +51,8 @@ class _Cells:
         self.axis_names = ("col", "row" if lattice.rows > 1 else "")
 
     def prepare(self, axes: Axes, scale: ScalarMappable, inches: float) -> Brush:
-        image = axes.imshow(
-            np.zeros(self._shape), cmap=scale.cmap, norm=scale.norm, aspect="auto", origin="upper"
-        )
+        image = axes.imshow(np.zeros(self._shape), cmap=scale.cmap, aspect="auto", origin="upper")
+        image.set_norm(scale.norm)
         # Sharp cells where they can be seen, and no moiré where they can't.
         image.set_interpolation("nearest" if max(self._shape) < 100 * inches else "antialiased")
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=ROUND_STEPS))
@@ -68,11 +70,13 @@ class _Cells:
 class _Graph:
     def __init__(self, nodes: Nodes, ids: np.ndarray) -> None:
         self._ids = ids
-        self._links = nodes.links
+        is_tangle = len(nodes.links) > _MOST_LINKS_A_NODE * len(ids)
+        self._links = nodes.links[evenly(len(nodes.links), 0 if is_tangle else _MOST_LINKS)]
+        self._is_named = len(ids) <= (_MOST_NAMED_NODES if nodes.coordinates is None else _MOST_NAMED_PLACES)
         if nodes.coordinates is None:
             from slang.results.plots.positions import lay_out
 
-            self._positions = lay_out(len(ids), nodes.links)
+            self._positions = lay_out(len(ids), self._links if is_tangle else nodes.links)
             self.axis_names = ("", "")
         else:
             self._positions = nodes.coordinates
@@ -83,16 +87,13 @@ class _Graph:
         self._corners = (low + high - extent) / 2, (low + high + extent) / 2
         self.aspect = float(extent[1] / extent[0])
 
-    @property
-    def _is_named(self) -> bool:
-        return len(self._ids) <= _MOST_NAMED_NODES
-
     def prepare(self, axes: Axes, scale: ScalarMappable, inches: float) -> Brush:
         count = len(self._ids)
         diameter = float(np.clip(0.45 * 72 * inches * np.sqrt(self.aspect / count), 1.0, 13.0))
         self._draw_links(axes)
         dots = axes.scatter(
-            *self._positions.T,
+            self._positions[:, 0],
+            self._positions[:, 1],
             s=diameter**2,
             edgecolors=FAINT_INK,
             linewidths=0.3 if count <= _MOST_OUTLINED_NODES else 0,
@@ -109,7 +110,7 @@ class _Graph:
         def brush(values: np.ndarray) -> list[Artist]:
             order = np.argsort(values, kind="stable")  # Where nodes overlap, the fuller one shows.
             dots.set_offsets(self._positions[order])
-            dots.set_facecolor(scale.to_rgba(values[order]))
+            dots.set(facecolor=scale.to_rgba(values[order]))
             return [dots, *names]
 
         return brush
@@ -118,7 +119,7 @@ class _Graph:
         count = len(self._links)
         axes.add_collection(
             LineCollection(
-                list(self._positions[self._links[evenly(count, _MOST_LINKS)]]),
+                list(self._positions[self._links]),
                 colors=MISSING,
                 linewidths=0.7 if count < 300 else 0.3,
                 alpha=float(np.clip(10 / np.sqrt(count + 1), 0.1, 1)),
@@ -136,7 +137,7 @@ class _Graph:
                 textcoords="offset points",
                 ha="center",
                 va="bottom",
-                fontsize=SMALL - 3,
+                fontsize=min(SMALL - 2, 0.5 * diameter),
                 color=INK,
                 in_layout=False,
             )

@@ -15,9 +15,6 @@ from slang.results.display import heading
 from slang.results.plots.style import colours
 from slang.results.result import Result
 
-TABLE_UNITS = {"count": "probability", "distance": "correlation"}
-"""The keys of the methods' own tables, and what the values over each are."""
-
 _SPREAD = re.compile(r"(?P<of>.+)\.(sd|q(?P<level>[0-9][0-9.]*(e-[0-9]+)?))")
 
 
@@ -75,6 +72,11 @@ class View:
     @property
     def title(self) -> str:
         return "; ".join(filter(None, self.remarks))
+
+    def of_agents(self) -> View:
+        return replace(
+            self, columns=tuple(column for column in self.columns if column.is_agent) or self.columns
+        )
 
     def remarking(self, remark: str) -> View:
         return replace(self, remarks=(*self.remarks, remark))
@@ -161,11 +163,9 @@ def _spread(result: Result, name: str) -> tuple[tuple[np.ndarray, ...], str]:
 
 
 def _unit(result: Result) -> str:
-    for key, unit in TABLE_UNITS.items():
-        if key in result.keys and key not in result.stats.get("swept", ()):
-            return unit
-    if result.provenance is None:
-        return "value"
-    if "location" in result.keys:
+    """What the values of the agents' columns are. A method's table says so itself."""
+    if "unit" in result.stats or result.provenance is None:
+        return result.stats.get("unit", "value")
+    if "location" in result.keys or result.provenance.locations == 1:
         return "count"
     return "total count" if result.provenance.options.get("total") else "count per location"
