@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -42,15 +42,24 @@ class Stiffness:
     def inverter(self, state: State) -> Inverter:
         diffusions = self._diffusions(state)
         is_exact = self._is_reaction_diffusion and all(each.is_exact for each in diffusions.values())
-        if not is_exact and self._can_factorise:
-            return sparse_inverter(self._jacobian.sparse(state), self._jacobian.is_complete)
         blocks = self._jacobian.blocks(state, self._others)
         speed = _norm(blocks)
 
+        @cache
+        def factorised() -> Inverter:
+            return sparse_inverter(self._jacobian.sparse(state), self._jacobian.is_complete)
+
         def invert(gamma: float) -> Inverse:
-            spreads = {species: diffusion.inverse(gamma) for species, diffusion in diffusions.items()}
             is_mild = gamma * speed <= _MILD
+            is_direct = is_exact and is_mild
+            if not is_direct and self._can_factorise:
+                return factorised()(gamma)
             react = np.copy if is_mild else _eliminate(blocks, gamma, self._shape[0])
+            spreads = {
+                species: diffusion.inverse(gamma)
+                for species, diffusion in diffusions.items()
+                if is_direct or gamma * sum(diffusion.rates) > _MILD
+            }
 
             def solve(vector: np.ndarray) -> np.ndarray:
                 values = react(vector.reshape(self._shape))
@@ -58,7 +67,7 @@ class Stiffness:
                     values[species] = spread(values[species])
                 return values.ravel()
 
-            return Inverse(solve, max(gamma * speed, 1e-3) if is_exact and is_mild else np.inf)
+            return Inverse(solve, max(gamma * speed, 1e-3) if is_direct else np.inf)
 
         return invert
 

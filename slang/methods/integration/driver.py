@@ -21,9 +21,6 @@ from slang.methods.integration.triggers import earliest
 from slang.methods.options import Options
 from slang.network.records import Network
 
-_WORTH_GOING_IMPLICIT = 150
-"""An implicit start costs about as much as this many explicit steps."""
-
 
 class Integrator:
     """Steps explicitly until a problem shows itself stiff, and then implicitly up to the next restart."""
@@ -94,7 +91,8 @@ class Integrator:
         self._size_at_start = self._size_at_start or size
         if self._first_step == math.inf:
             self._first_step = min(0.01 * self._end, 0.01 * size / speed if size and speed > 0 else math.inf)
-        self._stepper = Explicit(self._system, t, y, slope, self._first_step, self._was_stiff)
+        explicit = self._problem.explicit or Explicit
+        self._stepper = explicit(self._system, t, y, slope, self._first_step, self._was_stiff)
         return self._stepper
 
     def _step(self, stepper: Stepper, until: float) -> Stepper:
@@ -102,7 +100,7 @@ class Integrator:
         if (
             isinstance(stepper, Explicit)
             and stepper.is_stiff
-            and limit - stepper.t > _WORTH_GOING_IMPLICIT * stepper.h
+            and limit - stepper.t > stepper.worth_going_implicit * stepper.h
         ):
             stepper = self._stepper = Implicit(self._system, stepper.t, stepper.y, stepper.h)
         try:

@@ -37,6 +37,9 @@ _STIFF_STEPS = 12
 
 
 class Explicit(Stepper):
+    worth_going_implicit = 150
+    """The implicit stepper's start costs about as much as this many steps."""
+
     def __init__(
         self, system: System, t: float, y: np.ndarray, slope: np.ndarray, h: float, was_stiff: bool
     ) -> None:
@@ -52,35 +55,38 @@ class Explicit(Stepper):
         return self._held_back >= _STIFF_STEPS or self.forced >= _STIFF_STEPS
 
     def step(self, limit: float) -> None:
-        slopes = self._slopes
-        slopes[0] = slopes[6]
+        self._slopes[0] = self._slopes[6]
         growth = np.inf
         while True:
             end = self._end_of_step(limit)
             h = end - self.t
-            inner, trial = self._stages(h)
-            allowed = self.system.tolerance.of(np.maximum(np.abs(self.y), np.abs(trial)))
-            error = excess((h * _ERROR) @ slopes, allowed)
+            trial, error, is_held = self._attempt(h)
             if self._accepts(error, end):
                 break
             self.h, growth = h * step_factor(error, 3), 1.0
         proposed = h * min(growth, step_factor(error, 4))
         self.h = max(proposed, self.h) if end == limit and error < 0.5 else proposed
-        # The last two stages are at one time, so their difference probes the fastest mode.
-        is_held = h * excess(slopes[6] - slopes[5], allowed) > 0.8 * excess(trial - inner, allowed)
         self._held_back = min(self._held_back + 1, 2 * _STIFF_STEPS) if is_held else self._held_back * 3 // 4
         if self.system.problem.nonnegative:
             np.maximum(trial, 0, out=trial)
         self.before, self._start, self.t, self.y = self.t, self.y, end, trial
 
-    def _stages(self, h: float) -> tuple[np.ndarray, np.ndarray]:
-        """Fill in the slopes, and give the last two states, of which the second is the step's result."""
-        inner = trial = self.y
+    def _attempt(self, h: float) -> tuple[np.ndarray, float, bool]:
+        """The state after a step, its error, and whether stability bounds the step.
+
+        It reads the first of the slopes, and leaves the one at the new state last.
+        """
+        slopes, inner, trial = self._slopes, self.y, self.y
         for k, (node, row) in enumerate(zip(_NODES, _STAGES, strict=True), start=1):
-            inner, trial = trial, (h * row) @ self._slopes[:k]
+            inner, trial = trial, (h * row) @ slopes[:k]
             trial += self.y
-            self._slopes[k] = self.system.rhs(self.t + node * h, trial)
-        return inner, trial
+            slopes[k] = self.system.rhs(self.t + node * h, trial)
+        allowed = self.system.tolerance.of(np.maximum(np.abs(self.y), np.abs(trial)))
+        # The last two stages are at one time, so their difference probes the fastest mode. They can both miss
+        # a narrow stiff layer, which shows as a step that goes nowhere although its slope is steep.
+        is_held = h * excess(slopes[6] - slopes[5], allowed) > 0.8 * excess(trial - inner, allowed)
+        is_held = is_held or h * excess(slopes[0], allowed) > 4 * excess(trial - self.y, allowed)
+        return trial, excess((h * _ERROR) @ slopes, allowed), is_held
 
     def _interpolate(self, t: float) -> np.ndarray:
         h = self.t - self.before

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from slang.network.expressions import Expr
 from slang.network.records import Change
+
+if TYPE_CHECKING:
+    from slang.methods.integration.explicit import Explicit
 
 Derivative = Callable[[float, np.ndarray], np.ndarray]
 
@@ -42,6 +45,8 @@ class Problem:
     may leave out couplings through sums over the whole vector."""
     inverter: Callable[[float, np.ndarray], Inverter] | None = None
     """For a large problem whose structure gives something better than a factorisation of `jacobian`."""
+    explicit: type[Explicit] | None = None
+    """Another explicit formula, where one suits the equations better."""
     check: Callable[[float, np.ndarray], None] | None = None
     """Called at each start and after each step, and before the solver gives up. It may raise."""
     redo: Callable[[np.ndarray, np.ndarray], np.ndarray | None] | None = None
