@@ -1,1 +1,21 @@
 """Slang: a modelling language and compiler for populations on location graphs."""
+
+from slang.diagnostics import DataError, MethodError, ModelError, SlangError, SolveError, UsageError
+from slang.model import Model, load, parse, read
+from slang.results.result import Result
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "DataError",
+    "MethodError",
+    "Model",
+    "ModelError",
+    "Result",
+    "SlangError",
+    "SolveError",
+    "UsageError",
+    "load",
+    "parse",
+    "read",
+]

@@ -180,7 +180,7 @@ def test_a_run_depends_on_the_seed_and_its_number_alone(method):
 
 
 def test_another_process_gives_the_same_runs():
-    command = "-m slang run std:sir_12x12 --runs 4 --seed 5 --until 20 --threads".split()
+    command = ["-m", "slang", "run", "std:sir_12x12", "--runs", "4", "--seed", "5", "--threads"]
     outputs = [
         subprocess.run([sys.executable, *command, n], capture_output=True, check=True).stdout for n in "18"
     ]
@@ -204,7 +204,8 @@ def test_the_last_time_is_kept(method):
 def test_a_self_loop_is_no_edge(method, tmp_path):
     (tmp_path / "loop.csv").write_text("from,to\na,a\n")
     (tmp_path / "loop.sir").write_text(
-        'space graph("loop.csv"); agent S = (infect, sum(nb.S + nb.I)).I; agent I; init S[1]; observe k = degree'
+        'space graph("loop.csv"); agent S = (infect, sum(nb.S + nb.I)).I; agent I\n'
+        "init S[1]; observe k = degree"
     )
     result = solve(slang.load(tmp_path / "loop.sir"), method, until=10, runs=10)
     assert (result["S"][-1], result["k"][-1]) == (1, 0)

@@ -78,10 +78,8 @@ def provenance_of(program: Program, request: Request, network: Network) -> Prove
         if name not in (*SPREADING_OPTIONS, "seed") and value is not None and value != ()
     }
     agents = tuple(dict.fromkeys(species.agent for species in network.species if not species.is_counter))
-    source = program.source
-    return Provenance(
-        source.name, source.text, request.method, request.options.seed, parameters, recorded, agents
-    )
+    name, text, seed = program.source.name, program.source.text, request.options.seed
+    return Provenance(name, text, request.method, seed, parameters, recorded, agents, network.space.size)
 
 
 def _as_json(value: Any) -> Any:

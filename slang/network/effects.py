@@ -68,7 +68,7 @@ class Changer:
         arrivals: list[tuple[Destination, np.ndarray]] = []
         claimed: dict[int, np.ndarray] = {}
         for effect, value in zip(change.effects, values, strict=True):
-            self._check(effect, value, places, state.time)
+            self.check(effect, value, places, state.time)
             if isinstance(effect, SetParameter):
                 self._set_parameter(effect.key, value, places, state)
             elif isinstance(effect, SetCount):
@@ -84,7 +84,7 @@ class Changer:
                 shares = np.array([evaluator.at_locations(share) for share in destination.shares])
                 state.counts[_block(destination.species, places)] += self._spread(arriving, shares)
 
-    def _check(self, effect: Effect, value: np.ndarray, places: np.ndarray, time: float) -> None:
+    def check(self, effect: Effect, value: np.ndarray, places: np.ndarray, time: float) -> None:
         if isinstance(effect, SetParameter):
             what, fine, need = f"`{effect.key}`", np.isfinite(value), "a finite number"
         elif isinstance(effect, Transfer) and not effect.by_count:

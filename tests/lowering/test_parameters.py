@@ -67,7 +67,11 @@ def test_a_transfer_keeps_indices_and_draws_evenly():
 
 
 def test_an_event_reads_everything_before_it_writes():
-    model = "param a = 1, b = 2; agent X, Y; init X[5]; at 1: a = b, b = a, X = Y, Y = X; observe v = 10 * a + b + 100 * Y"
+    model = """
+        param a = 1, b = 2; agent X, Y; init X[5]
+        at 1: a = b, b = a, X = Y, Y = X
+        observe v = 10 * a + b + 100 * Y
+    """
     assert last(model, "v") == 521
 
 

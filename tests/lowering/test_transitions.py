@@ -69,7 +69,11 @@ def test_a_guard_keeps_an_index_in_range(last):
 
 
 def test_every_sender_meets_every_receiver():
-    model = "set age = {a, b}; agent S(i: age) = infect?.I(i); agent I(i: age) = (infect!, if i == a then 2 else 3).I(i)"
+    model = """
+        set age = {a, b}
+        agent S(i: age) = infect?.I(i)
+        agent I(i: age) = (infect!, if i == a then 2 else 3).I(i)
+    """
     assert reactions(model) == [
         "S(a) + I(a) -> 2 I(a) rate 2 * S(a) * I(a)",
         "S(b) + I(a) -> I(a) + I(b) rate 2 * S(b) * I(a)",

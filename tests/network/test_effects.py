@@ -15,7 +15,10 @@ def start(text, random):
 
 @pytest.mark.parametrize("size", [10, 4_000_000_000])
 def test_a_count_is_drawn_evenly_over_individuals(size):
-    model = f"set g = 1..2; agent S(k: g), I(k: g); init S(k: g)[k * {size}]; init S -> I with count {size} where true"
+    model = f"""
+        set g = 1..2; agent S(k: g), I(k: g)
+        init S(k: g)[k * {size}]; init S -> I with count {size} where true
+    """
     first, second = start(model, np.random.default_rng(1))[2:]
     variance = size * (1 / 3) * (2 / 3) * (2 * size) / (3 * size - 1)
     assert (first + second == size).all()
@@ -32,7 +35,10 @@ def test_a_probability_is_binomial_at_random_and_a_share_on_average():
 
 
 def test_transfers_in_one_event_take_from_those_who_were_there_before():
-    model = "agent S, I, R; init S[100] || I[10]\nat 1: S -> I with probability 0.5, S -> R with probability 0.25, I -> R with probability 1"
+    model = """
+        agent S, I, R; init S[100] || I[10]
+        at 1: S -> I with probability 0.5, S -> R with probability 0.25, I -> R with probability 1
+    """
     network = slang.parse(model).network
     state = Changer(network).start()
     Changer(network).apply(network.events[0].change, state)
