@@ -173,9 +173,9 @@ class _ClusterPool:
 
     def collect(self, number: int) -> Any:
         with _reporting():
-            outcome = self._futures.pop(number).result()
-        if isinstance(outcome, SlangError):
-            raise outcome
+            outcome, fault = self._futures.pop(number).result()
+        if fault is not None:
+            raise fault
         return outcome
 
     def close(self) -> None:
@@ -204,8 +204,8 @@ class _Parcel:
             return self._task
 
 
-def _perform(parcel: _Parcel, number: int) -> Any:
-    """On a worker. A fault of the model is an outcome, which Dask would otherwise log as a crash."""
+def _perform(parcel: _Parcel, number: int) -> tuple[Any, SlangError | None]:
+    """On a worker: the outcome, or a fault of the model, which Dask would log as a crash if it were raised."""
     worker = distributed.get_worker()
     state = worker.state.tasks[worker.get_current_task()]
 
@@ -214,9 +214,9 @@ def _perform(parcel: _Parcel, number: int) -> Any:
             raise distributed.Reschedule
 
     try:
-        return parcel.unpack()(number, Monitor(stop_if_unwanted))
+        return parcel.unpack()(number, Monitor(stop_if_unwanted)), None
     except SlangError as error:
-        return error
+        return None, error
 
 
 def _version() -> str:

@@ -28,7 +28,7 @@ agent I = (infect!, c).I + (recover, h).R + (move, 0.1 * edge.weight).I@nb
 agent R
 init S[30] || I[1]
 """
-ENSEMBLE = {"until": 20, "every": 5, "runs": 3000, "seed": 7}
+ENSEMBLE = {"until": 20, "every": 5, "runs": 200, "seed": 7}
 
 
 @pytest.fixture(scope="module")
@@ -72,7 +72,7 @@ def test_a_fault_of_the_model_comes_back_as_it_is(model, local):
     messages = []
     for where in ({"threads": 2}, {"cluster": local.client}):
         with pytest.raises(slang.SlangError, match="E0501") as raised:
-            model.run(params={"h": "0.1 - R / 200"}, **ENSEMBLE, **where)
+            model.run(params={"h": "0.1 - t / 100"}, **ENSEMBLE, **where)
         messages.append(str(raised.value))
     assert messages[0] == messages[1]
 

@@ -56,8 +56,8 @@ def lines(view: View, x: str) -> Figure:
             _draw_shades(axes, pen, first, shades, ", ".join(shaded))
         else:
             _draw_together(axes, pen, group)
-        title = first.name if shaded and first.is_agent else ""
-        label(axes, x, view.unit if first.is_agent else first.name, title)
+        title = first.name if shaded and first.has_unit else ""
+        label(axes, x, view.unit if first.has_unit else first.name, title)
         pen.finish(axes, group)
         if x == "count" and view.unit == "probability":  # A spike at 0 would flatten all else.
             axes.set(yscale="log", ylim=(_RAREST, 1.5))
@@ -81,8 +81,8 @@ def _thinned(view: View, keys: Sequence[str], most: int) -> View:
 
 def _by_unit(columns: Sequence[Column]) -> list[list[Column]]:
     """Agents share their axes. An observable may be of any size, so it gets its own."""
-    agents = [column for column in columns if column.is_agent]
-    return ([agents] if agents else []) + [[column] for column in columns if not column.is_agent]
+    agents = [column for column in columns if column.has_unit]
+    return ([agents] if agents else []) + [[column] for column in columns if not column.has_unit]
 
 
 def _draw_together(axes: Axes, pen: _Pen, columns: Sequence[Column]) -> None:
@@ -91,7 +91,7 @@ def _draw_together(axes: Axes, pen: _Pen, columns: Sequence[Column]) -> None:
     for column in columns:
         drawn.append(pen.draw(axes, column[0], column.colour, DASHES[uses[column.colour] % len(DASHES)]))
         uses[column.colour] += 1
-    if columns[0].is_agent:
+    if columns[0].has_unit:
         add_legend(axes, drawn, [column.name for column in columns])
 
 

@@ -47,7 +47,7 @@ def maps(view: View, geometry: Geometry | None) -> Figure:
     for panels, (name, column) in zip(grid, rows, strict=True):
         for axes, time, values in zip(panels, times, column.values, strict=True):
             _style_map(axes, terrain, f"t = {label_text(time)}" if axes in grid[0] else "")
-            terrain.prepare(axes, scales[column.name], inches)(values)
+            terrain.prepare(axes, scales[column.name], inches, axes is panels[0])(values)
             axes.label_outer(remove_inner_ticks=True)
         add_scale(panels[-1], scales[column.name])
         _name_row(panels[0], name, column.colour)
@@ -80,7 +80,9 @@ class _Frame:
             axes = self.figure.add_subplot(down, across, k + 1)
             _style_map(axes, terrain, name)
             clock = axes.set_title("", loc="right", y=1, color=INK, fontsize=SMALL + 1)
-            self._panels.append((terrain.prepare(axes, scales[column.name], inches), clock, column.values))
+            self._panels.append(
+                (terrain.prepare(axes, scales[column.name], inches, k % across == 0), clock, column.values)
+            )
             add_scale(axes, scales[column.name])
         self.show(0)
 

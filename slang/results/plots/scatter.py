@@ -28,5 +28,5 @@ def scatter(view: View, parameters: Mapping[str, np.ndarray]) -> Figure:
         axes.scatter(values, column.values, s=size, color=column.colour, alpha=0.8, linewidths=0)
         if is_geometric(np.unique(values)):
             axes.set_xscale("log")
-        label(axes, parameter, view.unit if column.is_agent else column.name, name)
+        label(axes, parameter, view.unit if column.has_unit else column.name, name)
     return figure

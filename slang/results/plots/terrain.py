@@ -34,8 +34,8 @@ class Terrain(Protocol):
     """A map's height over its width."""
     axis_names: tuple[str, str]
 
-    def prepare(self, axes: Axes, scale: ScalarMappable, inches: float) -> Brush:
-        """Draw what never changes, on axes about that wide."""
+    def prepare(self, axes: Axes, scale: ScalarMappable, inches: float, is_first: bool) -> Brush:
+        """Draw what never changes, on axes about that wide. Only the first map of a row names its nodes."""
 
 
 def terrain_of(geometry: Geometry | None, ids: np.ndarray) -> Terrain:
@@ -50,7 +50,7 @@ class _Cells:
         self.aspect = float(np.clip(lattice.rows / lattice.cols, 1 / _FLATTEST, _FLATTEST))
         self.axis_names = ("col", "row" if lattice.rows > 1 else "")
 
-    def prepare(self, axes: Axes, scale: ScalarMappable, inches: float) -> Brush:
+    def prepare(self, axes: Axes, scale: ScalarMappable, inches: float, is_first: bool) -> Brush:
         image = axes.imshow(np.zeros(self._shape), cmap=scale.cmap, aspect="auto", origin="upper")
         image.set_norm(scale.norm)
         # Sharp cells where they can be seen, and no moiré where they can't.
@@ -87,7 +87,7 @@ class _Graph:
         self._corners = (low + high - extent) / 2, (low + high + extent) / 2
         self.aspect = float(extent[1] / extent[0])
 
-    def prepare(self, axes: Axes, scale: ScalarMappable, inches: float) -> Brush:
+    def prepare(self, axes: Axes, scale: ScalarMappable, inches: float, is_first: bool) -> Brush:
         count = len(self._ids)
         diameter = float(np.clip(0.45 * 72 * inches * np.sqrt(self.aspect / count), 1.0, 13.0))
         self._draw_links(axes)
@@ -100,7 +100,7 @@ class _Graph:
             rasterized=count > _MOST_VECTOR_SHAPES,
             zorder=2,
         )
-        names = self._draw_names(axes, diameter) if self._is_named else []
+        names = self._draw_names(axes, diameter) if self._is_named and is_first else []
         low, high = self._corners
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
         axes.locator_params(nbins=4)

@@ -20,13 +20,16 @@ _SPREAD = re.compile(r"(?P<of>.+)\.(sd|q(?P<level>[0-9][0-9.]*(e-[0-9]+)?))")
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """`spread` is the standard deviation, or the lowest and highest quantile, or nothing."""
+    """`spread` is the standard deviation, or the lowest and highest quantile, or nothing.
+
+    `has_unit` says that it is in the view's unit, as agents and the columns of a method's table are.
+    """
 
     name: str
     values: np.ndarray
     spread: tuple[np.ndarray, ...]
     colour: str
-    is_agent: bool
+    has_unit: bool
 
     def map(self, change: Callable[[np.ndarray], np.ndarray]) -> Column:
         return replace(self, values=change(self.values), spread=tuple(map(change, self.spread)))
@@ -65,7 +68,7 @@ class View:
                 raise UsageError("E1106", f"`{name}` is a key of the result, not a column to draw")
             spread, words = _spread(result, name)
             colour = palette.get(_subject(result, name), colours([name])[name])
-            columns.append(Column(name, values, spread, colour, name in agents))
+            columns.append(Column(name, values, spread, colour, name in agents or "unit" in result.stats))
             band = band or words
         return cls(result.keys, tuple(columns), _unit(result), band, (heading(result),))
 
@@ -75,7 +78,7 @@ class View:
 
     def of_agents(self) -> View:
         return replace(
-            self, columns=tuple(column for column in self.columns if column.is_agent) or self.columns
+            self, columns=tuple(column for column in self.columns if column.has_unit) or self.columns
         )
 
     def remarking(self, remark: str) -> View:
