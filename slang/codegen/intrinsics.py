@@ -11,30 +11,55 @@ from numba.extending import intrinsic
 
 
 @intrinsic
-def multiply_wide(typing_context: Any, left: Any, right: Any) -> Any:
-    """The high and the low 64 bits of the product of two unsigned integers."""
+def choose_below(typing_context: Any, bits: Any, count: Any) -> Any:
+    """From 64 random bits, an integer below `count`, and from the bits left over, a float below 1."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        wide, word = ir.IntType(128), ir.IntType(64)
+        wide, word, double = ir.IntType(128), ir.IntType(64), ir.DoubleType()
         product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
-        halves = [builder.trunc(builder.lshr(product, wide(64)), word), builder.trunc(product, word)]
-        return context.make_tuple(builder, signature.return_type, halves)
+        chosen = builder.trunc(builder.lshr(product, wide(64)), word)
+        rest = builder.sitofp(builder.lshr(builder.trunc(product, word), word(11)), double)
+        return context.make_tuple(
+            builder, signature.return_type, [chosen, builder.fmul(rest, double(2**-53))]
+        )
 
-    return types.UniTuple(types.uint64, 2)(types.uint64, types.uint64), generate
+    return types.Tuple([types.int64, types.float64])(types.uint64, types.int64), generate
 
 
 @intrinsic
-def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
-    """Start to load `array[index]`, or that row, into the cache. An index out of range is harmless."""
+def at(typing_context: Any, pointer: Any, offset: Any) -> Any:
+    """A pointer to `pointer[offset]`."""
+    return pointer(pointer, types.int64), lambda context, builder, _, given: builder.gep(given[0], given[1:])
+
+
+@intrinsic
+def select(typing_context: Any, condition: Any, then: Any, otherwise: Any) -> Any:
+    """`then if condition else otherwise`, without a branch."""
+    kind = typing_context.unify_types(types.unliteral(then), types.unliteral(otherwise))
+    return kind(types.boolean, kind, kind), lambda context, builder, _, given: builder.select(*given)
+
+
+@intrinsic(prefer_literal=True)
+def scratch(typing_context: Any, size: Any) -> Any:
+    """A pointer to a constant number of floats on the stack, where a few can stay in registers."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        view = context.make_array(array)(context, builder, arguments[0])
-        offset = builder.mul(arguments[1], builder.extract_value(view.strides, 0))
-        address = builder.gep(builder.bitcast(view.data, cgutils.voidptr_t), [offset])
+        block = cgutils.alloca_once(builder, ir.ArrayType(ir.DoubleType(), size.literal_value))
+        return builder.bitcast(block, ir.DoubleType().as_pointer())
+
+    return types.CPointer(types.float64)(size), generate
+
+
+@intrinsic
+def prefetch(typing_context: Any, pointer: Any, offset: Any) -> Any:
+    """Start to load `pointer[offset]` into the cache. An offset out of range is harmless."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = builder.bitcast(builder.gep(arguments[0], arguments[1:]), cgutils.voidptr_t)
         flag = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, flag, flag, flag])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(function, [address, flag(0), flag(3), flag(1)])
         return context.get_dummy_value()
 
-    return types.void(array, types.int64), generate
+    return types.void(pointer, types.int64), generate

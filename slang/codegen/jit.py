@@ -12,7 +12,7 @@ from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 from numba import types
-from numba.core import caching, compiler, serialize, sigutils
+from numba.core import caching, codegen, compiler, serialize, sigutils
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 
@@ -67,7 +67,37 @@ class _Kernel(CPUDispatcher):
         return super().get_call_template(tuple(map(types.unliteral, args)), kws)
 
 
+class _Unfinished(codegen.JITCodeLibrary):
+    """Code that is only linked into its callers. Numba would optimise and assemble it at every level."""
+
+    @property
+    def codegen(self) -> _Unfinished:
+        return self
+
+    def set_env(self, *_: object) -> None:
+        pass
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+
+class _InnerPipeline(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.library = _Unfinished(self.state.targetctx.codegen(), "inner")
+        return super().define_pipelines()
+
+
 class _Inner(_Kernel):
+    def __init__(self, function: Callable[..., Any], targetoptions: dict[str, Any]) -> None:
+        super().__init__(function, targetoptions=targetoptions, pipeline_class=_InnerPipeline)
+
     def __call__(self, *args: Any) -> Any:
         return self.py_func(*args)
 

@@ -61,6 +61,10 @@ class Encloser:
             self._done[expr] = self._known(expr) or self._from_parts(expr)
         return self._done[expr]
 
+    def truth(self, condition: Expr) -> Bounds:
+        """Conditions that say whether one surely holds, and whether it possibly does."""
+        return _truth(self(condition))
+
     def _from_parts(self, expr: Expr) -> Bounds:
         parts = [self(child) for child in expr.children]
         lows, highs = tuple(part.low for part in parts), tuple(part.high for part in parts)

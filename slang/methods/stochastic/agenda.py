@@ -48,7 +48,7 @@ class Agenda:
         self._passed = dict.fromkeys(alarms, 0)
         triggers = (event.trigger for event in network.events)
         self._whens = {k: when for k, when in enumerate(triggers) if isinstance(when, When)}
-        self._marks = marks or {
+        self.marks = marks or {
             k: np.full(network.space.size if when.is_local else 1, WAITING) for k, when in self._whens.items()
         }
         self._last_time, self._rounds = -math.inf, 0
@@ -61,7 +61,7 @@ class Agenda:
         """Bring the marks up to date with a state."""
         evaluator = Evaluator.of(self._network, state)
         for k, when in self._whens.items():
-            marks, where = self._marks[k], self._network.events[k].change.where
+            marks, where = self.marks[k], self._network.events[k].change.where
             holds = evaluator.everywhere(when.condition)[: len(marks)] != 0
             allowed = evaluator.everywhere(where) != 0 if when.is_local and where is not None else True
             turned = holds & (marks == WAITING)
@@ -81,7 +81,7 @@ class Agenda:
                     self._passed[k] += 1
                     due.append((event.change, None))
                 continue
-            marks, is_local = self._marks[k], event.trigger.is_local
+            marks, is_local = self.marks[k], event.trigger.is_local
             if is_local and places is not None:
                 marked = places[marks[places] == DUE]
             else:

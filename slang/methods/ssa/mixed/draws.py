@@ -36,7 +36,7 @@ def minus_log(value: float) -> float:
 
 
 @inline
-def _unit(bits: uint64) -> float:
+def unit(bits: uint64) -> float:
     """A number strictly between 0 and 1."""
     return uint64((bits >> uint64(12)) | _ONE).view(np.float64) - (1.0 - 2.0**-53)
 
@@ -48,7 +48,7 @@ def _pair(stream: Stream) -> tuple[float, float, Stream]:
     Each borrows its last digits from the other, so that a chance of less than 2^-32 is still right.
     """
     bits, stream = next_bits(stream)
-    return _unit(bits), _unit((bits << uint64(32)) | (bits >> uint64(32))), stream
+    return unit(bits), unit((bits << uint64(32)) | (bits >> uint64(32))), stream
 
 
 @inline

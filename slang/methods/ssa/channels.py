@@ -1,0 +1,174 @@
+"""Turns each reaction into a channel: one rate in each location, and a route to its far end."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from slang.methods.ssa.places import EVEN, NEAR, POISON, SEARCHED, WEIGHTED
+from slang.methods.ssa.store import Store
+from slang.methods.ssa.sums import Factors, Sums
+from slang.network.analysis import at_far_end
+from slang.network.expressions import (
+    ONE,
+    ZERO,
+    Apply,
+    Count,
+    EdgeSum,
+    Expr,
+    Number,
+    Param,
+    Total,
+    apply,
+    product,
+    rewrite,
+    walk,
+)
+from slang.network.records import Reaction, Scope, Term
+
+
+@dataclass(frozen=True)
+class Channel:
+    """The rate is `factor * counts`, and `counts` is 0 where a reactant here is missing.
+
+    If `is_on_edges`, the factor is still to be summed over them. `preference` is what a far end is chosen in
+    proportion to: a value on an edge, or on a complete graph a value of the far location.
+    """
+
+    factor: Expr
+    counts: Expr
+    changes: tuple[Term, ...]
+    route: int = NEAR
+    preference: Expr = ONE
+    is_on_edges: bool = False
+
+    def rate(self, factor: Expr) -> Expr:
+        """The rate, with a bound in place of the factor."""
+        return product(EdgeSum(factor) if self.is_on_edges else factor, self.counts)
+
+
+def checked(factor: Expr) -> Expr:
+    """The factor, or poison if no rate may have it."""
+    is_sound = apply("and", apply(">=", factor, ZERO), apply("<", factor, Number(POISON)))
+    return apply("if", is_sound, factor, Number(POISON))
+
+
+class Channeller:
+    def __init__(self, store: Store, sums: Sums) -> None:
+        self._store, self._sums = store, sums
+        space = store.network.space
+        self.degree: Param | None = None
+        """Set once a channel reads it."""
+        self._space = space
+
+    def channel(self, reaction: Reaction) -> Channel:
+        factor, counts = _mass_action(reaction)
+        if not reaction.per_edge:
+            return Channel(self._sums.for_rates(factor), counts, reaction.changes)
+        far_guards = [_enough(term) for term in reaction.reactants if term.far]
+        has_far_end = any(term.far for term in reaction.changes)
+        if self._store.scope(factor) != Scope.EDGE and not far_guards:
+            counts = product(counts, self._degree())
+            return Channel(
+                self._sums.for_rates(factor), counts, reaction.changes, EVEN if has_far_end else NEAR
+            )
+        if self._suits_receiver(reaction) and (channel := self._as_product(self._mirrored(reaction), True)):
+            return channel
+        if channel := self._as_product(reaction, False):
+            return channel
+        for guard in far_guards:
+            factor = apply("if", guard, factor, ZERO)
+        factor = self._sums.without_links(factor)
+        return Channel(factor, counts, reaction.changes, SEARCHED if has_far_end else NEAR, factor, True)
+
+    def _degree(self) -> Param:
+        if self.degree is None:
+            space = self._space
+            if space.is_complete:
+                self.degree = self._store.given("degree", Scope.GLOBAL, np.array(space.size - 1.0))
+            else:
+                self.degree = self._store.given("degree", Scope.LOCATION, space.degree)
+        return self.degree
+
+    def _suits_receiver(self, reaction: Reaction) -> bool:
+        """Whether it changes only the far end, whose counts it reads. Seen from there, it needs no route."""
+        reads_far = any(isinstance(node, Count) and node.far for node in walk(reaction.rate, skip=EdgeSum))
+        needs_far = any(term.far for term in reaction.reactants)
+        return (reads_far or needs_far) and all(term.far for term in reaction.changes)
+
+    def _mirrored(self, reaction: Reaction) -> Reaction:
+        def mirror(node: Expr) -> Expr | None:
+            if isinstance(node, Param) and self._store.parameters[node.key].scope != Scope.LOCATION:
+                return node
+            if isinstance(node, Count | Param | EdgeSum):
+                return replace(node, far=not node.far)
+            return node if isinstance(node, Total) else None
+
+        def flipped(terms: tuple[Term, ...]) -> tuple[Term, ...]:
+            return tuple(replace(term, far=not term.far) for term in terms)
+
+        rate = rewrite(reaction.rate, mirror)
+        return replace(
+            reaction, rate=rate, reactants=flipped(reaction.reactants), products=flipped(reaction.products)
+        )
+
+    def _as_product(self, reaction: Reaction, is_incoming: bool) -> Channel | None:
+        """The channel of a rate that is one product. In a sum, a negative rate could hide behind others."""
+        store, sums = self._store, self._sums
+        factor, counts = _mass_action(reaction)
+        products = sums.factorise(factor)
+        if products is None or len(products) != 1:
+            return None
+        [part] = products
+        guards = [_enough(replace(term, far=False)) for term in reaction.reactants if term.far]
+        there = part.there if _is_product_of_counts(part.there) else checked(part.there)
+        for guard in guards:
+            there = there if _is_implied(guard, part.there) else apply("if", guard, there, ZERO)
+        if sums.is_absorbing and (is_incoming or not store.is_static(there)):
+            return None
+        weight = part.weight if part.weight == ONE else checked(part.weight)
+        summed = sums.over_edges(Factors(ONE, weight, there), is_incoming=is_incoming)
+        channel = Channel(product(sums.for_rates(part.here), summed), counts, reaction.changes)
+        if not any(term.far for term in reaction.changes):
+            return channel
+        preference = there if sums.is_complete else product(weight, at_far_end(there, store.parameters))
+        return replace(channel, route=WEIGHTED if store.is_static(there) else SEARCHED, preference=preference)
+
+
+def _enough(term: Term) -> Expr:
+    return apply(">=", Count(term.species, term.far), Number(float(term.amount)))
+
+
+def _is_product_of_counts(expr: Expr) -> bool:
+    return _pull_counts(expr)[0] == ONE
+
+
+def _is_implied(guard: Expr, value: Expr) -> bool:
+    """Whether a product of counts is 0 anyway where the guard fails."""
+    count, amount = guard.children
+    return amount == ONE and _is_product_of_counts(value) and count in _pull_counts(value)[1]
+
+
+def _mass_action(reaction: Reaction) -> tuple[Expr, Expr]:
+    factor, counts = _pull_counts(reaction.rate)
+    guards = [
+        _enough(term)
+        for term in reaction.reactants
+        if not term.far and not (term.amount == 1 and Count(term.species) in counts)
+    ]
+    return factor, product(*counts, *guards)
+
+
+def _pull_counts(rate: Expr) -> tuple[Expr, list[Expr]]:
+    """A product without the counts here that it is multiplied by, and those."""
+    match rate:
+        case Count(far=False):
+            return ONE, [rate]
+        case Apply("*", (left, right)):
+            (first, some), (second, more) = _pull_counts(left), _pull_counts(right)
+            return product(first, second), some + more
+        case Apply("/", (top, bottom)):
+            rest, counts = _pull_counts(top)
+            return apply("/", rest, bottom), counts
+    return rate, []

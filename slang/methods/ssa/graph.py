@@ -1,0 +1,73 @@
+"""A space as the arrays that the kernel reads."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from slang.space import OUTSIDE, Edges, Space
+from slang.space.regular import Grid
+
+
+class Listed(Space):
+    """A complete graph that offers its edges one by one, as any other graph does."""
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        self.size, self.description, self.span = space.size, space.description, space.span
+
+    @property
+    def edges(self) -> Edges:
+        return self._space.edges
+
+
+def steps_to_neighbours(space: Space) -> tuple[np.ndarray, np.ndarray]:
+    """Differences from a location's number to its neighbours', and where each location's list starts.
+
+    Cells of a grid that lie alike to its borders share a list, so all the lists fit in a few cache lines.
+    """
+    edges = space.edges
+    if not isinstance(space, Grid):
+        return np.append(edges.targets - edges.sources, 0).astype(np.int32), edges.starts[:-1]
+    (rows, row_kinds), (cols, col_kinds) = _kinds(space.rows), _kinds(space.cols)
+    lists = []
+    for cell in (rows[:, None] * space.cols + cols).ravel():
+        targets = edges.targets[edges.starts[cell] : edges.starts[cell + 1]]
+        lists.append(np.where(targets == OUTSIDE, 0, targets - cell))
+    starts = np.cumsum([0, *map(len, lists)], dtype=np.int16)[:-1]
+    ports = starts.reshape(len(rows), len(cols))[np.ix_(row_kinds, col_kinds)]
+    return np.concatenate([*lists, [0]]).astype(np.int32), ports.ravel()
+
+
+def _kinds(length: int) -> tuple[np.ndarray, np.ndarray]:
+    """The first, an inner and the last position along a side, and which of them each position is like."""
+    specimens = np.unique([0, min(1, length - 1), length - 1])
+    return specimens, np.searchsorted(specimens, np.arange(length), side="right") - 1
+
+
+def reversed_edges(space: Space) -> tuple[Edges, np.ndarray]:
+    """The edges that arrive at each location, and the position of each among `space.edges`."""
+    edges = space.edges
+    order = np.argsort(edges.targets, kind="stable")
+    starts = np.searchsorted(edges.targets[order], np.arange(space.size + 1))
+    return Edges(starts.astype(np.int64), edges.sources[order]), order
+
+
+def choice_tables(weights: Sequence[np.ndarray], starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For drawing from each row by weight: cumulative shares, and a guide to where each n-th of them begins.
+
+    This is the cutpoint method of Chen and Asau. The tables of the several weights follow one another.
+    """
+    lengths = np.diff(starts)
+    rows = np.repeat(np.arange(len(lengths)), lengths)
+    cuts = rows + (np.arange(len(rows)) - starts[rows]) / lengths[rows]
+    cumulative, guides = [np.empty(0)], [np.empty(0, dtype=np.int64)]
+    for table, weight in enumerate(weights):
+        sums = np.bincount(rows, weight, len(lengths))[rows]
+        shares = np.divide(weight, sums, out=1 / lengths[rows], where=sums > 0)
+        running = np.concatenate([[0], np.cumsum(shares)])
+        within = (running[1:] - running[starts[rows]]) / (running[starts[rows + 1]] - running[starts[rows]])
+        cumulative.append(within)
+        guides.append(table * len(rows) + np.searchsorted(rows + within, cuts, side="right"))
+    return np.concatenate(cumulative), np.concatenate(guides)

@@ -1,0 +1,53 @@
+"""Random numbers, made a batch ahead: vector instructions then make them, and loads can start early."""
+
+from __future__ import annotations
+
+from numpy import uint64
+
+from slang.codegen.jit import inline, subroutine
+from slang.codegen.structs import Words
+from slang.methods.ssa.kernel.machine import Machine
+from slang.methods.ssa.mixed.draws import minus_log, unit
+from slang.methods.stochastic.generator import Stream, new_stream, next_bits
+
+BATCH = 64
+RING = 2 * BATCH
+"""One half of the ring is being used while the other lies ready."""
+
+
+@inline
+def _keep(streams: Words, lane: int, stream: Stream) -> None:
+    streams[lane], streams[BATCH + lane], streams[2 * BATCH + lane], streams[3 * BATCH + lane] = stream
+
+
+@subroutine
+def refill(m: Machine) -> None:
+    """Replace the half of the ring that has just been used up. Each place in it has a stream of its own."""
+    streams, waits, picks, turns, start = m.streams, m.waits, m.picks, m.turns, m.refill_at - BATCH
+    for lane in range(BATCH):
+        stream = streams[lane], streams[BATCH + lane], streams[2 * BATCH + lane], streams[3 * BATCH + lane]
+        bits, stream = next_bits(stream)
+        waits[start + lane] = minus_log(unit(bits))
+        picks[start + lane], stream = next_bits(stream)
+        turns[start + lane], stream = next_bits(stream)
+        _keep(streams, lane, stream)
+    m.cursor = m.refill_at % RING
+    m.refill_at = m.cursor + BATCH
+
+
+@inline
+def seed(m: Machine) -> None:
+    for lane in range(BATCH):
+        _keep(m.streams, lane, new_stream(m.key, m.run * BATCH + lane))
+    m.refill_at = BATCH
+    refill(m)
+    refill(m)
+
+
+@inline
+def spare_bits(m: Machine) -> uint64:
+    """For the rare choice that takes more draws than a trial has."""
+    streams = m.streams
+    bits, stream = next_bits((streams[0], streams[BATCH], streams[2 * BATCH], streams[3 * BATCH]))
+    _keep(streams, 0, stream)
+    return bits

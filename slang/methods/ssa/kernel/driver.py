@@ -1,0 +1,98 @@
+"""The kernel's entry: a bounded stretch of one run."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from slang.codegen.intrinsics import at, select
+from slang.codegen.jit import inline, jit
+from slang.methods.ssa.kernel.draws import BATCH, refill, seed
+from slang.methods.ssa.kernel.machine import BLOCK_BITS, BUSY, EVENTS_DUE, FAULT, PAUSED, Machine
+from slang.methods.ssa.kernel.model import (
+    BANDED_TOTALS,
+    HAS_LOCAL_CHANGES,
+    IS_TIMED,
+    TERMS,
+    TOTALS_AT,
+    WIDTH,
+    prepare_row,
+)
+from slang.methods.ssa.kernel.outputs import record
+from slang.methods.ssa.kernel.sums import cover, update_sums
+from slang.methods.ssa.kernel.sweeps import WIDEST_LINK_SLACK, end_window, review, sweep
+from slang.methods.ssa.kernel.trials import pass_on, run_trials
+from slang.methods.ssa.places import SLACK, TOTAL_SIZE
+
+
+@inline
+def _begin(m: Machine) -> None:
+    """Forget the run before, since all that is tuned steers the next one's draws."""
+    seed(m)
+    m.is_new = m.is_faulty = m.is_unsure = False
+    m.is_stale = m.needs_recount = True
+    m.trials = m.trials_at_review = m.idle = m.churn = m.due_count = m.touched_count = 0
+    m.fineness, m.link_slack = 4.0, WIDEST_LINK_SLACK
+    m.window, m.window_end = 1.0, np.inf
+    for k in range(BANDED_TOTALS):
+        m.shared[TOTALS_AT + TOTAL_SIZE * k + SLACK] = 0.25
+
+
+@inline
+def _take_in_changes(m: Machine) -> None:
+    """Follow up an event in a few locations. Conditions must not see it half done, so they come last."""
+    for n in range(m.touched_count):
+        i = np.int64(m.touched[n])
+        m.changed[i >> BLOCK_BITS] = 1
+        prepare_row(m, at(m.cells, i * WIDTH), i)
+        if TERMS:
+            update_sums(m, at(m.cells, i * WIDTH), i)
+    for n in range(m.touched_count):
+        i = np.int64(m.touched[n])
+        pass_on(m, i, i)
+        cover(m, at(m.cells, i * WIDTH), i)
+    m.touched_count = 0
+
+
+@jit
+def advance(m: Machine) -> int:
+    """Go on to `m.until`, recording outputs on the way, or until `m.allowance` batches' work is done."""
+    if m.is_new:
+        _begin(m)
+    if HAS_LOCAL_CHANGES:
+        _take_in_changes(m)
+    while m.allowance > 0:
+        m.allowance -= 1
+        if m.cursor == m.refill_at:
+            refill(m)
+            review(m)
+        if m.is_faulty:
+            return FAULT
+        if m.due_count > 0 and not m.is_unsure:
+            return EVENTS_DUE
+        if m.is_stale:
+            m.allowance -= m.effort // BATCH
+            m.is_faulty = not sweep(m)
+            continue
+        if m.time >= m.alarm:
+            return EVENTS_DUE
+        output = m.times[m.output]
+        horizon = select(m.alarm < m.window_end, m.alarm, m.window_end)
+        pause = select(output < m.until, output, m.until)
+        if not run_trials(m, select(horizon < pause, horizon, pause)):
+            continue
+        if horizon <= pause:
+            # Waiting has no memory, so the trial that came too late is simply dropped.
+            m.time = horizon
+            m.cursor += 1
+            if IS_TIMED:
+                if horizon == m.window_end:
+                    end_window(m)
+        elif output <= m.until:
+            m.allowance -= m.size // BATCH
+            time, m.time = m.time, output
+            record(m)
+            m.time = time
+            m.output += 1
+        else:
+            return PAUSED
+    return BUSY

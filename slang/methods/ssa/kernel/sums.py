@@ -1,0 +1,205 @@
+"""Keeps totals and sums over edges up to date as counts change.
+
+A total is kept exactly, and rates read it through a band; leaving the band calls for a sweep. A link is a
+sum over edges of a weight times a value at the other end. Each location tells its neighbours a centre and a
+radius for its value, and tells them again only on leaving that, so a populous hub seldom has to.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from slang.codegen.intrinsics import at, scratch, select
+from slang.codegen.jit import inline, subroutine
+from slang.codegen.structs import Floats, Indices, Integers
+from slang.methods.ssa.kernel.machine import Machine
+from slang.methods.ssa.kernel.model import (
+    BANDED_TOTALS,
+    EXACT_LINKS_AT,
+    HELD,
+    LINKS,
+    LINKS_AT,
+    TERMS,
+    TERMS_AT,
+    TOTALS,
+    TOTALS_AT,
+    WIDTH,
+    survey,
+    terms,
+)
+from slang.methods.ssa.kernel.tickets import deal
+from slang.methods.ssa.places import (
+    CENTRE,
+    HIGH,
+    LARGEST,
+    LINK_SIZE,
+    LOW,
+    PEAK,
+    RADIUS,
+    SLACK,
+    SPREAD,
+    SUM,
+    TOTAL_SIZE,
+)
+
+_WORST_CANCELLATION = 2.0**-12
+_NARROWEST_BAND = 2.0**-10
+
+
+@inline
+def cover(m: Machine, row: Floats, i: int) -> None:
+    """See that a location holds enough tickets."""
+    need = survey(m, row, i, 0.0)[0] * m.per_weight
+    if not need <= row[HELD]:
+        deal(m, i, at(row, HELD), need)
+
+
+@inline
+def _add(running: Floats, step: float) -> bool:
+    """Add to a running sum, and say whether it has shrunk so far that its rounding errors matter.
+
+    Whole numbers add up exactly. The peak is the largest size since anything else came in.
+    """
+    running[SUM] += step
+    size = abs(running[SUM])
+    if (running[PEAK] == 0.0) & (step == np.floor(step)) & (size < 2.0**52):
+        return False
+    running[PEAK] = select(size > running[PEAK], size, running[PEAK])
+    return not size >= running[PEAK] * _WORST_CANCELLATION
+
+
+@inline
+def _settle(running: Floats) -> None:
+    """A sum has just been added up from scratch, so the errors of the past are gone."""
+    if running[PEAK] != 0.0:
+        running[PEAK] = abs(running[SUM]) + 1e-300
+
+
+@subroutine
+def add_up(m: Machine, k: int) -> None:
+    total = at(m.shared, TOTALS_AT + TOTAL_SIZE * k)
+    total[SUM] = total[PEAK] = total[LARGEST] = 0.0
+    for i in range(m.size):
+        term = m.cells[i * WIDTH + TERMS_AT + k]
+        _add(total, term)
+        total[LARGEST] = select(term > total[LARGEST], term, total[LARGEST])
+    _settle(total)
+
+
+@inline
+def _update_total(m: Machine, k: int, old: float, new: float) -> None:
+    total = at(m.shared, TOTALS_AT + TOTAL_SIZE * k)
+    total[LARGEST] = select(new > total[LARGEST], new, total[LARGEST])
+    if _add(total, new - old):
+        add_up(m, k)
+    if k < BANDED_TOTALS and not total[LOW] <= total[SUM] <= total[HIGH]:
+        total[SLACK] = select(total[SLACK] < 0.5, 2.0 * total[SLACK] + _NARROWEST_BAND, 1.0)
+        m.is_stale = True
+
+
+@inline
+def open_bands(m: Machine) -> bool:
+    """Centre each band on its total, and say whether they all have no width."""
+    are_exact = True
+    for k in range(BANDED_TOTALS):
+        total = at(m.shared, TOTALS_AT + TOTAL_SIZE * k)
+        radius = total[SLACK] * abs(total[SUM])
+        radius = select((total[SLACK] >= _NARROWEST_BAND) & (radius < np.inf), radius, 0.0)
+        total[LOW], total[HIGH] = total[SUM] - radius, total[SUM] + radius
+        are_exact &= radius == 0.0
+    return are_exact
+
+
+@inline
+def _edges(m: Machine, k: int, is_reversed: bool) -> tuple[Integers, Indices, Floats, int]:
+    """The edges that link `k` sums over, or their reverse: starts, far ends, weights and the weights' step."""
+    entry = at(m.link_table, 4 * k)
+    is_incoming = (entry[0] != 0) != is_reversed
+    weights = at(m.link_weights, select(is_incoming, entry[2], entry[1]))
+    return (
+        select(is_incoming, m.in_starts, m.out_starts),
+        select(is_incoming, m.in_ends, m.out_ends),
+        weights,
+        entry[3],
+    )
+
+
+@subroutine
+def gather(m: Machine, i: int, k: int) -> None:
+    """Add a link up from what the neighbours have told."""
+    starts, ends, weights, step = _edges(m, k, False)
+    link = at(m.cells, i * WIDTH + LINKS_AT + LINK_SIZE * k)
+    link[SUM] = link[PEAK] = link[SPREAD] = 0.0
+    for e in range(starts[i], starts[i + 1]):
+        other = at(m.cells, ends[e] * WIDTH + LINKS_AT + LINK_SIZE * k)
+        _add(link, weights[e * step] * other[CENTRE])
+        link[SPREAD] += abs(weights[e * step]) * other[RADIUS]
+    _settle(link)
+
+
+@inline
+def gather_exactly(m: Machine, i: int, reaction: int) -> None:
+    """Find the true value of each link that a reaction reads."""
+    for read in range(m.read_starts[reaction], m.read_starts[reaction + 1]):
+        k = m.read_links[read]
+        starts, ends, weights, step = _edges(m, k, False)
+        value = 0.0
+        for e in range(starts[i], starts[i + 1]):
+            value += weights[e * step] * m.cells[ends[e] * WIDTH + TERMS_AT + TOTALS + k]
+        m.shared[EXACT_LINKS_AT + k] = value
+
+
+@subroutine
+def _tell_neighbours(m: Machine, i: int, k: int, old: float, new: float) -> None:
+    link = at(m.cells, i * WIDTH + LINKS_AT + LINK_SIZE * k)
+    radius = m.link_slack * abs(new)
+    # A band that the next step would leave only blurs the value.
+    radius = select(abs(new - old) < radius, radius, 0.0)
+    shift, widening = new - link[CENTRE], radius - link[RADIUS]
+    link[CENTRE], link[RADIUS] = new, radius
+    starts, ends, weights, step = _edges(m, k, True)
+    for e in range(starts[i], starts[i + 1]):
+        j = np.int64(ends[e])
+        row = at(m.cells, j * WIDTH)
+        other = at(row, LINKS_AT + LINK_SIZE * k)
+        other[SPREAD] = abs(other[SPREAD] + abs(weights[e * step]) * widening)
+        if _add(other, weights[e * step] * shift):
+            gather(m, j, k)
+        cover(m, row, j)
+
+
+@inline
+def update_sums(m: Machine, row: Floats, i: int) -> None:
+    """Pass on a change in one location."""
+    fresh = scratch(TERMS)
+    terms(m, row, fresh)
+    for k in range(TERMS):
+        old, new = row[TERMS_AT + k], fresh[k]
+        row[TERMS_AT + k] = new
+        if TOTALS:
+            if k < TOTALS:
+                if new != old:
+                    _update_total(m, k, old, new)
+                continue
+        if LINKS:
+            link = at(row, LINKS_AT + LINK_SIZE * (k - TOTALS))
+            if not abs(new - link[CENTRE]) <= link[RADIUS]:
+                _tell_neighbours(m, i, k - TOTALS, old, new)
+
+
+@subroutine
+def recount(m: Machine) -> None:
+    """Work out every total and link from the counts."""
+    for i in range(m.size):
+        row = at(m.cells, i * WIDTH)
+        terms(m, row, at(row, TERMS_AT))
+        for k in range(LINKS):
+            link = at(row, LINKS_AT + LINK_SIZE * k)
+            link[CENTRE], link[RADIUS] = row[TERMS_AT + TOTALS + k], 0.0
+    if TOTALS:
+        for k in range(TOTALS):
+            add_up(m, k)
+    if LINKS:
+        for i in range(m.size):
+            for k in range(LINKS):
+                gather(m, i, k)

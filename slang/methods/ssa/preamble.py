@@ -1,0 +1,78 @@
+"""Takes out of expressions the parts that need not be worked out at every trial."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from slang.methods.ssa.store import Store
+from slang.network.expressions import Count, EdgeSum, Expr, Param, Total, rewrite, walk
+from slang.network.records import Scope
+
+
+@dataclass(frozen=True)
+class Step:
+    """Sets a value. It reads only those of steps at lower levels."""
+
+    target: Param
+    value: Expr
+    level: int
+
+
+class Preamble:
+    """Values that are set together, ahead of the expressions that read them."""
+
+    def __init__(self, store: Store, name: str) -> None:
+        self._store, self._name = store, name
+        self._steps: dict[Expr, Step] = {}
+        self._levels: dict[Expr, int] = {}
+
+    def steps(self, scope: Scope) -> list[Step]:
+        chosen = (step for step in self._steps.values() if self._store.scope(step.target) == scope)
+        return sorted(chosen, key=lambda step: step.level)
+
+    def take_totals(self, expr: Expr) -> Expr:
+        """Take out the totals that have to be added up, and what never changes."""
+
+        def rule(node: Expr) -> Expr | None:
+            if isinstance(node, Total):
+                return self._set(Total(rewrite(node.body, rule)))
+            return self._constant(node)
+
+        return rewrite(expr, rule)
+
+    def take_slow_parts(self, expr: Expr, moving: frozenset[Expr]) -> Expr:
+        """Also take out all that reads no count, and none of the `moving` values."""
+
+        def rule(node: Expr) -> Expr | None:
+            if not node.children or (constant := self._constant(node)):
+                return constant if node.children else None
+            if any(isinstance(part, Count | EdgeSum) or part in moving for part in walk(node)):
+                return None
+            scope = self._store.scope(node)
+            if scope == Scope.EDGE:
+                return None
+            if scope == Scope.LOCATION:
+                node = node.with_children(tuple(rewrite(child, only_global) for child in node.children))
+            return self._set(node)
+
+        def only_global(node: Expr) -> Expr | None:
+            return rule(node) if self._store.scope(node) == Scope.GLOBAL else self._constant(node)
+
+        return rewrite(self.take_totals(expr), rule)
+
+    def _constant(self, node: Expr) -> Expr | None:
+        store = self._store
+        if not node.children or not store.is_static(node):
+            return None
+        return (
+            None
+            if store.scope(node) == Scope.EDGE and store.network.space.is_complete
+            else store.constant(node)
+        )
+
+    def _set(self, value: Expr) -> Param:
+        if value not in self._steps:
+            target = self._store.variable(f"{self._name} {len(self._steps)}", self._store.scope(value))
+            self._levels[target] = 1 + max(self._levels.get(node, 0) for node in walk(value))
+            self._steps[value] = Step(target, value, self._levels[target])
+        return self._steps[value].target

@@ -1,0 +1,91 @@
+"""The memory of one run at a time, and the kernel that works on it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from slang.codegen.cache import load_module
+from slang.codegen.structs import aligned_zeros
+from slang.methods.ssa.kernel.draws import BATCH, RING
+from slang.methods.ssa.kernel.machine import BLOCK_BITS, Machine
+from slang.methods.ssa.kernel.tickets import LEVELS
+from slang.methods.ssa.program import Program
+from slang.network.expressions import Param
+from slang.network.records import Scope
+
+_CACHED_BYTES = 600_000
+"""Rows up to this size stay close to the processor. Beyond it, loads are started some trials ahead."""
+
+
+class Workspace:
+    """`counts`, `assigned` and `marks` are views of what the kernel reads."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.advance = load_module(program.source).advance
+        blueprint, store = program.blueprint, program.store
+        size, width = blueprint.network.space.size, store.size(Scope.LOCATION)
+        self._cells = aligned_zeros(size * width).reshape(size, width)
+        self._shared = np.zeros(store.size(Scope.GLOBAL))
+        self.counts = self._cells[:, : len(blueprint.network.species)].T
+        self._fill_in_constants()
+        parameters = blueprint.network.parameters
+        self.assigned = {key: self._view(Param(key)) for key in parameters if parameters[key].is_assigned}
+        self.marks = {watch.event: np.atleast_1d(self._view(watch.mark)) for watch in blueprint.watches}
+        self.changed = np.ones((size >> BLOCK_BITS) + 1, dtype=np.uint8)
+        self.due = np.zeros(size * len(self.marks) + 1, dtype=np.int32)
+        self.touched = np.zeros(size, dtype=np.int32)
+        self.machine = self._new_machine(size)
+
+    def _view(self, node: Param) -> np.ndarray:
+        place = self.program.store.place(node)
+        return (
+            self._shared[place, ...]
+            if self.program.store.scope(node) == Scope.GLOBAL
+            else self._cells[:, place]
+        )
+
+    def _fill_in_constants(self) -> None:
+        store = self.program.store
+        for place, parameter in store.placed(Scope.GLOBAL):
+            self._shared[place] = parameter.value
+        for place, parameter in store.placed(Scope.LOCATION):
+            if not parameter.is_assigned:
+                self._cells[:, place] = parameter.value
+
+    def _new_machine(self, size: int) -> Machine:
+        arrays, blueprint = self.program.arrays, self.program.blueprint
+        m = Machine(size=size, edge_count=len(arrays.get("out_ends", ())))
+        m.is_large = self._cells.nbytes > _CACHED_BYTES
+        m.finest = 4.0 if m.is_large else 16.0
+        m.capacity = int(2 * m.finest + 2) * size + 256
+        m.heavy_capacity = size // 16 + 16
+        m.effort = (
+            BATCH + size + (m.edge_count // 4 if blueprint.sums.links or blueprint.loops_over_edges else 0)
+        )
+        m.attach(
+            **arrays,
+            cells=self._cells,
+            shared=self._shared,
+            streams=aligned_zeros(4 * BATCH, np.uint64),
+            waits=aligned_zeros(RING),
+            picks=aligned_zeros(RING, np.uint64),
+            turns=aligned_zeros(RING, np.uint64),
+            slots=np.zeros(m.capacity, dtype=np.int32),
+            heavy_slots=np.zeros(LEVELS * m.heavy_capacity, dtype=np.int32),
+            heavy_counts=np.zeros(LEVELS, dtype=np.int64),
+            awake=np.ones_like(self.changed),
+            changed=self.changed,
+            block_sums=np.zeros((len(self.changed), len(blueprint.quantities))),
+            queue=np.zeros(size + 1, dtype=np.int32),
+            queued=np.zeros(size, dtype=np.uint8),
+            due=self.due,
+            touched=self.touched,
+        )
+        return m
+
+    def restart(self) -> None:
+        """Say that any count or parameter may have changed."""
+        self.machine.is_stale = self.machine.needs_recount = True
+        self.machine.is_faulty = False
+        self.changed.fill(1)
