@@ -61,7 +61,7 @@ def cut_off(network: Network, drain_time: float) -> Cutoff:
     def throttled(reaction: Reaction, original: Reaction) -> Reaction:
         gates = [
             _gate(count, product(time, reaction.fluid_rate) if count.far else dregs[count.species])
-            for count in unfelt_reactants(original)
+            for count in _unfelt(original)
             if count.species in dregs
         ]
         if not gates:
@@ -79,7 +79,7 @@ def _gate(count: Count, dregs: Expr) -> Expr:
     return apply("/", count, apply("max", apply("abs", count), dregs))
 
 
-def unfelt_reactants(reaction: Reaction) -> list[Count]:
+def _unfelt(reaction: Reaction) -> list[Count]:
     """The reactants that can run out in a finite time without the rate slowing down."""
     rate = reaction.fluid_rate
     counts = [Count(term.species, term.far) for term in reaction.reactants]
@@ -88,7 +88,7 @@ def unfelt_reactants(reaction: Reaction) -> list[Count]:
 
 def _drained(reaction: Reaction) -> dict[Count, int]:
     used = {Count(term.species, term.far): -term.amount for term in reaction.changes if term.amount < 0}
-    return {count: used[count] for count in unfelt_reactants(reaction) if count in used}
+    return {count: used[count] for count in _unfelt(reaction) if count in used}
 
 
 def _degree(expr: Expr) -> float:
@@ -145,7 +145,7 @@ class _Judge:
         is_polynomial = coefficients(rate) is not None
         counts = [Count(term.species, term.far) for term in reaction.reactants]
         if self.is_safe(rate):
-            counts = [count for count in unfelt_reactants(reaction) if count not in drained]
+            counts = [count for count in _unfelt(reaction) if count not in drained]
         elif not is_polynomial:
             rate = rewrite(rate, lambda node: apply("max", node, ZERO) if isinstance(node, Count) else None)
         for count in counts:

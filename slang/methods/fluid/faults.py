@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from slang.diagnostics import SolveError
 from slang.methods.fluid.forms import magnitude
 from slang.network.analysis import separate
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import EdgeSum, Expr, apply
+from slang.network.faults import rate_error
 from slang.network.records import Network, Reaction, Term
 
 _NOISE = 1e-6
@@ -41,13 +41,8 @@ def check_rates(network: Network, reactions: Sequence[Reaction], state: State) -
             is_bad &= ~np.isfinite(values) | (values < -_NOISE * read(magnitude(rate)))
         if is_bad.any():
             first = int(np.argmax(is_bad))
-            place = network.locate(int(network.space.edges.sources[first]) if per_edge else first)
-            raise SolveError(
-                "E0501",
-                f"the rate of `{reaction.name}` is {values[first]:.3g}{place} at time {state.time:.5g}",
-                reaction.span,
-                "a rate must be a finite number, 0 or more",
-            )
+            location = int(network.space.edges.sources[first]) if per_edge else first
+            raise rate_error(network, reaction, float(values[first]), location, state.time)
 
 
 def _tested(network: Network, reaction: Reaction) -> tuple[Expr, bool]:

@@ -11,7 +11,7 @@ from slang.network.expressions import ONE, ZERO, Apply, Expr, Number, SetSum, ap
 
 Partials = dict[Expr, Expr]
 
-_HALF, _TWO = Number(0.5), Number(2.0)
+_TWO = Number(2.0)
 
 
 def partials(expr: Expr, is_variable: Callable[[Expr], bool]) -> Partials:
@@ -63,7 +63,7 @@ def _chain(node: Apply, position: int, inner: Expr) -> Expr:
         case ("min" | "max", _):
             # At a tie, the mean of the two sides.
             wins = apply("<" if node.operator == "min" else ">", own, other)
-            return product(apply("+", wins, product(_HALF, apply("==", own, other))), inner)
+            return product(apply("+", wins, apply("/", apply("==", own, other), _TWO)), inner)
     slope = _SLOPES.get(node.operator)
     return ZERO if slope is None else product(slope(own, node), inner)
 
@@ -80,7 +80,7 @@ _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
     "exp": lambda x, value: value,
     "log": lambda x, value: _over(x),
     "log10": lambda x, value: _over(product(Number(math.log(10)), x)),
-    "sqrt": lambda x, value: apply("/", _HALF, value),
+    "sqrt": lambda x, value: _over(product(_TWO, value)),
     "abs": lambda x, value: apply("-", apply(">", x, ZERO), apply("<", x, ZERO)),
     "sin": lambda x, value: apply("cos", x),
     "cos": lambda x, value: apply("neg", apply("sin", x)),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,15 +16,17 @@ from slang.methods.integration import Breakdown, Integrator
 from slang.network.records import Network
 from slang.results.plan import Solution
 
+T = TypeVar("T")
+
 _MOST_EQUATIONS = 100_000_000
 
 
 def solve(job: Job, monitor: Monitor) -> Solution:
-    require_room(job.network)
+    _require_room(job.network)
     return solve_sliding(_solve, job, monitor)
 
 
-def require_room(network: Network) -> None:
+def _require_room(network: Network) -> None:
     if (size := len(network.species) * network.space.size) > _MOST_EQUATIONS:
         message = f"this needs {size:,} equations, and the limit is {_MOST_EQUATIONS:,}"
         raise MethodError(
@@ -31,7 +34,7 @@ def require_room(network: Network) -> None:
         )
 
 
-def solve_sliding(attempt: Callable[[Job, Monitor], Solution], job: Job, monitor: Monitor) -> Solution:
+def solve_sliding(attempt: Callable[[Job, Monitor], T], job: Job, monitor: Monitor) -> T:
     """Solve, and if the solver is caught on a threshold in a rate, solve again with the threshold a ramp."""
     try:
         return attempt(job, monitor)

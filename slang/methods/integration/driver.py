@@ -56,10 +56,10 @@ class Integrator:
     def __iter__(self) -> Iterator[np.ndarray]:
         return (self.advance(float(time)) for time in self._times if time >= self._time)
 
-    def advance(self, time: float, stop: bool = False) -> np.ndarray:
+    def advance(self, time: float, stop: float | None = None) -> np.ndarray:
         """The state at a later time, after the events at that time. The caller must not change it.
 
-        With `stop`, no step goes beyond it, which saves work if a `restart` is to follow.
+        No step goes beyond `stop`, which saves work if a `restart` is to follow there.
         """
         with np.errstate(all="ignore"):
             stepper = self._stepper or self._begin(self._time, self._y)
@@ -67,7 +67,7 @@ class Integrator:
                 if self._reached == self._stop:
                     stepper = self._begin(self._stop, stepper.at(self._stop))
                 else:
-                    stepper = self._step(stepper, time if stop else self._end)
+                    stepper = self._step(stepper, self._end if stop is None else min(stop, self._end))
             self._time = time
             self._system.monitor.progress(self._system.done)
             return stepper.at(time)

@@ -1,0 +1,128 @@
+"""Puts what is fixed onto a mesh: `x` and `y` are read there, and what is given per cell is averaged."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from slang.methods.pde.lattice import STEPWISE, Lattice, built_in_name
+from slang.methods.pde.remap import Shape, remap
+from slang.network.effects import Changer
+from slang.network.evaluate import Evaluator, State
+from slang.network.expressions import Apply, EdgeSum, Expr, Param, Total, walk
+from slang.network.records import Network, Parameter, Scope
+
+_FINE_CELLS = 1_000_000
+_TRIAL_CELLS = 100_000
+_MISSED = 0.01
+
+
+class Field:
+    """Values that `compute` gives for the cells of a network, from some expressions."""
+
+    def __init__(
+        self, lattice: Lattice, expressions: Iterable[Expr], compute: Callable[[Network], np.ndarray]
+    ) -> None:
+        self._lattice, self._compute = lattice, compute
+        self._cells = lattice.grid.rows, lattice.grid.cols
+        nodes = list(_with_definitions(lattice, expressions))
+        self._read = [lattice.parameters[node.key] for node in nodes if isinstance(node, Param)]
+        given = [each for each in self._read if each.scope == Scope.LOCATION and each.definition is None]
+        operators = {node.operator for node in nodes if isinstance(node, Apply)}
+        needs_cells = any(isinstance(node, EdgeSum | Total) for node in nodes) or not operators.isdisjoint(
+            ("==", "!=")
+        )
+        self._reads_position = not needs_cells and any(map(_is_position, given))
+        self.is_per_cell = needs_cells or any(not _is_position(each) and not each.is_even for each in given)
+        self._is_smooth = not self.is_per_cell and operators.isdisjoint(STEPWISE)
+
+    def on(self, mesh: Shape) -> np.ndarray:
+        """The last axis is the mesh's cells."""
+        if self._is_smooth or not (self.is_per_cell or self._reads_position):
+            values = self._sampled(mesh)
+            # Points can fall on both sides of a narrow peak. It is averaged until the mesh sees it.
+            if (
+                not self._reads_position
+                or (abs(values.mean(axis=-1) - self._mean[0]) <= _MISSED * self._mean[1]).all()
+            ):
+                return values
+        shape, values = self._fine
+        return remap(values, shape, mesh)
+
+    @cached_property
+    def _mean(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean value, and the mean size."""
+        values = self._sampled(self._scaled(self._zoom(_TRIAL_CELLS)))
+        return values.mean(axis=-1), np.abs(values).mean(axis=-1)
+
+    @cached_property
+    def _fine(self) -> tuple[Shape, np.ndarray]:
+        if not self._reads_position:
+            return self._cells, np.array(self._compute(self._lattice.network))
+        shape = self._scaled(np.ceil(self._zoom(_FINE_CELLS)))
+        return shape, self._sampled(shape)
+
+    def _zoom(self, cells: int) -> float:
+        sides = max(1, sum(side > 1 for side in self._cells))
+        return (cells / self._lattice.grid.size) ** (1 / sides)
+
+    def _scaled(self, zoom: float) -> Shape:
+        rows, cols = (max(1, round(side * zoom)) if side > 1 else 1 for side in self._cells)
+        return rows, cols
+
+    def _sampled(self, shape: Shape) -> np.ndarray:
+        """The values at the centres of another grid's cells."""
+        grid = self._lattice.grid
+        parameters = dict(self._lattice.parameters)
+        network = replace(
+            self._lattice.network, space=replace(grid, rows=shape[0], cols=shape[1]), parameters=parameters
+        )
+        for parameter in self._read:
+            if parameter.scope == Scope.LOCATION:
+                parameters[parameter.key] = replace(
+                    parameter, value=self._resampled(parameter, network, shape)
+                )
+        return np.array(self._compute(network))
+
+    def _resampled(self, parameter: Parameter, network: Network, shape: Shape) -> np.ndarray:
+        if parameter.definition is not None:
+            return _everywhere(parameter.definition, network)
+        down, across = (
+            (np.arange(new) + 0.5) * old / new for old, new in zip(self._cells, shape, strict=True)
+        )
+        if _is_position(parameter):
+            lengths = across if built_in_name(parameter) == "x" else down[:, None]
+            return np.broadcast_to(lengths * self._lattice.grid.spacing, shape).ravel()
+        return parameter.value.reshape(self._cells)[np.ix_(down.astype(int), across.astype(int))].ravel()
+
+
+def field_of(lattice: Lattice, expr: Expr) -> Field:
+    return Field(lattice, [expr], lambda network: _everywhere(expr, network))
+
+
+def start_of(lattice: Lattice) -> Field:
+    expressions = [expr for change in lattice.network.start for expr in change.expressions]
+    return Field(lattice, expressions, lambda network: Changer(network).start().counts)
+
+
+def _everywhere(expr: Expr, network: Network) -> np.ndarray:
+    return Evaluator.of(network, State(np.empty((0, 0)))).everywhere(expr)
+
+
+def _is_position(parameter: Parameter) -> bool:
+    return built_in_name(parameter) in ("x", "y")
+
+
+def _with_definitions(lattice: Lattice, expressions: Iterable[Expr]) -> dict[Expr, None]:
+    """All nodes, with those that define a parameter of a location before that parameter."""
+    nodes: dict[Expr, None] = {}
+    for node in walk(*expressions):
+        if isinstance(node, Param):
+            parameter = lattice.parameters[node.key]
+            if parameter.scope == Scope.LOCATION and parameter.definition is not None:
+                nodes |= _with_definitions(lattice, [parameter.definition])
+        nodes[node] = None
+    return nodes

@@ -1,0 +1,56 @@
+"""Why a model has no diffusion limit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from slang.diagnostics import Diagnostic, Span
+from slang.methods.pde.lattice import Lattice, at_rest, net_changes, substituted
+from slang.methods.pde.probe import agree, is_twisted, ties
+from slang.network.expressions import COMPARISONS, ONE, ZERO, EdgeSum, Expr, apply, walk
+from slang.network.records import Network
+from slang.space import Grid
+
+
+def obstacle(network: Network) -> Diagnostic | None:
+    space = network.space
+    hint = "the limit needs a `grid` or a `line` whose neighbours are the adjacent cells"
+    if not isinstance(space, Grid):
+        return _refusal(f"{space.description} has no distances that could shrink", space.span, hint)
+    if space.is_complete:
+        return _refusal("with `neighbours = full`, every cell is next to every other", space.span, hint)
+    if space.border == "periodic" and space.steps and 2 in (space.rows, space.cols):
+        return _refusal(
+            "on a periodic side of 2 cells, left and right are one edge", space.span, "use more cells"
+        )
+    return next(_rough_rates(Lattice(network)), None)
+
+
+def _refusal(reason: str, span: Span | None, hint: str) -> Diagnostic:
+    return Diagnostic("E0703", f"this model has no diffusion limit: {reason}", span, hint)
+
+
+def _rough_rates(lattice: Lattice) -> Iterator[Diagnostic]:
+    species = lattice.network.species
+    for reaction in lattice.network.reactions:
+        rate, subject = reaction.fluid_rate, f"the rate of `{reaction.name}`"
+        if reaction.per_edge:
+            is_move = all(species[term.species].is_counter for term in net_changes(reaction))
+            yield from _rough(lattice, rate, is_move, subject, reaction.span)
+        for node in walk(rate):
+            if isinstance(node, EdgeSum):
+                yield from _rough(lattice, node.body, False, f"a sum in {subject}", reaction.span)
+
+
+def _rough(lattice: Lattice, body: Expr, is_move: bool, subject: str, span: Span) -> Iterator[Diagnostic]:
+    """A corner does no harm to movement, since the flows both ways along an edge meet smoothly."""
+    for tie in ties(lattice, body):
+        sides = (at_rest(substituted(body, {tie: truth})) for truth in (ZERO, ONE))
+        jumps = tie.operator in COMPARISONS and not agree(lattice, *sides)
+        if jumps or not is_move:
+            reason = f"{subject} {'jumps' if jumps else 'has a corner'} where `nb` equals here"
+            yield _refusal(reason, span, "make it smooth in the difference, with `tanh` for example")
+    coupling = apply("-", body, at_rest(body)) if is_move else body
+    if is_twisted(lattice, coupling):
+        message = f"`pde` can't solve this model: {subject} tells one diagonal from the other"
+        yield Diagnostic("E0703", message, span, "only movement whose rate reads no `nb` count may do that")

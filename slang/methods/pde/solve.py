@@ -1,0 +1,135 @@
+"""Solves the limit on finer and finer meshes until two agree, and says where it can't be trusted."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from slang.diagnostics import Diagnostic, MethodError
+from slang.methods.base import Job, Monitor
+from slang.methods.pde.lattice import WRAP_DOWN, WRAP_RIGHT, Lattice
+from slang.methods.pde.mesh import Limit
+from slang.methods.pde.remap import Shape
+from slang.methods.pde.run import MeshRun, run_on
+from slang.network.expressions import EdgeSum, contains, walk
+from slang.results.plan import Solution
+
+_TARGET = 5e-4
+"""The error of the mesh, as a part of each column's largest value."""
+_USUAL_CELLS = 80_000
+_USUAL_LINE = 20_000
+_MOST_EQUATIONS = 20_000_000
+_STEEP = 0.25
+
+
+def solve(job: Job, monitor: Monitor) -> Solution:
+    limit = Limit(Lattice(job.network), job.plan)
+    if job.options.mesh is None:
+        run, error = _refine(limit, job, monitor)
+    else:
+        run, error = run_on(limit, mesh_shape(limit.lattice, job.options.mesh), job, monitor), None
+    for warning in (*_coarse_grid(limit.lattice, run), *_seams(limit.lattice)):
+        monitor.note(warning)
+    stats = {"mesh": list(run.shape), **({} if error is None else {"mesh_error": error}), **run.stats}
+    return Solution(run.values, stats=stats)
+
+
+def mesh_shape(lattice: Lattice, longer: float, fewest: int = 3) -> Shape:
+    """Cells about square, with so many along the longer side."""
+    grid = lattice.grid
+    sides = grid.rows, grid.cols
+    rows, cols = (
+        max(round(longer * side / max(sides)), fewest)
+        if side > 1 or any(step[axis] for step in lattice.steps)
+        else 1
+        for axis, side in enumerate(sides)
+    )
+    if (size := rows * cols * len(lattice.network.species)) > _MOST_EQUATIONS:
+        message = (
+            f"a mesh of {rows:,} x {cols:,} needs {size:,} equations, and the limit is {_MOST_EQUATIONS:,}"
+        )
+        raise MethodError("E0702", message, hint="give a smaller --mesh")
+    return rows, cols
+
+
+def _meshes(limit: Limit) -> Iterator[Shape]:
+    """Each twice as fine as the last. With data per cell, they come to line up with the model's cells."""
+    side = max(limit.lattice.grid.rows, limit.lattice.grid.cols)
+    longer = side / 2.0 ** round(np.log2(side / 16)) if limit.has_cell_data else 16.0
+    while True:
+        yield mesh_shape(limit.lattice, longer, fewest=max(3, round(longer / 8)))
+        longer *= 2
+
+
+def _refine(limit: Limit, job: Job, monitor: Monitor) -> tuple[MeshRun, float]:
+    meshes = _meshes(limit)
+    run, gap, level = run_on(limit, next(meshes), job, _part_of(monitor, 0)), 0.0, 0
+    while True:
+        level += 1
+        coarse, run = run, run_on(limit, next(meshes), job, _part_of(monitor, level))
+        before, gap = gap, _gap(coarse, run)
+        # The gap falls fourfold where the solution is smooth, and twofold at a jump or a steep front.
+        gain = float(np.clip(before / max(gap, 1e-300), 2, 4))
+        error = gap / (gain - 1)
+        cells = run.shape[0] * run.shape[1]
+        room = (_USUAL_LINE / 2 if 1 in run.shape else _USUAL_CELLS / 4) * (
+            4 if error / gain <= _TARGET else 1
+        )
+        if error <= _TARGET or cells > room:
+            break
+    if error > _TARGET:
+        message = f"on a mesh of {run.shape[0]} x {run.shape[1]}, the error may still be {error:.2%}"
+        monitor.note(Diagnostic("W0702", message, hint="give a finer --mesh, or use `ode`"))
+    return run, error
+
+
+def _part_of(monitor: Monitor, level: int) -> Monitor:
+    """No one knows how many meshes it will take, so each gets a part of what is left."""
+    left = 0.7**level
+    return replace(monitor, on_progress=lambda done: monitor.progress(1 - left + 0.3 * left * done))
+
+
+def _gap(coarse: MeshRun, fine: MeshRun) -> float:
+    """A column that is nothing but rounding error, such as the variance of an even field, has no say."""
+    with np.errstate(all="ignore"):
+        gaps = [
+            np.fmax.reduce(np.abs(a - b), axis=0) for a, b in zip(coarse.values, fine.values, strict=True)
+        ]
+        largest = np.fmax.reduce([np.fmax.reduce(np.abs(row), axis=0) for row in fine.values])
+        relative = np.fmax.reduce(gaps) / np.fmax(largest, 1e-9 * fine.sizes)
+    return float(relative[np.isfinite(relative)].max(initial=0.0))
+
+
+def _coarse_grid(lattice: Lattice, run: MeshRun) -> Iterator[Diagnostic]:
+    """Only what spreads can have a front, and a rough start that soon smooths out is none."""
+    network = lattice.network
+    spreading = {
+        term.species
+        for reaction in network.reactions
+        if reaction.per_edge or contains(reaction.fluid_rate, EdgeSum)
+        for term in reaction.changes
+        if not network.species[term.species].is_counter
+    }
+    if not (spreading and lattice.steps and len(run.steepness) > 1):
+        return
+    steepness = np.quantile(run.steepness[1:], 0.9, axis=0)
+    worst = max(sorted(spreading), key=lambda species: steepness[species])
+    if steepness[worst] > _STEEP:
+        message = (
+            f"the grid is too coarse for the diffusion limit: `{network.species[worst].name}` "
+            f"changes by {steepness[worst]:.0%} of its peak within one cell"
+        )
+        yield Diagnostic(
+            "W0701", message, lattice.grid.span, "use `ode` for this grid, or give the model more cells"
+        )
+
+
+def _seams(lattice: Lattice) -> Iterator[Diagnostic]:
+    for reaction in lattice.network.reactions:
+        if any(node in (WRAP_DOWN, WRAP_RIGHT) for node in walk(reaction.fluid_rate)):
+            message = f"`{reaction.name}` reads the position of `nb`, which jumps across the periodic border"
+            yield Diagnostic(
+                "W0703", message, reaction.span, "for a direction, use `edge.dcol` or `edge.drow`"
+            )
