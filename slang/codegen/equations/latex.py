@@ -52,14 +52,14 @@ def _character(c: str) -> str:
 
 def latex_name(name: str) -> str:
     """A model's name in mathematics. Indices, last digits and what follows `_` become a subscript."""
-    head, bracket, indices = re.match(r"([^(\[]*)([(\[]?)(.*)", name, re.DOTALL).groups()  # type: ignore[union-attr]
+    head, *indices = re.split(r"[(\[]", name, maxsplit=1)
     below = []
     if parts := re.fullmatch(r"([^\W\d_]+)(?:_(\w+)|(\d+))", head):
         stem = parts[1]
         if len(stem) == 1 or stem in _GREEK.values() or parts[3]:
             head, below = stem, [_word(parts[2] or parts[3])]
-    if bracket:
-        below.append(f"\\text{{{escape(indices[:-1])}}}")
+    if indices:
+        below.append(f"\\text{{{escape(indices[0][:-1])}}}")
     return _word(head) + (f"_{{{','.join(below)}}}" if below else "")
 
 

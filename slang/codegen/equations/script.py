@@ -131,7 +131,7 @@ class ScriptPrinter(TextPrinter):
 
 @dataclass(frozen=True)
 class Places:
-    """For states that are arrays: what ends each entry's name, and the lines that the printer's code needs."""
+    """For states that are arrays: the end of each entry's name, and the lines that printed code needs."""
 
     labels: Sequence[str]
     setup: list[str]
@@ -158,7 +158,7 @@ def ode_script(
         preamble(title, assumptions),
         ["import numpy as np", "from scipy.integrate import solve_ivp"],
         constants,
-        [*_listed("names = [", names, "]"), *array_lines("y0", [start.get(state, 0.0) for state in rates])],
+        [*_listed("names = [", names, "]"), *array_lines("y0", np.array([start.get(s, 0.0) for s in rates]))],
         places.setup if places else [],
         ["", DIVIDE] if any("divide(" in line for line in body) else [""],
         ["def rhs(t, y):", *body, ""],

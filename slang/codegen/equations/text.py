@@ -32,7 +32,7 @@ class TextPrinter(StrPrinter):
 
     def lines(self, expr: sympy.Expr, room: int) -> list[str]:
         """The expression, broken before a sign: between its terms, and inside those that are too long."""
-        pieces = []
+        pieces: list[str] = []
         for term in self._signed_terms(expr):
             pieces += [term] if len(term) <= room else re.split(r" (?=[-+] )", term)
         return fill(pieces, room)

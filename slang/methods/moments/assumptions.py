@@ -27,14 +27,15 @@ _SUMS = (
 
 
 def title(study: Study, settings: Settings) -> str:
-    return f"Moment equations of {PurePath(study.preparation.network.source.name).name}, to order {settings.order}"
+    model = PurePath(study.preparation.network.source.name).name
+    return f"Moment equations of {model}, to order {settings.order}"
 
 
 def assumptions(study: Study, settings: Settings, above: Sequence[Monomial]) -> Iterator[str]:
     network = study.preparation.network
     yield from _about_space(study, settings)
     yield from study.preparation.remarks
-    if study.derivation.expansion.expansions:
+    if study.derivation.expansion.expanded:
         yield f"What is no polynomial in the counts is expanded about their means, to order {settings.order}."
     if not above:
         yield "The equations close by themselves."

@@ -5,40 +5,45 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from slang.diagnostics import Diagnostic, SolveError
 from slang.methods.base import Job, Monitor
 from slang.methods.moments.closures import named_closure
 from slang.methods.moments.factors import Factors, factor_text, factorisations, read_factors
+from slang.methods.moments.health import Crawling
 from slang.methods.moments.polynomial import Monomial
 from slang.methods.moments.settings import CLOSURES, Settings
 from slang.methods.moments.study import Study, Trial
-from slang.methods.moments.yardstick import Gap, Yardstick, yardstick
+from slang.methods.moments.yardstick import Yardstick, yardstick
 
 _MOST_FACTORISATIONS = 24
-_SMALL_SYSTEM = 200
-"""Factorisations are searched for systems of up to so many equations."""
+_ROUGH = 1e-6
+"""The tolerance at which a small system is searched. The closure that is chosen is then solved again."""
 _CLOSE_ENOUGH = 1e-4
+_AGENTS_NAMED = 3
 
 
 def best_trial(study: Study, job: Job, monitor: Monitor) -> Trial:
     if not study.to_close:
         monitor.note(Diagnostic(None, "the moment equations close by themselves, so no closure is used"))
         return study.solve(replace(study.settings, closure="none"), job, monitor)
-    search = _Search(study, job, monitor)
-    trials = [trial for settings in search.named() if (trial := search.attempt(settings))]
-    trials = trials or [search.first_that_holds()]
+    is_rough = job.options.rtol is None and study.is_small
+    search = _Search(
+        study, replace(job, options=replace(job.options, rtol=_ROUGH)) if is_rough else job, monitor
+    )
+    trials = search.named_trials() or [search.first_that_holds()]
     ruler = yardstick(study, job, trials, search.submonitor())
-    trials.sort(key=lambda trial: ruler.gap(trial).part)
-    best = trials[0]
-    if best.system.y0.size <= _SMALL_SYSTEM and ruler.gap(best).part > _CLOSE_ENOUGH:
+    if study.is_small and min(map(ruler.score, trials)) > _CLOSE_ENOUGH:
         linear = next((trial for trial in trials if trial.settings.closure == "linearisation"), None)
-        best = min(
-            best, search.best_factorised(linear, ruler) or best, key=lambda trial: ruler.gap(trial).part
-        )
-    gap = ruler.gap(best)
-    monitor.note(_verdict(best.settings, gap, ruler, list(search.broken)))
-    findings = {"error": gap.size, "relative_error": gap.part, "error_in": gap.agent, "against": ruler.name}
-    return replace(best, stats={**best.stats, **findings, "dropped": list(search.broken)})
+        trials += filter(None, [search.best_factorised(linear, ruler)])
+    best = min(trials, key=ruler.score)
+    if is_rough:
+        best = study.solve(best.settings, job, search.submonitor())
+    monitor.note(_verdict(best, ruler, list(search.broken)))
+    errors = dict(zip(ruler.agents, ruler.gaps(best).tolist(), strict=True))
+    findings = {"errors": errors, "against": ruler.name, "dropped": list(search.broken)}
+    return replace(best, stats={**best.stats, **findings})
 
 
 class _Search:
@@ -49,7 +54,17 @@ class _Search:
         self._attempts_left = _MOST_FACTORISATIONS
         self._done = 0.0
 
-    def named(self) -> Iterator[Settings]:
+    def named_trials(self) -> list[Trial]:
+        """Closures that crawl are dropped too, unless all that hold do."""
+        trials = [trial for settings in self._named() if (trial := self.attempt(settings))]
+        slow = [name for name, error in self.broken.items() if isinstance(error, Crawling)]
+        while slow and not trials:
+            del self.broken[slow[0]]
+            settings = replace(self._study.settings, closure=slow.pop(0))
+            trials += filter(None, [self.attempt(settings, is_patient=True)])
+        return trials
+
+    def _named(self) -> Iterator[Settings]:
         """Each closure once: several coincide on third moments."""
         study, seen = self._study, set()
         for name in CLOSURES:
@@ -58,9 +73,9 @@ class _Search:
                 seen.add(formulas)
                 yield replace(study.settings, closure=name)
 
-    def attempt(self, settings: Settings) -> Trial | None:
+    def attempt(self, settings: Settings, is_patient: bool = False) -> Trial | None:
         try:
-            return self._study.solve(settings, self._job, self.submonitor())
+            return self._study.solve(settings, self._job, self.submonitor(), is_patient)
         except SolveError as error:
             if error.code != "E0804":
                 raise
@@ -88,7 +103,7 @@ class _Search:
         for monomial in self._factorisable:
             chosen = read_factors(best.settings.factors if best else (), study.settings.order, study.moments)
             trials = filter(None, [best, *self._varied(chosen, monomial)])
-            best = min(trials, key=lambda trial: ruler.gap(trial).part, default=None)
+            best = min(trials, key=ruler.score, default=None)
         return best
 
     @property
@@ -109,11 +124,14 @@ class _Search:
                     yield trial
 
 
-def _verdict(settings: Settings, gap: Gap, ruler: Yardstick, broken: list[str]) -> Diagnostic:
+def _verdict(best: Trial, ruler: Yardstick, broken: list[str]) -> Diagnostic:
+    settings, gaps, parts = best.settings, ruler.gaps(best), ruler.relative_gaps(best)
     choice = f"`{settings.closure_name}`" + "".join(f" --factor '{text}'" for text in settings.factors)
-    noise = f" (whose own noise is {gap.noise:.2g})" if gap.noise else ""
+    worst = sorted(np.argsort(-parts)[:_AGENTS_NAMED])
+    named = (f"{gaps[k]:.3g} in `{list(ruler.agents)[k]}` ({100 * parts[k]:.3g}% of its peak)" for k in worst)
+    noise = f" (whose own noise is {ruler.noise:.2g})" if ruler.noise else ""
     message = (
-        f"auto chose the closure {choice} at order {settings.order}; `{gap.agent}` is still off by up to "
-        f"{gap.size:.3g}, or {100 * gap.part:.3g}% of its peak, against {ruler.name}{noise}"
+        f"auto chose the closure {choice} at order {settings.order}; "
+        f"against {ruler.name}{noise} it is still off by up to {', '.join(named)}"
     )
     return Diagnostic(None, message, hint=f"these broke down: {', '.join(broken)}" if broken else None)

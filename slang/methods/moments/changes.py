@@ -147,7 +147,7 @@ class MomentMap:
 
 
 def _falling(size: Polynomial, count: int) -> Polynomial:
-    return math.prod((size - Polynomial.constant(k) for k in range(count)), start=Polynomial.constant(1))  # type: ignore[call-overload]
+    return math.prod((size - Polynomial.constant(k) for k in range(count)), start=Polynomial.constant(1))
 
 
 @cache

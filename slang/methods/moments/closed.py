@@ -1,4 +1,4 @@
-"""Closed moment equations, in numbers. Arrays have a row per moment, and any further axes are carried along."""
+"""Closed moment equations, in numbers. An array is [moment], or [moment, class of locations]."""
 
 from __future__ import annotations
 
@@ -57,7 +57,7 @@ class Template:
 
 
 class ClosedEquations:
-    """The rates of change are linear in the products of a coefficient and a moment, so one matrix adds them up."""
+    """Each term is a coefficient times a moment, and one matrix adds the terms up."""
 
     def __init__(self, hierarchy: Hierarchy) -> None:
         derivation = hierarchy.derivation

@@ -60,7 +60,7 @@ def users_closure(function: Callable[..., Any], order: int, moments: Moments) ->
     """`function(powers, moment)` gives the moment with those powers, from `moment(powers)` of lower ones."""
 
     def moment(powers: Mapping[str, int]) -> sympy.Expr:
-        if not (set(powers) <= set(moments.names) and 0 <= min(powers.values(), default=0)):
+        if not (set(powers) <= set(moments.names) and min(powers.values(), default=0) >= 0):
             raise misuse(f"the closure asks for {dict(powers)}, which is no moment of this model")
         monomial = tuple(sorted(map(moments.names.index, Counter(powers).elements())))
         if len(monomial) > order:
@@ -83,7 +83,7 @@ def users_closure(function: Callable[..., Any], order: int, moments: Moments) ->
 
 
 def _linearisation(monomial: Monomial, order: int, moments: Moments) -> sympy.Expr:
-    """Take out the mean of the variable with the highest power, the last one in a tie, until the rest is kept."""
+    """Take out means until the rest is kept: of the highest power first, and of the last in a tie."""
     powers, factors = Counter(monomial), []
     while powers.total() > order:
         variable = max(powers, key=lambda v: (powers[v], v))

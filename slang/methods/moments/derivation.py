@@ -41,7 +41,7 @@ class Derivation:
         self.network = self.preparation.network
         self.expansion = Expansion(surroundings, order)
         self.transitions = [seen for reaction in self.network.reactions for seen in self._seen(reaction)]
-        self.has_expanded_rates = self.expansion.expansions > 0
+        self.has_expanded_rates = bool(self.expansion.expanded)
         self._changing: dict[int, list[int]] = defaultdict(list)
         for position, transition in enumerate(self.transitions):
             for species in transition.update:
@@ -94,7 +94,7 @@ def _difference(monomial: Monomial, update: dict[int, int]) -> Iterator[tuple[Mo
 
 
 class Hierarchy:
-    """The moments that some expressions depend on: those `kept`, and those above the order, `closed` or not."""
+    """The moments that some expressions depend on: those `kept`, and those `above` the order."""
 
     def __init__(self, derivation: Derivation, closure: Closure | None, wanted: Sequence[sympy.Expr]) -> None:
         self.derivation, self.wanted = derivation, wanted

@@ -9,8 +9,9 @@ from functools import lru_cache
 import sympy
 
 from slang.codegen.symbolic import operate, to_sympy
-from slang.methods.moments.polynomial import Polynomial
-from slang.methods.moments.surroundings import Surroundings
+from slang.methods.moments.notation import Coefficient
+from slang.methods.moments.polynomial import Monomial, Polynomial
+from slang.methods.moments.surroundings import Surroundings, Typical
 from slang.network.expressions import Apply, Count, EdgeSum, Expr, Param, SetSum, Total, walk
 from slang.network.records import Scope
 
@@ -34,10 +35,12 @@ class _Reading:
 
 
 class Expansion:
-    """`expansions` counts what was no polynomial, and `jumps` has the steps and kinks met on the way."""
+    """`expanded` has what was no polynomial, and `jumps` has the steps and kinks met on the way."""
 
     def __init__(self, surroundings: Surroundings, order: int) -> None:
-        self.expansions = 0
+        self.expanded: dict[Expr, int] = {}
+        self.coefficients: dict[sympy.Expr, tuple[int, Monomial]] = {}
+        """For each `Coefficient`: its place in `expanded`, and the deviations that it multiplies."""
         self.jumps: list[Apply] = []
         self._surroundings = surroundings
         self._network = surroundings.preparation.network
@@ -49,9 +52,18 @@ class Expansion:
         try:
             return self._read(expr, _Reading(on_edge, from_far_end))
         except _NotPolynomial:
-            self.expansions += 1
             deviations = self._read(expr, _Reading(on_edge, from_far_end, self._order))
-            return deviations.shifted(lambda variable: -self._surroundings.mean(variable))
+        position = self.expanded.setdefault(expr, len(self.expanded))
+        # On an edge, a coefficient is not one location's, and must stay open to being split between the ends.
+        if not on_edge or isinstance(self._surroundings, Typical):
+            deviations = Polynomial((m, self._named(c, position, m)) for m, c in deviations)
+        return deviations.shifted(lambda variable: -self._surroundings.mean(variable))
+
+    def _named(self, value: sympy.Expr, position: int, monomial: Monomial) -> sympy.Expr:
+        if sympy.S(value).is_Atom:
+            return value
+        self.coefficients.setdefault(Coefficient(value), (position, monomial))
+        return Coefficient(value)
 
     def of_totals(self, expr: Expr) -> sympy.Expr:
         """The expectation of a function of totals, to second order in their deviations."""

@@ -78,7 +78,8 @@ def _read(text: str, names: str, moments: Moments) -> tuple[Monomial, Factors]:
 
 def _repeated(pattern: str, written: str, whole: str) -> list[str]:
     """The factors of a product, each as often as its power."""
-    factor, position, found = re.compile(rf"[\s*]*{pattern}{_POWER}\s*"), 0, []
+    factor, position = re.compile(rf"[\s*]*{pattern}{_POWER}\s*"), 0
+    found: list[str] = []
     while position < len(written) or not found:
         if (match := factor.match(written, position)) is None:
             raise _wrong(whole, f"can't be read at `{written[position:].strip() or 'its end'}`")

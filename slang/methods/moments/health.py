@@ -14,11 +14,20 @@ _CLEARLY = 1e-3
 """A mean or a variance is negative when it is below 0 by this part of the largest that it has been."""
 _RUNAWAY = 1e6
 """A count's spread has diverged when it is so many times the largest mean."""
+_FEW_STEPS, _MANY_STEPS = 2000, 60_000
+
+
+class Crawling(SolveError):
+    """A solution that was given up, since it would take too many steps."""
 
 
 class Health:
-    def __init__(self, system: System, settings: Settings, slack: float) -> None:
-        """`slack` is the error that the user's tolerances allow, relative to the largest mean."""
+    def __init__(self, system: System, settings: Settings, slack: float, end: float | None) -> None:
+        """`slack` is the error that the user's tolerances allow, relative to the largest mean.
+
+        With an `end`, a solution that is too slow to get there is given up.
+        """
+        self._end, self._steps = end, 0
         self.warning: Diagnostic | None = None
         self._system, self._settings, self._slack = system, settings, slack
         self._is_approximate = not system.is_closed_exactly or system.derivation.has_expanded_rates
@@ -31,6 +40,9 @@ class Health:
     def check(self, t: float, y: np.ndarray) -> None:
         system = self._system
         means = system.means(y)
+        self._steps += 1
+        if self._end is not None and self._steps > max(_FEW_STEPS, _MANY_STEPS * t / self._end):
+            raise Crawling.of(self._broken("the solver crawls", t).diagnostics)
         if system.network.has_timed_rates or not self._are_rates_checked:
             system.check_rates(t, y)
             self._are_rates_checked = True

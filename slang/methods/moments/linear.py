@@ -62,7 +62,7 @@ def has_absorbing_border(network: Network) -> bool:
 
 
 def is_conserved(network: Network, weights: Mapping[int, float], over_locations: bool) -> bool:
-    """Whether a weighted sum of counts, in each location or over all, is the same in every run at every time."""
+    """Whether a weighted sum of counts, in each location or over all, is fixed in every run."""
     for reaction in network.reactions:
         change: Counter[bool] = Counter()
         for term in reaction.changes:

@@ -28,13 +28,14 @@ class LocalSystem(System):
         if equations.term_count * self._classes > _MOST_TERMS:
             raise MethodError(
                 "E0803",
-                f"--resolve location needs {len(hierarchy.kept):,} moments for each of {self._classes:,} kinds of "
-                f"location, with {equations.term_count * self._classes:,} terms, and the limit is {_MOST_TERMS:,}",
+                f"--resolve location needs {equations.term_count:,} terms for each of {self._classes:,} "
+                f"kinds of location, and the limit is {_MOST_TERMS:,} in all",
                 hint="use a lower --order, or --method ode",
             )
         self.names = [self.derivation.moments.text(monomial) for monomial in hierarchy.kept]
         self.groups, self.is_closed_exactly = len(self.names), not hierarchy.closed
-        self.y0 = start_moments(self.network, hierarchy.kept, quotient and quotient.representatives).ravel()
+        places = None if quotient is None else quotient.representatives
+        self.y0 = start_moments(self.network, hierarchy.kept, places).ravel()
         rows = {monomial: row for row, monomial in enumerate(hierarchy.kept)}
         self._means, self._squares = (
             np.array([rows.get((species,) * power, -1) for species in range(len(self.network.species))])

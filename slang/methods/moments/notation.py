@@ -12,6 +12,10 @@ from slang.codegen.symbolic import Notation
 from slang.methods.moments.polynomial import Monomial, Polynomial, ends
 
 
+class Coefficient(sympy.Function):
+    """Equal to its argument, which algebra leaves whole and which is printed once, under a name."""
+
+
 class Moments:
     """Makes each moment's symbol, and knows which moments an expression reads."""
 

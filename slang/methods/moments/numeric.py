@@ -1,6 +1,6 @@
 """SymPy expressions as straight-line Python, which works on floats and on arrays alike.
 
-It starts at once, where Numba would take seconds. Each distinct part is worked out once, under a name of ours.
+It starts at once, where Numba would take seconds. Each part is worked out once, under a name of ours.
 """
 
 from __future__ import annotations
@@ -15,13 +15,18 @@ from sympy.core.function import AppliedUndef
 from slang.codegen.cache import load_module
 from slang.codegen.symbolic import AtNeighbour, OverArrivals, OverEdges, OverLocations
 from slang.methods.moments.links import Links
+from slang.methods.moments.notation import Coefficient
 from slang.methods.moments.settings import misuse
 
 _LONGEST_SUM = 40
-_SIDES = {OverEdges: "links.leaving", OverArrivals: "links.arriving"}
+_SIDES: dict[type | None, str] = {OverEdges: "links.leaving", OverArrivals: "links.arriving"}
 _FOLDED = {"Min": "minimum", "Max": "maximum", "And": "logical_and", "Or": "logical_or"}
 _NUMPY = {
-    **{"Abs": "abs", "ceiling": "ceil", "Mod": "mod", "Not": "logical_not", "ITE": "where"},
+    "Abs": "abs",
+    "ceiling": "ceil",
+    "Mod": "mod",
+    "Not": "logical_not",
+    "ITE": "where",
     **{name: name for name in ("exp", "log", "floor", "sign", "sin", "cos", "tan", "tanh", "sinh", "cosh")},
     **{name: name for name in ("asin", "acos", "atan")},
 }
@@ -54,7 +59,7 @@ class Compiled:
         self._keys: list[str] = []
         self._lines: list[str] = []
         self._known: dict[tuple[sympy.Basic, str | None], str] = {}
-        results = [self._value(sympy.S(expr), side and _SIDES[side]) for expr in expressions]
+        results = [self._value(sympy.S(expr), _SIDES.get(side)) for expr in expressions]
         body = [*self._lines, *(f"out[{k}] = {result}" for k, result in enumerate(results)), "return out"]
         imports = f"import numpy as np\nfrom numpy import inf, nan\nfrom {__name__} import ratio\n"
         source = imports + "def evaluate(m, d, links, out):\n" + "".join(f"    {line}\n" for line in body)
@@ -64,6 +69,8 @@ class Compiled:
         return self._function(moments, [values[key] for key in self._keys], links, out)
 
     def _value(self, expr: sympy.Basic, side: str | None) -> str:
+        if isinstance(expr, Coefficient):
+            return self._value(expr.args[0], side)
         if expr.is_Number or expr.is_NumberSymbol:
             return f"({float(expr)!r})"
         if (expr, side) not in self._known:
@@ -120,7 +127,9 @@ class Compiled:
         return f"np.{_NUMPY[name]}({', '.join(operands)})"
 
     def _product(self, factors: Sequence[sympy.Expr], side: str | None) -> str:
-        top, bottom, divisors = [], [], []
+        top: list[str] = []
+        bottom: list[str] = []
+        divisors: list[sympy.Expr] = []
         for factor in factors:
             base, power = factor.args if factor.is_Pow else (factor, sympy.S.One)
             is_below = bool(power.is_Number and power < 0)

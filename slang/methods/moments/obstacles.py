@@ -16,12 +16,14 @@ from slang.network.analysis import scope_of
 from slang.network.effects import is_random
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import (
+    Apply,
     Count,
     EdgeSum,
     Expr,
     Number,
     Param,
     Series,
+    SetSum,
     Time,
     Total,
     apply,
@@ -124,7 +126,7 @@ def _nonlinear_parts(change: Change) -> Iterator[tuple[str, Span]]:
 def _unguarded(reaction: Reaction, network: Network) -> Iterator[Diagnostic]:
     """The equations read a rate in every state, so it must be 0 by itself where a reactant is missing."""
     for term in reaction.reactants:
-        if _probe(reaction.rate, Count(term.species, term.far), term.amount, network).any():
+        if _fails_to_vanish(reaction.rate, Count(term.species, term.far), term.amount, network):
             name = network.species[term.species].name
             lack = f"`{name}` is 0" if term.amount == 1 else f"there are fewer than {term.amount} of `{name}`"
             factor = name if term.amount == 1 else f"{name} * ({name} - 1)" + " * ..." * (term.amount > 2)
@@ -132,38 +134,37 @@ def _unguarded(reaction: Reaction, network: Network) -> Iterator[Diagnostic]:
             yield Diagnostic("E0802", message, reaction.span, f"give it the factor `{factor}`")
 
 
-def _probe(rate: Expr, scarce: Count, needed: int, network: Network) -> np.ndarray:
-    """The rate in some states, of all magnitudes, that have too few of one reactant."""
+def _fails_to_vanish(rate: Expr, scarce: Count, needed: int, network: Network) -> bool:
+    """Tries the rate in some states, of all magnitudes, that have too few of one reactant."""
     random = np.random.default_rng(0)
     leaves: dict[str, Parameter] = {}
 
-    def rule(node: Expr) -> Expr | None:
-        if node.children and not isinstance(node, EdgeSum | Total):
+    def leaf(node: Expr) -> Expr | None:
+        if isinstance(node, Number | Apply | SetSum):
             return None
-        if isinstance(node, Number):
-            return node
-        values = np.ceil(10 ** random.uniform(0, random.uniform(0, 8, _PROBES)))
         if node == scarce:
-            values = random.integers(min(needed, 2**62), size=_PROBES).astype(float)
-        elif isinstance(node, Time | Series):
+            return Count(0)
+        values = np.ceil(10 ** random.uniform(0, random.uniform(0, 8, _PROBES)))
+        if isinstance(node, Time | Series):
             values *= random.uniform(size=_PROBES)
         elif isinstance(node, Param) and not (parameter := network.parameters[node.key]).is_assigned:
             values = random.choice(parameter.value.ravel(), _PROBES) if parameter.value.size else values
         key = str(len(leaves))
         leaves[key] = Parameter(key, Scope.LOCATION, values)
-        return apply("*", Param(key), rewrite(node.body, rule)) if _is_edge_sum_here(node) else Param(key)  # type: ignore[attr-defined]
+        is_sum_here = isinstance(node, EdgeSum) and not node.far
+        return apply("*", Param(key), rewrite(node.children[0], leaf)) if is_sum_here else Param(key)
 
-    probe = rewrite(rate, rule)
-    return Evaluator(Complete(_PROBES), leaves, {}, State(np.empty((0, _PROBES)))).at_locations(probe)
-
-
-def _is_edge_sum_here(node: Expr) -> bool:
-    return isinstance(node, EdgeSum) and not node.far
+    probe, few = rewrite(rate, leaf), np.floor(random.uniform(0, needed, (1, _PROBES)))
+    evaluators = (Evaluator(Complete(_PROBES), leaves, {}, State(few + more)) for more in (0, needed))
+    lacking, supplied = (evaluator.at_locations(probe) for evaluator in evaluators)
+    # Data that are drawn apart can divide by zero, as they never do together.
+    return bool(((lacking != 0) & np.isfinite(supplied)).any())
 
 
 def is_degree(node: Expr, network: Network) -> bool:
-    is_named_so = isinstance(node, Param) and node.key.removeprefix("space.") == "degree"
-    return is_named_so and network.parameters[node.key].is_builtin  # type: ignore[attr-defined]
+    if not isinstance(node, Param):
+        return False
+    return node.key.removeprefix("space.") == "degree" and network.parameters[node.key].is_builtin
 
 
 def _unevenness(network: Network) -> Iterator[Diagnostic]:
@@ -187,7 +188,7 @@ def _unevenness(network: Network) -> Iterator[Diagnostic]:
 
 
 def _shared_expressions(network: Network) -> Iterator[tuple[Expr, Span]]:
-    """What a typical location must have in common with all others. Starts and changes of counts may differ."""
+    """What all locations must have in common. Starts, and changes of counts, may differ."""
     yield from ((reaction.rate, reaction.span) for reaction in network.reactions)
     yield from ((observable.value, observable.span) for observable in network.observables)
     for event in network.events:

@@ -1,9 +1,9 @@
-"""Sparse polynomials. A coefficient is anything with arithmetic: an integer, an array or a SymPy expression."""
+"""Sparse polynomials. A coefficient is an integer, an array or a SymPy expression."""
 
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from itertools import product
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 Monomial = tuple[int, ...]
-"""Variables in increasing order, with repeats: `(0, 0, 1)` is S^2 I. On an edge, `~v` is v at the other end."""
+"""Variables in order, with repeats: `(0, 0, 1)` is S^2 I. On an edge, `~v` is v at the other end."""
 
 
 def times(left: Monomial, right: Monomial) -> Monomial:
@@ -36,14 +36,21 @@ def ends(monomial: Monomial) -> tuple[Monomial, Monomial]:
     return tuple(v for v in monomial if v >= 0), tuple(~v for v in reversed(monomial) if v < 0)
 
 
+def _added(values: list[Any]) -> Any:
+    """By halves, since SymPy sorts a whole sum again for each term that is added to it."""
+    half = len(values) // 2
+    return _added(values[:half]) + _added(values[half:]) if half else values[0]
+
+
 class Polynomial:
     __slots__ = ("terms",)
 
     def __init__(self, terms: Iterable[tuple[Monomial, Any]] = ()) -> None:
-        """Adds up like terms. An array is kept even if it is zero, so that the form does not follow values."""
-        added: dict[Monomial, Any] = {}
+        """Adds up like terms. An array of zeros is kept, so that the form does not follow values."""
+        like = defaultdict(list)
         for monomial, coefficient in terms:
-            added[monomial] = added[monomial] + coefficient if monomial in added else coefficient
+            like[monomial].append(coefficient)
+        added = {monomial: _added(coefficients) for monomial, coefficients in like.items()}
         self.terms = {m: c for m, c in added.items() if isinstance(c, np.ndarray) or c != 0}
 
     @classmethod

@@ -93,6 +93,9 @@ class Preparation:
                 return self.neighbours
             case Apply("^", (base, power)) if contains(base, Count) and self._is_constant(power):
                 value = float(self._evaluator.at_locations(power))
+                remark = f"The power {expression_text(power, self.original)} of a count is {value:g}."
+                if contains(power, Param) and remark not in self.remarks:
+                    self.remarks.append(remark)
                 return apply("^", rewrite(base, self._simplified), Number(value))
         return None
 

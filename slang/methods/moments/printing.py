@@ -17,12 +17,17 @@ from slang.methods.moments.closures import named_closure
 from slang.methods.moments.derivation import Hierarchy, Row
 from slang.methods.moments.factors import factorisations
 from slang.methods.moments.notation import Moments
+from slang.methods.moments.pairs.printing import pair_equations
+from slang.methods.moments.pairs.study import PairStudy
 from slang.methods.moments.script import script_by_location
+from slang.methods.moments.series import SeriesNames
 from slang.methods.moments.settings import Settings
 from slang.methods.moments.solve import decided, study_of
 from slang.methods.moments.start import start_moments
 from slang.methods.moments.study import Study
 from slang.network.records import Network
+
+_IN_BRACKETS = (sympy.Integer, OverEdges, OverArrivals)
 
 
 def equations(network: Network, settings: Settings) -> Equations:
@@ -32,17 +37,17 @@ def equations(network: Network, settings: Settings) -> Equations:
     monitor = Monitor()
     settings = decided(study, monitor)
     remarks = [f"{note.message}." for note in monitor.notes]
-    if settings.resolve == "pairs":
-        from slang.methods.moments.pairs.printing import pair_equations
-
+    if isinstance(study, PairStudy):
         return pair_equations(study, settings, remarks)
     return _local_equations(study, settings, remarks)
 
 
 def _local_equations(study: Study, settings: Settings, remarks: list[str]) -> Equations:
     hierarchy, network = study.hierarchy(settings), study.preparation.network
-    listed = list(_listed(study, hierarchy))
-    assumed = [*assumptions(study, settings, hierarchy.above), *remarks]
+    series = SeriesNames(study.derivation)
+    listed = list(_listed(study, hierarchy, series))
+    listed += series.definitions(listed)
+    assumed = [*assumptions(study, settings, hierarchy.above), *series.remarks(), *remarks]
     written = Equations(title(study, settings), listed, assumed, values_of(network, listed))
     if hierarchy.above and not hierarchy.closed:
         remark = "A script needs a closure, so this one has `linearisation`: put your own in its place."
@@ -54,40 +59,32 @@ def _local_equations(study: Study, settings: Settings, remarks: list[str]) -> Eq
     return replace(written, start=dict(zip(map(study.moments, hierarchy.kept), start, strict=True)))
 
 
-def _listed(study: Study, hierarchy: Hierarchy) -> Iterator[sympy.Eq]:
+def _listed(study: Study, hierarchy: Hierarchy, series: SeriesNames) -> Iterator[sympy.Eq]:
     moments = study.moments
     for monomial in hierarchy.kept:
-        yield rate_equation(moments(monomial), _grouped(study.derivation.row(monomial), moments))
+        yield rate_equation(moments(monomial), _grouped(study.derivation.row(monomial), moments, series))
     for monomial in hierarchy.above if hierarchy.closed else ():
         yield definition(moments(monomial), hierarchy.closed[monomial].filled(moments))
-    yield from observed(study, study.wanted)
+    yield from study.observed([series.opened(value) for value in study.wanted])
 
 
-def observed(study: Study, wanted: list[sympy.Expr]) -> Iterator[sympy.Eq]:
-    network = study.preparation.network
-    agents = sum(not species.is_counter for species in network.species)
-    for observable, value in zip(network.observables, wanted[agents:], strict=False):
-        yield definition(sympy.Symbol(observable.name), value)
-
-
-def _grouped(row: Row, moments: Moments) -> sympy.Expr:
+def _grouped(row: Row, moments: Moments, series: SeriesNames) -> sympy.Expr:
     """A bracket of moments for each product of parameters."""
     brackets = defaultdict(list)
     for (coefficient, monomial), weight in row.items():
-        factors = sympy.Mul.make_args(coefficient)
-        inside = [factor for factor in factors if moments.read_by([factor]) or _is_degree_like(factor)]
-        outside = tuple(factor for factor in factors if factor not in inside)
-        brackets[outside].append(sympy.Mul(weight, *inside, moments(monomial)))
+        opened = series.opened(coefficient)
+        for term in [coefficient] if opened == coefficient else sympy.Add.make_args(opened):
+            factors = sympy.Mul.make_args(term)
+            inside = [f for f in factors if moments.read_by([f]) or isinstance(f, _IN_BRACKETS)]
+            outside = tuple(factor for factor in factors if factor not in inside)
+            brackets[outside].append(sympy.Mul(weight, *inside, moments(monomial)))
     terms = []
-    for outside, inside in brackets.items():
+    for outside, parts in brackets.items():
+        inside = list(sympy.Add.make_args(sympy.Add(*parts)))
         numbers = [term.as_coeff_Mul(rational=True)[0] for term in inside]
-        common = math.gcd(*(number.p for number in numbers)) * (-1 if max(numbers) < 0 else 1)
+        common = (math.gcd(*(number.p for number in numbers)) or 1) * (-1 if max(numbers) < 0 else 1)
         terms.append(sympy.Mul(common, *outside, sympy.Add(*(term / common for term in inside))))
     return sympy.Add(*terms)
-
-
-def _is_degree_like(factor: sympy.Expr) -> bool:
-    return isinstance(factor, OverEdges | OverArrivals)
 
 
 def _choices(study: Study) -> Equations:

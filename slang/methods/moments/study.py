@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import sympy
 
+from slang.codegen.symbolic import definition
 from slang.diagnostics import Diagnostic
 from slang.methods.base import Job, Monitor
 from slang.methods.integration import Breakdown, Integrator, Problem
@@ -29,6 +30,8 @@ from slang.network.records import Change, Network
 from slang.network.text import expression_text
 from slang.results.result import Result
 from slang.space.refinement import Quotient
+
+_SMALL_SYSTEM = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,14 +88,30 @@ class Study:
         return Hierarchy(self.derivation, self.closure(settings), self.wanted)
 
     @cached_property
+    def _open(self) -> Hierarchy:
+        return Hierarchy(self.derivation, None, self.wanted)
+
+    @property
     def unclosed(self) -> list[Monomial]:
         """The moments of one location that need a closure."""
-        return Hierarchy(self.derivation, None, self.wanted).above
+        return self._open.above
+
+    @property
+    def is_small(self) -> bool:
+        classes = 1 if self.quotient is None else len(self.quotient.sizes)
+        return len(self._open.kept) * classes <= _SMALL_SYSTEM
 
     @property
     def to_close(self) -> list[Monomial]:
         """All that a closure will be asked for."""
         return self.unclosed
+
+    def observed(self, wanted: list[sympy.Expr]) -> Iterator[sympy.Eq]:
+        """The observables' definitions, for a study of the agents and the observables."""
+        network = self.preparation.network
+        agents = sum(not species.is_counter for species in network.species)
+        for observable, value in zip(network.observables, wanted[agents:], strict=False):
+            yield definition(sympy.Symbol(observable.name), value)
 
     def notes(self) -> Iterator[Diagnostic]:
         yield from jump_warnings(self.derivation)
@@ -104,10 +123,10 @@ class Study:
     def system(self, settings: Settings) -> System:
         return LocalSystem(self.hierarchy(settings), self.quotient)
 
-    def solve(self, settings: Settings, job: Job, monitor: Monitor) -> Trial:
+    def solve(self, settings: Settings, job: Job, monitor: Monitor, is_patient: bool = True) -> Trial:
         system, options = self.system(settings), job.options
-        slack = max(1e-7, 100 * (options.rtol or 0.0), 100 * (options.atol or 0.0))
-        health = Health(system, settings, slack)
+        slack = max(1e-6, options.rtol or 0.0, options.atol or 0.0)
+        health = Health(system, settings, slack, None if is_patient else float(job.plan.times[-1]) or None)
         solver = Integrator(_problem(system, health), system.network, job.plan.times, options, monitor)
         outputs, ranked = set(job.plan.times.tolist()), set(ranking_times(job).tolist())
         values, summaries, course, activity = [], [], [], []

@@ -97,7 +97,7 @@ class Actual(Surroundings):
         return OverLocations(value)
 
     def separated(self, body: Polynomial) -> Iterator[tuple[Monomial, sympy.Expr, sympy.Expr, Monomial]]:
-        """For each term: its variables and factors that are here, and then those that must stay in the sum."""
+        """For each term: its variables and factors that are here, then those that stay in the sum."""
         for monomial, coefficient in body:
             here, there = ends(monomial)
             for factors in self._products(sympy.S(coefficient)):

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from slang.codegen.symbolic import TIME
-from slang.diagnostics import SolveError
 from slang.methods.moments.changes import MomentMap
 from slang.methods.moments.closed import compile_with
 from slang.methods.moments.derivation import Derivation
@@ -17,6 +16,7 @@ from slang.methods.moments.links import Links
 from slang.network.effects import Changer
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import ONE, Count, Expr, Number, Total, contains, rewrite, walk
+from slang.network.faults import rate_error
 from slang.network.records import Change, Network, Scope, When
 from slang.results.result import Result
 from slang.space.refinement import Quotient
@@ -104,12 +104,9 @@ class System(ABC):
         if (is_wrong := _is_wrong(at_means)).any():
             rates = self._rates_at(t, np.where(means > 0, np.maximum(means.round(), 1), 0.0))
             for row, *position in np.argwhere(is_wrong & _is_wrong(rates))[:1]:
-                reaction, place = (
-                    self.derivation.transitions[row].reaction,
-                    "".join(map(self.place, position)),
-                )
-                message = f"the rate of `{reaction.name}` is {rates[row, *position]:g}{place} at time {t:.6g}"
-                raise SolveError("E0501", message, reaction.span, "a rate must be finite, and 0 or more")
+                location = 0 if self.quotient is None else int(self.quotient.representatives[position[0]])
+                reaction = self.derivation.transitions[row].reaction
+                raise rate_error(self.network, reaction, rates[row, *position], location, t)
         return float(self.average(np.where(is_wrong, 0.0, at_means)).sum()) * self.network.space.size
 
     def _rates_at(self, t: float, counts: np.ndarray) -> np.ndarray:

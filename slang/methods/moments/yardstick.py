@@ -24,31 +24,25 @@ _MOST_LEAPING_REACTIONS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
-class Gap:
-    """The worst difference from the yardstick, as a `part` of that agent's largest value."""
-
-    part: float
-    agent: str
-    size: float
-    noise: float
-
-
-@dataclass(frozen=True, eq=False)
 class Yardstick:
-    """`values` and their standard errors are [ranking time, agent]."""
+    """`values` is [ranking time, agent], and `noise` the largest standard error in it."""
 
     name: str
     agents: dict[str, list[int]]
     values: np.ndarray
-    noise: np.ndarray | float = 0.0
+    noise: float = 0.0
 
-    def gap(self, trial: Trial) -> Gap:
-        sizes = np.abs(_by_agent(trial, self.agents) - self.values).max(axis=0)
+    def gaps(self, trial: Trial) -> np.ndarray:
+        """Each agent's largest difference."""
+        return np.abs(_by_agent(trial, self.agents) - self.values).max(axis=0)
+
+    def relative_gaps(self, trial: Trial) -> np.ndarray:
+        """As parts of each agent's largest value."""
         peaks = self.values.max(axis=0)
-        parts = sizes / np.maximum(peaks, 1e-6 * peaks.max() or 1.0)
-        worst = int(parts.argmax())
-        noise = np.broadcast_to(self.noise, self.values.shape)[:, worst].max()
-        return Gap(float(parts[worst]), list(self.agents)[worst], float(sizes[worst]), float(noise))
+        return self.gaps(trial) / np.maximum(peaks, 1e-6 * peaks.max() or 1.0)
+
+    def score(self, trial: Trial) -> float:
+        return float(self.relative_gaps(trial).mean())
 
 
 def yardstick(study: Study, job: Job, trials: Sequence[Trial], monitor: Monitor) -> Yardstick:
@@ -78,7 +72,7 @@ def _master(job: Job, trials: Sequence[Trial], monitor: Monitor) -> Yardstick | 
     read = list(species_read(reaction.rate for reaction in job.network.reactions))
     peaks = np.median([trial.course[:, read].max(axis=0) for trial in trials], axis=0)
     shape = trials[0].system.shape
-    options = Options(resolve="location" if shape else "average")
+    options = Options(resolve="location" if shape else "average", rtol=1e-4, atol=1e-8)
     states = np.log(peaks + 4 * np.sqrt(peaks) + 2).sum() + np.log(shape).sum()
     if states > np.log(_MOST_STATES) or METHOD.solve is None or METHOD.obstacle(job.network, options):
         return None
@@ -100,5 +94,5 @@ def _sample(job: Job, trials: Sequence[Trial], monitor: Monitor) -> Yardstick | 
     if method.sampler is None or method.obstacle(network, options):
         return None
     values = method.sampler(replace(job, options=options), monitor).sample(0, runs, monitor).values[:, :, 0]
-    noise = values.std(axis=0, ddof=1) / np.sqrt(runs)
+    noise = float(values.std(axis=0, ddof=1).max() / np.sqrt(runs))
     return Yardstick(f"{runs:,} runs of `{method.name}`", agents_of(network), values.mean(axis=0), noise)

@@ -61,7 +61,7 @@ class Fluctuating(Actual):
 
 
 class Algebra:
-    """`jumps[a, b]` is the rate of joint jumps in one location, and `crossings[a, b]` on an edge from a to b."""
+    """`jumps[a, b]` is the rate of joint jumps in one location, and `crossings[a, b]` along an edge."""
 
     def __init__(self, preparation: Preparation) -> None:
         self.surroundings = Fluctuating(preparation)
@@ -94,7 +94,7 @@ class Algebra:
         return sorted(monomial for monomial in needed if len(monomial) > 2)
 
     def covariance(self, monomial: Monomial, closure: Closure) -> Formula:
-        """Of a product with the partner. In the formula, a part `(v, partner)` is a covariance, not a moment."""
+        """Of a product with the partner. In the formula, a part `(v, partner)` is a covariance."""
         moments, partner = self.moments, self.partner
         formula = closure(times(monomial, (partner,)))
 

@@ -21,7 +21,7 @@ from slang.methods.moments.polynomial import Monomial, ends, times
 
 
 class Formulas:
-    """What is compiled once, for all states. A closure that `tells_counts_apart` treats <A A B> unlike <A C B>."""
+    """What is compiled once. A closure `tells_counts_apart` if <A A B> is not its <A C B> with C = A."""
 
     def __init__(self, algebra: Algebra, closure: Closure, tells_counts_apart: bool) -> None:
         self.algebra, self.tells_counts_apart = algebra, tells_counts_apart
@@ -99,7 +99,7 @@ class Fluctuations:
         return product
 
     def crossed(self, monomial: Monomial) -> np.ndarray:
-        """As [species, pair]: the covariance of a product in the first location with a count in the second."""
+        """As [species, pair]: the covariance of a product at the first end with a count at the second."""
         if monomial not in self._crossed:
             if len(monomial) > 1:
                 self._crossed[monomial] = self._crossed_product(monomial)

@@ -15,7 +15,7 @@ from slang.space.refinement import Bundles, Quotient
 class Layout(ABC):
     """Ordered pairs, of which alike ones are kept once. A value on pairs has them along its last axis.
 
-    `first` and `second` are classes of the `quotient`. A location of the first has `partners` such second ones.
+    `first` and `second` are classes of the `quotient`. Each first location has `partners` second ones.
     `diagonal` has the pair of each class's location with itself, and `mirror` each pair turned round.
     `distance` counts edges in either direction, and is -1 where there is no path.
     """
@@ -30,7 +30,7 @@ class Layout(ABC):
 
     @abstractmethod
     def spread(self, weights: Any, values: np.ndarray, arriving: bool) -> np.ndarray:
-        """For each row and pair (i, j), the sum over i's edges of the weight times the value at (neighbour, j)."""
+        """For each row and pair (i, j), the weighted sum over i's edges of the value at (neighbour, j)."""
 
     @abstractmethod
     def on_edges(self, values: np.ndarray, arriving: bool) -> np.ndarray:

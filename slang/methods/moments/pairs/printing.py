@@ -14,12 +14,12 @@ from slang.methods.moments.closures import Closure
 from slang.methods.moments.pairs.algebra import Algebra
 from slang.methods.moments.pairs.study import PairStudy
 from slang.methods.moments.polynomial import Monomial, by_degree
-from slang.methods.moments.printing import observed
+from slang.methods.moments.series import SeriesNames
 from slang.methods.moments.settings import Settings, misuse
 
 _NOTATION = (
-    "A prime marks a second location, and X is any agent. g(A, X') is the covariance of the drift of A with X'.",
-    "e(A, B') is the rate of jumps that change both, on the edge from the first location to the second, if any.",
+    "A prime marks a second location, and X is any agent. g(A, X') is the covariance of A's drift with X'.",
+    "e(A, B') is the rate of jumps that change both, on an edge from the first location to the second.",
     "δ is 1 if the two locations are the same, and 0 if not.",
     "Each u is a sum of counts elsewhere, and its moments and covariances are the same sums of theirs.",
 )
@@ -28,8 +28,11 @@ _NOTATION = (
 def pair_equations(study: PairStudy, settings: Settings, remarks: list[str]) -> Equations:
     algebra, closure = study.algebra, study.closure(settings)
     listed = [*_rates(algebra), *_terms(algebra), *(_closed(algebra, closure) if closure else ())]
-    listed += observed(study, algebra.wanted)
-    assumed = [*assumptions(study, settings, algebra.to_close), *_NOTATION, *remarks]
+    listed += study.observed(algebra.wanted)
+    series = SeriesNames(algebra.derivation)
+    listed = [definition(equation.lhs, series.opened(equation.rhs)) for equation in listed]
+    listed += series.definitions(listed)
+    assumed = [*assumptions(study, settings, algebra.to_close), *series.remarks(), *_NOTATION, *remarks]
     values = values_of(study.preparation.network, listed)
     return Equations(title(study, settings), listed, assumed, values, script=_no_script)
 

@@ -29,6 +29,10 @@ class PairStudy(Study):
         return layout_of(self.preparation.network, alike, self.settings.distance)
 
     @property
+    def is_small(self) -> bool:
+        return False
+
+    @property
     def to_close(self) -> list[Monomial]:
         return self.algebra.to_close
 

@@ -21,11 +21,11 @@ from slang.results.result import Result
 
 _NEGLIGIBLE_MEAN = 1e-14
 _NEGLIGIBLE_COVARIANCE = 1e-9
-"""As parts of the starting counts: covariances come from differences, so they can't be followed as far down."""
+"""As parts of the starting counts: covariances are differences, and can't be followed as far down."""
 
 
 class PairSystem(System):
-    """The vector holds the means as [species, class], and then the covariances as [species, species, pair]."""
+    """The vector holds the means as [species, class], then the covariances as [species, species, pair]."""
 
     links: Links
 
