@@ -1,0 +1,240 @@
+"""What the three systems of equations share: reading expressions, counters, events and checks."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from slang.diagnostics import SolveError
+from slang.methods.individuals.graph import Start
+from slang.methods.individuals.neighbourhoods import Neighbourhoods
+from slang.methods.individuals.reading import NodeModel, Switch, transfer_value, transfers
+from slang.methods.individuals.viewpoint import reads_state
+from slang.network.effects import Changer
+from slang.network.evaluate import Evaluator, State
+from slang.network.expressions import (
+    ONE,
+    ZERO,
+    Expr,
+    Number,
+    Param,
+    Series,
+    Time,
+    Total,
+    contains,
+    rewrite,
+    species_read,
+    walk,
+)
+from slang.network.records import Change, Scope, SetParameter, Transfer
+
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The unknowns at one time. `nodes` has shares of each degree class, and `fired` is [class, counter]."""
+
+    time: float
+    nodes: np.ndarray
+    fired: np.ndarray
+    totals: dict[Total, float] = field(default_factory=dict)
+
+
+class NodeSystem(ABC):
+    """The vector of unknowns is `nodes` and then `fired`, flattened."""
+
+    def __init__(self, model: NodeModel, start: Start) -> None:
+        self.model, self.viewpoint, self.degrees = model, model.viewpoint, model.degrees
+        self.network, self.states = model.viewpoint.network, len(model.viewpoint.states)
+        self.assigned: dict[str, np.ndarray] = {}
+        nodes = self._first(start)
+        self._shapes = nodes.shape, (len(self.degrees.kept), len(self.viewpoint.counters))
+        self._split = nodes.size
+        self.start = np.append(nodes, np.zeros(self._shapes[1]))
+        self._seen, self._inputs = cache(self._see), cache(self._find_inputs)
+        self._steady: dict[Expr, np.ndarray] = {}
+        self._rates: dict[Expr, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
+
+    @abstractmethod
+    def _first(self, start: Start) -> np.ndarray:
+        """`nodes` at time 0."""
+
+    @abstractmethod
+    def classes(self) -> np.ndarray:
+        """The degree class along the first axis of `nodes`."""
+
+    @abstractmethod
+    def _table(self, seen: Expr) -> Neighbourhoods:
+        """The neighbourhoods in which an expression is worked out."""
+
+    @abstractmethod
+    def _tally(self, now: Snapshot, state: int, seen: Expr, values: np.ndarray) -> np.ndarray:
+        """For each class, the mean of a value that nodes in `state` have and that is 0 for the others."""
+
+    @abstractmethod
+    def _change(self, now: Snapshot) -> np.ndarray:
+        """The rate of change of `nodes`."""
+
+    @abstractmethod
+    def _jump(self, now: Snapshot, switches: list[Switch]) -> np.ndarray:
+        """`nodes` after all switch at once, with these probabilities."""
+
+    @abstractmethod
+    def _couplings(self, now: Snapshot) -> Any:
+        """The sparse Jacobian of `_change`, with averages over the whole graph held fixed."""
+
+    def snapshot(self, t: float, y: np.ndarray) -> Snapshot:
+        nodes, fired = self._shapes
+        return Snapshot(t, y[: self._split].reshape(nodes), y[self._split :].reshape(fired))
+
+    def rhs(self, t: float, y: np.ndarray) -> np.ndarray:
+        now = self.snapshot(t, y)
+        firing = np.zeros_like(now.fired)
+        for switch in self.model.switches:
+            for counter in switch.counters:
+                firing[:, counter] += self._tally(now, switch.source, switch.value, self._rate(now, switch))
+        return np.append(self._change(now), firing)
+
+    def jacobian(self, t: float, y: np.ndarray) -> Any:
+        matrix = self._couplings(self.snapshot(t, y)).tocsr()
+        matrix.resize(y.size, y.size)
+        return matrix
+
+    def by_class(self, now: Snapshot, expr: Expr) -> np.ndarray:
+        """The mean of an expression of one location, in each class."""
+        means = np.zeros(len(self.degrees.kept))
+        for state, seen in self._seen(expr):
+            means += self._tally(now, state, seen, self._values(now, seen))
+        return means
+
+    def on_graph(self, now: Snapshot, expr: Expr) -> np.ndarray:
+        """The value of an expression that reads no count but through totals."""
+        return Evaluator.of(self.network, self._state(now)).at_locations(self._with_totals(now, expr))
+
+    def apply(self, change: Change, t: float, y: np.ndarray, among: np.ndarray | None) -> np.ndarray:
+        """`among` adds nothing to the change's `where`, since no condition is on single nodes."""
+        now = self.snapshot(t, y)
+        self._check_transfers(now, change)
+        switches = transfers(self.viewpoint, change)
+        nodes = self._jump(now, switches) if switches else now.nodes
+        effects = tuple(
+            replace(effect, value=self._with_totals(now, effect.value))
+            for effect in change.effects
+            if isinstance(effect, SetParameter)
+        )
+        if effects:
+            where = None if change.where is None else self._with_totals(now, change.where)
+            Changer(self.network).apply(Change(effects, where, change.span), self._state(now))
+            self._steady.clear()
+        return np.append(nodes, now.fired)
+
+    def check(self, t: float, y: np.ndarray) -> None:
+        now = self.snapshot(t, y)
+        for switch in self.model.switches:
+            values, _, bad = self._vetted(now, switch.value)
+            if fault := self._fault(now, switch.source, switch.value, values, bad):
+                message = f"the rate of `{switch.name}` is {fault}"
+                raise SolveError("E0501", message, switch.span, "a rate must be finite and at least 0")
+
+    def _check_transfers(self, now: Snapshot, change: Change) -> None:
+        for transfer in (effect for effect in change.effects if isinstance(effect, Transfer)):
+            what, most = ("a count", np.finfo(float).max) if transfer.by_count else ("a probability", 1.0)
+            for state in map(self.viewpoint.states.index, transfer.sources):
+                seen = transfer_value(self.viewpoint, change, transfer, state)
+                values = self._values(now, seen)
+                bad = np.flatnonzero(~((values >= 0) & (values <= most)))
+                if fault := self._fault(now, state, seen, values, bad):
+                    hint = f"it must be between 0 and {most:.3g}"
+                    raise SolveError("E0503", f"{what} would be {fault}", transfer.span, hint)
+
+    def _fault(
+        self, now: Snapshot, state: int, seen: Expr, values: np.ndarray, bad: np.ndarray
+    ) -> str | None:
+        """Words for the first bad value that belongs to a class with some nodes in this state."""
+        if not bad.size:
+            return None
+        table = self._table(seen)
+        present = self._tally(now, state, ONE, self._values(now, ONE)) > _ROUNDING
+        for row in bad[present[table.classes[bad]]][:1]:
+            degree = self.degrees.kept[table.classes[row]]
+            read = sorted(species_read([seen]))
+            around = "".join(
+                f", with {table.counts[b, row]:g} of its neighbours `{self.viewpoint.names[b]}`" for b in read
+            )
+            return f"{values[row]:g} for a node of degree {degree}{around}, at time {now.time:g}"
+        return None
+
+    def _rate(self, now: Snapshot, switch: Switch) -> np.ndarray:
+        """A switch's values on its table. Those that are no rate are 0 here, and `check` reports them."""
+        return self._vetted(now, switch.value)[1]
+
+    def _vetted(self, now: Snapshot, seen: Expr) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The values, the same without the bad ones, and the rows of those."""
+        values = self._values(now, seen)
+        if seen not in self._rates or self._rates[seen][0] is not values:
+            is_fine = (values >= -_ROUNDING) & (values < np.inf)
+            self._rates[seen] = (
+                values,
+                np.where(is_fine, np.maximum(values, 0), 0.0),
+                np.flatnonzero(~is_fine),
+            )
+        return self._rates[seen]
+
+    def _values(self, now: Snapshot, seen: Expr) -> np.ndarray:
+        if seen in self._steady:
+            return self._steady[seen]
+        table = self._table(seen)
+        keys, is_steady = self._inputs(seen)
+        state = State(table.counts, now.time, {key: self._input(now, key, table) for key in keys})
+        evaluator = Evaluator(self.network.space, self.viewpoint.parameters, self.network.series, state)
+        values = np.broadcast_to(evaluator.at_locations(seen), len(table))
+        if is_steady:
+            self._steady[seen] = values
+        return values
+
+    def _input(self, now: Snapshot, key: str, table: Neighbourhoods) -> np.ndarray:
+        if key in self.viewpoint.totals:
+            return np.array(self._total(now, self.viewpoint.totals[key]))
+        if key in self.viewpoint.counters:
+            return now.fired[table.classes, self.viewpoint.counters.index(key)]
+        parameter = self.network.parameters[key]
+        values = self.assigned.get(key, parameter.value)
+        if parameter.scope == Scope.EDGE:
+            return values[:1].sum()
+        return values[self.degrees.specimens][table.classes] if parameter.scope == Scope.LOCATION else values
+
+    def _find_inputs(self, seen: Expr) -> tuple[list[str], bool]:
+        """The parameters that it reads, and whether only an event can change its values."""
+        keys = [node.key for node in walk(seen) if isinstance(node, Param)]
+        return keys, all(key in self.network.parameters for key in keys) and not contains(
+            seen, (Time, Series)
+        )
+
+    def _see(self, expr: Expr) -> list[tuple[int, Expr]]:
+        views = ((state, self.viewpoint.of_node(expr, state, expr.span)) for state in range(self.states))
+        return [(state, seen) for state, seen in views if seen != ZERO]
+
+    def _total(self, now: Snapshot, total: Total) -> float:
+        if total not in now.totals:
+            if reads_state(total.body):
+                mean = self.degrees.shares @ self.by_class(now, total.body)
+            else:
+                mean = self.on_graph(now, total.body).mean()
+            now.totals[total] = float(mean * self.network.space.size)
+        return now.totals[total]
+
+    def _with_totals(self, now: Snapshot, expr: Expr) -> Expr:
+        return rewrite(expr, lambda node: Number(self._total(now, node)) if isinstance(node, Total) else None)
+
+    def _state(self, now: Snapshot) -> State:
+        return State(np.empty((0, self.network.space.size)), now.time, self.assigned)
+
+
+def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """An average over edges of some kind, which is 0 where there are none."""
+    return top / np.where(bottom > 0, bottom, np.inf)
