@@ -1,0 +1,79 @@
+"""The closures. Each says how much larger a moment is than the one before, in units of the mean."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from slang.network.expressions import ONE, Expr, Number, apply, product
+
+
+class Shape(Protocol):
+    """The distribution of the trait among one kind of individual, now and at the start."""
+
+    def mean(self) -> Expr: ...
+
+    def cv2(self) -> Expr: ...
+
+    def remaining(self) -> Expr:
+        """The count, over what it was at the start."""
+
+    def first_mean(self) -> Expr: ...
+
+    def first_cv2(self) -> Expr: ...
+
+    def first_excess(self, order: int) -> Expr:
+        """`(M[order + 1] / (M[order] M[1]) - 1) / cv2` at the start. A gamma's is `order`."""
+
+
+@dataclass(frozen=True)
+class Closure:
+    """Moments up to `kept` have equations. Beyond, `M[order + 1] = step(shape, order) * M[order]`."""
+
+    kept: int
+    step: Callable[[Shape, int], Expr]
+    assumption: str
+    follows_depletion: bool = False
+
+
+def _gamma_like(mean: Expr, cv2: Expr, excess: Expr) -> Expr:
+    return product(mean, apply("+", ONE, product(excess, cv2)))
+
+
+def _power(shape: Shape, order: int) -> Expr:
+    mean = product(shape.first_mean(), apply("^", shape.remaining(), shape.first_cv2()))
+    return _gamma_like(mean, shape.first_cv2(), Number(order)) if order else mean
+
+
+def _constant(shape: Shape, order: int) -> Expr:
+    return _gamma_like(shape.mean(), shape.first_cv2(), Number(order))
+
+
+def _gamma(shape: Shape, order: int) -> Expr:
+    return _gamma_like(shape.mean(), shape.cv2(), Number(order))
+
+
+def _linear(shape: Shape, order: int) -> Expr:
+    surplus = apply("-", shape.first_excess(order), Number(order))
+    excess = apply("+", Number(order), product(surplus, shape.remaining()))
+    return _gamma_like(shape.mean(), shape.cv2(), excess)
+
+
+def _lognormal(shape: Shape, order: int) -> Expr:
+    return product(shape.mean(), apply("^", apply("+", ONE, shape.cv2()), Number(order)))
+
+
+CLOSURES = {
+    "power": Closure(
+        0, _power, "its mean falls as a power of the count, and its cv2 stays as it starts", True
+    ),
+    "constant": Closure(1, _constant, "its cv2 stays as it starts"),
+    "gamma": Closure(2, _gamma, "it has the shape of a gamma distribution"),
+    "linear": Closure(2, _linear, "its shape goes from the start's to a gamma's as the count falls", True),
+    "lognormal": Closure(2, _lognormal, "it has the shape of a log-normal distribution"),
+}
+DEFAULT = "lognormal"
+FALLBACK = "gamma"
+"""For an agent that is filled up, under a closure that follows depletion."""
+OPEN = "none"

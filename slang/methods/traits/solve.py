@@ -1,0 +1,63 @@
+"""Solve the moment equations, and report each carrier's mean and cv2 beside the usual columns."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from slang.diagnostics import UsageError
+from slang.methods.base import Job, Monitor
+from slang.methods.fluid.solve import solve as solve_fluid
+from slang.methods.traits.kinds import Kinds, Moment
+from slang.methods.traits.polynomials import NoMoments
+from slang.methods.traits.reduction import reduce_model
+from slang.methods.traits.translation import Translation
+from slang.network.expressions import SetSum
+from slang.results.plan import Quantity, Solution
+
+
+def solve(job: Job, closure: str, monitor: Monitor) -> Solution:
+    reduction = reduce_model(job.network, closure)
+    for note in reduction.notes:
+        monitor.note(note)
+    try:
+        asked = [replace(each, value=reduction.polynomials.plain(each.value)) for each in job.plan.quantities]
+    except NoMoments:
+        hint = "use `ode`, which runs the model by classes"
+        raise UsageError("E1301", "`traits` has no classes to keep apart", hint=hint) from None
+    carriers = _carriers(reduction.kinds)
+    moments = [
+        Quantity(name, SetSum(name, tuple(Moment(kind, order) for kind in kinds)))
+        for name, kinds in carriers.items()
+        for order in range(3)
+    ]
+    translation = Translation(reduction, for_solving=True)
+    quantities = tuple(replace(each, value=translation.expression(each.value)) for each in asked + moments)
+    reduced = Job(translation.network(), replace(job.plan, quantities=quantities), job.options)
+    solution = solve_fluid(reduced, monitor)
+    sums = np.moveaxis(solution.values[..., len(asked) :], -1, 0).reshape(
+        len(carriers), 3, *job.plan.shape[:2]
+    )
+    columns = {}
+    for name, (count, first, second) in zip(carriers, sums, strict=True):
+        mean = _ratio(first, count)
+        columns[f"{name}.mean"] = mean
+        columns[f"{name}.cv2"] = np.maximum(_ratio(_ratio(second, first), mean) - 1, 0)
+    stats = {"closure": closure, **solution.stats}
+    return Solution(solution.values[..., : len(asked)], extra_columns=columns, stats=stats)
+
+
+def _carriers(kinds: Kinds) -> dict[str, list[int]]:
+    """The kinds of each agent that has a trait, under a name such as `S.risk`."""
+    carriers = defaultdict(list)
+    for number, kind in enumerate(kinds.all):
+        if kind.trait and not kind.is_counter:
+            carriers[f"{kind.agent}.{kind.trait}"].append(number)
+    return carriers
+
+
+def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """0 where there is nobody."""
+    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)
