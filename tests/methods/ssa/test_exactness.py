@@ -1,0 +1,171 @@
+"""The distribution of whole states against the master equation, for each way in which a rate is kept."""
+
+from collections import Counter
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+import slang
+from slang.methods.base import Job, Monitor
+from slang.methods.options import Options
+from slang.methods.ssa.simulator import GeneralSampler
+from slang.network.expressions import Count
+from slang.results.plan import Plan, Quantity
+from tests.exact import TooManyStates, solve_exactly
+
+
+def assert_exact(network, time=0.7, runs=3000, constant=None, most_states=3000):
+    """A chi-squared test of the final states. `constant` is a network without time that ends alike."""
+    exact = solve_exactly(constant or network, [time], most_states=most_states)
+    quantities = tuple(Quantity(each.name, Count(k)) for k, each in enumerate(network.species))
+    job = Job(network, Plan(np.array([time]), quantities, True, network.space.size), Options(seed=1))
+    finals = GeneralSampler(job, Monitor()).sample(0, runs, Monitor()).values[:, 0].astype(np.int64)
+    seen = Counter(final.T.tobytes() for final in finals)
+    observed = np.array([seen[state.tobytes()] for state in exact.states])
+    assert observed.sum() == runs, "a run reached a state that it cannot"
+    expected = runs * exact.probabilities[0]
+    order = np.argsort(expected)
+    bins = np.unique(np.cumsum(expected[order]) // 25, return_inverse=True)[1]
+    bins = np.maximum(bins - (np.bincount(bins, expected[order])[0] < 10), 0)
+    observed, expected = np.bincount(bins, observed[order]), np.bincount(bins, expected[order])
+    if len(expected) > 1:
+        assert stats.chi2.sf(((observed - expected) ** 2 / expected).sum(), len(expected) - 1) > 1e-4
+
+
+@st.composite
+def graphs(draw):
+    graph = nx.DiGraph() if draw(st.booleans()) else nx.Graph()
+    graph.add_nodes_from(range(4))
+    pairs = [(a, b) for a in range(4) for b in range(4) if (a != b if graph.is_directed() else a < b)]
+    for pair in draw(st.lists(st.sampled_from(pairs), min_size=2, unique=True)):
+        graph.add_edge(*pair, weight=draw(st.sampled_from([1, 0.3, 2.5, 0, 0.001])))
+    return graph
+
+
+START = "agent A, B\ninit A[1] where index < 2\ninit B[1] where index == 1 or index == 2\n"
+
+ON_ANY_GRAPH = {
+    "routes": """
+        rule even:     A -> A@nb               rate A / degree
+        rule weighted: B -> B@nb               rate edge.weight * (1 + nb.index) * B / 2
+        rule chase:    A + B@nb -> B + A@nb    rate 2 * edge.weight * A * nb.B
+        rule crowd:    A -> A@nb               rate A * max(0, 1 - nb.B / 2)
+    """,
+    "links": """
+        rule push:  A + B@nb -> A + A@nb   rate edge.weight * (1 + index) * A * nb.B
+        rule pull:  A -> B                 rate A * sum(edge.weight * nb.B / (nb.A + nb.B))
+        rule vote:  B -> A                 rate if sum(nb.A - A) >= 1 then 2 * B else 0.1
+        rule walk:  B -> B@nb              rate B
+    """,
+    "neighbours of neighbours": """
+        let around = sum(nb.B)
+        rule far:   A -> B      rate A * sum(edge.weight * nb.around)
+        rule climb: B -> B@nb   rate B * exp(nb.A - A * nb.B)
+        rule back:  B -> A      rate B * sum(abs(nb.A - B))
+    """,
+}
+
+
+@pytest.mark.parametrize("rules", ON_ANY_GRAPH.values(), ids=ON_ANY_GRAPH)
+@settings(max_examples=5)
+@given(graphs())
+def test_on_weighted_and_directed_graphs(rules, graph):
+    assert_exact(slang.parse(START + rules, space=graph).network, runs=2000)
+
+
+COMPLETE = """
+    rule even:     A -> A@nb             rate 0.3 * A
+    rule weighted: B -> B@nb             rate nb.index^2 * B / 4
+    rule infect:   A + B@nb -> A + A@nb  rate 0.5 * A * nb.B
+    rule swap:     A + B@nb -> B + A@nb  rate A * nb.B
+    rule pull:     A -> B                rate A * sum(nb.B / (nb.A + nb.B))
+    rule global:   B -> A                rate B * total(A) / (1 + total(0.3 * A * B))
+"""
+
+
+@pytest.mark.parametrize(
+    ("space", "rules"),
+    [
+        ("complete(4)", COMPLETE),
+        ("complete(3)", ON_ANY_GRAPH["neighbours of neighbours"]),
+        (
+            "grid(2, 2, border = absorbing)",
+            ON_ANY_GRAPH["routes"] + "rule r: B -> A rate B * sum(2 - nb.A / 2)",
+        ),
+        ("grid(1, 3, neighbours = moore, border = periodic)", ON_ANY_GRAPH["routes"]),
+        (
+            "line(3)",
+            "rule a: A -> B rate A * total(A * sum(nb.B))\nrule b: B -> A rate B * total(abs(A - mean(B)))",
+        ),
+        ("line(3)", "rule a: A -> B rate A * total((B - mean(B))^2)\nrule b: B -> A@nb rate B"),
+    ],
+    ids=["complete", "complete by edges", "absorbing", "periodic", "totals of sums", "variance"],
+)
+def test_on_regular_spaces(space, rules):
+    assert_exact(slang.parse(START + rules, space=space).network)
+
+
+def test_neighbours_that_tell_only_a_band():
+    text = """
+        space line(2)
+        agent A = (turn, sum(nb.B^4 / 150^4) * (1 + index)).B
+        agent B
+        init A[14] || B[150]
+    """
+    assert_exact(slang.parse(text).network, time=0.5, runs=6000)
+
+
+@pytest.mark.parametrize("fast", [30, 1000])
+def test_rates_that_leap(fast):
+    text = f"""
+        space line(3)
+        agent A = (wake, 1).B@nb
+        agent B = (rest, {fast}).A + (slip, {fast} * index).A@nb + (stop, {fast} / 5).nil
+        init A[1]
+    """
+    assert_exact(slang.parse(text).network, time=1)
+
+
+def test_rates_that_vary_together_only_change_the_clock():
+    rules = (ON_ANY_GRAPH["links"] + ON_ANY_GRAPH["routes"]).replace("rate ", "rate pace * (")
+    rules = "".join(f"{line})\n" for line in rules.splitlines() if line.strip())
+    # The pace is 1 on average up to 0.7.
+    timed = slang.parse(START + rules + "param pace = 3 * (t / 0.7)^2", space="line(3)")
+    constant = slang.parse(START + rules + "param pace = 1", space="line(3)")
+    assert_exact(timed.network, constant=constant.network)
+
+
+def test_a_product_of_two_negative_factors_is_a_rate():
+    rules = "rule hop: A -> B@nb rate (A - 4) * (nb.B - 4) / 4\nrule back: B -> A rate B"
+    assert_exact(slang.parse(START + rules, space="line(3)").network, runs=1000)
+
+
+LOCAL = ["A", "B", "2", "A * B", "(1 + index)", "total(A)", "mean(B)", "sum(nb.A)", "sum(edge.weight * nb.B)"]
+LOCAL += ["sum(nb.A / (1 + B))", "sum(min(A, nb.B))", "(A > B)", "degree"]
+ON_EDGES = ["nb.A", "nb.B", "edge.weight", "nb.degree", "(nb.A == B)", "(1 + nb.index)"]
+NEAR = ["A -> B", "B -> A", "A + B -> 2 A", "2 B -> A + B", "A -> nil"]
+FAR = ["A -> A@nb", "B -> A@nb", "A + B@nb -> A + A@nb", "B + A@nb -> A + B@nb", "B + A@nb -> A + A@nb"]
+
+
+@st.composite
+def random_rules(draw):
+    lines = []
+    for k in range(draw(st.integers(3, 5))):
+        change = draw(st.sampled_from(FAR + NEAR))
+        atoms = st.sampled_from(ON_EDGES * 2 + LOCAL if change in FAR else LOCAL)
+        form = draw(st.sampled_from(["{} * {}", "{} + {}", "{} / (1 + {})", "abs({} - {})", "exp(-{}) * {}"]))
+        lines.append(f"rule r{k}: {change} rate {form.format(draw(atoms), draw(atoms))}")
+    return "\n".join(lines)
+
+
+@settings(max_examples=6)
+@given(random_rules(), st.one_of(graphs(), st.sampled_from(["complete(3)", "line(3, border = absorbing)"])))
+def test_generated_models(rules, space):
+    try:
+        assert_exact(slang.parse(START + rules, space=space).network, runs=2000)
+    except TooManyStates:
+        assume(False)
