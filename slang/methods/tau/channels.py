@@ -20,7 +20,7 @@ from slang.network.records import Reaction, Term
 
 POOL = -2
 """The far end of a pooled channel."""
-_MOST_CHANNELS = 100_000_000
+_MOST_CHANNELS = 50_000_000
 
 
 class Channels(Frame):

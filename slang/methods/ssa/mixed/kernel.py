@@ -8,7 +8,8 @@ Only a run alone keeps the time of its `LAST` jump. Unsigned indices spare Numba
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
@@ -130,8 +131,7 @@ def _record(runs: Runs, lane: int, width: int) -> bool:
     return output == uint64(runs.counts.shape[1])
 
 
-@intrinsic
-def _overdue(typing_context: Any, state: Any) -> Any:
+def _find_overdue(typing_context: Any, state: Any) -> Any:
     """A bit for each lane whose `TIME` is past its `DUE`, or NaN. LLVM would not vectorise this as a loop."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -141,3 +141,6 @@ def _overdue(typing_context: Any, state: Any) -> Any:
         return builder.bitcast(builder.fcmp_unordered(">", time, due), ir.IntType(LANES))
 
     return types.int64(state), lower
+
+
+_overdue = cast(Callable[[np.ndarray], int], intrinsic(_find_overdue))

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from slang.codegen.cache import load_module
+from slang.codegen.structs import aligned_zeros
 from slang.diagnostics import SolveError
 from slang.methods.base import Batch, Job, Monitor
 from slang.methods.ssa.mixed.draws import BLOCK, LANES
@@ -107,9 +108,9 @@ class MixedSampler:
             times=np.append(self._plan.times, np.nan),
             starts=starts,
             counts=np.empty((count, len(self._plan.times), species)),
-            state=_aligned((COUNTS + species) * width, np.float64),
-            streams=_aligned(4 * LANES, np.uint64),
-            draws=_aligned(2 * BLOCK, np.float64),
+            state=aligned_zeros((COUNTS + species) * width),
+            streams=aligned_zeros(4 * LANES, np.uint64),
+            draws=aligned_zeros(2 * BLOCK),
             run_in=np.zeros(width, dtype=np.uint64),
             next_output=np.zeros(width, dtype=np.uint64),
             tally=np.zeros(5, dtype=np.int64),
@@ -142,9 +143,3 @@ class _Watch:
         self._jumps[run] += _JUMPS_IN_A_CALL
         if self._watches[run].is_due(self._jumps[run]):
             self._watches[run].look(self._jumps[run], state)
-
-
-def _aligned(size: int, dtype: type) -> np.ndarray:
-    """Zeros that start on a cache line, since a vector that straddles two costs double."""
-    spare: np.ndarray = np.zeros(size + 8, dtype=dtype)
-    return spare[-spare.ctypes.data % 64 // 8 :][:size]
