@@ -55,6 +55,8 @@ def _graph(quotient: Quotient) -> list[str]:
     }
     comment = "# Each of the `size[source]` locations of a class has `count` edges into the class `target`."
     lines = [line for name, values in arrays.items() for line in array_lines(name, values)]
+    if not len(bundles.sources):
+        lines.append("source = target = np.zeros(0, dtype=int)")
     return [comment, *lines, _HELPERS.rstrip()]
 
 

@@ -135,7 +135,7 @@ class Integrator:
             )
             self._check(first, stepper.at(first))
         self._system.done = self._reached / self._end
-        if self._pace.has_stalled(self._reached) and not self._tolerance.relax():
+        if self._pace.has_stalled(self._reached, self._system.attempts) and not self._tolerance.relax():
             raise self._schedule.endless(self._reached) or self._failure(stepper)
 
     def _check(self, t: float, y: np.ndarray) -> None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from slang.methods.integration.stepper import Stepper, System, step_factor
-from slang.methods.integration.tolerance import excess
 
 _NODES = (1 / 5, 3 / 10, 4 / 5, 8 / 9, 1.0, 1.0)
 _STAGES = tuple(
@@ -47,6 +46,7 @@ class Explicit(Stepper):
         self._slopes = np.empty((7, y.size))
         self._slopes[6] = slope
         self._start = y
+        self._was_clipped = False
         self._held_back = _STIFF_STEPS - 2 if was_stiff else 0
 
     @property
@@ -55,7 +55,7 @@ class Explicit(Stepper):
         return self._held_back >= _STIFF_STEPS or self.forced >= _STIFF_STEPS
 
     def step(self, limit: float) -> None:
-        self._slopes[0] = self._slopes[6]
+        self._slopes[0] = self.system.rhs(self.t, self.y) if self._was_clipped else self._slopes[6]
         growth = np.inf
         while True:
             end = self._end_of_step(limit)
@@ -67,7 +67,8 @@ class Explicit(Stepper):
         proposed = h * min(growth, step_factor(error, 4))
         self.h = max(proposed, self.h) if end == limit and error < 0.5 else proposed
         self._held_back = min(self._held_back + 1, 2 * _STIFF_STEPS) if is_held else self._held_back * 3 // 4
-        if self.system.problem.nonnegative:
+        self._was_clipped = self.system.problem.nonnegative and trial.min(initial=0.0) < 0
+        if self._was_clipped:
             np.maximum(trial, 0, out=trial)
         self.before, self._start, self.t, self.y = self.t, self.y, end, trial
 
@@ -82,11 +83,14 @@ class Explicit(Stepper):
             trial += self.y
             slopes[k] = self.system.rhs(self.t + node * h, trial)
         allowed = self.system.tolerance.of(np.maximum(np.abs(self.y), np.abs(trial)))
-        # The last two stages are at one time, so their difference probes the fastest mode. They can both miss
-        # a narrow stiff layer, which shows as a step that goes nowhere although its slope is steep.
-        is_held = h * excess(slopes[6] - slopes[5], allowed) > 0.8 * excess(trial - inner, allowed)
-        is_held = is_held or h * excess(slopes[0], allowed) > 4 * excess(trial - self.y, allowed)
-        return trial, excess((h * _ERROR) @ slopes, allowed), is_held
+        errors = np.abs((h * _ERROR) @ slopes) / allowed
+        if errors.size == 0 or not errors[worst := errors.argmax()] < np.inf:
+            return trial, np.inf if errors.size else 0.0, False
+        # The last two stages are at one time, so their difference probes the mode that sets the step. Both
+        # can miss a narrow stiff layer, which shows as a step that goes nowhere although its slope is steep.
+        is_fast = h * abs(slopes[6, worst] - slopes[5, worst]) > 0.8 * abs(trial[worst] - inner[worst])
+        is_caught = h * abs(slopes[0, worst]) > 4 * abs(trial[worst] - self.y[worst])
+        return trial, float(errors[worst]), is_fast or is_caught
 
     def _interpolate(self, t: float) -> np.ndarray:
         h = self.t - self.before

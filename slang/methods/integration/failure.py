@@ -42,16 +42,16 @@ class Pace:
 
     def __init__(self, start: float, end: float, size: int) -> None:
         self._end = end
-        self._window = 4000 if size <= 2000 else 600
-        self._steps = 0
+        self._window = 2500 if size <= 2000 else 800
+        self._attempts = 0
         self._mark = start
         self._last_gain = 0.0
 
-    def has_stalled(self, time: float) -> bool:
-        """Count a step."""
-        self._steps += 1
-        if self._steps % self._window:
+    def has_stalled(self, time: float, attempts: int) -> bool:
+        """Given the time that has been reached, and how many steps have been tried in all."""
+        if attempts < self._attempts + self._window:
             return False
+        self._attempts = attempts
         gain, before = time - self._mark, self._last_gain
         is_slow = gain * _HOPELESS_STEPS < self._window * (self._end - time)
         self._mark, self._last_gain = time, gain if is_slow else 0.0

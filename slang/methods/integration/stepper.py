@@ -30,6 +30,7 @@ class System:
     """The last moment before the next jump. A step that ends on the jump reads the rates here."""
     done: float = 0.0
     evaluations: int = 0
+    attempts: int = 0
 
     def rhs(self, t: float, y: np.ndarray) -> np.ndarray:
         self.evaluations += 1
@@ -73,6 +74,7 @@ class Stepper(ABC):
 
     def _accepts(self, error: float, end: float) -> bool:
         """The shortest step is taken whatever its error: that is how a rate that jumps is crossed."""
+        self.system.attempts += 1
         if error <= 1:
             self.forced = max(0, self.forced - 1)
             return True

@@ -10,6 +10,8 @@ from slang.methods.options import Options
 _DEFAULTS = ((400, 1e-9, 1e-12), (20_000, 3e-8, 1e-9), (np.inf, 1e-7, 1e-6))
 """Up to so many entries: the relative tolerance, and how far below its group's peak an entry keeps it."""
 _FINEST = 1e-13
+_SMALLEST_GUESS = 1e-6
+_RELAXED_DEPTH = 1e-3
 
 
 class Tolerance:
@@ -31,16 +33,15 @@ class Tolerance:
 
     def begin(self, y: np.ndarray, growth: np.ndarray) -> None:
         """Take in a start. A group that is still empty is measured by the smallest one that is not."""
-        for values in (y, growth):
-            peaks = self._group_peaks(values)
-            if self._unit == 0 and (peaks > 0).any():
-                self._unit = float(peaks[peaks > 0].min())
+        if self._unit == 0:
+            # Where all is empty, the first growth may be only the far tail of a pulse.
+            self._unit = self._smallest(y) or max(self._smallest(growth), _SMALLEST_GUESS)
         self.follow(y)
 
     def follow(self, y: np.ndarray) -> None:
         np.maximum(self._peaks, self._group_peaks(y), out=self._peaks)
         if self._given is None:
-            self.absolute = self.relative * self._depths * np.maximum(self._peaks, self._unit or 1e-100)
+            self.absolute = self.relative * self._depths * np.maximum(self._peaks, self._unit)
         else:
             self.absolute = np.maximum(self._given, 1e-300)
             if self.absolute.ndim:
@@ -48,9 +49,9 @@ class Tolerance:
 
     def relax(self) -> bool:
         """Stop following entries so far down, where they may be rounding noise. False if that is done."""
-        if self._given is not None or self._depths.min() >= 1:
+        if self._given is not None or self._depths.min() >= _RELAXED_DEPTH:
             return False
-        self._depths[:] = 1.0
+        self._depths = np.maximum(self._depths, _RELAXED_DEPTH)
         return True
 
     def of(self, y: np.ndarray, relative: float | None = None) -> np.ndarray:
@@ -58,6 +59,10 @@ class Tolerance:
         allowed *= relative or self.relative
         allowed += self.absolute
         return allowed.ravel()
+
+    def _smallest(self, y: np.ndarray) -> float:
+        peaks = self._group_peaks(y)
+        return float(peaks[peaks > 0].min()) if (peaks > 0).any() else 0.0
 
     def _group_peaks(self, y: np.ndarray) -> np.ndarray:
         return np.abs(y).reshape(len(self._peaks), -1).max(axis=1, keepdims=True, initial=0.0)

@@ -128,8 +128,8 @@ def _samples(
     first, centre, last = margins(start), margins(middle), margins(end)
     slope, bend = (last - first) / 2, first - 2 * centre + last
     vertex = -slope / bend
-    grazes = (np.abs(vertex) < 1) & (np.abs(centre + slope * vertex / 2) < np.abs(bend))
-    inner = {float(middle + half * part): None for part in np.unique(vertex[grazes].round(3))}
+    grazes = (np.abs(vertex) < 1) & (np.abs(centre + slope * vertex / 2) < np.abs(bend) / 2)
+    inner = {float(middle + half * part): None for part in np.unique(vertex[grazes].round(7))}
     samples = {start: first, **{t: margins(t) for t in inner}, end: last}
     if inner or (_signs(first) != _signs(centre)).any():
         samples[middle] = centre

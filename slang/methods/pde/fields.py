@@ -17,7 +17,6 @@ from slang.network.records import Network, Parameter, Scope
 
 _FINE_CELLS = 1_000_000
 _TRIAL_CELLS = 100_000
-_MISSED = 0.01
 
 
 class Field:
@@ -41,16 +40,18 @@ class Field:
 
     def on(self, mesh: Shape) -> np.ndarray:
         """The last axis is the mesh's cells."""
-        if self._is_smooth or not (self.is_per_cell or self._reads_position):
-            values = self._sampled(mesh)
-            # Points can fall on both sides of a narrow peak. It is averaged until the mesh sees it.
-            if (
-                not self._reads_position
-                or (abs(values.mean(axis=-1) - self._mean[0]) <= _MISSED * self._mean[1]).all()
-            ):
-                return values
+        if not (self.is_per_cell or self._reads_position):
+            return self._sampled(mesh)
+        if self._is_smooth and self._is_resolved(values := self._sampled(mesh), max(mesh)):
+            return values
         shape, values = self._fine
         return remap(values, shape, mesh)
+
+    def _is_resolved(self, values: np.ndarray, side: int) -> bool:
+        """Points can fall on both sides of a narrow peak. Their mean is then off by more than second order."""
+        mean, size = self._mean
+        is_close = np.abs(values.mean(axis=-1) - mean) <= 3 * size / side**2
+        return values.shape[-1] >= _TRIAL_CELLS or bool(is_close.all())
 
     @cached_property
     def _mean(self) -> tuple[np.ndarray, np.ndarray]:

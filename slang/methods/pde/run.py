@@ -19,7 +19,7 @@ from slang.network.records import Change, Network
 from slang.results.plan import Plan
 
 _TIME_TOLERANCE = 1e-6
-"""The mesh's error is far above what this leaves."""
+"""The error that is allowed to a chosen mesh is far above what this leaves."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,9 @@ class MeshRun:
 
 def run_on(limit: Limit, shape: Shape, job: Job, monitor: Monitor) -> MeshRun:
     network, start = limit.on(shape)
-    options = replace(job.options, rtol=job.options.rtol or _TIME_TOLERANCE)
+    options = job.options
+    if options.rtol is None and options.mesh is None:
+        options = replace(options, rtol=_TIME_TOLERANCE)
     attempt = partial(_run, limit, shape, start, job.network)
     return solve_sliding(attempt, Job(network, job.plan, options), monitor)
 

@@ -18,8 +18,8 @@ from slang.results.plan import Solution
 
 _TARGET = 5e-4
 """The error of the mesh, as a part of each column's largest value."""
-_USUAL_CELLS = 80_000
-_USUAL_LINE = 20_000
+_MOST_WORK = 5e8
+"""Equations times evaluations, on the finest mesh that is tried without being asked for."""
 _MOST_EQUATIONS = 20_000_000
 _STEEP = 0.25
 
@@ -73,13 +73,11 @@ def _refine(limit: Limit, job: Job, monitor: Monitor) -> tuple[MeshRun, float]:
         # The gap falls fourfold where the solution is smooth, and twofold at a jump or a steep front.
         gain = float(np.clip(before / max(gap, 1e-300), 2, 4))
         error = gap / (gain - 1)
-        cells = run.shape[0] * run.shape[1]
-        room = (_USUAL_LINE / 2 if 1 in run.shape else _USUAL_CELLS / 4) * (
-            4 if error / gain <= _TARGET else 1
-        )
-        if error <= _TARGET or cells > room:
+        size = run.shape[0] * run.shape[1] * len(job.network.species)
+        growth = run.shape[0] * run.shape[1] / (coarse.shape[0] * coarse.shape[1])
+        if error <= _TARGET or growth * size * max(run.stats["evaluations"], 200) > _MOST_WORK:
             break
-    if error > _TARGET:
+    if error > 2 * _TARGET:
         message = f"on a mesh of {run.shape[0]} x {run.shape[1]}, the error may still be {error:.2%}"
         monitor.note(Diagnostic("W0702", message, hint="give a finer --mesh, or use `ode`"))
     return run, error
