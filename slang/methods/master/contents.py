@@ -80,11 +80,12 @@ class Contents:
         spans = (r.span for r in self._model.reactions if any(t.species in self.tracked for t in r.changes))
         return MethodError("E0902", message, next(spans, None), hint)
 
-    def require_room(self, lanes: int) -> None:
-        """Refuse a state that the start already shows to be too large."""
+    def require_room(self, lanes: int) -> float:
+        """About how many states the start already calls for. Too many are refused."""
         states = self.likely_states(self._largest_starts())
         if states > MOST_STATES or states * lanes > MOST_PROBABILITIES:
             raise self.too_large(states, lanes)
+        return states
 
     def likely_states(self, counts: np.ndarray) -> float:
         """An estimate from `counts[species, sample]`, some counts that a location will have."""
@@ -134,10 +135,7 @@ class Contents:
             ):
                 message = "`master` has no meaning for a `when` on the counts of neighbours"
                 raise MethodError("E0505", message, event.change.span)
-        for change in self._model.network.start:
-            if self._model.network.space.size > 1 and _reads_others(change):
-                message = "`master` can't start from counts that read other locations' counts"
-                raise MethodError("E0903", message, change.span, "write them with parameters")
+        require_own_start(self._model.network, "master")
 
     def _is_watched(self, event: Event) -> bool:
         trigger, where = event.trigger, event.change.where
@@ -240,5 +238,8 @@ def _species_needed(change: Change, is_watched: bool) -> set[int]:
     return needed
 
 
-def _reads_others(change: Change) -> bool:
-    return any(isinstance(node, EdgeSum | Total) for node in walk(*change.expressions))
+def require_own_start(network: Network, method: str) -> None:
+    for change in network.start if network.space.size > 1 else ():
+        if any(isinstance(node, EdgeSum | Total) for node in walk(*change.expressions)):
+            message = f"`{method}` can't start from counts that read other locations' counts"
+            raise MethodError("E0903", message, change.span, "write them with parameters")

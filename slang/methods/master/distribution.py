@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,22 +14,20 @@ from slang.methods.integration import Problem
 from slang.methods.master.contents import MOST_PROBABILITIES, MOST_STATES, Contents, changes_of
 from slang.methods.master.encounters import Encounter
 from slang.methods.master.jumps import Jumps
-from slang.methods.master.kernels import distinct
+from slang.methods.master.kernels import aligned_zeros, distinct
 from slang.methods.master.local import Field, LocalModel, Terms
 from slang.methods.master.outcomes import Brancher, Outcomes
-from slang.methods.master.population import Averager, Population
+from slang.methods.master.population import Averager, Evolving
 from slang.methods.master.start import starting_outcomes
+from slang.methods.master.stepper import EulerChain
 from slang.methods.master.tabulated import Tabulated
-from slang.methods.master.truncation import Truncation, likely
+from slang.methods.master.truncation import Margin, Truncation, likely
 from slang.network.expressions import Expr
 from slang.network.faults import rate_error
-from slang.network.records import Change, Network
-
-_MARGIN = 0.4
-_MARGIN_GROWTH = 0.02
+from slang.network.records import Change
 
 
-class Distribution(Population):
+class Distribution(Evolving):
     """The vector has a row of lanes for each state, for the sink, and for the mean of each passive species.
 
     The truncation is made anew when a sink passes `allowance`, and that much may be dropped from the old one.
@@ -38,13 +37,14 @@ class Distribution(Population):
     def __init__(self, model: LocalModel, members: np.ndarray, runs: int, allowance: float) -> None:
         super().__init__(model, members, runs)
         self.contents = contents = Contents(model)
+        self.watched = contents.watched
         self.allowance = allowance
         self.lost = np.zeros(self.lanes)
         self.most_states = 0
         self.rounded: Span | None = None
         self._coordinates: list[Hashable] = [*contents.tracked, *contents.carried, *contents.watched]
         self._counts: list[Any] = [None] * len(model.network.species)
-        self._margin = _MARGIN
+        self._margin = Margin()
         self._tabulated: dict[tuple[Expr, Terms], Tabulated] = {}
         self._is_filled = False
         self._jumping = [r for r in model.reactions if any(t.species in contents.tracked for t in r.changes)]
@@ -59,15 +59,9 @@ class Distribution(Population):
             jacobian=self._jacobian,
             check=self._check,
             redo=self._redo,
-            negligible=self.allowance / 100,
+            explicit=partial(EulerChain, lambda: self._jumps.fastest()),
+            negligible=self.allowance / 2,
             name=lambda _: "the distribution",
-        )
-
-    def scheduled(self) -> Network:
-        """The network whose events the driver must apply: the watched ones are part of the jumps."""
-        events = zip(self.model.network.events, self.model.events, strict=True)
-        return replace(
-            self.model.network, events=tuple(e for e, local in events if local not in self.contents.watched)
         )
 
     def start(self) -> np.ndarray:
@@ -118,7 +112,7 @@ class Distribution(Population):
         return Encounter(field, self) if field.is_joint else super().coupling(field)
 
     def slope(self) -> np.ndarray:
-        slope = np.zeros(self._rows.shape)
+        slope = aligned_zeros(*self._rows.shape)
         passive = len(self.chances) + 1
         self._jumps.add_flow(self.chances, slope[:passive])
         if self._feeds:
@@ -141,11 +135,11 @@ class Distribution(Population):
         return Brancher(self.network, by_lane, self.places, self.time)
 
     def _settled(self, rows: Outcomes) -> Outcomes:
-        return self._brancher().settle(self.contents.watched, rows)
+        return self._brancher().settle(self.watched, rows)
 
     def _gathered(self, rows: Outcomes) -> np.ndarray:
         """The vector for some outcomes, on a new truncation."""
-        if self.contents.watched:
+        if self.watched:
             rows = self._settled(rows)
         states, numbers = distinct(rows.matrix(self._coordinates))
         self._require_room(len(states))
@@ -157,20 +151,19 @@ class Distribution(Population):
         return self._truncated(states, chances.reshape(-1, self.lanes), means)
 
     def _redo(self, before: np.ndarray, after: np.ndarray) -> np.ndarray | None:
-        states = len(self.truncation)
-        if after[states * self.lanes : (states + 1) * self.lanes].max() <= self.allowance:
+        states, rows = len(self.truncation), before.reshape(-1, self.lanes)
+        if after[states * self.lanes : (states + 1) * self.lanes].max() > self.allowance:
+            self._require_room(states)
+            self._margin.used_up()
+        elif not self._margin.is_wasteful(rows[:states], self.allowance):
             return None
-        # A wider margin each time keeps the rounds few, where the probability travels or mixes fast.
-        rows = before.reshape(-1, self.lanes)
-        self._margin = self._margin + _MARGIN_GROWTH if rows[states].any() else 2 * self._margin
-        self._require_room(states)
         return self._truncated(self.truncation.states, rows[:states], rows[states + 1 :])
 
     def _truncated(self, states: np.ndarray, chances: np.ndarray, means: np.ndarray) -> np.ndarray:
-        kept = likely(chances, self.allowance / 2)
+        kept = likely(chances, self.allowance)
         states, chances = states[kept], chances[kept]
         self.lost += np.abs(1 - chances.sum(axis=0))
-        settle = self._settled if self.contents.watched else None
+        settle = self._settled if self.watched else None
         self.truncation = Truncation(
             states, self._coordinates, self._jumping, self._margin, self.lanes, settle
         )

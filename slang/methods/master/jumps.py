@@ -53,6 +53,11 @@ class Jumps:
         if self._truncation.settling is not None:
             slope.reshape(-1)[:] = self._truncation.settling @ slope.reshape(-1)
 
+    def fastest(self) -> float:
+        """The highest rate at which any state is left, as the rates were when last read."""
+        rates = self._tables.dot(np.where(self._factors < np.inf, self._factors, 0).max(axis=1, initial=0))
+        return float((rates + sum(self._sound(k).max(axis=1) for k in self._slow)).max())
+
     def matrix(self) -> sparse.csr_array:
         """The derivative of the flow by the chances, with the fields held still."""
         states, lanes = self._shape

@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from slang.codegen.jit import inline, jit
 
 _FEWEST_LAYERS = 2
+_VECTOR = 8
 
 
 @jit
@@ -17,34 +23,56 @@ def flow(
 
     Jump k leads from a state to `targets[state, k]`, at the rate `tables[state, k] * factors[k, lane]`.
     """
-    states, jumps = tables.shape
-    lanes = chances.shape[1]
     for factor in factors.flat:
         if not 0 <= factor < np.inf:
             return False
+    (states, jumps), lanes = tables.shape, chances.shape[1]
     if lanes == 1:
-        flat, scales = slope.reshape(-1), factors.reshape(-1)
         for state in range(states):
             chance, lost = chances[state, 0], 0.0
             for k in range(jumps):
-                moved = tables[state, k] * scales[k] * chance
-                flat[targets[state, k]] += moved
+                moved = tables[state, k] * factors.flat[k] * chance
+                slope.flat[targets[state, k]] += moved
                 lost += moved
-            flat[state] -= lost
+            slope.flat[state] -= lost
         return True
-    leaving = np.empty(lanes)
+    in_vectors = lanes - lanes % _VECTOR
     for state in range(states):
-        leaving[:] = 0.0
+        here = state * lanes
         for k in range(jumps):
-            rate, target = tables[state, k], targets[state, k]
-            if rate != 0:
-                for lane in range(lanes):
-                    moved = rate * factors[k, lane] * chances[state, lane]
-                    slope[target, lane] += moved
-                    leaving[lane] += moved
-        for lane in range(lanes):
-            slope[state, lane] -= leaving[lane]
+            rate, there = tables[state, k], targets[state, k] * lanes
+            for lane in range(0, in_vectors, _VECTOR):
+                _move_vector(rate, factors, k * lanes + lane, chances, here + lane, slope, there + lane)
+            for lane in range(in_vectors, lanes):
+                moved = rate * factors.flat[k * lanes + lane] * chances.flat[here + lane]
+                slope.flat[there + lane] += moved
+                slope.flat[here + lane] -= moved
     return True
+
+
+@intrinsic
+def _move_vector(
+    _: Any, rate: Any, factors: Any, k: Any, chances: Any, here: Any, slope: Any, there: Any
+) -> Any:
+    """One jump in several lanes. LLVM's own vector loop spends most of its time checking for overlap."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = ir.VectorType(ir.DoubleType(), _VECTOR)
+
+        def address(array: int, offset: int) -> Any:
+            data = context.make_array(signature.args[array])(context, builder, arguments[array]).data
+            return builder.bitcast(builder.gep(data, [arguments[offset]]), vector.as_pointer())
+
+        moved = vector(None)
+        for lane in range(_VECTOR):
+            moved = builder.insert_element(moved, arguments[0], ir.IntType(32)(lane))
+        for factor in address(1, 2), address(3, 4):
+            moved = builder.fmul(moved, builder.load(factor, align=8))
+        for change, at in (builder.fadd, address(5, 6)), (builder.fsub, address(5, 4)):
+            builder.store(change(builder.load(at, align=8), moved), at, align=8)
+        return context.get_dummy_value()
+
+    return types.void(rate, factors, types.int64, chances, types.int64, slope, types.int64), generate
 
 
 @jit
@@ -99,6 +127,15 @@ def _number(states: np.ndarray, slots: np.ndarray, count: int, may_add: bool) ->
     if may_add:
         slots[slot] = count
     return slots[slot]
+
+
+def aligned_zeros(rows: int, lanes: int) -> np.ndarray:
+    """`flow` is twice as fast if no vector of its `slope` straddles two cache lines."""
+    if lanes % _VECTOR:
+        return np.zeros((rows, lanes))
+    room = np.zeros(rows * lanes + _VECTOR)
+    first = -(room.ctypes.data // room.itemsize) % _VECTOR
+    return room[first : first + rows * lanes].reshape(rows, lanes)
 
 
 def distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from slang.methods.master.classes import Classes, Reach, distinct_classes, one_class, uneven_parameters
 from slang.methods.master.factors import added, factors_of, split, summed_species
-from slang.methods.master.statics import Freezer, rewritten_event
+from slang.methods.master.statics import Freezer, rewritten_change, rewritten_event
 from slang.network.analysis import at_far_end, is_static, scope_of
 from slang.network.expressions import (
     LOCATIONS,
@@ -22,13 +22,15 @@ from slang.network.expressions import (
     Expr,
     Number,
     Param,
+    Series,
+    Time,
     Total,
     apply,
     product,
     rewrite,
     walk,
 )
-from slang.network.records import Network, Parameter, Reaction, Scope, Term
+from slang.network.records import Change, Event, Network, Parameter, Reaction, Scope, Term
 
 Terms = tuple[Term, ...]
 
@@ -52,7 +54,7 @@ class Field:
 
 @dataclass(frozen=True)
 class Half:
-    """What a reaction on edges does at one end. The rate is `factor` times the field `key`."""
+    """What a reaction on edges does at one end. The rate is `factor` times the field `key`, and a timing."""
 
     reaction: Reaction
     factor: Expr
@@ -107,13 +109,28 @@ class LocalModel:
                 needed |= _keys_read([field.probe])
         return [key for key in self.fields if key in needed]
 
+    def without_events(self, left_out: Sequence[Event]) -> Network:
+        """The network without some of the local `events`."""
+        kept = (
+            event
+            for event, local in zip(self.network.events, self.events, strict=True)
+            if local not in left_out
+        )
+        return replace(self.network, events=tuple(kept))
+
+    def local_change(self, change: Change) -> Change:
+        return rewritten_change(change, self.expected)
+
+    def is_constant(self, key: str) -> bool:
+        return not self.fields[key].needs and is_static(self.fields[key].probe, self.parameters)
+
     def local(self, expr: Expr) -> Expr:
         """A rate, with each total as the part here and the expected part of the others."""
 
         def rule(node: Expr) -> Expr | None:
             if isinstance(node, Total) and self.network.space.size > 1 and not self._is_conserved(node.body):
                 own = self.local(node.body)
-                return apply("+", own, self._field(Field(Reach.OTHERS, own)))
+                return apply("+", own, self.field(Field(Reach.OTHERS, own)))
             return self._summed(node)
 
         return rewrite(expr, rule)
@@ -126,7 +143,7 @@ class LocalModel:
     def _summed(self, node: Expr) -> Expr | None:
         if isinstance(node, Total):
             body = self.local(node.body)
-            return body if self.network.space.size == 1 else self._field(Field(Reach.ALL, body))
+            return body if self.network.space.size == 1 else self.field(Field(Reach.ALL, body))
         if isinstance(node, EdgeSum):
             value = self._over_edges(node.body)
             return at_far_end(value, self.parameters) if node.far else value
@@ -144,8 +161,8 @@ class LocalModel:
         if first is None or second is None:
             return None
         a, b = self.local(first[0]), self.local(second[0])
-        covariance = apply("*", a, apply("-", b, self._field(Field(Reach.OWN, b))))
-        sums = [self._field(Field(Reach.ALL, probe)) for probe in (a, b, covariance)]
+        covariance = apply("*", a, apply("-", b, self.field(Field(Reach.OWN, b))))
+        sums = [self.field(Field(Reach.ALL, probe)) for probe in (a, b, covariance)]
         return apply("/", apply("+", product(*sums[:2]), sums[2]), product(first[1], second[1]))
 
     def _is_conserved(self, body: Expr) -> bool:
@@ -162,10 +179,10 @@ class LocalModel:
             return ZERO
         terms = self._separated(body)
         if terms is None:
-            inside = [self._field(Field(Reach.OUT, self.local(body), is_joint=True))]
+            inside = [self.field(Field(Reach.OUT, self.local(body), is_joint=True))]
         else:
             inside = [
-                product(here, self._field(Field(Reach.OUT, there, weight=w))) for here, w, there in terms
+                product(here, self.field(Field(Reach.OUT, there, weight=w))) for here, w, there in terms
             ]
         return added(inside + self._across_border(body))
 
@@ -177,27 +194,41 @@ class LocalModel:
         if not self._has_edges:
             return
         near, far = _at_end(reaction, far=False), _at_end(reaction, far=True)
-        terms = self._separated(reaction.rate)
+        timing, steady = self._timed_apart(reaction.rate)
+        terms = self._separated(steady)
         if terms is None or any(_has_sign(factor) for term in terms for factor in term):
             rate = self.local(reaction.rate)
             for end, other, reach, probe in (
                 (near, far, Reach.OUT, rate),
                 (far, near, Reach.IN, self._swap(rate)),
             ):
-                field = self._field(Field(reach, probe, other.reactants, is_joint=True))
-                self.own_reactions.append(_with_rate(end, field))
+                field = self.field(Field(reach, probe, other.reactants, is_joint=True))
+                self.own_reactions.append(with_rate(end, field))
         else:
             for here, weight, there in terms:
-                self._add_exchange((near, here), (far, there), weight)
+                self._add_exchange((near, here), (far, there), weight, timing)
         if not far.reactants and (leaving := self._across_border(reaction.rate)):
-            self.own_reactions.append(_with_rate(near, added(leaving)))
+            self.own_reactions.append(with_rate(near, added(leaving)))
 
-    def _add_exchange(self, near: tuple[Reaction, Expr], far: tuple[Reaction, Expr], weight: Expr) -> None:
+    def _add_exchange(
+        self, near: tuple[Reaction, Expr], far: tuple[Reaction, Expr], weight: Expr, timing: Expr
+    ) -> None:
         halves = []
         for (end, factor), (other, probe), reach in (near, far, Reach.OUT), (far, near, Reach.IN):
-            field = self._field(Field(reach, probe, other.reactants, weight, owner=len(self.exchanges)))
-            halves.append(Half(_with_rate(end, product(factor, field)), factor, field.key))
+            field = self.field(Field(reach, probe, other.reactants, weight, owner=len(self.exchanges)))
+            halves.append(Half(with_rate(end, product(timing, factor, field)), factor, field.key))
         self.exchanges.append((halves[0], halves[1]))
+
+    def _timed_apart(self, rate: Expr) -> tuple[Expr, Expr]:
+        """A factor that reads only the time, and the rest. Both ends then feel a pulse at once."""
+
+        def is_timing(leaf: Expr) -> bool | None:
+            if isinstance(leaf, Param) and self.parameters[leaf.key].scope == Scope.GLOBAL:
+                return None
+            return isinstance(leaf, Time | Series)
+
+        products = split(rate, is_timing)
+        return products[0][::-1] if products is not None and len(products) == 1 else (ONE, rate)
 
     def _separated(self, expr: Expr) -> list[tuple[Expr, Expr, Expr]] | None:
         """A value on an edge as a sum of products: what is here, a static weight, and what is there."""
@@ -257,7 +288,8 @@ class LocalModel:
 
         return rewrite(expr, rule)
 
-    def _field(self, field: Field) -> Param:
+    def field(self, field: Field) -> Param:
+        """The parameter that stands for a field, which is added if it is new."""
         if field not in self._keys:
             key = self._keys[field] = f"field.{len(self.fields)}"
             self.fields[key] = field
@@ -308,5 +340,5 @@ def _at_end(reaction: Reaction, far: bool) -> Reaction:
     return replace(reaction, reactants=reactants, products=products, per_edge=False)
 
 
-def _with_rate(reaction: Reaction, rate: Expr) -> Reaction:
+def with_rate(reaction: Reaction, rate: Expr) -> Reaction:
     return replace(reaction, rate=rate, fluid_rate=rate)

@@ -72,7 +72,7 @@ class Brancher:
         idle, rows = rows[~chosen], rows[chosen]
         for k, effect in enumerate(change.effects):
             value = rows.columns["value", k] = self._read(effect.value, rows)
-            Changer(self.network, np.random.default_rng(0))._check(
+            Changer(self.network, np.random.default_rng(0)).check(
                 effect, value, self.places[rows.lanes], self.time
             )
         arrivals: list[tuple[Destination, Hashable]] = []

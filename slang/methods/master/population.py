@@ -11,11 +11,10 @@ import numpy as np
 
 from slang.methods.integration import Problem
 from slang.methods.master.local import Field, LocalModel, Terms
-from slang.network.analysis import is_static, scope_of
 from slang.network.effects import Changer
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import Expr, Param
-from slang.network.records import Change, Scope, SetParameter
+from slang.network.records import Change, Event, Scope, SetParameter
 
 Averager = Callable[[], np.ndarray]
 """Gives an expected value in each lane, at the moment last loaded."""
@@ -40,18 +39,8 @@ class Population(ABC):
         }
         self.inflows: dict[str, np.ndarray] = {}
         self.time = 0.0
-        self._assigned: dict[str, np.ndarray] = {}
-        self._changes = {
-            frozen.change: local.change
-            for frozen, local in zip(model.network.events, model.events, strict=True)
-        }
         self._couplings: dict[str, Averager] = {}
-        self._conditions: dict[Expr, tuple[list[str], Averager, bool]] = {}
-        self._rate_fields = model.fields_read(reaction.rate for reaction in model.reactions)
-        self._moving_fields = [key for key in self._rate_fields if not self._is_constant(model.fields[key])]
-
-    @abstractmethod
-    def start(self) -> np.ndarray: ...
+        self.rate_fields = model.fields_read(reaction.rate for reaction in model.reactions)
 
     @abstractmethod
     def load(self, time: float, y: np.ndarray) -> None:
@@ -61,22 +50,10 @@ class Population(ABC):
     def averager(self, expr: Expr, needs: Terms = ()) -> Averager:
         """The expected value of what is `expr` where the individuals in `needs` are there, and else 0."""
 
-    @abstractmethod
-    def slope(self) -> np.ndarray: ...
-
-    @abstractmethod
-    def changed(self, change: Change, among: np.ndarray) -> np.ndarray:
-        """The vector after a change in the lanes `among`. It calls `assign` once it has read all else."""
-
-    def problem(self) -> Problem:
-        y = self.start()
-        self.refresh(0.0, y)
-        return Problem(y, self._rhs, apply=self._apply, read=self._read, assigned=self._assigned)
-
     def refresh(self, time: float, y: np.ndarray) -> None:
         """Load a moment, and work out every field that a rate reads."""
         self.load(time, y)
-        self.couple(self._rate_fields)
+        self.couple(self.rate_fields)
 
     def couple(self, keys: Iterable[str]) -> None:
         for key in keys:
@@ -102,6 +79,33 @@ class Population(ABC):
             return self.values[expr.key]
         return Evaluator.of(self.network, State(counts, self.time, self.values)).at_locations(expr)
 
+
+class Evolving(Population):
+    """A population that follows differential equations."""
+
+    def __init__(self, model: LocalModel, members: np.ndarray, runs: int) -> None:
+        super().__init__(model, members, runs)
+        self.assigned: dict[str, np.ndarray] = {}
+        """What events have set in the first run, by location, from which the driver foresees pulses."""
+        self.watched: list[Event] = []
+        """The events that are part of its equations, so that no one else may apply them."""
+        self._moving_fields = [key for key in self.rate_fields if not model.is_constant(key)]
+
+    @abstractmethod
+    def start(self) -> np.ndarray: ...
+
+    @abstractmethod
+    def slope(self) -> np.ndarray: ...
+
+    @abstractmethod
+    def changed(self, change: Change, among: np.ndarray) -> np.ndarray:
+        """The vector after a change in the lanes `among`. It calls `assign` once it has read all else."""
+
+    def problem(self) -> Problem:
+        y = self.start()
+        self.refresh(0.0, y)
+        return Problem(y, self._rhs, assigned=self.assigned)
+
     def assign(self, change: Change, among: np.ndarray, keys: Iterable[str], counts: Any = ()) -> None:
         """Carry out a change's assignments to these parameters."""
         effects = [e for e in change.effects if isinstance(e, SetParameter) and e.key in keys]
@@ -109,9 +113,9 @@ class Population(ABC):
             among = among & (self.evaluate(change.where, counts) != 0)
         values = [np.broadcast_to(self.evaluate(effect.value, counts), self.lanes) for effect in effects]
         for effect, value in zip(effects, values, strict=True):
-            Changer(self.network)._check(effect, value[among], self.places[among], self.time)
+            Changer(self.network).check(effect, value[among], self.places[among], self.time)
             self.values[effect.key] = np.where(among, value, self.values[effect.key])
-            self._assigned[effect.key] = self._by_location(effect.key)
+            self.assigned[effect.key] = self._by_location(effect.key)
 
     def _by_location(self, key: str) -> np.ndarray:
         first_run = self.values[key][:: self.runs]
@@ -121,27 +125,7 @@ class Population(ABC):
         by_class[self.members] = first_run
         return by_class[self.model.classes.of_location]
 
-    def _is_constant(self, field: Field) -> bool:
-        return not field.needs and is_static(field.probe, self.model.parameters)
-
     def _rhs(self, time: float, y: np.ndarray) -> np.ndarray:
         self.load(time, y)
         self.couple(self._moving_fields)
         return self.slope()
-
-    def _apply(self, change: Change, time: float, y: np.ndarray, among: np.ndarray | None) -> np.ndarray:
-        change = self._changes[change]
-        self.load(time, y)
-        self.couple(self.model.fields_read(change.expressions))
-        return self.changed(change, np.ones(self.lanes, dtype=bool) if among is None else among[self.places])
-
-    def _read(self, expr: Expr, time: float, y: np.ndarray) -> np.ndarray:
-        """A part of the condition of a `when` that no location's own counts set off."""
-        if expr not in self._conditions:
-            local = self.model.expected(expr)
-            is_global = scope_of(expr, self.model.network.parameters) == Scope.GLOBAL
-            self._conditions[expr] = self.model.fields_read([local]), self.averager(local), is_global
-        keys, average, is_global = self._conditions[expr]
-        self.load(time, y)
-        self.couple(keys)
-        return average()[0] if is_global else average()[self.model.classes.of_location]

@@ -15,29 +15,31 @@ from slang.methods.master.classes import Reach
 from slang.methods.master.distribution import Distribution
 from slang.methods.master.factors import is_linear
 from slang.methods.master.local import LocalModel
+from slang.methods.master.population import Averager
 from slang.methods.master.start import kinds_of_start
 from slang.methods.master.tables import Marginals
+from slang.network.analysis import scope_of
 from slang.network.effects import rounding_note
 from slang.network.expressions import Expr, Param, Total, contains
-from slang.network.records import When
+from slang.network.records import Change, Scope, When
 from slang.results.plan import Solution
 
-_ALLOWANCE = 2e-9
+_ALLOWANCE = 5e-9
 _OF_A_SEED = 1e-5
-_RTOL = 1e-6
+_RTOL = 1e-4
 
 
 def solve(job: Job, monitor: Monitor) -> Solution:
     plan, options = job.plan, job.options
     model = local_model(job.network, [quantity.value for quantity in plan.quantities], options)
     classes = model.classes
-    allowance = _allowance(model) if options.atol is None else max(100 * options.atol, 1e-14)
+    allowance = _allowance(model) if options.atol is None else max(2 * options.atol, 1e-14)
     distribution = Distribution(model, np.arange(len(classes)), 1, allowance)
     distribution.contents.require_room(len(classes))
-    problem = distribution.problem()
-    solver = Integrator(
-        problem, distribution.scheduled(), plan.times, replace(options, rtol=options.rtol or _RTOL), monitor
-    )
+    events = _Events(distribution)
+    problem = replace(distribution.problem(), apply=events.apply, read=events.read)
+    network = model.without_events(distribution.watched)
+    solver = Integrator(problem, network, plan.times, replace(options, rtol=options.rtol or _RTOL), monitor)
     averagers = [distribution.averager(expr) for expr in model.measured]
     fields = model.fields_read(model.measured)
     marginals = Marginals(distribution, plan)
@@ -49,7 +51,7 @@ def solve(job: Job, monitor: Monitor) -> Solution:
             by_class = np.column_stack([average() for average in averagers])
         measured[:] = by_class[classes.of_location] if plan.by_location else classes.shares @ by_class
         marginals.record()
-    for remark in (*_report(distribution, plan.by_location), *approximations(model)):
+    for remark in (*_report(distribution, plan.by_location), *nonlinear_warnings(model)):
         monitor.note(remark)
     stats = {
         "states": distribution.most_states,
@@ -57,6 +59,32 @@ def solve(job: Job, monitor: Monitor) -> Solution:
         "truncation_bound": distribution.bound,
     }
     return Solution(values, tables=marginals.tables(), stats=stats | solver.stats)
+
+
+class _Events:
+    """The driver's hooks for the events that happen at one time in all runs."""
+
+    def __init__(self, distribution: Distribution) -> None:
+        self._distribution, self._model = distribution, distribution.model
+        self._conditions: dict[Expr, tuple[list[str], Averager, bool]] = {}
+
+    def apply(self, change: Change, time: float, y: np.ndarray, among: np.ndarray | None) -> np.ndarray:
+        distribution, change = self._distribution, self._model.local_change(change)
+        distribution.load(time, y)
+        distribution.couple(self._model.fields_read(change.expressions))
+        everywhere = np.ones(distribution.lanes, dtype=bool)
+        return distribution.changed(change, everywhere if among is None else among[distribution.places])
+
+    def read(self, expr: Expr, time: float, y: np.ndarray) -> np.ndarray:
+        model, distribution = self._model, self._distribution
+        if expr not in self._conditions:
+            local = model.expected(expr)
+            is_global = scope_of(expr, model.network.parameters) == Scope.GLOBAL
+            self._conditions[expr] = model.fields_read([local]), distribution.averager(local), is_global
+        keys, average, is_global = self._conditions[expr]
+        distribution.load(time, y)
+        distribution.couple(keys)
+        return average()[0] if is_global else average()[model.classes.of_location]
 
 
 def _allowance(model: LocalModel) -> float:
@@ -68,6 +96,7 @@ def _allowance(model: LocalModel) -> float:
 
 
 def _report(distribution: Distribution, by_location: bool) -> Iterator[Diagnostic]:
+    model = distribution.model
     if distribution.rounded is not None:
         yield rounding_note(distribution.rounded)
     yield Diagnostic(
@@ -75,15 +104,17 @@ def _report(distribution: Distribution, by_location: bool) -> Iterator[Diagnosti
         f"the master equation kept up to {distribution.most_states:,} states, "
         f"and left out a probability of at most {distribution.bound:.2g}",
     )
-    if by_location and distribution.model.is_mixture:
+    if by_location and model.is_mixture:
         message = "locations start differently, but each is reported as the average of all"
-        yield Diagnostic(
-            "W0901", message, distribution.model.uneven_start[0].span, "use `--resolve location`"
-        )
+        yield Diagnostic("W0901", message, model.uneven_start[0].span, "use `--resolve location`")
+    for event in model.network.events if model.network.space.size > 1 else ():
+        if isinstance(event.trigger, When) and contains(event.trigger.condition, Total):
+            message = "this event fires when the expected total crosses, and so at one time for all runs"
+            yield Diagnostic("W0901", message, event.change.span, "check the result with `slang compare`")
 
 
-def approximations(model: LocalModel) -> Iterator[Diagnostic]:
-    """Warnings for the places where an expected value stands for something that is far from certain."""
+def nonlinear_warnings(model: LocalModel) -> Iterator[Diagnostic]:
+    """A sum over a few neighbours is far from certain, so its mean stands for it only in a linear rate."""
 
     def is_over_edges(node: Expr) -> bool:
         return (
@@ -97,7 +128,3 @@ def approximations(model: LocalModel) -> Iterator[Diagnostic]:
                 f"the rate of `{reaction.name}` is not linear in a sum over neighbours, but reads its mean"
             )
             yield Diagnostic("W0901", message, reaction.span, "check the result with `slang compare`")
-    for event in model.network.events if space.size > 1 else ():
-        if isinstance(event.trigger, When) and contains(event.trigger.condition, Total):
-            message = "this event fires when the expected total crosses, and so at one time for all runs"
-            yield Diagnostic("W0901", message, event.change.span, "check the result with `slang compare`")

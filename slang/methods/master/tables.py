@@ -9,6 +9,7 @@ from slang.results.plan import Plan
 from slang.results.result import Result
 
 _MOST_VALUES = 50_000_000
+_UNIT = {"unit": "probability"}
 
 
 class Marginals:
@@ -54,14 +55,13 @@ class Marginals:
             for row, (least, chances) in zip(columns[agent], history, strict=True):
                 possible = np.flatnonzero(chances)
                 row[np.searchsorted(counts, least + possible)] = chances[possible]
-        return Result({"time": self._plan.times, "count": counts}, columns)
+        return Result({"time": self._plan.times, "count": counts}, columns, _UNIT)
 
     def _extinction(self) -> Result:
         by_class = {agent: np.array(history) for agent, history in self._extinct.items()}
+        keys = {"time": self._plan.times}
         if not self._plan.by_location:
-            return Result(
-                {"time": self._plan.times}, {a: chances @ self._shares for a, chances in by_class.items()}
-            )
-        keys = {"time": self._plan.times, "location": self._distribution.network.space.ids}
+            return Result(keys, {agent: chances @ self._shares for agent, chances in by_class.items()}, _UNIT)
+        keys["location"] = self._distribution.network.space.ids
         of_location = self._distribution.model.classes.of_location
-        return Result(keys, {agent: chances[:, of_location] for agent, chances in by_class.items()})
+        return Result(keys, {agent: chances[:, of_location] for agent, chances in by_class.items()}, _UNIT)

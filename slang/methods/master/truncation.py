@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
@@ -12,7 +13,11 @@ from slang.methods.master.kernels import distinct, explore
 from slang.methods.master.outcomes import Outcomes
 from slang.network.records import Reaction
 
-_SMALLEST_MARGIN = 200
+_FEWEST_STATES = 200
+_FIRST_MARGIN = 1.0
+_LEAST_MARGIN = 0.05
+_STEPS_IN_A_ROUND = 8
+_WORTH_SHRINKING = 0.8
 _ROOM = 8
 
 
@@ -28,7 +33,7 @@ class Truncation:
         seeds: np.ndarray,
         coordinates: Sequence[Hashable],
         reactions: list[Reaction],
-        margin: float,
+        margin: Margin,
         lanes: int,
         settle: Callable[[Outcomes], Outcomes] | None,
     ) -> None:
@@ -40,11 +45,12 @@ class Truncation:
         for row, reaction in enumerate(reactions):
             for term in reaction.reactants:
                 self._needs[row, species.index(term.species)] = term.amount
-        self._explore(seeds, margin)
+        self._explore(seeds, margin.wanted(len(seeds)))
         self.settling = None
         if settle is not None:
             reached = settle(self._everywhere()).matrix(coordinates)
-            self._explore(distinct(np.vstack([self.states, reached]))[0], margin / 2)
+            seeds = distinct(np.vstack([self.states, reached]))[0]
+            self._explore(seeds, _widened(len(seeds), _LEAST_MARGIN))
             self.settling = self._as_matrix(settle(self._everywhere()))
 
     def __len__(self) -> int:
@@ -54,8 +60,7 @@ class Truncation:
         columns = dict(zip(self._coordinates, self.states[states].T, strict=True))
         return Outcomes(columns, lanes, states * self._lanes + lanes, chances)
 
-    def _explore(self, seeds: np.ndarray, margin: float) -> None:
-        wanted = int(len(seeds) * (1 + margin)) + _SMALLEST_MARGIN
+    def _explore(self, seeds: np.ndarray, wanted: int) -> None:
         room = max(wanted, min(_ROOM * wanted, 2 * MOST_STATES, 2 * MOST_PROBABILITIES // self._lanes))
         self.states, _, targets = explore(
             np.ascontiguousarray(seeds), self._needs, self._changes, wanted, room
@@ -74,10 +79,41 @@ class Truncation:
         return sparse.csr_array(entries, shape=(sinks[-1] + 1,) * 2)
 
 
+class Margin:
+    """How far to go beyond the likely states. A wide margin slows each step; a narrow one is soon used up."""
+
+    def __init__(self) -> None:
+        self._part, self._wanted = _FIRST_MARGIN, 0
+        self._steps, self._patience = 0, _STEPS_IN_A_ROUND
+
+    def wanted(self, seeds: int) -> int:
+        """How many states to have around so many."""
+        self._wanted, self._steps = _widened(seeds, self._part), 0
+        return self._wanted
+
+    def used_up(self) -> None:
+        factor = math.sqrt(_STEPS_IN_A_ROUND / (self._steps + 1))
+        self._part = max(self._part * min(max(factor, 0.5), 2), _LEAST_MARGIN)
+
+    def is_wasteful(self, chances: np.ndarray, allowance: float) -> bool:
+        """Count a step, and now and then see whether far fewer states would do."""
+        self._steps += 1
+        if self._steps % self._patience:
+            return False
+        if _widened(int(likely(chances, allowance).sum()), _LEAST_MARGIN) > _WORTH_SHRINKING * self._wanted:
+            return False
+        self._part, self._patience = max(self._part / 8, _LEAST_MARGIN), self._patience + self._patience // 2
+        return True
+
+
+def _widened(seeds: int, part: float) -> int:
+    return int(max(seeds, _FEWEST_STATES) * (1 + part))
+
+
 def likely(chances: np.ndarray, allowance: float) -> np.ndarray:
-    """A mask of the states that hold all but `allowance` of the probability in each lane."""
-    largest = np.maximum(chances.max(axis=1), 0)
+    """A mask of the states that hold all of each lane's probability but half of the `allowance`."""
+    largest = np.abs(chances).max(axis=1)
     order = np.argsort(largest)
     kept = np.ones(len(chances), dtype=bool)
-    kept[order[np.cumsum(largest[order]) <= allowance]] = False
+    kept[order[np.cumsum(largest[order]) <= allowance / 2]] = False
     return kept

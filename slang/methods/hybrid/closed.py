@@ -1,0 +1,125 @@
+"""The rest under `moments`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from slang.codegen.symbolic import TIME
+from slang.diagnostics import SolveError
+from slang.methods.integration import Problem
+from slang.methods.master.local import LocalModel, Terms, with_rate
+from slang.methods.master.population import Averager, Evolving
+from slang.methods.moments.changes import MomentMap
+from slang.methods.moments.closed import ClosedEquations
+from slang.methods.moments.settings import Settings
+from slang.methods.moments.start import start_moments
+from slang.methods.moments.study import Study
+from slang.network.effects import Changer
+from slang.network.expressions import LOCATIONS, ONE, Count, Expr, Number, contains, rewrite
+from slang.network.records import Change, Scope
+from slang.space import Complete
+
+_CLEARLY = 1e-3
+
+
+class Derived:
+    """The closed equations of a local model, which all runs share, and the `wanted` expected values."""
+
+    def __init__(self, model: LocalModel, wanted: Sequence[Expr], settings: Settings) -> None:
+        def alone(expr: Expr) -> Expr:
+            return rewrite(expr, {LOCATIONS: Number(float(model.network.space.size))}.get)
+
+        means = [Count(k) for k in range(len(model.network.species))]
+        listed = dict.fromkeys(expr for expr in (*means, *wanted) if contains(expr, Count))
+        self.rows = {expr: row for row, expr in enumerate(listed)}
+        by_lane = {
+            key: replace(parameter, scope=Scope.LOCATION, value=np.zeros(1), is_assigned=True)
+            for key, parameter in model.parameters.items()
+            if parameter.scope == Scope.LOCATION or parameter.is_assigned
+        }
+        constants = {key: p for key, p in model.parameters.items() if p.scope == Scope.GLOBAL}
+        network = replace(
+            model.network,
+            space=Complete(1),
+            parameters=constants | by_lane,
+            reactions=tuple(with_rate(reaction, alone(reaction.rate)) for reaction in model.reactions),
+            start=(),
+            events=tuple(model.events),
+        )
+        self.settings = replace(settings, resolve="average")
+        study = Study(network, self.settings, [alone(expr) for expr in listed])
+        self.equations = ClosedEquations(study.hierarchy(self.settings))
+        self.preparation = study.preparation
+        self.starting_means = Changer(model.network).start().counts[:, model.classes.representatives]
+        self.start = start_moments(model.network, self.equations.kept, model.classes.representatives)
+
+
+class Moments(Evolving):
+    """The vector is [moment, lane]."""
+
+    def __init__(self, model: LocalModel, members: np.ndarray, runs: int, derived: Derived) -> None:
+        super().__init__(model, members, runs)
+        self._derived, self._equations = derived, derived.equations
+        self._by_lane = np.repeat(members, runs)
+        parameters = derived.preparation.network.parameters
+        self._constants = {key: p.value[()] for key, p in parameters.items() if key not in self.values}
+        means = derived.starting_means[:, self._by_lane]
+        self._constants |= {
+            name.key: self.evaluate(expr, means) for expr, name in derived.preparation.named.items()
+        }
+        self._wanted: np.ndarray | None = None
+        self._peaks = np.ones((len(means), 1))
+
+    def problem(self) -> Problem:
+        groups = max(len(self._equations.kept), 1)
+        return replace(
+            super().problem(), check=self._check, groups=groups, name=lambda _: "a moment of the rest"
+        )
+
+    def start(self) -> np.ndarray:
+        return self._derived.start[:, self._by_lane].ravel()
+
+    def load(self, time: float, y: np.ndarray) -> None:
+        self.time, self._moments, self._wanted = time, y.reshape(-1, self.lanes), None
+
+    def averager(self, expr: Expr, needs: Terms = ()) -> Averager:
+        """Under `moments` a rate vanishes by itself without what it needs."""
+        if expr not in self._derived.rows:
+            return lambda: np.broadcast_to(self.evaluate(expr), self.lanes)
+        row, reads_fields = self._derived.rows[expr], bool(self.model.fields_read([expr]))
+
+        def average() -> np.ndarray:
+            if self._wanted is None or reads_fields:
+                self._wanted = self._equations.wanted(self._moments, self._all_values())
+            return self._wanted[row]
+
+        return average
+
+    def slope(self) -> np.ndarray:
+        return self._equations.rates(self._moments, self._all_values()).ravel()
+
+    def changed(self, change: Change, among: np.ndarray) -> np.ndarray:
+        def read(expr: Expr) -> np.ndarray:
+            return np.broadcast_to(self.evaluate(expr), self.lanes)
+
+        mapping = MomentMap(change, read, among & (read(change.where or ONE) != 0))
+        after = self._equations.changed(self._moments, mapping, self.lanes)
+        self.assign(change, among, self.values)
+        return after.ravel()
+
+    def _all_values(self) -> dict[str, np.ndarray | np.float64]:
+        series = {key: np.float64(series.at(self.time)) for key, series in self.network.series.items()}
+        return {**self._constants, **self.values, **series, TIME.name: np.float64(self.time)}
+
+    def _check(self, time: float, y: np.ndarray) -> None:
+        rows = [self._equations.kept.index((k,)) for k in range(len(self._peaks))]
+        means = y.reshape(-1, self.lanes)[rows]
+        self._peaks = np.maximum(self._peaks, means.max(axis=1, keepdims=True))
+        for species, lane in np.argwhere(means < -_CLEARLY * self._peaks)[:1]:
+            what = f"<{self.network.species[species].name}>{self.network.locate(self.places[lane])}"
+            closure = self._derived.settings.closure_name
+            message = f"{what} turns negative near time {time:.3g}, under the closure `{closure}`"
+            raise SolveError("E0804", message, hint="try another --closure, or --background master")

@@ -1,0 +1,96 @@
+"""Populations whose state is one count for each species: the focus, and the rest under `ode`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from slang.methods.fluid.cutoff import cut_off
+from slang.methods.hybrid.focus import Part
+from slang.methods.integration import Problem
+from slang.methods.master.contents import changes_of
+from slang.methods.master.factors import guarded
+from slang.methods.master.local import LocalModel, Terms
+from slang.methods.master.population import Averager, Evolving, Population
+from slang.network.effects import Changer
+from slang.network.evaluate import State
+from slang.network.expressions import ZERO, Count, Expr, apply
+from slang.network.faults import rate_error
+from slang.network.records import Change, SetParameter
+from slang.space import Complete
+
+_DRAIN_TIME = 1e-2
+_NOISE = 1e-9
+
+
+class Counts(Population):
+    """The vector is `counts[species, lane]`."""
+
+    def load(self, time: float, y: np.ndarray) -> None:
+        self.time, self.counts = time, y.reshape(-1, self.lanes)
+
+    def averager(self, expr: Expr, needs: Terms = ()) -> Averager:
+        value, nothing = self._guarded(expr, needs), np.zeros(self.lanes)
+        return lambda: self.evaluate(value, self.counts) + nothing
+
+    def _guarded(self, expr: Expr, needs: Terms) -> Expr:
+        return guarded(expr, needs)
+
+
+class Fluid(Counts, Evolving):
+    def __init__(self, model: LocalModel, members: np.ndarray, runs: int) -> None:
+        super().__init__(model, members, runs)
+        own = replace(self.network, space=Complete(len(model.classes)), reactions=tuple(model.own_reactions))
+        halves = [reaction for reaction in model.reactions if reaction not in model.own_reactions]
+        self._reactions = [*cut_off(own, _DRAIN_TIME).reactions, *halves]
+        self._rates = [self.averager(reaction.fluid_rate, reaction.reactants) for reaction in self._reactions]
+        self._changes = changes_of(self._reactions, list(range(len(model.network.species)))).T
+
+    def problem(self) -> Problem:
+        species = len(self.network.species)
+        return replace(
+            super().problem(), check=self._check, groups=species, nonnegative=True, name=self._name
+        )
+
+    def start(self) -> np.ndarray:
+        return Changer(self.model.network).start().counts[:, self.places].ravel()
+
+    def load(self, time: float, y: np.ndarray) -> None:
+        super().load(time, np.maximum(y, 0.0))
+
+    def slope(self) -> np.ndarray:
+        return (self._changes @ self._flows()).ravel()
+
+    def turnover(self, species: list[int]) -> float:
+        """The largest part of any of these counts that comes or goes in a unit of time."""
+        flows, changes = np.nan_to_num(self._flows(), posinf=0.0), self._changes[species]
+        larger = np.maximum(np.maximum(changes, 0) @ flows, np.maximum(-changes, 0) @ flows)
+        return float((larger / self.counts[species]).max(initial=0.0))
+
+    def changed(self, change: Change, among: np.ndarray) -> np.ndarray:
+        state = State(self.counts.copy(), self.time, self.values)
+        of_counts = tuple(effect for effect in change.effects if not isinstance(effect, SetParameter))
+        changer = Changer(replace(self.network, space=Part(self.network.space, self.places)))
+        changer.apply(replace(change, effects=of_counts), state, among)
+        self.assign(change, among, self.values, self.counts)
+        return state.counts.ravel()
+
+    def _flows(self) -> np.ndarray:
+        return np.reshape([rate() for rate in self._rates], (-1, self.lanes))
+
+    def _guarded(self, expr: Expr, needs: Terms) -> Expr:
+        for term in needs:
+            expr = apply("if", Count(term.species), expr, ZERO)
+        return expr
+
+    def _check(self, time: float, y: np.ndarray) -> None:
+        self.refresh(time, y)
+        flows = self._flows()
+        scale = np.abs(flows[np.isfinite(flows)]).max(initial=0.0)
+        for row, lane in np.argwhere(~((flows >= -_NOISE * scale) & (flows < np.inf)))[:1]:
+            raise rate_error(self.network, self._reactions[row], flows[row, lane], self.places[lane], time)
+
+    def _name(self, entry: int) -> str:
+        species, lane = divmod(entry, self.lanes)
+        return f"`{self.network.species[species].name}`{self.network.locate(self.places[lane])}"

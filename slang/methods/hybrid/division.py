@@ -1,0 +1,114 @@
+"""A model cut into its focus and the rest, and the reasons for which it can't be."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from slang.diagnostics import MethodError, UsageError
+from slang.methods import moments
+from slang.methods.hybrid.undivided import moment_options
+from slang.methods.master.contents import Contents, require_own_start
+from slang.methods.master.factors import reads
+from slang.methods.master.local import Field, Half, LocalModel, with_rate
+from slang.methods.options import Options
+from slang.network.evaluate import Evaluator, State
+from slang.network.expressions import ZERO, Count, EdgeSum, Expr, Param, Total, product, walk
+from slang.network.records import Event, Network, Reaction, When
+
+_MOST_VALUES = 10_000_000
+
+
+def focus_mask(network: Network, options: Options) -> np.ndarray:
+    if options.background != "moments" and (options.order or options.closure or options.factor):
+        raise UsageError("E1301", "--order, --closure and --factor need `--background moments`")
+    if options.focus is None:
+        hint = "choose them as in `--focus 'index < 9'`"
+        raise UsageError("E0904", "`hybrid` needs the locations to simulate exactly", hint=hint)
+    return Evaluator.of(network, State(np.empty((0, network.space.size)))).everywhere(options.focus) != 0
+
+
+def produces(reaction: Reaction) -> bool:
+    return any(term.amount > 0 for term in reaction.changes)
+
+
+class Division:
+    """Each location in focus is a class of its own. `focus` and `rest` are the classes on each side.
+
+    An export is an exchange that changes the focus and makes something in the rest. Its half in the focus is
+    counted as it fires, and the rest takes just that many, through a reaction that reads a field of arrivals.
+    """
+
+    def __init__(
+        self, network: Network, measured: Sequence[Expr], mask: np.ndarray, options: Options
+    ) -> None:
+        self.model = model = LocalModel(network, measured, [np.where(mask, np.arange(len(mask)), -1)])
+        in_focus = mask[model.classes.representatives]
+        self.focus, self.rest = np.flatnonzero(in_focus), np.flatnonzero(~in_focus)
+        self.local_events = [event for event in model.events if _is_set_off_locally(event)]
+        """Those that a location's own counts set off."""
+        self._require_separable()
+        self.exports: list[tuple[Half, Half, str]] = []
+        """The half in the focus, the one in the rest, and the key of the arrivals."""
+        for exchange in model.exchanges:
+            for leaving, arriving in (exchange, exchange[::-1]):
+                if leaving.reaction.changes and produces(arriving.reaction):
+                    self._add_export(leaving, arriving)
+        self.states = 1.0
+        """About how many states the rest has in each class, if it is a master equation."""
+        self.background = self._background(network, options)
+
+    def _add_export(self, leaving: Half, arriving: Half) -> None:
+        field = self.model.fields[arriving.key]
+        arrivals = self.model.field(Field(field.reach, ZERO, weight=field.weight, owner=field.owner))
+        self.model.reactions.append(with_rate(arriving.reaction, product(arriving.factor, arrivals)))
+        self.exports.append((leaving, arriving, arrivals.key))
+
+    def _require_separable(self) -> None:
+        model = self.model
+        require_own_start(model.network, "hybrid")
+        joint = {Param(key) for key, field in model.fields.items() if field.is_joint}
+        spans = [(r.rate, r.span) for r in model.reactions] + [(expr, expr.span) for expr in model.measured]
+        spans += [(expr, event.change.span) for event in model.events for expr in event_expressions(event)]
+        for expr, span in spans:
+            if joint & {Param(key) for key in model.fields_read([expr])}:
+                message = (
+                    "`hybrid` needs a value on an edge to be a product of what is here and what is at `nb`"
+                )
+                raise MethodError("E0903", message, span, "a sum of such products will do, but no difference")
+        for event, local in zip(model.network.events, model.events, strict=True):
+            reads_others = bool(model.fields_read(event_expressions(local)))
+            conditions = [event.trigger.condition] if isinstance(event.trigger, When) else []
+            reads_neighbours = any(isinstance(node, EdgeSum) for node in walk(*conditions, skip=Total))
+            if reads_neighbours or (reads_others and local in self.local_events):
+                message = "`hybrid` has no meaning for a local `when` that reads other locations' counts"
+                raise MethodError("E0505", message, event.change.span)
+
+    def _background(self, network: Network, options: Options) -> str:
+        if options.background in (None, "master"):
+            try:
+                self.states = Contents(self.model).require_room(len(self.rest))
+                return "master"
+            except MethodError:
+                if options.background == "master":
+                    raise
+        if options.background == "moments":
+            if obstacle := moments.METHOD.obstacle(network, moment_options(options)):
+                raise MethodError.of([obstacle])
+            return "moments"
+        if (values := len(self.rest) * len(network.species)) > _MOST_VALUES:
+            message = (
+                f"each run would solve {values:,} equations for the rest, and the limit is {_MOST_VALUES:,}"
+            )
+            raise MethodError("E0902", message, network.space.span, "use a smaller space")
+        return "ode"
+
+
+def _is_set_off_locally(event: Event) -> bool:
+    return isinstance(event.trigger, When) and reads(event.trigger.condition, lambda n: isinstance(n, Count))
+
+
+def event_expressions(event: Event) -> tuple[Expr, ...]:
+    condition = (event.trigger.condition,) if isinstance(event.trigger, When) else ()
+    return (*condition, *event.change.expressions)

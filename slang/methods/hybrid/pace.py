@@ -1,0 +1,76 @@
+"""How long a coupling step may be."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from slang.methods.hybrid.counts import Fluid
+from slang.methods.hybrid.division import Division
+from slang.methods.master.population import Averager, Population
+from slang.network.expressions import COMPARISONS, Apply, Count, Expr, Param, apply, species_read, walk
+from slang.network.records import When
+
+_FINEST_NEAR_A_THRESHOLD = 1 / 16
+
+
+def margins(division: Division) -> list[Expr]:
+    """The differences whose change of sign may set off a `when`."""
+    conditions = (
+        event.trigger.condition for event in division.model.events if isinstance(event.trigger, When)
+    )
+    comparisons = (n for n in walk(*conditions) if isinstance(n, Apply) and n.operator in COMPARISONS)
+    return [apply("-", *node.operands) for node in comparisons]
+
+
+class Pace:
+    """In a step, at most the part `leap` of any count comes or goes, even with one more of every agent.
+
+    That one more foresees how fast an outbreak would grow where there is none yet.
+    """
+
+    def __init__(self, division: Division, focus: Population, rest: Population, leap: float) -> None:
+        model = division.model
+        self._leap, self._sides = leap, (focus, rest)
+        self._all = Fluid(model, np.append(division.focus, division.rest), rest.runs)
+        probes = (model.fields[key].probe for key in rest.rate_fields)
+        self._species = sorted(species_read([*probes, *(reaction.rate for reaction in model.reactions)]))
+        self._counts = {k: self._on_both_sides(Count(k)) for k in self._species}
+        assigned = (key for key, parameter in model.network.parameters.items() if parameter.is_assigned)
+        self._parameters = {key: self._on_both_sides(Param(key)) for key in assigned}
+        self._margins = [rest.averager(margin) for margin in margins(division)]
+        self._last: tuple[float, np.ndarray] | None = None
+
+    def usual_step(self, time: float, horizon: float) -> float:
+        """`horizon` is a time up to which rates that read the time do nothing that the ends don't show."""
+        counts = np.ones((len(self._all.network.species), self._all.lanes))
+        for species, mean in self._counts.items():
+            counts[species] += mean()
+        self._all.values |= {key: mean() for key, mean in self._parameters.items()}
+        step = min(self._step_at(time, counts), horizon - time)
+        while self._all.network.has_timed_rates and step > 2 * self._step_at(
+            math.nextafter(time + step, time), counts
+        ):
+            step /= 2
+        return step
+
+    def toward_thresholds(self, time: float, step: float) -> float:
+        """A shorter step if a `when` is about to fire, since it is only looked at between steps."""
+        if not self._margins:
+            return step
+        now = np.array([margin() for margin in self._margins])
+        last, self._last = self._last, (time, now)
+        if last is None:
+            return _FINEST_NEAR_A_THRESHOLD * step
+        waits = now / (last[1] - now) * (time - last[0])
+        return min(step, max(waits[waits > 0].min(initial=math.inf) / 2, _FINEST_NEAR_A_THRESHOLD * step))
+
+    def _step_at(self, time: float, counts: np.ndarray) -> float:
+        self._all.refresh(time, counts)
+        turnover = self._all.turnover(self._species)
+        return self._leap / turnover if turnover else math.inf
+
+    def _on_both_sides(self, expr: Expr) -> Averager:
+        averagers = [side.averager(expr) for side in self._sides]
+        return lambda: np.concatenate([average() for average in averagers])

@@ -1,0 +1,171 @@
+"""The runs of `hybrid`, and what they share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from slang.diagnostics import Diagnostic
+from slang.methods import moments
+from slang.methods.base import Batch, Job, Monitor, Sampler
+from slang.methods.hybrid.block import Block
+from slang.methods.hybrid.boundary import blurring_reactions, drawn_fields
+from slang.methods.hybrid.counts import Fluid
+from slang.methods.hybrid.division import Division, focus_mask
+from slang.methods.hybrid.focus import focus_network
+from slang.methods.hybrid.pooled import Noticed, Pooled, may_pool
+from slang.methods.hybrid.undivided import Repeater, moment_options, only_method
+from slang.methods.master.distribution import Distribution
+from slang.methods.master.population import Evolving
+from slang.methods.master.solve import nonlinear_warnings
+from slang.methods.options import Options
+from slang.methods.ssa.simulator import Simulator
+from slang.network.effects import Changer
+from slang.network.records import When
+
+_LEAP = 0.3
+_ALLOWANCE = 1e-6
+_OF_AN_INDIVIDUAL = 1e-2
+_WIDEST_BLOCK = 16
+_WIDEST_POOL = 128
+_VALUES_IN_A_BLOCK = 50_000
+_INDIVIDUALS_IN_A_BLOCK = 200_000
+_OUTPUTS_IN_A_BATCH = 20_000_000
+
+
+def sampler(job: Job, monitor: Monitor) -> Sampler:
+    mask = focus_mask(job.network, job.options)
+    if mask.any() and not mask.all():
+        return HybridSampler(job, mask, monitor)
+    method, options = only_method(job.network, job.options, is_focus=bool(mask.all()))
+    which = "every" if mask.all() else "no"
+    monitor.note(Diagnostic(None, f"{which} location is in focus, so this is `{method.name}`"))
+    if method.solve is not None:
+        return Repeater(method.solve(replace(job, options=options), monitor).values)
+    assert method.sampler is not None
+    return method.sampler(replace(job, options=options), monitor)
+
+
+class HybridSampler:
+    """Runs go in blocks of a fixed width, which are always solved whole.
+
+    Those of a block share their step lengths, but who they are follows from a run's number alone.
+    """
+
+    def __init__(self, job: Job, mask: np.ndarray, monitor: Monitor) -> None:
+        self._plan, self.times = job.plan, job.plan.times
+        self.seed, self.leap = job.options.seed or 0, job.options.leap or _LEAP
+        measured = [quantity.value for quantity in job.plan.quantities]
+        self.division = division = Division(job.network, measured, mask, job.options)
+        self.simulator = Simulator(focus_network(division), self.seed, monitor, float(self.times[-1]))
+        # One individual who leaves the focus may start an epidemic in a class of a million.
+        individual = 1 / division.model.classes.sizes.max()
+        self._allowance = min(_ALLOWANCE, _OF_AN_INDIVIDUAL * individual)
+        self.tolerances = Options(rtol=1e-3, atol=self._allowance)
+        if division.background != "master":
+            self.tolerances = Options(rtol=1e-5, atol=1e-5 * individual)
+        if division.background == "moments":
+            self._derive(job, monitor)
+        individuals = Changer(self.simulator.network).start().counts.sum() + 1
+        self._pool = _power_of_two(min(_WIDEST_POOL, _INDIVIDUALS_IN_A_BLOCK / individuals))
+        room = _VALUES_IN_A_BLOCK / (division.states * len(division.rest))
+        self._width = _power_of_two(min(self._pool, _WIDEST_BLOCK, room))
+        if not may_pool(division):
+            self._pool = self._width
+        for remark in _remarks(division):
+            monitor.note(remark)
+
+    @property
+    def batch_size(self) -> int:
+        return _power_of_two(min(self._pool, _OUTPUTS_IN_A_BATCH // max(1, math.prod(self._plan.shape))))
+
+    def sample(self, first: int, count: int, monitor: Monitor) -> Batch:
+        wanted, values, events = range(first, first + count), [], 0
+        with np.errstate(all="ignore"):
+            for numbers in _groups(wanted, self._pool):
+                for measured, fired in self._solve_pool(numbers, wanted, monitor):
+                    values.append(measured)
+                    events += fired
+        return Batch(np.concatenate(values), {"events": events})
+
+    def _solve_pool(self, numbers: range, wanted: range, monitor: Monitor) -> list[tuple[np.ndarray, int]]:
+        if may_pool(self.division) and len(numbers) > 1:
+            with suppress(Noticed):
+                return [self._solve(numbers, wanted, Pooled(self._new_rest(1), len(numbers)), monitor)]
+        blocks = _groups(_common(numbers, wanted), self._width)
+        return [self._solve(block, wanted, self._new_rest(len(block)), monitor) for block in blocks]
+
+    def _solve(
+        self, numbers: range, wanted: range, rest: Evolving, monitor: Monitor
+    ) -> tuple[np.ndarray, int]:
+        """The values and the events of those among some runs that are wanted."""
+        classes, kept = self.division.model.classes, np.array(_common(numbers, wanted)) - numbers.start
+        block, values = Block(self, numbers, rest, monitor), np.empty((len(kept), *self._plan.shape))
+        for time, measured in enumerate(block.outputs()):
+            by_class = measured.T[kept]
+            if self._plan.by_location:
+                values[:, time] = by_class[:, classes.of_location]
+            else:
+                values[:, time, 0] = (by_class * classes.shares[:, None]).sum(axis=1)
+        return values, sum(block.focus.events[k] for k in kept)
+
+    def _new_rest(self, runs: int) -> Evolving:
+        model, rest = self.division.model, self.division.rest
+        if self.division.background == "master":
+            return Distribution(model, rest, runs, self._allowance)
+        if self.division.background == "ode":
+            return Fluid(model, rest, runs)
+        from slang.methods.hybrid.closed import Moments
+
+        return Moments(model, rest, runs, self._derived)
+
+    def _derive(self, job: Job, monitor: Monitor) -> None:
+        from slang.methods.hybrid.closed import Derived
+        from slang.methods.moments.settings import Settings
+
+        model, options = self.division.model, moment_options(job.options)
+        settings = Settings.of(options, "auto")
+        if settings.closure == "auto":
+            assert moments.METHOD.solve is not None
+            chosen = moments.METHOD.solve(replace(job, options=options), monitor).stats
+            settings = replace(settings, closure=chosen["closure"], factors=tuple(chosen["factors"]))
+        responses = (expr for pairs in drawn_fields(self.division).values() for expr, _ in pairs)
+        probes = (field.probe for field in model.fields.values())
+        self._derived = Derived(model, [*probes, *model.measured, *responses], settings)
+
+
+def _power_of_two(most: float) -> int:
+    return 2 ** int(math.log2(max(most, 1)))
+
+
+def _groups(numbers: range, width: int) -> list[range]:
+    """The whole groups of a width that hold some runs."""
+    return [range(k, k + width) for k in range(numbers.start - numbers.start % width, numbers.stop, width)]
+
+
+def _common(some: range, others: range) -> range:
+    return range(max(some.start, others.start), min(some.stop, others.stop))
+
+
+def _remarks(division: Division) -> Iterator[Diagnostic]:
+    model, hint = division.model, "check the result with `slang compare`"
+    inside, size = len(division.focus), model.network.space.size
+    yield Diagnostic(
+        None, f"{inside:,} of {size:,} locations are exact, and the rest follows `{division.background}`"
+    )
+    yield from nonlinear_warnings(model)
+    for reaction in blurring_reactions(division):
+        message = (
+            f"the focus acts on `{reaction.name}` as a smooth rate, so the least outbreak seeds the rest"
+        )
+        yield Diagnostic("W0901", message, reaction.span, hint)
+    for event in model.events:
+        if isinstance(event.trigger, When) and model.fields_read([event.trigger.condition]):
+            message = (
+                "this event is looked at between coupling steps, and counts the rest by its expected total"
+            )
+            yield Diagnostic("W0901", message, event.change.span, hint)

@@ -1,0 +1,58 @@
+"""An explicit step that suits a master equation, whose fastest jumps set the step and not its accuracy."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from slang.methods.integration.explicit import Explicit
+from slang.methods.integration.tolerance import excess
+
+_NODES = (0, 1 / 6, 1 / 3, 1 / 2, 2 / 3, 1 / 3, 1 / 2, 2 / 3, 5 / 6, 1)
+_THIRD_ORDER = {0: 1 / 5, 3: 3 / 10, 6: 1 / 5, 8: 3 / 10}
+_MOST_JUMPS = 10.0
+"""How many of the fastest jumps a step may span. Beyond, noise grows and passes for a leak."""
+
+
+class EulerChain(Explicit):
+    """The Runge-Kutta method SSP(10, 4): ten Euler steps in a row, mixed with the start in two places.
+
+    For each evaluation it goes about twice as far as Dormand-Prince before it turns unstable.
+    """
+
+    worth_going_implicit = 1500
+
+    def __init__(self, fastest: Callable[[], float], *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._fastest, self._is_held = fastest, False
+
+    def step(self, limit: float) -> None:
+        jumps = self.h * self._fastest()
+        self._is_held = jumps > _MOST_JUMPS / 2
+        self.h /= max(1.0, jumps / _MOST_JUMPS)
+        super().step(limit)
+
+    def _attempt(self, h: float) -> tuple[np.ndarray, float, bool]:
+        y = halfway = self.y
+        embedded = self.y.copy()
+        for stage, node in enumerate(_NODES):
+            if stage == 5:
+                halfway, y = y, 0.6 * self.y + 0.4 * y
+            slope = self.system.rhs(self.t + node * h, y) if stage else self._slopes[0].copy()
+            if stage in _THIRD_ORDER:
+                embedded += _THIRD_ORDER[stage] * h * slope
+            slope *= h / 6
+            slope += y
+            y = slope
+        trial = 0.04 * self.y + 0.36 * halfway + 0.6 * y
+        self._slopes[6] = self.system.rhs(self.t + h, trial)
+        return trial, excess(trial - embedded, self.system.tolerance.of(trial)), self._is_held
+
+    def _interpolate(self, t: float) -> np.ndarray:
+        h = self.t - self.before
+        part = (t - self.before) / h
+        rest = 1 - part
+        rise = part**2 * (3 - 2 * part) * (self.y - self._start)
+        return self._start + rise + h * part * rest * (rest * self._slopes[0] - part * self._slopes[6])
