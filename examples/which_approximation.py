@@ -9,7 +9,8 @@ import sys
 
 import slang
 
-METHODS = "ode,moments:lognormal,moments:gamma,moments:normal,moments:linearisation:2,moments:linearisation:3,master"
+CLOSURES = ["lognormal", "gamma", "normal", "linearisation:2", "linearisation:3"]
+METHODS = ["ode", "master", *(f"moments:{closure}" for closure in CLOSURES)]
 
 text = slang.load("std:sir_12x12").text.replace("observe SI = S * I", "observe covariance = cov(S, I)")
 comparison = slang.parse(text).compare(METHODS, runs=2000, seed=1)

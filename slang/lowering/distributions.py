@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from slang.diagnostics import ModelError
-from slang.lowering import limits
 from slang.lowering.arguments import match_arguments
 from slang.lowering.context import Context, Label
 from slang.network import traits
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 DISTRIBUTIONS = ("lognormal", "gamma", "density")
 
 _DEFAULT_CLASSES = 32
-_MOST_CLASSES = 1_000
 
 
 def lower_trait(unit: Unit, call: tree.Call) -> traits.Trait:
@@ -34,14 +33,16 @@ def lower_trait(unit: Unit, call: tree.Call) -> traits.Trait:
     classes = _DEFAULT_CLASSES
     if "classes" in given:
         classes = unit.expressions.whole(given["classes"], Context(), "the number of classes")
-        limits.check(classes, _MOST_CLASSES, "classes", given["classes"].span, "a few dozen are plenty")
-    first, second = (
-        unit.expressions.constant(given[name], Context(), f"`{name}`", finite=name != "high")
-        for name in names[-2:]
-    )
+    first, second = (_number(unit, given[name], name) for name in names[-2:])
     if form == "density":
         return traits.density(_Density(unit, given["function"], usage), first, second, classes, call.span)
     return (traits.lognormal if form == "lognormal" else traits.gamma)(first, second, classes, call.span)
+
+
+def _number(unit: Unit, node: tree.Node, name: str) -> float:
+    if name == "high" and node.span.text == "inf" and unit.declarations.find("inf") is None:
+        return math.inf
+    return unit.expressions.constant(node, Context(), f"`{name}`")
 
 
 class _Density:

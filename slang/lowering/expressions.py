@@ -65,14 +65,14 @@ class Expressions:
     def lower_all(self, nodes: Sequence[tree.Node], context: Context) -> list[Expr]:
         return self._unit.gather(lambda node: self.lower(node, context), nodes)
 
-    def constant(self, node: tree.Node, context: Context, what: str, finite: bool = True) -> float:
+    def constant(self, node: tree.Node, context: Context, what: str) -> float:
         """A number that is known before the run."""
         expr = self.lower(node, context)
         if not self._is_fixed(expr):
             hint = "it may read only parameters that are the same everywhere, and that no event changes"
             raise ModelError("E0208", f"{what} must be fixed before the run", node.span, hint)
         value = float(self._unit.value_at_start(expr))
-        if math.isnan(value) or (finite and math.isinf(value)):
+        if not math.isfinite(value):
             raise ModelError("E0208", f"{what} is {value}", node.span, "it must be a finite number")
         return value
 
