@@ -10,6 +10,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from importlib import metadata
@@ -80,10 +81,19 @@ def _client(address: Any) -> Iterator[distributed.Client]:
             f"no Dask scheduler answers at `{address}`",
             hint="give the address that `dask scheduler` prints, as in tcp://HOST:8786, or `local`",
         ) from error
-    try:
+    with _unlogged("distributed.client"), closing(client):
         yield client
+
+
+@contextmanager
+def _unlogged(name: str) -> Iterator[None]:
+    """Dask logs a traceback when it loses the scheduler, which we report as an error of our own."""
+    silence = logging.Filter("nothing")
+    logging.getLogger(name).addFilter(silence)
+    try:
+        yield
     finally:
-        client.close()
+        logging.getLogger(name).removeFilter(silence)
 
 
 @contextmanager
@@ -102,12 +112,12 @@ def _local_cluster(workers: int) -> Iterator[Cluster]:
             )
         )
         address = scheduler.scheduler_address
-        processes = [stack.enter_context(local_worker(address, scratch)) for _ in range(workers)]
+        processes = [stack.enter_context(_local_worker(address, scratch)) for _ in range(workers)]
         yield Cluster(stack.enter_context(_client(address)), processes)
 
 
 @contextmanager
-def local_worker(address: str, scratch: str) -> Iterator[subprocess.Popen[bytes]]:
+def _local_worker(address: str, scratch: str) -> Iterator[subprocess.Popen[bytes]]:
     """A silent process with one thread, on loopback. It ends by itself if its scheduler goes."""
     command = [sys.executable, "-P", "-m", "distributed.cli.dask_worker", address, "--nthreads=1"]
     command += ["--no-nanny", "--memory-limit=0", "--death-timeout=60", f"--local-directory={scratch}"]
@@ -205,7 +215,7 @@ class _Parcel:
 
 
 def _perform(parcel: _Parcel, number: int) -> tuple[Any, SlangError | None]:
-    """On a worker: the outcome, or a fault of the model, which Dask would log as a crash if it were raised."""
+    """On a worker: the outcome, or a fault of the model, which Dask would log as a crash if raised."""
     worker = distributed.get_worker()
     state = worker.state.tasks[worker.get_current_task()]
 
@@ -230,6 +240,8 @@ def _version() -> str:
 def _reporting() -> Iterator[None]:
     try:
         yield
+    except CancelledError as error:
+        raise _failure("its scheduler is gone, or cancelled the work") from error
     except Exception as error:
         raise _failure(f"{type(error).__name__}: {error}".partition("\n")[0]) from error
 
@@ -238,5 +250,5 @@ def _failure(reason: str) -> ClusterError:
     return ClusterError(
         "E1114",
         f"the cluster could not finish the job: {reason}",
-        hint="the scheduler and every worker need this version of Slang, and workers need enough memory",
+        hint="see the cluster's logs; each machine needs this version of Slang, and enough memory",
     )

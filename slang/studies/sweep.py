@@ -7,7 +7,7 @@ exactly what a run of its own would.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -28,6 +28,7 @@ from slang.results.result import Result
 from slang.studies.sweep_ledger import Ledger
 from slang.studies.sweep_points import Points, points_of
 
+_INSTANT = 1e-9
 _ONE_THREAD = Options(threads=1)
 _POINTS_TO_FILL_A_THREAD = 4
 
@@ -82,6 +83,15 @@ class _Runs:
                 errors = errors or [error]
         raise errors[0]
 
+    def warm_up(self, number: int, monitor: Monitor) -> None:
+        """Compile on this thread, where Ctrl-C is heard, and only once, by running a point for an instant."""
+        request = self._at(number)
+        instant = replace(
+            request, times=request.times[-1:] * _INSTANT, options=replace(request.options, runs=None)
+        )
+        with suppress(SlangError):
+            run(self.program, instant, Monitor(cancelled=monitor.cancelled))
+
     def _at(self, number: int) -> Request:
         return replace(self.request, params={**self.request.params, **self.points[number]})
 
@@ -95,6 +105,8 @@ def _gather(task: _Runs, options: Options, job: Job, monitor: Monitor) -> Ledger
     saved = checkpoint.resume()
     ledger = Ledger() if saved is None else Ledger.from_progress(saved)
     remaining = range(len(ledger.records), len(points))
+    if len(remaining) > 1 and thread_count(options) > 1 and options.cluster in (None, "local"):
+        task.warm_up(remaining[0], monitor)
     with (
         _shared_out(options, len(remaining)) as (across, within),
         checkpoint.saving(monitor) as watched,

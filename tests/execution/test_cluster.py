@@ -22,9 +22,9 @@ from slang.execution import cluster
 
 TEXT = """
 space graph("roads.csv")
-param c = 0.02, h = 0.1
+param c = 0.02, h = 0.1, fatigue = 0
 agent S = infect?.I
-agent I = (infect!, c).I + (recover, h).R + (move, 0.1 * edge.weight).I@nb
+agent I = (infect!, c).I + (recover, h - fatigue * R).R + (move, 0.1 * edge.weight).I@nb
 agent R
 init S[30] || I[1]
 """
@@ -72,7 +72,7 @@ def test_a_fault_of_the_model_comes_back_as_it_is(model, local):
     messages = []
     for where in ({"threads": 2}, {"cluster": local.client}):
         with pytest.raises(slang.SlangError, match="E0501") as raised:
-            model.run(params={"h": "0.1 - t / 100"}, **ENSEMBLE, **where)
+            model.run(params={"fatigue": 0.03}, **ENSEMBLE, **where)
         messages.append(str(raised.value))
     assert messages[0] == messages[1]
 
@@ -112,6 +112,19 @@ def test_a_worker_killed_midway_changes_nothing_and_the_last_one_is_missed(model
         second.kill()
         with pytest.raises(slang.SlangError, match=r"E1114.*every local worker has stopped"):
             model.run(cluster=local, **ENSEMBLE)
+
+
+def test_a_scheduler_that_goes_is_an_error_and_no_traceback_is_logged(model, caplog):
+    command = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--host=127.0.0.1", "--port=0"]
+    command += ["--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as scheduler:
+        try:
+            address = next(line for line in scheduler.stderr if "Scheduler at:" in line).split()[-1]
+            with pytest.raises(slang.SlangError, match="E1114"):
+                model.run(cluster=address, progress=lambda done: scheduler.kill(), **ENSEMBLE)
+        finally:
+            scheduler.kill()
+    assert "Traceback" not in caplog.text
 
 
 def test_a_plain_script_can_start_a_local_cluster_and_nothing_is_printed(tmp_path):

@@ -106,7 +106,9 @@ def test_nodes_stand_at_their_coordinates():
     coordinates = np.column_stack([np.arange(6), np.arange(6) ** 2])
     result = made({"time": TIMES, "location": IDS}, geometry=Nodes(coordinates, np.array([[0, 5]])))
     axes = result.plot(times=0).axes[0]
-    np.testing.assert_array_equal(axes.findobj(PathCollection)[0].get_offsets(), coordinates)
+    [dots] = axes.findobj(PathCollection)
+    darkening = np.argsort(-dots.get_facecolor().sum(axis=1))
+    np.testing.assert_array_equal(dots.get_offsets()[darkening], coordinates)
     np.testing.assert_array_equal(axes.findobj(LineCollection)[0].get_segments(), [coordinates[[0, 5]]])
 
 

@@ -103,7 +103,8 @@ class _Chooser:
             return "spacetime" if is_line and sizes["time"] > 1 and not self._has_times else "map"
         if sum(sizes[key] >= _FEWEST_FOR_HEATMAP for key in self._swept) >= 2:
             return "heatmap"
-        return "sweep" if self._axes or self._is_table or "time" not in sizes else "series"
+        is_varied = self._is_table or any(sizes[key] > 1 for key in self._axes)
+        return "sweep" if is_varied or "time" not in sizes else "series"
 
     def _can_draw(self, kind: str) -> bool:
         keys = self._view.keys
@@ -151,9 +152,8 @@ class _Chooser:
         if len(self._axes) >= 2:
             x, y = (key for key in self._view.keys if key in self._axes[:2])
             return heatmaps(self._at_times(1), x, y)
-        keys = list(self._view.keys)
-        x = "time" if "time" in keys else keys[0]
-        return heatmaps(self._view, x, [*self._axes, *reversed(self._view.others(x))][0])
+        y = self._axes[0] if self._axes else self._view.others("time")[-1]
+        return heatmaps(self._view, "time" if "time" in self._view.keys else self._view.others(y)[0], y)
 
     def _lines(self) -> Figure:
         x = self._axes[0] if self._axes else list(self._view.keys)[-1]

@@ -91,9 +91,10 @@ class _Graph:
         count = len(self._ids)
         diameter = float(np.clip(0.45 * 72 * inches * np.sqrt(self.aspect / count), 1.0, 13.0))
         self._draw_links(axes)
+        order = np.random.default_rng(0).permutation(count)  # Where nodes overlap, a fair sample shows.
         dots = axes.scatter(
-            self._positions[:, 0],
-            self._positions[:, 1],
+            self._positions[order, 0],
+            self._positions[order, 1],
             s=diameter**2,
             edgecolors=FAINT_INK,
             linewidths=0.3 if count <= _MOST_OUTLINED_NODES else 0,
@@ -108,8 +109,6 @@ class _Graph:
             axes.set(xticks=[], yticks=[])
 
         def brush(values: np.ndarray) -> list[Artist]:
-            order = np.argsort(values, kind="stable")  # Where nodes overlap, the fuller one shows.
-            dots.set_offsets(self._positions[order])
             dots.set(facecolor=scale.to_rgba(values[order]))
             return [dots, *names]
 
