@@ -72,12 +72,11 @@ def _from_pandas(value: Any, axes: Sequence[Axis], name: str) -> np.ndarray:
 
 def _with_labels_as_index(frame: Any, axes: Sequence[Axis], name: str) -> Any:
     """A frame as `read_csv` gives it has its labels in columns."""
-    if not _is_numbering(frame.index):
-        return frame
-    keys = [key for key, dtype in frame.dtypes.items() if dtype.kind not in "biuf"]
-    if not keys and frame.shape == (math.prod(map(len, axes)), len(axes) + 1):
-        keys = list(frame.columns[:-1])
-    frame = frame.set_index(keys) if keys else frame
+    if _is_numbering(frame.index):
+        keys = [key for key, dtype in frame.dtypes.items() if dtype.kind not in "biuf"]
+        if not keys and frame.shape == (math.prod(map(len, axes)), len(axes) + 1):
+            keys = list(frame.columns[:-1])
+        frame = frame.set_index(keys) if keys else frame
     return frame[name] if name in frame.columns and frame.index.nlevels == len(axes) else frame
 
 

@@ -10,6 +10,7 @@ _DESTINATION |= {"alter"}
 _IDS = {"id", "node", "vertex", "location", "place", "code", "name", "label"}
 _TIMES = {"time", "t", "day", "days", "week", "weeks", "month", "year", "hour", "hours"}
 _VALUES = {"value", "weight", "count", "amount", "population", "degree", "probability"}
+_USUAL = (_ORIGIN | _DESTINATION | _IDS | _TIMES | _VALUES) - {"t", "day", "start", "end", "home", "work"}
 
 
 def words(heading: str) -> list[str]:
@@ -33,6 +34,10 @@ def names_time(heading: str) -> bool:
     return any(word in _TIMES for word in words(heading)[:1])
 
 
+def names_value(heading: str) -> bool:
+    return heading.casefold() in _VALUES
+
+
 def is_usual(heading: str) -> bool:
     """Whether this is far more likely a column's name than a cell's value."""
-    return len(heading) > 1 and heading.casefold() in _ORIGIN | _DESTINATION | _IDS | _TIMES | _VALUES
+    return heading.casefold() in _USUAL

@@ -63,6 +63,15 @@ def read_values(table: Table, labels: Sequence[Sequence[str]], name: str, span: 
         )
     is_wide = _is_wide(table, axes)
     columns = table.columns(is_wide or not _starts_with_labels(table, axes))
+    if (
+        is_wide
+        and len(axes) == 2
+        and axes[0].labels == axes[1].labels
+        and _has_headings_only(columns, axes[0])
+    ):
+        across = _columns_by_label(columns, axes[0], table)
+        rows = [columns.index(column) for column in across]
+        return np.column_stack([column.numbers() for column in across])[rows]
     keys = _key_columns(columns, axes[:-1] if is_wide else axes, axes[-1], span)
     others = [column for column in columns if column not in keys and not is_row_numbers(column)]
     if not is_wide:
@@ -88,7 +97,13 @@ def _is_wide(table: Table, axes: Sequence[Axis]) -> bool:
     in_header = axes[-1].coverage(table.first_row)
     if table.length - 1 == math.prod(map(len, axes[:-1])) and in_header == len(axes[-1]):
         return True
-    return in_header > len(axes) or (in_header > 0 and not _starts_with_labels(table, axes))
+    is_row = _starts_with_labels(table, axes)
+    return in_header > len(axes) or (in_header > 0 and not is_row)
+
+
+def _has_headings_only(columns: Sequence[Column], axis: Axis) -> bool:
+    """Whether this is a square of numbers, whose rows are in the order of its headings."""
+    return len(columns) == len(columns[0]) == len(axis) == axis.coverage(column.name for column in columns)
 
 
 def _starts_with_labels(table: Table, axes: Sequence[Axis]) -> bool:
@@ -98,7 +113,7 @@ def _starts_with_labels(table: Table, axes: Sequence[Axis]) -> bool:
     return (
         labelled >= len(axes)
         and len(cells) > len(axes)
-        and (any(map(is_number, cells)) or not table.seems_headed)
+        and (any(map(is_number, cells)) or table.length == math.prod(map(len, axes)))
     )
 
 

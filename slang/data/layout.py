@@ -16,7 +16,7 @@ _SAMPLE_ROWS = 60
 _SAMPLE_CHARACTERS = 200_000
 _MOST_TITLE_ROWS = 10
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
-_PREAMBLE = re.compile(r"(?:[^\S\n]*+(?:%[%\s].*|%)?\n)*+(?:\"?sep=(?P<delimiter>[^\w\n\"])\W*?\n)?", re.I)
+_PREAMBLE = re.compile(r"(?:[^\S\n]*+(?:[%#].*)?\n)*+(?:\"?sep=(?P<delimiter>[^\w\n\"])\W*?\n)?", re.I)
 _MISSING = {"na", "n/a", "nan", "null", "none", "unknown", "missing"}
 
 
@@ -40,7 +40,7 @@ def find_layout(text: str, least_width: int) -> Layout | None:
     rows = samples.get(delimiter) or _sample(text, preamble.end(), delimiter)
     if not rows:
         return None
-    width = _commonest(_used_width(row) for row in rows)
+    width = _commonest([used for used in map(_used_width, rows) if used > 1] or [1])
     skipped = 0
     while skipped < min(len(rows) - 1, _MOST_TITLE_ROWS) and _is_title(rows[skipped:], width):
         skipped += 1
@@ -120,13 +120,15 @@ def _is_title(rows: Sequence[Record], width: int) -> bool:
     )
     if len(filled) == 1:
         is_corner = width == 2 and not row.cells[0]
-        return not is_corner and (header is not None or " " in filled[0])
+        return not is_corner and (header is not None or " " in filled[0] or any(map(is_usual, rows[1].cells)))
     if _used_width(row) == width and any(map(is_usual, filled)):
         return False
     if header is None:
         is_sentence = len(filled) > width + 1 and not are_mostly_numbers(filled)
         return (is_wordy or is_sentence) and len(row.cells) != len(rows[-1].cells)
-    return is_wordy or _used_width(row) != _used_width(header) or rows[1].start > row.end
+    is_banner = not _has_number(row) and (not all(row.cells[1:width]) or any(map(is_usual, header.cells)))
+    is_apart = _used_width(row) != _used_width(header) or rows[1].start > row.end
+    return is_wordy or is_apart or (is_banner and header is rows[1] and _has_number(rows[-1]))
 
 
 def _is_header(rows: Sequence[Record], width: int) -> bool:

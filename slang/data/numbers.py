@@ -7,7 +7,8 @@ import re
 from collections.abc import Iterable
 
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
-_GAPS = " '’_\xa0\u2009\u202f"
+_GAPS = " '’_\u2009\u202f"
+_PLAIN_SIGNS = str.maketrans("−０１２３４５６７８９．", "-0123456789.")
 _TRUTHS = {"true": 1.0, "false": 0.0}
 
 
@@ -24,7 +25,7 @@ def readings(cell: str) -> dict[str, float]:
     """The cell's finite value under each decimal mark that fits it. `1,234` has two, and `n/a` none."""
     if cell.casefold() in _TRUTHS:
         return dict.fromkeys(_PATTERNS, _TRUTHS[cell.casefold()])
-    cell = cell.replace("−", "-")
+    cell = cell.translate(_PLAIN_SIGNS)
     found = {}
     for mark, pattern in _PATTERNS.items():
         if pattern.fullmatch(cell) and (digits := cell.translate(_GROUPING[mark])).count(".") < 2:

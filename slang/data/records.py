@@ -11,7 +11,10 @@ SPACES = " "
 """The delimiter that stands for any run of white space."""
 
 _REMARK = re.compile(r"\s#(\s.*)?$")
-_REMARK_AMONG_SPACES = re.compile(r"\s#.*")
+_HASH = r"#(?!N/A|DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!)"
+"""A comment's mark, which a spreadsheet's error is not."""
+_COMMENT = re.compile(rf'\s*(?:{_HASH}|"# )')
+_REMARK_AMONG_SPACES = re.compile(rf"\s{_HASH}.*")
 
 
 class Record(NamedTuple):
@@ -28,7 +31,7 @@ def records(text: str, start: int, delimiter: str) -> Iterator[Record]:
     while start < len(text):
         end = text.index("\n", start) + 1
         line = text[start : end - 1]
-        if line.lstrip().startswith(("#", '"# ')):
+        if "#" in line and _COMMENT.match(line):
             record = Record(start, end, [])
         elif '"' in line:
             record = _quoted_record(text, start, delimiter)
@@ -76,9 +79,9 @@ def _cell_pattern(delimiter: str) -> re.Pattern[str]:
 
 def plain_columns(lines: str, delimiter: str, width: int) -> list[list[str]] | None:
     """The columns of whole lines, cut all at once. None if any line needs the care of `records`."""
-    if '"' in lines or "#" in lines:
+    if "#" in lines or ('"' in lines and not _idle_quotes(delimiter).fullmatch(lines)):
         return None
-    marked = lines.replace("\n", f"{delimiter}\0{delimiter}")
+    marked = lines.replace('"', "").replace("\n", f"{delimiter}\0{delimiter}")
     cells = marked.split() if delimiter == SPACES else marked.split(delimiter)[:-1]
     count = lines.count("\n")
     if len(cells) != count * (width + 1) or cells[width :: width + 1].count("\0") != count:
@@ -87,3 +90,10 @@ def plain_columns(lines: str, delimiter: str, width: int) -> list[list[str]] | N
     if delimiter != SPACES and re.search(rf"[^\S\n{re.escape(delimiter)}]", lines):
         columns = [list(map(str.strip, column)) for column in columns]
     return None if "" in columns[0] else columns
+
+
+@cache
+def _idle_quotes(delimiter: str) -> re.Pattern[str]:
+    """Lines whose quotes all enclose whole cells that would do without them."""
+    ends = r"\s" if delimiter == SPACES else rf"\n{re.escape(delimiter)}"
+    return re.compile(rf'(?:(?:"[^"{ends}]++"|[^"{ends}]*+)[{ends}])*+')

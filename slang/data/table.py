@@ -21,7 +21,7 @@ from slang.diagnostics import DataError, Diagnostic, Span, did_you_mean
 MOST_COLUMNS = 20_000
 _BLOCK_CHARACTERS = 1 << 18
 _SAMPLE = 200
-_NOT_PLAIN = re.compile(r"[^0-9eE+\-.\0]")
+_NOT_PLAIN = re.compile(r"[^0-9eE+\-.,\0]")
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ class Table:
     def _width_hint(self, cells: int) -> str:
         if cells < self.layout.width:
             return "a cell is missing; a line of text needs `#` before it"
-        mark = {SPACES: "a space", ",": "a comma, even a decimal comma,"}.get(self.layout.delimiter)
+        mark = {SPACES: "a space", ",": "a comma or a decimal comma"}.get(self.layout.delimiter)
         return f"a cell with {mark or 'the delimiter'} in it needs quotes"
 
 
@@ -162,9 +162,10 @@ class Column:
         return self.table.length - self.headed
 
     def __iter__(self) -> Iterator[str]:
-        return chain.from_iterable(joined.split("\0") for joined in self._joined())
+        return chain.from_iterable(joined.split("\0") for joined in self.joined())
 
-    def _joined(self) -> Iterator[str]:
+    def joined(self) -> Iterator[str]:
+        """The cells of each block of rows, joined by NULs."""
         return (block.columns[self.position] for block in self.table.blocks[self.headed :])
 
     @cached_property
@@ -185,7 +186,7 @@ class Column:
     def numbers(self, blank_row: int | None = None) -> np.ndarray:
         """The cells as finite floats. Only the cell in `blank_row` may be without one, and is then 0."""
         values, row = np.empty(len(self)), 0
-        for joined in self._joined():
+        for joined in self.joined():
             cells = joined.split("\0")
             if blank_row is not None and 0 <= blank_row - row < len(cells):
                 cells[blank_row - row] = cells[blank_row - row] if is_number(cells[blank_row - row]) else "0"
@@ -196,8 +197,10 @@ class Column:
         return values
 
     def _plain_numbers(self, joined: str, cells: list[str]) -> np.ndarray | None:
-        if _NOT_PLAIN.search(joined) or ("." in joined and self._decimal_mark != "."):
+        if _NOT_PLAIN.search(joined) or any(mark in joined and mark != self._decimal_mark for mark in ".,"):
             return None
+        if "," in joined:
+            cells = [cell.replace(",", ".") for cell in cells]
         try:
             values = np.fromiter(map(float, cells), float, len(cells))
         except ValueError:
@@ -210,7 +213,7 @@ class Column:
         marks = decimal_marks(self.sample) or self.table.decimal_marks or decimal_marks(self)
         if marks:
             return min(marks) if len(marks) == 1 else None
-        has_commas = any("," in joined for joined in self._joined())
+        has_commas = any("," in joined for joined in self.joined())
         if self.table.layout.delimiter == ";":
             return "," if has_commas else None
         return None if has_commas else "."

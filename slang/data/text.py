@@ -9,6 +9,7 @@ import re
 import stat
 import unicodedata
 import zlib
+from itertools import islice
 from pathlib import Path
 
 from slang.diagnostics import DataError, Diagnostic, Source, Span, did_you_mean
@@ -26,9 +27,15 @@ _OTHER_FORMATS = {
     b"%PDF-": "a PDF",
     b"{\\rtf": "a rich-text document",
 }
-_WESTERN_PAGES = ("cp1252", "mac_roman", "cp850")
-_WESTERN_LETTERS = "àáâãäåæçèéêëìíîïñòóôõöøùúûüßœ"
-_USUAL = frozenset(_WESTERN_LETTERS + _WESTERN_LETTERS.upper() + "‘’“”–—…€£°±×·µ²³©«»\xa0")
+_WESTERN = "àáâãäåæçèéêëìíîïñòóôõöøùúûüßœ"
+_LETTERS_OF_PAGE = {
+    **dict.fromkeys(("cp1252", "mac_roman", "cp850"), _WESTERN),
+    "cp1250": "áäâăąćčçďđéěęëíîĺľłńňóôöőŕřśšşťţúůüűýźżž",
+}
+_SIGNS = "‘’“”–—…€£°±×·µ²³©«»\xa0"
+_OTHER_PAGES = ("cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gb18030", "big5", "cp949")
+_SAMPLE_LINES = 500
+_STRAY = re.compile("[\udc80-\udcff]")
 
 
 def read_bytes(path: Path, span: Span | None, limit: int) -> bytes:
@@ -124,31 +131,33 @@ def _tidy(text: str, name: str) -> str:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if text.isascii():
         return text
-    return unicodedata.normalize("NFC", text.replace("\ufeff", "").replace("\u200b", ""))
+    text = text.replace("\ufeff", "").replace("\u200b", "").replace("\xa0", " ")
+    return unicodedata.normalize("NFC", text)
 
 
 def _decode_legacy(raw: bytes) -> tuple[str, str]:
-    """Statistical detectors go wrong on a few accents among ASCII, so Western code pages are tried first."""
-    sample = b"\n".join(re.findall(rb"[^\n\r]*", raw[:200_000]))
-    page = min(_WESTERN_PAGES, key=lambda page: _oddness(sample.decode(page, "replace")))
-    if re.search(rb"[\x80-\xff]{3}", sample) or _oddness(sample.decode(page, "replace")):
+    """The text, and the code page that was guessed."""
+    sample = b"".join(islice((line for line in io.BytesIO(raw) if not line.isascii()), _SAMPLE_LINES))
+    as_utf8 = sample.decode("utf-8", "surrogateescape")
+    strays = len(_STRAY.findall(as_utf8))
+    if len(re.findall(r"[^\x00-\x7f]", as_utf8)) >= 2 * strays:
+        # UTF-8 that something was pasted into.
+        text = raw.decode("utf-8", "surrogateescape")
+        text = _STRAY.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), text)
+        return text, "UTF-8 mixed with cp1252"
+    # Statistical detectors go wrong on a few accents among ASCII, so Latin code pages are tried first.
+    page = min(_LETTERS_OF_PAGE, key=lambda page: _oddness(sample, page))
+    if re.search(rb"[\x80-\xff]{3}", sample) or _oddness(sample, page) > strays / 3:
         from charset_normalizer import from_bytes
 
-        guess = from_bytes(sample).best()
-        page = guess.encoding if guess and not guess.encoding.startswith("utf") else page
-    # A UTF-8 file that was added to in a code page keeps its valid lines.
-    lines = (_decode_line(line, page) for line in raw.splitlines(keepends=True))
-    return raw.decode(page, "replace") if page not in _WESTERN_PAGES else "".join(lines), page
+        guess = from_bytes(sample, cp_isolation=[page, *_OTHER_PAGES]).best()
+        page = guess.encoding if guess else page
+    return raw.decode(page, "replace"), page
 
 
-def _decode_line(line: bytes, page: str) -> str:
-    try:
-        return line.decode("utf-8")
-    except UnicodeDecodeError:
-        return line.decode(page, "replace")
-
-
-def _oddness(text: str) -> int:
-    """How many characters would be out of place in a Western European language."""
-    unusual = sum(character not in _USUAL for character in re.findall(r"[^\x00-\x7f]", text))
-    return unusual + len(re.findall(r"[a-z][À-ÖØ-ÞŒ]|[a-zA-Z][‘“”…€£°±©«»][a-z]", text))
+def _oddness(sample: bytes, page: str) -> int:
+    """How many characters would be out of place in the languages that use this code page."""
+    text, letters = sample.decode(page, "replace"), _LETTERS_OF_PAGE[page]
+    unusual = re.findall(f"[^\\x00-\\x7f{letters}{letters.upper()}{_SIGNS}]", text)
+    misplaced = re.findall(r"[a-z][À-ÖØ-ÞŒ]|[a-zA-Z][‘“”…€£°±©«»²³][a-z]", text)
+    return len(unusual) + len(misplaced)

@@ -35,7 +35,9 @@ def _columns(table: Table, span: Span | None) -> tuple[Column, Column | None]:
     columns = [column for column in columns if not is_row_numbers(column)]
     named = [column for column in columns if {"degree", "degrees", "k"} & set(words(column.name))]
     if len(columns) > 1:
-        columns = [c for c in columns if c in named or (c.is_numeric and not names_id(c.name))]
+        columns = [
+            c for c in columns if c in named or ((c.is_numeric or not any(c)) and not names_id(c.name))
+        ]
     if not 1 <= len(columns) <= 2 or not len(columns[0]):
         hint = "give a column `degree`, alone or with a column of shares or counts"
         raise DataError("E0408", f"can't tell where the degrees are in `{table.name}`", span, hint)

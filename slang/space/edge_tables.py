@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
-from itertools import chain, combinations, count
+from collections.abc import Collection, Sequence
+from itertools import combinations
 
 import numpy as np
 
-from slang.data.headings import is_usual, names_destination, names_origin, words
+from slang.data.headings import is_usual, names_destination, names_origin, names_value, words
 from slang.data.indexed import is_row_numbers
+from slang.data.numbering import number_cells
 from slang.data.numbers import is_number
 from slang.data.records import records
 from slang.data.table import Column, Table, listed, named
@@ -38,7 +38,8 @@ def read_edge_table(
         raise DataError("E0405", f"`{table.name}` has only one column", table.span(0, 0))
     names = [column.name for column in columns] if headed else _names_without_header(table, columns)
     origin, destination = _end_columns(columns, names, ends, known_ids, span)
-    ids, sources, targets = _number_ids(origin, destination)
+    ids, numbers = number_cells([origin, destination])
+    sources, targets = numbers.T
 
     def id_span(position: int) -> Span:
         row = int(np.argmax((sources == position) | (targets == position)))
@@ -61,14 +62,6 @@ def by_heading(columns: Sequence[tuple[str, Column]]) -> dict[str, Column]:
                 "E0410", f"the heading `{name}` is repeated", column.table.span(0, column.position)
             )
     return seen
-
-
-def _number_ids(origin: Column, destination: Column) -> tuple[list[str], np.ndarray, np.ndarray]:
-    """The ids in order of first appearance, and each row's two ends as positions among them."""
-    numbering: Mapping[str, int] = defaultdict(count().__next__)
-    cells = chain.from_iterable(zip(origin, destination, strict=True))
-    ends = np.fromiter(map(numbering.__getitem__, cells), np.int32, 2 * len(origin))
-    return list(numbering), ends[0::2], ends[1::2]
 
 
 def has_end_headings(names: Sequence[str]) -> bool:
@@ -130,7 +123,9 @@ def _end_columns(
     destinations = (
         [destination] if destination is not None else [c for name, c in free if names_destination(name)]
     )
-    rest = [column for _, column in free if column not in origins + destinations][:_MOST_COMPARED]
+    rest = [c for name, c in free if c not in origins + destinations and not names_value(name)][
+        :_MOST_COMPARED
+    ]
     if origins or destinations:
         pairs = [(a, b) for a in origins or rest for b in destinations or rest if a is not b]
     else:

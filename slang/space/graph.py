@@ -14,6 +14,7 @@ from slang.space.base import Edges, Space
 from slang.space.limits import check_size
 
 _COORDINATES = (("x", "y"), ("lon", "lat"), ("long", "lat"), ("lng", "lat"), ("longitude", "latitude"))
+_PILES = 256
 _EDGE_NAMES = ("id", "key")
 
 
@@ -84,10 +85,9 @@ class Graph(Space):
             raise DataError("E0413", "this graph has no locations", span)
         self._joined_ids = "\0".join(listed.ids)
         self._place_data, self._edge_data = listed.place_data, listed.edge_data
-        rows = _distinct_rows(listed, both_ways)
-        self._edges, self._rows = _compress(listed, rows, both_ways)
+        self._edges, self._rows = _compress(listed, both_ways)
         self.notes = (*listed.notes, *_loop_notes(listed, span))
-        count = len(self._rows) if directed else len(rows)
+        count = len(self._rows) // (1 if directed else 2)
         kind = "a directed graph" if directed else "a graph"
         self.description = f"{kind} of {self.size:,} locations and {count:,} edges"
 
@@ -133,29 +133,37 @@ class Graph(Space):
         return self._edge_data[column].numbers()[self._rows]
 
 
-def _keys(sources: np.ndarray, targets: np.ndarray, size: int) -> np.ndarray:
-    keys = sources.astype(np.int64)
-    keys *= size
-    keys += targets
-    return keys
-
-
-def _distinct_rows(listed: EdgeList, both_ways: bool) -> np.ndarray:
-    """One row for each edge that is no loop, after checking that its repeats agree with it."""
-    ends = listed.sources, listed.targets
+def _compress(listed: EdgeList, both_ways: bool) -> tuple[Edges, np.ndarray]:
+    """The edges without loops and repeats, and the row that each one's data is in."""
+    size = len(listed.ids)
+    rows = np.flatnonzero(listed.sources != listed.targets).astype(np.int32)
+    sources, targets = listed.sources[rows], listed.targets[rows]
     if both_ways:
-        ends = np.minimum(*ends), np.maximum(*ends)
-    keys = _keys(*ends, len(listed.ids))
-    order = np.argsort(keys).astype(np.int32)
-    order = order[(listed.sources != listed.targets)[order]]
-    keys = keys[order]
-    is_first = np.diff(keys, prepend=-1) != 0
-    if not is_first.all():
-        repeats = np.flatnonzero(~is_first)
-        _check_repeats(listed, order[repeats - 1], order[repeats])
+        rows, sources, targets = np.tile(rows, 2), np.append(sources, targets), np.append(targets, sources)
+    keys, rows = _sort_edges(sources, targets, rows, size)
+    is_first = np.append(True, keys[1:] != keys[:-1])[: len(keys)]
+    if (repeats := np.flatnonzero(~is_first)).size:
+        _check_repeats(listed, rows[repeats - 1], rows[repeats])
     if listed.is_matrix and both_ways:
-        _check_mirrored(listed, order[is_first & np.append(is_first[1:], True)])
-    return order[is_first]
+        _check_mirrored(listed, rows[is_first & np.append(is_first[1:], True)])
+    return Edges.from_keys(keys[is_first], size), rows[is_first]
+
+
+def _sort_edges(
+    sources: np.ndarray, targets: np.ndarray, rows: np.ndarray, size: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """`source * size + target` in increasing order, and the rows in that order.
+
+    A radix pass first deals the edges into piles that fit the processor's cache, which keeps the time linear.
+    """
+    piles = (sources // (size // _PILES + 1)).astype(np.uint8)
+    keys, sorted_rows, start = np.empty(len(rows), dtype=np.int64), np.empty_like(rows), 0
+    for pile in np.split(np.argsort(piles, kind="stable"), np.cumsum(np.bincount(piles))):
+        own_keys = sources[pile].astype(np.int64) * size + targets[pile]
+        order, end = np.argsort(own_keys), start + len(pile)
+        keys[start:end], sorted_rows[start:end] = own_keys[order], rows[pile][order]
+        start = end
+    return keys, sorted_rows
 
 
 def _check_repeats(listed: EdgeList, rows: np.ndarray, repeats: np.ndarray) -> None:
@@ -197,19 +205,6 @@ def _check_mirrored(listed: EdgeList, lone_rows: np.ndarray) -> None:
 
 def _named(listed: EdgeList, row: int) -> str:
     return f"`{listed.ids[listed.sources[row]]}` to `{listed.ids[listed.targets[row]]}`"
-
-
-def _compress(listed: EdgeList, rows: np.ndarray, both_ways: bool) -> tuple[Edges, np.ndarray]:
-    """The edges in order of their ends, and the row that each one's data is in."""
-    size, sources, targets = len(listed.ids), listed.sources[rows], listed.targets[rows]
-    keys = _keys(sources, targets, size)
-    if both_ways:
-        keys = np.concatenate([keys, _keys(targets, sources, size)])
-        rows = np.concatenate([rows, rows])
-        if listed.edge_data:
-            rows = rows[np.argsort(keys)]
-        keys.sort()
-    return Edges.from_keys(keys, size), rows
 
 
 def _loop_notes(listed: EdgeList, span: Span | None) -> list[Diagnostic]:

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from slang.data.headings import is_usual, names_id
+from slang.data.indexed import is_row_numbers
 from slang.data.labels import Axis
-from slang.data.numbers import is_number, readings
+from slang.data.numbers import are_mostly_numbers, is_number, readings
 from slang.data.table import Column, Table, positions
 from slang.diagnostics import DataError, Diagnostic, Span
 from slang.space.edge_tables import has_end_headings
@@ -21,32 +23,38 @@ def read_matrix(table: Table, places: int | None) -> EdgeList | None:
     headed, bare = table.columns(True), table.columns(False)
     if len(bare) < 2:
         return None
-    if (labels := _label_column(headed)) is not None:
-        return _labelled(labels, [column for column in headed if column is not labels])
-    if has_end_headings(table.first_row):
+    wordy = [column for column in headed if not column.is_numeric and any(column.sample)]
+    for labels in dict.fromkeys([*wordy[:_WIDEST_EDGE_LIST], headed[0]]):
+        # A column of remarks is left out, and a damaged column of the matrix is not.
+        others = [c for c in headed if c is not labels and (c not in wordy or c.name in labels.sample)]
+        others = [column for column in others if not is_row_numbers(column)]
+        if _are_labels(labels, others):
+            return _labelled(labels, others)
+    if has_end_headings(table.first_row) or any(map(is_usual, table.first_row)):
         return None
-    if _is_square(bare, places):
+    starts_with_numbers = are_mostly_numbers(table.first_row[1:]) and is_number(table.first_row[-1])
+    if starts_with_numbers and _is_square(bare, places):
         return _edges([str(k) for k in range(len(bare))], bare, is_numbered=True)
     has_header = len(headed) > _WIDEST_EDGE_LIST or not any(is_number(column.name) for column in headed)
     if has_header and _is_square(headed, places):
         return _edges(_headings(headed), headed)
-    if not bare[0].is_numeric and _is_square(bare[1:], places):
+    if starts_with_numbers and not bare[0].is_numeric and _is_square(bare[1:], places):
         return _edges(list(positions(bare[0], "id")), bare[1:])
     return None
 
 
-def _label_column(columns: Sequence[Column]) -> Column | None:
-    """The column whose cells are the other columns' headings, by and large."""
-    wordy = [column for column in columns if not column.is_numeric and any(column.sample)]
-    labels = wordy[0] if len(wordy) == 1 else columns[0]
-    headings = [column.name for column in columns if column is not labels]
-    if len(wordy) > 1 or len(labels) > 4 * len(headings):
-        return None
-    if is_number(labels.name) and (len(columns) <= _WIDEST_EDGE_LIST or set(headings) != set(labels)):
-        return None
-    shared = Axis(headings).coverage(map(_without_prefix, labels))
-    shared = max(shared, Axis([_without_prefix(heading) for heading in headings]).coverage(labels))
-    return labels if shared and 2 * shared >= min(len(headings), len(labels)) else None
+def _are_labels(labels: Column, columns: Sequence[Column]) -> bool:
+    """Whether a column's cells are the other columns' headings, by and large."""
+    headings = [column.name for column in columns]
+    if len(headings) < 2 or len(labels) > 4 * len(headings):
+        return False
+    shared = max(Axis(names).coverage(labels) for names in (headings, list(map(_without_prefix, headings))))
+    is_exact = shared == len(headings) == len(labels)
+    if is_number(labels.name):
+        return is_exact and shared >= _WIDEST_EDGE_LIST and labels.name not in headings
+    # One that nearly fits is a matrix with a fault, unless it could be a short list of edges.
+    is_plain = not labels.name or names_id(labels.name)
+    return is_exact or (2 * shared >= min(len(headings), len(labels)) and shared > (0 if is_plain else 2))
 
 
 def _without_prefix(heading: str) -> str:
@@ -88,9 +96,16 @@ def _headings(columns: Sequence[Column]) -> list[str]:
     return list(seen)
 
 
+def refuse_totals(last_id: str, column: Column) -> None:
+    if last_id.casefold() in ("total", "totals", "grand total"):
+        span = column.span(len(column) - 1)
+        raise DataError("E0405", f"`{last_id}` would be a location", span, "remove the totals")
+
+
 def _labelled(labels: Column, columns: Sequence[Column]) -> EdgeList:
     """Rows and columns are matched by id, so their orders may differ."""
     ids = list(positions(labels, "id"))
+    refuse_totals(ids[-1], labels)
     axis = Axis(ids)
     by_row: dict[int, Column] = {}
     for heading, column in zip(_headings(columns), columns, strict=True):
@@ -103,9 +118,6 @@ def _labelled(labels: Column, columns: Sequence[Column]) -> EdgeList:
     for row, name in enumerate(ids):
         if row not in by_row:
             raise DataError("E0409", f"the matrix has a row for `{name}`, and no column", labels.span(row))
-    if ids[-1].casefold() in ("total", "totals", "sum", "all"):
-        hint = "remove the row and the column of totals"
-        raise DataError("E0405", f"`{ids[-1]}` would be a location", labels.span(len(ids) - 1), hint)
     return _edges(ids, [by_row[row] for row in range(len(ids))], labels)
 
 

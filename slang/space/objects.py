@@ -90,7 +90,7 @@ def _from_matrix(value: Any) -> EdgeList:
         raise DataError(
             "E0415", f"a space needs a real square matrix, not one of shape {matrix.shape}", None, hint
         )
-    check_size(matrix.shape[0], matrix.nnz if sparse.issparse(matrix) else np.count_nonzero(matrix), None)
+    check_size(matrix.shape[0], matrix.nnz if hasattr(matrix, "nnz") else int(np.count_nonzero(matrix)), None)
     matrix = sparse.csr_array(matrix, dtype=float, copy=True)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()

@@ -13,6 +13,7 @@ from slang.data.table import Column, Table, listed, named, positions
 from slang.diagnostics import DataError, Diagnostic, Span, did_you_mean
 from slang.space.edge_tables import Given, by_heading
 from slang.space.graph import Attribute, EdgeList
+from slang.space.matrices import refuse_totals
 
 _MOST_NAMED = 10
 
@@ -33,7 +34,8 @@ class _Reordered:
 
 def with_places(edges: EdgeList, table: Table, given_id: Given | None, span: Span | None) -> EdgeList:
     """The same edges, between the table's places."""
-    wanted = set(edges.ids)
+    # A bare matrix's ids count from 0 and are ours. Those of Matrix Market count from 1, and may be meant.
+    wanted = set() if edges.is_numbered and edges.ids[:1] == ["0"] else set(edges.ids)
     is_bare_list = table.layout.width == 1 and table.first_row[0] in wanted and given_id is None
     columns = table.columns(not is_bare_list)
     id_column = (
@@ -42,12 +44,12 @@ def with_places(edges: EdgeList, table: Table, given_id: Given | None, span: Spa
     if id_column.name in wanted and not table.seems_headed and id_column.name not in id_column:
         raise DataError("E0405", f"`{table.name}` needs a header", id_column.span(-1), "name its columns")
     rows = positions(id_column, "id")
-    if edges.is_numbered and not wanted <= rows.keys():
+    if rows and (last := next(reversed(rows))) not in wanted:
+        refuse_totals(last, id_column)
+    if edges.is_numbered and not (wanted and wanted <= rows.keys()):
         if len(rows) != len(edges.ids):
             message = f"the matrix has {len(edges.ids):,} rows, and `{table.name}` has {len(rows):,} places"
             raise DataError("E0409", message, span)
-        renumbered = np.arange(len(rows), dtype=np.int32)
-    elif edges.is_matrix and edges.is_numbered and len(rows) == len(edges.ids):
         renumbered = np.arange(len(rows), dtype=np.int32)
     else:
         _check_known(edges, rows, id_column)
@@ -57,8 +59,7 @@ def with_places(edges: EdgeList, table: Table, given_id: Given | None, span: Spa
         data = {name: _Reordered(own, np.argsort(renumbered)) for name, own in edges.place_data.items()}
     data.update(by_heading([(column.name, column) for column in columns]))
     sources, targets = renumbered[edges.sources], renumbered[edges.targets]
-    notes = (*edges.notes, *_total_notes(id_column, rows, wanted))
-    return replace(edges, ids=list(rows), sources=sources, targets=targets, place_data=data, notes=notes)
+    return replace(edges, ids=list(rows), sources=sources, targets=targets, place_data=data)
 
 
 def _id_column(columns: Sequence[Column], wanted: set[str], is_numbered: bool, span: Span | None) -> Column:
@@ -100,11 +101,3 @@ def _hint(name: str, known: Collection[str]) -> str | None:
         if other.lstrip("0") == name.removesuffix(".0").lstrip("0"):
             return f"ids are text, and that table has `{other}`: a spreadsheet may have changed one of them"
     return did_you_mean(name, islice(known, 5000))
-
-
-def _total_notes(id_column: Column, rows: Collection[str], wanted: set[str]) -> list[Diagnostic]:
-    return [
-        Diagnostic("W0401", f"`{name}` is taken as a location", id_column.span(row), "remove a row of totals")
-        for row, name in enumerate(rows)
-        if name.casefold() in ("total", "totals", "grand total", "sum") and name not in wanted
-    ]

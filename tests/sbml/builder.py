@@ -1,9 +1,10 @@
 """Small SBML files from a few lines of Python, and libRoadRunner's solution of any."""
 
-import libsbml
 import numpy as np
-import roadrunner
+import pytest
 
+libsbml = pytest.importorskip("libsbml")
+roadrunner = pytest.importorskip("roadrunner")
 roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
 
 

@@ -3,10 +3,7 @@ import pytest
 
 import slang
 from slang.sbml import export_sbml, import_sbml
-
-libsbml = pytest.importorskip("libsbml")
-pytest.importorskip("roadrunner")
-from tests.sbml.builder import solve
+from tests.sbml.builder import libsbml, solve
 
 MODELS = {
     "agents, counters and awkward names": """

@@ -6,9 +6,6 @@ import pytest
 
 import slang
 from slang.sbml import import_sbml
-
-pytest.importorskip("libsbml")
-pytest.importorskip("roadrunner")
 from tests.sbml.builder import Sbml, fill, solve
 
 
@@ -60,8 +57,8 @@ AGREEING = {
         .reaction({"A": 1}, {}, "g(k) * A")
     ),
     "a reaction's rate": lambda: Sbml().decaying().reaction({}, {"B": 1}, "r1 / 2"),
-    "an event on a concentration": lambda: Sbml().decaying().event("A < 1", {"A": "B / 9 + 1.5", "k": "1.1 * k"}),
-    "a trigger true at the start": lambda: (
+    "an event": lambda: Sbml().decaying().event("A < 1", {"A": "B / 9 + 1.5", "k": "1.1 * k"}),
+    "true at the start": lambda: (
         Sbml().decaying().event("A > 1", {"B": "B + 5"}).event("time >= 2.03", {"A": "4"})
     ),
     "and one that then fires": lambda: Sbml().decaying().event("A > 1", {"B": "B + 5"}, initial=False),

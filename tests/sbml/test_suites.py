@@ -64,9 +64,8 @@ def scores(folder):
 def test_the_stochastic_suite_passes():
     folders = cases("dsmts")
     z, y = map(np.concatenate, zip(*(pair for folder in folders for pair in scores(folder)), strict=True))
-    print(
-        f"Z: {(abs(z) > 3).sum()} of {z.size} outside, largest {abs(z).max():.2f}; Y: {(abs(y) > 5).sum()} of {y.size}"
-    )
+    print(f"Z: {(abs(z) > 3).sum()} of {z.size} outside, the largest {abs(z).max():.2f}")
+    print(f"Y: {(abs(y) > 5).sum()} of {y.size} outside")
     assert len(folders) == 39
     assert np.abs(z).max() < 5
     assert (np.abs(z) > 3).mean() <= 0.02

@@ -96,7 +96,8 @@ class Directions:
 
     def _opposing_terms(self, rate: Expr) -> tuple[Expr, Expr] | None:
         """The forward and the backward rate, if the rate is written as their difference."""
-        forward, backward = [], []
+        forward: list[Expr] = []
+        backward: list[Expr] = []
         for is_added, term in self._terms(rate):
             low, high = self._range(term)
             if low < 0 < high:

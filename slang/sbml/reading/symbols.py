@@ -126,8 +126,10 @@ class Symbols:
                 self._declare_constraint(constraint, k)
 
     def check_values(self) -> None:
-        """An id without a value is a fault only where it is needed."""
+        """An id without a value is a fault only where it is needed, and an unread stoichiometry is not."""
         for name, element in self.elements.items():
+            if self.kind(name) == "speciesReference" and name not in self._read and not self.varies(name):
+                self.draft.parameters.pop(name, None)
             is_needed = name in self._read or self.varies(name) or self.kind(name) == "species"
             if is_needed and not self._has_value(name):
                 self.errors.add(self.document.damaged(f"`{name}` has no start value", element.getLine()))

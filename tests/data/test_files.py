@@ -1,0 +1,127 @@
+import pickle
+
+import numpy as np
+import pytest
+
+from slang.data.files import Files
+from slang.diagnostics import DataError
+from tests.data.saving import WAYS, rows_of
+
+AGES = ("bébé", "young adult", "âgé")
+SEXES = ("f", "m")
+SIZES = "age,size\nbébé,2000\nyoung adult,18000.5\nâgé,3500"
+CONTACTS = "age,âgé,bébé,young adult\nbébé,0.5,1,2\nâgé,6,7,8\nyoung adult,3,4,5"
+
+
+@pytest.fixture
+def holding(tmp_path):
+    def files_with(content):
+        (tmp_path / "f.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+        return Files(tmp_path)
+
+    return files_with
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_a_table_as_people_save_it_gives_what_a_clean_one_does(way, holding):
+    files = holding(WAYS[way](rows_of(SIZES)))
+    assert files.labels("f.csv", None) == AGES
+    assert files.table("f.csv", [AGES], None).tolist() == [2000, 18000.5, 3500]
+    contacts = holding(WAYS[way](rows_of(CONTACTS))).table("f.csv", [AGES, AGES], None)
+    assert contacts.tolist() == [[1, 2, 0.5], [4, 5, 3], [7, 8, 6]]
+    series = holding(WAYS[way](rows_of("Time,débit\n0,0.5\n20,3\n10.5,1"))).series("f.csv", None)
+    assert np.array(series).tolist() == [[0, 10.5, 20], [0.5, 1, 3]]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("age\nchild\nadult", ("child", "adult")),
+        ("0-4\n5-9\n10+", ("0-4", "5-9", "10+")),
+        ("age group\nyoung adults\nold adults", ("young adults", "old adults")),
+        ("child,2\nadult,3", ("child", "adult")),
+        ("stage\n1\n2", ("1", "2")),
+        ("stage,rate\n1,0.5\n2,0.7", ("1", "2")),
+        (",1,2\n1,5,6\n2,7,8", ("1", "2")),
+        ("age,sex,n\nchild,f,1\nchild,m,2\nadult,f,3\nadult,m,4", ("child", "adult")),
+        ("setting,n\nhome,5\nwork,6", ("home", "work")),
+    ],
+)
+def test_labels(text, expected, holding):
+    assert holding(text).labels("f.csv", None) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "axes", "expected"),
+    [
+        ("m,2\nf,1", [SEXES], [1, 2]),
+        ("Sex,N\nM,2\nF,1", [SEXES], [1, 2]),
+        ("m,f\n2,1", [SEXES], [1, 2]),
+        ("1\n2", [SEXES], [1, 2]),
+        ("value\n1\n2", [SEXES], [1, 2]),
+        (",0\nm,2\nf,1", [SEXES], [1, 2]),
+        ("sex,area,size\nm,8,2\nf,9,1", [SEXES], [1, 2]),
+        ("stage,rate\n2.0,1\n1.0,2", [("1", "2")], [2, 1]),
+        ("2,0.5\n1,0.25", [("1", "2")], [0.25, 0.5]),
+        ("1,2\n3,4", [SEXES, SEXES], [[1, 2], [3, 4]]),
+        ("f m\nf 1 2\nm 3 4", [SEXES, SEXES], [[1, 2], [3, 4]]),
+        ("m,f\n4,3\n2,1", [SEXES, SEXES], [[1, 2], [3, 4]]),
+        (",2,1\n1,5,6\n2,7,8", [("1", "2")] * 2, [[6, 5], [8, 7]]),
+        ("a,b,n\nf,f,1\nf,m,2\nm,f,3\nm,m,4", [SEXES, SEXES], [[1, 2], [3, 4]]),
+        ("f,f,1\nf,m,2\nm,f,3\nm,m,4", [SEXES, SEXES], [[1, 2], [3, 4]]),
+        ("n,to,from\n1,f,f\n2,m,f\n3,f,m\n4,m,m", [SEXES, SEXES], [[1, 2], [3, 4]]),
+        (
+            "k,sex,f,m\ny,f,5,6\nx,f,1,2\nx,m,3,4\ny,m,7,8",
+            [SEXES, "xy", SEXES],
+            [[[1, 2], [5, 6]], [[3, 4], [7, 8]]],
+        ),
+    ],
+)
+def test_a_table_is_matched_by_label_in_wide_or_long_form(text, axes, expected, holding):
+    assert holding(text).table("f.csv", axes, None, "size").tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "axes", "message"),
+    [
+        ("sex,n\nf,1", [SEXES], "E0409.*no row for `m`"),
+        ("sex,n\nf,1\nm,2\nx,3", [SEXES], "E0409.*`x` is not a label.*f.csv:4:1"),
+        ("sex,n\nf,1\nm,2\nf,1", [SEXES], "E0410.*f.csv:4:1.*also on line 2"),
+        ("sex,n\nf,\nm,2", [SEXES], "E0406.*f.csv:2:3"),
+        ("f,n/a\nm,2", [SEXES], "E0406.*f.csv:1:3"),
+        ("sex,a,b\nf,1,2\nm,3,4", [SEXES], "E0408.*column `a`, column `b`"),
+        ("sex,f\nf,1\nm,3", [SEXES, SEXES], "E0409.*no column for `m`"),
+        ("k,f,m\nx,1,2\ny,3,4", [SEXES, "xy"], "E0409.*swap the indices"),
+    ],
+)
+def test_a_fault_in_a_table_is_named(text, axes, message, holding):
+    with pytest.raises(DataError, match=f"(?s){message}"):
+        holding(text).table("f.csv", axes, None)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("t,v\n0,1\n2,2\n2,3", "E0410.*f.csv:4:1.*line 3"),
+        ("t,v\n1,1", "E0414.*f.csv:2:1"),
+        ("t,v\n0,1\n#REF!,2\n5,1", "E0406.*f.csv:3:1"),
+        ("date,v\n2020-01-01,1", "E0406.*f.csv:2:1"),
+        ("t,v", "E0405"),
+    ],
+)
+def test_a_fault_in_a_series_is_named(text, message, holding):
+    with pytest.raises(DataError, match=f"(?s){message}"):
+        holding(text).series("f.csv", None)
+
+
+def test_what_is_skipped_is_noted(holding):
+    files = holding("Made-up people\nage,n\nchild,1\n\nSource: none\n")
+    files.labels("f.csv", None)
+    assert [note.span.line for note in files.notes] == [1, 5]
+
+
+def test_a_pickled_copy_needs_no_files(holding, tmp_path):
+    files = holding(SIZES)
+    files.labels("f.csv", None)
+    (tmp_path / "f.csv").unlink()
+    assert pickle.loads(pickle.dumps(files)).table("f.csv", [AGES], None)[0] == 2000
