@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 from llvmlite import ir
 from numba import types
@@ -47,7 +47,8 @@ _LOADED: list[CFunc] = []
 """Machine code must outlive its address, also where two threads have compiled it at once."""
 
 
-def _call(typing_context: Any, address: Any, arguments: Any) -> Any:
+@intrinsic
+def call(typing_context: Any, address: Any, arguments: Any) -> Any:
     """Call a callback with a tuple of arguments. A contiguous array stands for a pointer to its start."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -60,6 +61,3 @@ def _call(typing_context: Any, address: Any, arguments: Any) -> Any:
         return builder.call(builder.inttoptr(values[0], prototype.as_pointer()), passed)
 
     return types.int64(address, arguments), lower
-
-
-call = cast(Callable[[int, tuple[Any, ...]], int], intrinsic(_call))

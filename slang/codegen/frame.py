@@ -5,6 +5,7 @@ Numba passes a tuple of arrays word by word, so a large one makes every call slo
 
 from __future__ import annotations
 
+from functools import cache
 from typing import Any, dataclass_transform
 
 import numba
@@ -40,19 +41,31 @@ class Frame:
 
     def __init__(self, **members: Any) -> None:
         annotations = type(self).__annotations__
-        kinds = {name: _NUMBERS[kind] for name, kind in annotations.items() if kind in _NUMBERS}
-        layout = {name: (word, kind) for word, (name, kind) in enumerate(kinds.items())}
-        words = [0] * len(layout)
-        for name in (name for name in annotations if name not in kinds):
-            value = members[name]
-            layout[name] = len(words), numba.typeof(value)
-            assert isinstance(value, Frame) or value.flags.c_contiguous, name
-            words += [value.address] if isinstance(value, Frame) else [value.ctypes.data, *value.shape]
+        parts = [members[name] for name, kind in annotations.items() if kind not in _NUMBERS]
+        words: list[int] = [0] * (len(annotations) - len(parts))
+        for part in parts:
+            assert isinstance(part, Frame) or part.flags.c_contiguous
+            words += [part.address] if isinstance(part, Frame) else [part.ctypes.data, *part.shape]
         self._words = np.array(words, dtype=np.int64)
-        self._numba_type_ = _FrameType(type(self).__name__, layout)
-        self.address = self._words.ctypes.data
+        self.address: int = self._words.ctypes.data
+        kinds = (part._numba_type_ if isinstance(part, Frame) else (part.dtype, part.ndim) for part in parts)
+        self._numba_type_: _FrameType = _frame_type(type(self).__name__, tuple(annotations.items()), *kinds)
         for name, value in members.items():
             setattr(self, name, value)
+
+
+@cache
+def _frame_type(title: str, members: tuple[tuple[str, str], ...], *parts: Any) -> _FrameType:
+    """The numbers come first. Then a frame takes a word, and an array a word and its shape."""
+    annotations = dict(members)
+    numbers = [name for name, kind in annotations.items() if kind in _NUMBERS]
+    layout = {name: (word, _NUMBERS[annotations[name]]) for word, name in enumerate(numbers)}
+    word = len(numbers)
+    for name, part in zip((name for name in annotations if name not in numbers), parts, strict=True):
+        kind = part if isinstance(part, _FrameType) else types.Array(numba.from_dtype(part[0]), part[1], "C")
+        layout[name] = word, kind
+        word += 1 + getattr(kind, "ndim", 0)
+    return _FrameType(title, layout)
 
 
 def _shared_number(word: int, dtype: np.dtype) -> property:

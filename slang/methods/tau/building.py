@@ -23,6 +23,8 @@ from slang.network.records import Event, Network, When
 
 DEFAULT_EPSILON = 0.03
 _LOCATION_EFFORT = 16
+_NODES_IN_AN_EFFORT = 8
+"""Effort is counted in channels and edges, and decides when to plan anew and when to pause."""
 
 
 class Builder:
@@ -104,7 +106,8 @@ class Builder:
 
     def _new_jumps(self) -> Jumps:
         size, fields = self._network.space.size, len(self._tolerances)
-        effort = _LOCATION_EFFORT + np.diff(self.channels.first) + np.diff(self._rates.starts)
+        least = _LOCATION_EFFORT + self._rates.source.size // _NODES_IN_AN_EFFORT
+        effort = least + np.diff(self.channels.first) + np.diff(self._rates.starts)
         return Jumps(
             first_reader=self._readers[0],
             readers=self._readers[1],

@@ -32,15 +32,23 @@ class TauSampler:
         parameters = job.network.parameters.values()
         self._unassigned = {each.key: each.value for each in parameters if each.is_assigned}
         self._of_thread = threading.local()
+        # Stopping a run at once compiles the kernel now, on the caller's thread.
+        kernel.start(self._run, seed_key(self._seed), 0)
+        kernel.advance(self._run, 0.0)
+
+    @property
+    def _run(self) -> Run:
+        """Each thread has the memory of one run, and uses it again."""
+        if not hasattr(self._of_thread, "run"):
+            self._of_thread.run = self._builder.new_run()
+        return self._of_thread.run
 
     @property
     def batch_size(self) -> int:
         return max(1, _CHANNELS_IN_A_BATCH // max(len(self._builder.channels.reaction), self._plan.places))
 
     def sample(self, first: int, count: int, monitor: Monitor) -> Batch:
-        if not hasattr(self._of_thread, "run"):
-            self._of_thread.run = self._builder.new_run()
-        run: Run = self._of_thread.run
+        run = self._run
         values, counts = np.empty((count, *self._plan.shape)), Counter[str]()
         for k in range(count):
             for done in self._simulate(run, first + k):

@@ -43,6 +43,7 @@ class Source:
         self.fields = formulas.fields
         self.depth = 1 + max((field.level for field in self.fields), default=-1)
         nodes = list(walk(*self.own, *self.on_edges, *(field.value for field in self.fields)))
+        self.size = len(nodes)
         self.reads_edges = bool(on_edges) or any(isinstance(node, EdgeSum) for node in nodes)
         read = {node.key for node in nodes if isinstance(node, Param)}
         parameters = [parameter for key, parameter in self.network.parameters.items() if key in read]

@@ -11,8 +11,9 @@ from slang.codegen.jit import inline
 from slang.methods.stochastic.generator import Stream, next_bits
 
 LANES = 64
-BLOCK = 256
-"""How many jumps a run alone draws for at once."""
+STEPS = 4
+BLOCK = STEPS * LANES
+"""How many jumps are drawn for at once."""
 
 _ONE = uint64(0x3FF0000000000000)
 _ROOT_HALF = uint64(0x3FE6A09E667F3BCD)
@@ -63,20 +64,26 @@ def store(streams: np.ndarray, lane: int, stream: Stream) -> None:
 
 @inline
 def draw_in_lanes(draws: np.ndarray, streams: np.ndarray) -> None:
-    """A waiting time at rate 1 for each lane, and after those a share of the total rate for each."""
+    """A block of waiting times at rate 1, as [step, lane], and then one of shares of the total rate."""
     for lane in range(LANES):
-        draws[lane], draws[LANES + lane], stream = _pair(_load(streams, lane))
+        stream = _load(streams, lane)
+        for step in range(STEPS):
+            draws[step * LANES + lane], draws[BLOCK + step * LANES + lane], stream = _pair(stream)
         store(streams, lane, stream)
-    for lane in range(LANES):
-        draws[lane] = minus_log(draws[lane])
+    _take_logarithms(draws)
 
 
 @inline
-def draw_block(draws: np.ndarray, streams: np.ndarray) -> None:
-    """The same for the next `BLOCK` jumps in the first lane."""
+def draw_alone(draws: np.ndarray, streams: np.ndarray) -> None:
+    """The same, but all for the first lane."""
     stream = _load(streams, 0)
     for jump in range(BLOCK):
         draws[jump], draws[BLOCK + jump], stream = _pair(stream)
     store(streams, 0, stream)
+    _take_logarithms(draws)
+
+
+@inline
+def _take_logarithms(draws: np.ndarray) -> None:
     for jump in range(BLOCK):
         draws[jump] = minus_log(draws[jump])

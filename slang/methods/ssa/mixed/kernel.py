@@ -1,15 +1,14 @@
 """The drivers of the direct method. They draw, record and change runs, and are the same for all models.
 
 A run's state is a column of the rows named below. `TIME` is that of its next jump, or NaN if a rate is bad,
-and `DUE` that of its next output. In a lane that jump, of the reaction `CHOSEN`, has already been made.
-Only a run alone keeps the time of its `LAST` jump. Unsigned indices spare Numba a test for negative ones.
+and `DUE` that of its next output. In a lane that jump has already been made, and `CHOSEN` is where its
+update vector starts. Only a run alone keeps the time of its `LAST` jump.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
@@ -20,13 +19,14 @@ from numpy import uint64
 
 from slang.codegen.callback import call
 from slang.codegen.frame import Frame
-from slang.codegen.jit import inline, jit, subroutine
-from slang.methods.ssa.mixed.draws import BLOCK, LANES, draw_block, draw_in_lanes, store
+from slang.codegen.intrinsics import prefetch
+from slang.codegen.jit import inline, jit
+from slang.methods.ssa.mixed.draws import BLOCK, LANES, STEPS, draw_alone, draw_in_lanes, store
 from slang.methods.stochastic.generator import new_stream
 
 LAST, TIME, DUE, CHOSEN, COUNTS = range(5)
-BUSY, STARTED, ENDED, JUMPS, USED = range(5)
 FINE = -1
+_AHEAD = 8
 
 
 class Runs(Frame):
@@ -36,6 +36,7 @@ class Runs(Frame):
     first: int
     parameters: np.ndarray
     changes: np.ndarray
+    """The update vectors, each ending in NaN."""
     times: np.ndarray
     """The output times, and then NaN."""
     starts: np.ndarray
@@ -46,32 +47,35 @@ class Runs(Frame):
     draws: np.ndarray
     run_in: np.ndarray
     next_output: np.ndarray
-    tally: np.ndarray
-    """A bit for each `BUSY` lane, runs `STARTED` and `ENDED`, `JUMPS` made, and draws `USED` of a block."""
+    next_cell: np.ndarray
+    busy: int = 0
+    """A bit for each lane that has a run in it."""
+    started: int = 0
+    ended: int = 0
+    jumps: int = 0
+    used: int = 0
+    """How many of the draws a run alone has used."""
 
 
 @jit
-def advance_in_lanes(step: int, runs: Runs, steps: int) -> int:
-    """Make up to so many jumps in every lane. Returns a lane in which a rate is bad, or `FINE`."""
-    state, tally = runs.state, runs.tally
-    if tally[STARTED] == 0:
-        for lane in range(LANES):
-            _start_next(runs, lane, LANES)
-    for _ in range(steps):
+def advance_in_lanes(step: int, runs: Runs, blocks: int) -> int:
+    """Use up to so many blocks of draws. Returns a lane in which a rate is bad, or `FINE`."""
+    for _ in range(blocks):
+        while runs.busy != -1 and runs.started < len(runs.counts):
+            _start_next(runs, trailing_zeros(~runs.busy), LANES)
         draw_in_lanes(runs.draws, runs.streams)
-        call(step, (state, runs.parameters, runs.draws))
-        tally[JUMPS] += tally[STARTED] - tally[ENDED]
-        overdue = _overdue(state) & tally[BUSY]
-        while overdue:
-            lane = trailing_zeros(overdue) & (LANES - 1)
-            overdue &= overdue - 1
-            if math.isnan(state[TIME * LANES + lane]):
-                return lane
-            if _record(runs, lane, LANES):
-                tally[JUMPS] -= 1
-                tally[ENDED] += 1
-                _start_next(runs, lane, LANES)
-        if not tally[BUSY]:
+        for k in range(STEPS):
+            call(step, (runs.state, runs.parameters, runs.draws[k * LANES :]))
+            runs.jumps += runs.started - runs.ended
+            overdue = _overdue(runs.state) & runs.busy
+            while overdue:
+                lane = trailing_zeros(overdue) & (LANES - 1)
+                overdue &= overdue - 1
+                if math.isnan(runs.state[TIME * LANES + lane]):
+                    return lane
+                # A run's last jump is after its end.
+                runs.jumps -= _record(runs, lane, LANES)
+        if runs.ended == len(runs.counts):
             break
     return FINE
 
@@ -79,36 +83,30 @@ def advance_in_lanes(step: int, runs: Runs, steps: int) -> int:
 @jit
 def advance_alone(run: int, runs: Runs, blocks: int) -> int:
     """Use up to so many blocks of draws, on one run after another. Returns 0 if a rate is bad, or `FINE`."""
-    state, tally = runs.state, runs.tally
-    if tally[STARTED] == 0:
-        _start_next(runs, 0, 1)
-    while tally[BUSY] and blocks > 0:
-        if tally[USED] == BLOCK:
-            draw_block(runs.draws, runs.streams)
-            tally[USED] = 0
-            blocks -= 1
-        used = call(run, (state, runs.parameters, runs.draws, runs.changes, tally[USED], state[DUE]))
-        tally[JUMPS] += used - tally[USED]
-        tally[USED] = used
-        if math.isnan(state[TIME]):
-            return 0
-        if _record(runs, 0, 1):
-            tally[ENDED] += 1
+    while runs.ended < len(runs.counts) and blocks > 0:
+        if not runs.busy:
             _start_next(runs, 0, 1)
+        if runs.used == BLOCK:
+            draw_alone(runs.draws, runs.streams)
+            runs.used = 0
+            blocks -= 1
+        used = call(run, (runs.state, runs.parameters, runs.draws, runs.changes, runs.used, runs.state[DUE]))
+        runs.jumps += used - runs.used
+        runs.used = used
+        if math.isnan(runs.state[TIME]):
+            return 0
+        _record(runs, 0, 1)
     return FINE
 
 
-@subroutine
+@inline
 def _start_next(runs: Runs, lane: int, width: int) -> None:
-    """Put the next run in a lane, or leave the lane idle if there is none."""
-    run = runs.tally[STARTED]
-    if run == len(runs.counts):
-        runs.tally[BUSY] &= ~(1 << lane)
-        return
-    runs.tally[STARTED] += 1
-    runs.tally[BUSY] |= 1 << lane
-    runs.tally[USED] = BLOCK
+    run = runs.started
+    runs.started += 1
+    runs.busy |= 1 << lane
+    runs.used = BLOCK
     runs.run_in[lane], runs.next_output[lane] = run, 0
+    runs.next_cell[lane] = run * runs.counts.shape[1] * runs.counts.shape[2]
     store(runs.streams, lane, new_stream(uint64(runs.key), runs.first + run))
     runs.state[LAST * width + lane] = runs.state[TIME * width + lane] = 0.0
     runs.state[DUE * width + lane] = runs.times[0]
@@ -119,19 +117,27 @@ def _start_next(runs: Runs, lane: int, width: int) -> None:
 @inline
 def _record(runs: Runs, lane: int, width: int) -> bool:
     """Write the counts to each output before the next jump. Returns whether the run is over."""
-    run, output = runs.run_in[lane], runs.next_output[lane]
-    time, chosen = runs.state[TIME * width + lane], uint64(int(runs.state[CHOSEN * width + lane]))
-    while runs.times[output] < time:
-        for species in range(runs.counts.shape[2]):
-            count = runs.state[uint64((COUNTS + species) * width + lane)]
-            runs.counts[run, output, species] = count - runs.changes[chosen, species] if width > 1 else count
+    state, counts, changes = _start_of(runs.state), _start_of(runs.counts), _start_of(runs.changes)
+    output, cell = runs.next_output[lane], runs.next_cell[lane]
+    while runs.times[output] < state[TIME * width + lane]:
+        count, change = COUNTS * width + lane, int(state[CHOSEN * width + lane])
+        # A loop to a known end would be unrolled and vectorised, which for a few species doubles its cost.
+        while not math.isnan(changes[change]):
+            counts[cell] = state[count] - changes[change] if width > 1 else state[count]
+            cell, count, change = cell + 1, count + width, change + 1
         output += uint64(1)
-    runs.next_output[lane] = output
-    runs.state[DUE * width + lane] = runs.times[output]
-    return output == uint64(runs.counts.shape[1])
+    prefetch(counts, cell + _AHEAD)
+    runs.next_output[lane], runs.next_cell[lane] = output, cell
+    state[DUE * width + lane] = runs.times[output]
+    if output < uint64(runs.counts.shape[1]):
+        return False
+    runs.ended += 1
+    runs.busy &= ~(1 << lane)
+    return True
 
 
-def _find_overdue(typing_context: Any, state: Any) -> Any:
+@intrinsic
+def _overdue(typing_context: Any, state: Any) -> Any:
     """A bit for each lane whose `TIME` is past its `DUE`, or NaN. LLVM would not vectorise this as a loop."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -143,4 +149,11 @@ def _find_overdue(typing_context: Any, state: Any) -> Any:
     return types.int64(state), lower
 
 
-_overdue = cast(Callable[[np.ndarray], int], intrinsic(_find_overdue))
+@intrinsic
+def _start_of(typing_context: Any, array: Any) -> Any:
+    """A bare pointer, which spares each index a test for being negative."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.make_array(array)(context, builder, values[0]).data
+
+    return types.CPointer(array.dtype)(array), lower

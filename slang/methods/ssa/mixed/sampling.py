@@ -13,19 +13,8 @@ from slang.codegen.cache import load_module
 from slang.codegen.structs import aligned_zeros
 from slang.diagnostics import SolveError
 from slang.methods.base import Batch, Job, Monitor
-from slang.methods.ssa.mixed.draws import BLOCK, LANES
-from slang.methods.ssa.mixed.kernel import (
-    BUSY,
-    COUNTS,
-    ENDED,
-    FINE,
-    JUMPS,
-    LAST,
-    TIME,
-    Runs,
-    advance_alone,
-    advance_in_lanes,
-)
+from slang.methods.ssa.mixed.draws import BLOCK, LANES, STEPS
+from slang.methods.ssa.mixed.kernel import COUNTS, FINE, LAST, TIME, Runs, advance_alone, advance_in_lanes
 from slang.methods.ssa.mixed.source import Source
 from slang.methods.ssa.mixed.system import alone, without_space
 from slang.methods.stochastic.faults import GrowthWatch, explosion, rate_fault
@@ -37,7 +26,7 @@ from slang.network.expressions import Count, Series, Time, contains
 from slang.network.records import Network
 
 _FEWEST_RUNS_IN_LANES = 12
-_MOST_RUNS = 1024
+_MOST_RUNS = 2048
 _MOST_VALUES = 4_000_000
 _BATCHES = 8
 _JUMPS_IN_A_CALL = 2**17
@@ -51,6 +40,9 @@ class MixedSampler:
         self._module = load_module(self._source.text)
         self._starts = Starts(job.network, job.options.seed or 0, monitor)
         self._quantities = [alone(quantity.value) for quantity in job.plan.quantities]
+        self._width = LANES if min(job.options.runs or 1, self.batch_size) >= _FEWEST_RUNS_IN_LANES else 1
+        # A batch of no runs compiles the kernel now, on the caller's thread.
+        self._simulate(0, 0, self._width, monitor)
 
     @property
     def batch_size(self) -> int:
@@ -60,33 +52,33 @@ class MixedSampler:
         return max(1, min(wanted, _MOST_RUNS, _MOST_VALUES // values))
 
     def sample(self, first: int, count: int, monitor: Monitor) -> Batch:
-        runs = self._simulate(first, count, monitor)
-        if runs.counts[:, -1].max() > LARGEST_COUNT:
+        runs = self._simulate(first, count, self._width, monitor)
+        if runs.counts[:, -1].max(initial=0) > LARGEST_COUNT:
             run, output, _ = np.argwhere(runs.counts > LARGEST_COUNT)[0]
             raise explosion(self._network, State(runs.counts[run, output, :, None], self._plan.times[output]))
-        return Batch(self._measure(runs.counts), {"events": int(runs.tally[JUMPS])})
+        return Batch(self._measure(runs.counts), {"events": runs.jumps})
 
-    def _simulate(self, first: int, count: int, monitor: Monitor) -> Runs:
-        width = LANES if count >= _FEWEST_RUNS_IN_LANES else 1
+    def _simulate(self, first: int, count: int, width: int, monitor: Monitor) -> Runs:
         runs = self._prepare(first, count, width)
         advance = self._driver(runs, width)
         state = runs.state.reshape(-1, width)
         watch = _Watch(self._network, self._plan.times[-1])
-        while (lane := advance()) == FINE and runs.tally[BUSY]:
-            monitor.progress((runs.tally[ENDED] + runs.next_output.sum() / len(runs.times)) / (count + width))
-            for busy in (lane for lane in range(width) if int(runs.tally[BUSY]) >> lane & 1):
-                watch.look(int(runs.run_in[busy]), State(state[COUNTS:, [busy]], state[TIME, busy]))
+        while (lane := advance()) == FINE and runs.ended < count:
+            busy = [k for k in range(width) if runs.busy >> k & 1]
+            monitor.progress((runs.ended + runs.next_output[busy].sum() / len(runs.times)) / count)
+            for k in busy:
+                watch.look(int(runs.run_in[k]), State(state[COUNTS:, [k]], state[TIME, k]))
         if lane == FINE:
             return runs
         if width > 1:
             # A lane has gone past its fault. The same run alone stops there, and raises the error.
-            self._simulate(first + int(runs.run_in[lane]), 1, monitor)
+            self._simulate(first + int(runs.run_in[lane]), 1, 1, monitor)
         raise self._fault(State(state[COUNTS:], state[LAST, 0]))
 
     def _driver(self, runs: Runs, width: int) -> Callable[[], int]:
         if width == 1:
             return partial(advance_alone, self._module.run.address, runs, _JUMPS_IN_A_CALL // BLOCK)
-        return partial(advance_in_lanes, self._module.step.address, runs, _JUMPS_IN_A_CALL)
+        return partial(advance_in_lanes, self._module.step.address, runs, _JUMPS_IN_A_CALL // STEPS)
 
     def _fault(self, state: State) -> SolveError:
         """If no one rate is bad, their sum has overflowed."""
@@ -104,7 +96,7 @@ class MixedSampler:
             key=int(seed_key(self._options.seed or 0).view(np.int64)),
             first=first,
             parameters=self._source.parameters,
-            changes=self._source.changes,
+            changes=np.pad(self._source.changes, ((0, 0), (0, 1)), constant_values=np.nan),
             times=np.append(self._plan.times, np.nan),
             starts=starts,
             counts=np.empty((count, len(self._plan.times), species)),
@@ -113,7 +105,7 @@ class MixedSampler:
             draws=aligned_zeros(2 * BLOCK),
             run_in=np.zeros(width, dtype=np.uint64),
             next_output=np.zeros(width, dtype=np.uint64),
-            tally=np.zeros(5, dtype=np.int64),
+            next_cell=np.zeros(width, dtype=np.int64),
         )
 
     def _measure(self, counts: np.ndarray) -> np.ndarray:

@@ -26,6 +26,7 @@ class Source:
     def __init__(self, system: Network) -> None:
         self._system = system
         self._species = range(len(system.species))
+        self._stride = len(system.species) + 1
         self._writer = Writer()
         read = walk(*(reaction.rate for reaction in system.reactions))
         self._keys = [node.key for node in read if isinstance(node, Param)]
@@ -59,10 +60,10 @@ class Source:
             self._read_parameters()
             with writer.block(f"for lane in range({LANES})"):
                 writer.line(*(f"x{k} = {row(COUNTS + k)}" for k in self._species), f"time = {row(TIME)}")
-                writer.line(f"wait, share = draws[lane], draws[{LANES} + lane]")
+                writer.line(f"wait, share = draws[lane], draws[{BLOCK} + lane]")
                 self._draw_jump()
                 writer.line(f"{row(TIME)} = later")
-                writer.line(f"{row(CHOSEN)} = {_picked(np.arange(len(self.changes)))}")
+                writer.line(f"{row(CHOSEN)} = {_picked(np.arange(len(self.changes)) * self._stride)}")
                 for k, amounts in enumerate(self.changes.T):
                     if amounts.any():
                         writer.line(f"{row(COUNTS + k)} = x{k} + ({_picked(amounts)})")
@@ -83,7 +84,7 @@ class Source:
                 with writer.block("if not later <= until"):
                     writer.line("break")
                 passed = [f"int(c{j} <= pick)" for j in range(len(self.changes) - 1)]
-                writer.line(f"row = {len(self._species)} * ({' + '.join(passed) or 0})")
+                writer.line(f"row = {self._stride} * ({' + '.join(passed) or 0})")
                 writer.line(*(f"x{k} += changes[row + {k}]" for k in self._species))
                 writer.line("time = later", "used += 1")
             writer.line(*(f"state[{COUNTS + k}] = x{k}" for k in self._species))
@@ -96,9 +97,12 @@ class Source:
         """Sets `later`, which is NaN if a rate is bad, and `pick`, to be found among the running sums `c`."""
         doubtful = self._write_rates()
         total = self._write_running_sums()
-        fine = " & ".join([f"({total} < np.inf)", *(f"(r{j} >= 0.0)" for j in doubtful)])
-        # The absolute value keeps a total of -0.0 from turning time back.
-        self._writer.line(f"later = time + abs(wait / {total})", f"later = later if {fine} else np.nan")
+        if doubtful:
+            fine = " & ".join([f"({total} < np.inf)", *(f"(r{j} >= 0.0)" for j in doubtful)])
+            # The absolute value keeps a total of -0.0 from turning time back.
+            self._writer.line(f"later = time + abs(wait / {total})", f"later = later if {fine} else np.nan")
+        else:
+            self._writer.line(f"later = time + wait / {total}")
         self._writer.line(f"pick = share * {total}")
 
     def _write_rates(self) -> list[int]:

@@ -6,6 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from slang.network.effects import LARGEST_COUNT
+from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import ZERO, Apply, Count, EdgeSum, Expr, Number, Param, Total, rewrite, walk
 from slang.network.hoist import hoist_constants
 from slang.network.records import Network, Reaction
@@ -23,11 +25,12 @@ def is_suitable(network: Network) -> bool:
         return False
     system = without_space(network)
     rates = [reaction.rate for reaction in system.reactions]
-    products = [reaction.rate for reaction in system.reactions if is_mass_action(reaction)]
-    constants = [
-        system.parameters[node.key].value.item() for node in walk(*products) if isinstance(node, Param)
-    ]
-    return sum(1 for _ in walk(*rates)) <= _MOST_NODES and all(0 <= value < np.inf for value in constants)
+    if sum(1 for _ in walk(*rates)) > _MOST_NODES:
+        return False
+    # The kernel does not test products, so none may be negative, or overflow at the largest counts.
+    largest = Evaluator.of(system, State(np.full((len(system.species), 1), 2.0 * LARGEST_COUNT)))
+    highest = (largest.everywhere(each.rate)[0] for each in system.reactions if is_mass_action(each))
+    return all(rate < 1e300 and not np.signbit(rate) for rate in highest)
 
 
 def without_space(network: Network) -> Network:
@@ -48,7 +51,7 @@ def alone(expr: Expr) -> Expr:
 
 
 def is_mass_action(reaction: Reaction) -> bool:
-    """Whether a rate is a product with each reactant in it: then it is 0 without one, and never negative."""
+    """Whether a rate is a product with each reactant in it: then it is 0 without one, and keeps its sign."""
     nodes = set(walk(reaction.rate))
     return all(map(_is_factor, nodes)) and all(
         term.amount == 1 and Count(term.species) in nodes for term in reaction.reactants
@@ -56,9 +59,7 @@ def is_mass_action(reaction: Reaction) -> bool:
 
 
 def _is_factor(node: Expr) -> bool:
-    if isinstance(node, Number):
-        return 0 <= node.value < np.inf
-    return isinstance(node, Count | Param) or (isinstance(node, Apply) and node.operator == "*")
+    return isinstance(node, Count | Number | Param) or (isinstance(node, Apply) and node.operator == "*")
 
 
 def _local_reactions(network: Network) -> list[Reaction]:
