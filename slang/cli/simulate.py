@@ -86,6 +86,8 @@ def sweep(
 
     if bool(vary) == bool(points):
         raise click.UsageError("give either --vary or --points")
+    if picture is not None and _is_animation(picture) and "location" not in given["by"]:
+        raise click.UsageError("a .gif is a map through time, so it needs --by location")
     values = parse_vary(vary) if vary else points
     _check_outputs(output, picture)
     program, shown = _begin(model, space, method, given, SPREADING_OPTIONS)

@@ -1,0 +1,57 @@
+"""Every method. `check`, `compare` and `--help` read this table."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from slang.diagnostics import Diagnostic, MethodError, UsageError, did_you_mean
+from slang.methods import fluid, hybrid, individuals, master, moments, pde, ssa, tau, traits
+from slang.methods.base import Method
+from slang.methods.options import Options
+from slang.network.records import Network
+
+METHODS: dict[str, Method] = {
+    method.name: method
+    for method in (
+        ssa.METHOD,
+        tau.METHOD,
+        fluid.METHOD,
+        moments.METHOD,
+        master.METHOD,
+        hybrid.METHOD,
+        pde.METHOD,
+        individuals.AME,
+        individuals.PAIR,
+        individuals.MEANFIELD,
+        traits.METHOD,
+    )
+}
+
+
+def method_named(name: object) -> Method:
+    if isinstance(name, str) and name in METHODS:
+        return METHODS[name]
+    hint = did_you_mean(str(name), METHODS) or f"the methods are {', '.join(METHODS)}"
+    raise UsageError("E1301", f"there is no method `{name}`", hint=hint)
+
+
+def obstacle_of(method: Method, network: Network, options: Options) -> Diagnostic | None:
+    """Why a method can't apply, with an option that it lacks counted as a reason."""
+    try:
+        return method.obstacle(network, options)
+    except (MethodError, UsageError) as error:
+        return error.diagnostics[0]
+
+
+def require_applicable(method: Method, network: Network, options: Options) -> None:
+    obstacle = method.obstacle(network, options)
+    if obstacle is not None:
+        others = [
+            name
+            for name, other in METHODS.items()
+            if other is not method and obstacle_of(other, network, Options()) is None
+        ]
+        advice = f"methods that apply: {', '.join(others)}"
+        raise MethodError.of(
+            [replace(obstacle, hint=f"{obstacle.hint}; {advice}" if obstacle.hint else advice)]
+        )
