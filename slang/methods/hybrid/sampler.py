@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
+from threading import Lock
 
 import numpy as np
 
@@ -26,6 +26,9 @@ from slang.methods.options import Options
 from slang.methods.ssa.simulator import Simulator
 from slang.network.effects import Changer
 from slang.network.records import When
+
+Runs = dict[int, tuple[np.ndarray, int]]
+"""By its number, each run's values as [time, class or 1, quantity], and its events."""
 
 _LEAP = 0.3
 _ALLOWANCE = 1e-6
@@ -65,7 +68,7 @@ class HybridSampler:
         # One individual who leaves the focus may start an epidemic in a class of a million.
         individual = 1 / division.model.classes.sizes.max()
         self._allowance = min(_ALLOWANCE, _OF_AN_INDIVIDUAL * individual)
-        self.tolerances = Options(rtol=1e-3, atol=self._allowance)
+        self.tolerances = Options(rtol=1e-5, atol=self._allowance)
         if division.background != "master":
             self.tolerances = Options(rtol=1e-5, atol=1e-5 * individual)
         if division.background == "moments":
@@ -76,6 +79,8 @@ class HybridSampler:
         self._width = _power_of_two(min(self._pool, _WIDEST_BLOCK, room))
         if not may_pool(division):
             self._pool = self._width
+        self._latest: tuple[range, Runs] = range(0), {}
+        self._lock = Lock()
         for remark in _remarks(division):
             monitor.note(remark)
 
@@ -84,34 +89,43 @@ class HybridSampler:
         return _power_of_two(min(self._pool, _OUTPUTS_IN_A_BATCH // max(1, math.prod(self._plan.shape))))
 
     def sample(self, first: int, count: int, monitor: Monitor) -> Batch:
-        wanted, values, events = range(first, first + count), [], 0
+        runs: dict[int, tuple[np.ndarray, int]] = {}
+        for number in range(first, first + count):
+            if number not in runs:
+                runs |= self._pool_of(number, monitor) or self._block_of(number, monitor)
+        values, events = zip(*(runs[number] for number in range(first, first + count)), strict=True)
+        places = self.division.model.classes.of_location if self._plan.by_location else [0]
+        return Batch(np.array(values).take(places, axis=2), {"events": sum(events)})
+
+    def _pool_of(self, number: int, monitor: Monitor) -> Runs:
+        """The runs that share a rest with one, or none if they can't. Several batches may ask for them."""
+        if self._pool == self._width:
+            return {}
+        numbers = _group_of(number, self._pool)
+        with self._lock:
+            if numbers != self._latest[0]:
+                try:
+                    self._latest = (
+                        numbers,
+                        self._solve(numbers, Pooled(self._new_rest(1), self._pool), monitor),
+                    )
+                except Noticed:
+                    self._latest = numbers, {}
+            return self._latest[1]
+
+    def _block_of(self, number: int, monitor: Monitor) -> Runs:
+        return self._solve(_group_of(number, self._width), self._new_rest(self._width), monitor)
+
+    def _solve(self, numbers: range, rest: Evolving, monitor: Monitor) -> Runs:
+        shares = self.division.model.classes.shares[:, None]
         with np.errstate(all="ignore"):
-            for numbers in _groups(wanted, self._pool):
-                for measured, fired in self._solve_pool(numbers, wanted, monitor):
-                    values.append(measured)
-                    events += fired
-        return Batch(np.concatenate(values), {"events": events})
-
-    def _solve_pool(self, numbers: range, wanted: range, monitor: Monitor) -> list[tuple[np.ndarray, int]]:
-        if may_pool(self.division) and len(numbers) > 1:
-            with suppress(Noticed):
-                return [self._solve(numbers, wanted, Pooled(self._new_rest(1), len(numbers)), monitor)]
-        blocks = _groups(_common(numbers, wanted), self._width)
-        return [self._solve(block, wanted, self._new_rest(len(block)), monitor) for block in blocks]
-
-    def _solve(
-        self, numbers: range, wanted: range, rest: Evolving, monitor: Monitor
-    ) -> tuple[np.ndarray, int]:
-        """The values and the events of those among some runs that are wanted."""
-        classes, kept = self.division.model.classes, np.array(_common(numbers, wanted)) - numbers.start
-        block, values = Block(self, numbers, rest, monitor), np.empty((len(kept), *self._plan.shape))
-        for time, measured in enumerate(block.outputs()):
-            by_class = measured.T[kept]
-            if self._plan.by_location:
-                values[:, time] = by_class[:, classes.of_location]
-            else:
-                values[:, time, 0] = (by_class * classes.shares[:, None]).sum(axis=1)
-        return values, sum(block.focus.events[k] for k in kept)
+            block = Block(self, numbers, rest, monitor)
+            outputs = [
+                values if self._plan.by_location else (values * shares).sum(axis=1, keepdims=True)
+                for values in block.outputs()
+            ]
+        by_run = np.transpose(outputs, (3, 0, 2, 1))
+        return dict(zip(numbers, zip(by_run, block.focus.events, strict=True), strict=True))
 
     def _new_rest(self, runs: int) -> Evolving:
         model, rest = self.division.model, self.division.rest
@@ -142,13 +156,9 @@ def _power_of_two(most: float) -> int:
     return 2 ** int(math.log2(max(most, 1)))
 
 
-def _groups(numbers: range, width: int) -> list[range]:
-    """The whole groups of a width that hold some runs."""
-    return [range(k, k + width) for k in range(numbers.start - numbers.start % width, numbers.stop, width)]
-
-
-def _common(some: range, others: range) -> range:
-    return range(max(some.start, others.start), min(some.stop, others.stop))
+def _group_of(number: int, width: int) -> range:
+    first = number - number % width
+    return range(first, first + width)
 
 
 def _remarks(division: Division) -> Iterator[Diagnostic]:

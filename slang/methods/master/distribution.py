@@ -31,14 +31,16 @@ class Distribution(Evolving):
     """The vector has a row of lanes for each state, for the sink, and for the mean of each passive species.
 
     The truncation is made anew when a sink passes `allowance`, and that much may be dropped from the old one.
-    `lost` adds both up.
+    `lost` adds both up. `rarest` is the least share of a class that may decide the fate of all.
     """
 
-    def __init__(self, model: LocalModel, members: np.ndarray, runs: int, allowance: float) -> None:
+    def __init__(
+        self, model: LocalModel, members: np.ndarray, runs: int, allowance: float, rarest: float = 1.0
+    ) -> None:
         super().__init__(model, members, runs)
         self.contents = contents = Contents(model)
         self.watched = contents.watched
-        self.allowance = allowance
+        self.allowance, self._rarest = allowance, rarest
         self.lost = np.zeros(self.lanes)
         self.most_states = 0
         self.rounded: Span | None = None
@@ -59,7 +61,7 @@ class Distribution(Evolving):
             jacobian=self._jacobian,
             check=self._check,
             redo=self._redo,
-            explicit=partial(EulerChain, lambda: self._jumps.fastest()),
+            explicit=partial(EulerChain, lambda: self._jumps.fastest(), self._rarest),
             negligible=self.allowance / 2,
             name=lambda _: "the distribution",
         )
@@ -122,7 +124,8 @@ class Distribution(Evolving):
     def changed(self, change: Change, among: np.ndarray) -> np.ndarray:
         kept = likely(self.chances, self.allowance)
         states, lanes = np.nonzero((self.chances > 0) & kept[:, None])
-        rows = self.truncation.outcomes(states, lanes, self.chances[states, lanes])
+        columns = dict(zip(self._coordinates, self.truncation.states[states].T, strict=True))
+        rows = Outcomes(columns, lanes, states, self.chances[states, lanes])
         rows.columns |= {species: self[species][lanes] for species in self.contents.passive}
         brancher = self._brancher()
         rows = brancher.apply(change, rows, among[lanes])

@@ -25,16 +25,20 @@ from slang.network.records import Change, Scope, When
 from slang.results.plan import Solution
 
 _ALLOWANCE = 5e-9
-_OF_A_SEED = 1e-5
-_RTOL = 1e-4
+_OF_A_SEED = 2e-6
+_ROUNDING = 1e-13
+_RTOL = 1e-6
 
 
 def solve(job: Job, monitor: Monitor) -> Solution:
     plan, options = job.plan, job.options
     model = local_model(job.network, [quantity.value for quantity in plan.quantities], options)
     classes = model.classes
-    allowance = _allowance(model) if options.atol is None else max(2 * options.atol, 1e-14)
-    distribution = Distribution(model, np.arange(len(classes)), 1, allowance)
+    rarest = _rarest_start(model)
+    allowance = max(
+        min(_ALLOWANCE, _OF_A_SEED * rarest) if options.atol is None else 2 * options.atol, _ROUNDING
+    )
+    distribution = Distribution(model, np.arange(len(classes)), 1, allowance, rarest)
     distribution.contents.require_room(len(classes))
     events = _Events(distribution)
     problem = replace(distribution.problem(), apply=events.apply, read=events.read)
@@ -87,12 +91,11 @@ class _Events:
         return average()[0] if is_global else average()[model.classes.of_location]
 
 
-def _allowance(model: LocalModel) -> float:
-    """One seeded location among a million can start an epidemic, so what is lost must be far less."""
+def _rarest_start(model: LocalModel) -> float:
+    """One seeded location among a million can start an epidemic, so errors must be far below its share."""
     if not model.uneven_start:
-        return _ALLOWANCE
-    rarest = kinds_of_start(model)[1].min() if model.is_mixture else 1 / model.classes.sizes.max()
-    return max(min(_ALLOWANCE, _OF_A_SEED * rarest), 1e-12)
+        return 1.0
+    return kinds_of_start(model)[1].min() if model.is_mixture else 1 / model.classes.sizes.max()
 
 
 def _report(distribution: Distribution, by_location: bool) -> Iterator[Diagnostic]:

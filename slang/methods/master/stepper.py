@@ -12,6 +12,8 @@ from slang.methods.integration.tolerance import excess
 
 _NODES = (0, 1 / 6, 1 / 3, 1 / 2, 2 / 3, 1 / 3, 1 / 2, 2 / 3, 5 / 6, 1)
 _THIRD_ORDER = {0: 1 / 5, 3: 3 / 10, 6: 1 / 5, 8: 3 / 10}
+_SMALL_CHANCE, _SLACK = 3e-3, 100
+"""Unlikely states change the fastest and weigh the least, so they are followed less closely."""
 _MOST_JUMPS = 10.0
 """How many of the fastest jumps a step may span. Beyond, noise grows and passes for a leak."""
 
@@ -24,9 +26,10 @@ class EulerChain(Explicit):
 
     worth_going_implicit = 1500
 
-    def __init__(self, fastest: Callable[[], float], *arguments: Any) -> None:
+    def __init__(self, fastest: Callable[[], float], rarest: float, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._fastest, self._is_held = fastest, False
+        self._small_chance = _SMALL_CHANCE * rarest
 
     def step(self, limit: float) -> None:
         jumps = self.h * self._fastest()
@@ -48,7 +51,8 @@ class EulerChain(Explicit):
             y = slope
         trial = 0.04 * self.y + 0.36 * halfway + 0.6 * y
         self._slopes[6] = self.system.rhs(self.t + h, trial)
-        return trial, excess(trial - embedded, self.system.tolerance.of(trial)), self._is_held
+        allowed = self.system.tolerance.of(trial + _SLACK * np.minimum(trial, self._small_chance))
+        return trial, excess(trial - embedded, allowed), self._is_held
 
     def _interpolate(self, t: float) -> np.ndarray:
         h = self.t - self.before

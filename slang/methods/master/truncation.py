@@ -13,6 +13,8 @@ from slang.methods.master.kernels import distinct, explore
 from slang.methods.master.outcomes import Outcomes
 from slang.network.records import Reaction
 
+Settler = Callable[[Outcomes], Outcomes]
+
 _FEWEST_STATES = 200
 _FIRST_MARGIN = 1.0
 _LEAST_MARGIN = 0.05
@@ -35,7 +37,7 @@ class Truncation:
         reactions: list[Reaction],
         margin: Margin,
         lanes: int,
-        settle: Callable[[Outcomes], Outcomes] | None,
+        settle: Settler | None,
     ) -> None:
         self._coordinates, self._lanes = coordinates, lanes
         species = [name for name in coordinates if isinstance(name, int)]
@@ -45,31 +47,35 @@ class Truncation:
         for row, reaction in enumerate(reactions):
             for term in reaction.reactants:
                 self._needs[row, species.index(term.species)] = term.amount
-        self._explore(seeds, margin.wanted(len(seeds)))
-        self.settling = None
+        wanted = margin.wanted(len(seeds))
+        room = max(wanted, min(_ROOM * wanted, 2 * MOST_STATES, 2 * MOST_PROBABILITIES // lanes))
         if settle is not None:
-            reached = settle(self._everywhere()).matrix(coordinates)
-            seeds = distinct(np.vstack([self.states, reached]))[0]
-            self._explore(seeds, _widened(len(seeds), _LEAST_MARGIN))
-            self.settling = self._as_matrix(settle(self._everywhere()))
-
-    def __len__(self) -> int:
-        return len(self.states)
-
-    def outcomes(self, states: np.ndarray, lanes: np.ndarray, chances: np.ndarray) -> Outcomes:
-        columns = dict(zip(self._coordinates, self.states[states].T, strict=True))
-        return Outcomes(columns, lanes, states * self._lanes + lanes, chances)
-
-    def _explore(self, seeds: np.ndarray, wanted: int) -> None:
-        room = max(wanted, min(_ROOM * wanted, 2 * MOST_STATES, 2 * MOST_PROBABILITIES // self._lanes))
+            seeds = self._through_events(seeds, wanted, settle)
+            wanted = room = len(seeds)
         self.states, _, targets = explore(
             np.ascontiguousarray(seeds), self._needs, self._changes, wanted, room
         )
         self.targets = np.where(targets < 0, len(self.states), targets).astype(np.uint32)
+        self.settling = None if settle is None else self._as_matrix(settle(self._in_each_lane(self.states)))
 
-    def _everywhere(self) -> Outcomes:
-        states, lanes = np.indices((len(self), self._lanes)).reshape(2, -1)
-        return self.outcomes(states, lanes, np.ones(len(states)))
+    def __len__(self) -> int:
+        return len(self.states)
+
+    def _through_events(self, seeds: np.ndarray, wanted: int, settle: Settler) -> np.ndarray:
+        """Explore a layer at a time, going on from where the events leave each jump."""
+        states, known = seeds, 0
+        while known < len(states) and (len(states) < wanted or known <= len(seeds)):
+            reached = settle(self._in_each_lane(self._jumped(states[known:]))).matrix(self._coordinates)
+            states, known = distinct(np.vstack([states, reached]))[0], len(states)
+        return distinct(np.vstack([states, self._jumped(states)]))[0]
+
+    def _jumped(self, states: np.ndarray) -> np.ndarray:
+        return (states[:, None] + self._changes)[(states[:, None] >= self._needs).all(axis=2)]
+
+    def _in_each_lane(self, states: np.ndarray) -> Outcomes:
+        columns = dict(zip(self._coordinates, np.repeat(states, self._lanes, axis=0).T, strict=True))
+        origins = np.arange(len(states) * self._lanes)
+        return Outcomes(columns, origins % self._lanes, origins, np.ones(len(origins)))
 
     def _as_matrix(self, settled: Outcomes) -> sparse.csr_array:
         numbers = distinct(np.vstack([self.states, settled.matrix(self._coordinates)]))[1][len(self) :]
