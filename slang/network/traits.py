@@ -18,7 +18,7 @@ from slang.diagnostics import ModelError, Span
 from slang.network.quadrature import FineGrid, lay_out
 
 HIGHEST_MOMENT = 12
-MOST_CLASSES = 1024
+MOST_CLASSES = 1000
 
 _LARGEST_CV2 = 1e6
 _UNRESOLVED_CV2 = 1e-20

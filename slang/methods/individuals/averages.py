@@ -6,8 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from slang.methods.individuals.neighbourhoods import Neighbourhoods
-from slang.methods.individuals.system import ratio
+from slang.methods.individuals.neighbourhoods import Neighbourhoods, ratio
 
 
 class Averager(Protocol):

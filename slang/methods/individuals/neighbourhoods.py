@@ -20,14 +20,14 @@ class Neighbourhoods:
 
     @classmethod
     def every(cls, degrees: np.ndarray, states: int) -> Neighbourhoods:
-        """All that there are. Within a class, they are in lexicographic order of their counts."""
+        """All that there are. Within a class, their counts are in falling lexicographic order."""
         classes, left = np.arange(len(degrees)), degrees
         counts = np.empty((0, len(degrees)))
         for _ in range(states - 1):
             parents = np.repeat(np.arange(len(left)), left + 1)
-            count = np.arange(len(parents)) - np.searchsorted(parents, parents)
-            classes, left = classes[parents], left[parents] - count
-            counts = np.vstack([counts[:, parents], count])
+            rest = np.arange(len(parents)) - np.searchsorted(parents, parents)
+            counts = np.vstack([counts[:, parents], left[parents] - rest])
+            classes, left = classes[parents], rest
         return cls(np.vstack([counts, left]), classes)
 
     @classmethod
@@ -61,3 +61,8 @@ class Neighbourhoods:
     @cached_property
     def _log_arrangements(self) -> np.ndarray:
         return gammaln(self.counts.sum(axis=0) + 1) - gammaln(self.counts + 1).sum(axis=0)
+
+
+def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """An average over edges of some kind, which is 0 where there are none."""
+    return top / np.where(bottom > 0, bottom, np.inf)

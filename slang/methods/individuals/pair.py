@@ -12,9 +12,9 @@ from scipy import sparse
 
 from slang.methods.individuals.averages import Averager, Enumerated, Linear
 from slang.methods.individuals.graph import Start
-from slang.methods.individuals.neighbourhoods import Neighbourhoods
+from slang.methods.individuals.neighbourhoods import Neighbourhoods, ratio
 from slang.methods.individuals.reading import NodeModel, Switch
-from slang.methods.individuals.system import NodeSystem, Snapshot, ratio
+from slang.methods.individuals.system import NodeSystem, Snapshot
 from slang.methods.individuals.viewpoint import is_affine
 from slang.network.expressions import Expr, species_read
 
@@ -32,9 +32,6 @@ class _IndependentNeighbours(NodeSystem):
     @abstractmethod
     def _surroundings(self, now: Snapshot, state: int) -> tuple[np.ndarray, np.ndarray]:
         """The state's share of each class, and the chances [class, state] for a neighbour of such a node."""
-
-    def classes(self) -> np.ndarray:
-        return np.arange(len(self.degrees.kept))
 
     def _choose_averager(self, seen: Expr) -> Averager:
         return self._linear if is_affine(seen) else self._enumerated(species_read([seen]))
@@ -59,6 +56,9 @@ class MeanField(_IndependentNeighbours):
 
     def _first(self, start: Start) -> np.ndarray:
         return start.shares
+
+    def classes(self) -> np.ndarray:
+        return np.arange(len(self.degrees.kept))[:, None]
 
     def _surroundings(self, now: Snapshot, state: int) -> tuple[np.ndarray, np.ndarray]:
         chances = _normalised(self._edges @ now.nodes)
@@ -88,6 +88,9 @@ class Pairs(_IndependentNeighbours):
 
     def _first(self, start: Start) -> np.ndarray:
         return start.shares[:, :, None] * start.neighbours
+
+    def classes(self) -> np.ndarray:
+        return np.arange(len(self.degrees.kept))[:, None, None]
 
     def _surroundings(self, now: Snapshot, state: int) -> tuple[np.ndarray, np.ndarray]:
         pairs = now.nodes[:, state]

@@ -7,8 +7,7 @@ from collections.abc import Iterator, Sequence
 import sympy
 
 from slang.codegen.equations import ScriptPrinter
-from slang.codegen.equations.script import DIVIDE, array_lines
-from slang.codegen.equations.script import _value as value_lines
+from slang.codegen.equations.script import DIVIDE, array_lines, value_lines
 from slang.codegen.equations.text import preamble
 from slang.codegen.symbolic import TIME
 from slang.methods.individuals.graph import start_of

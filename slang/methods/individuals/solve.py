@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from slang.diagnostics import Diagnostic
 from slang.methods.base import Job, Monitor
@@ -14,7 +17,7 @@ from slang.methods.individuals.pair import MeanField, Pairs
 from slang.methods.individuals.reading import NodeModel
 from slang.methods.individuals.system import NodeSystem, Snapshot
 from slang.methods.individuals.viewpoint import reads_state
-from slang.methods.integration import Integrator, Problem
+from slang.methods.integration import Integrator, Inverse, Inverter, Problem
 from slang.results.plan import Plan, Solution
 
 _SYSTEMS: dict[str, Callable[[NodeModel, Start], NodeSystem]] = {
@@ -22,8 +25,8 @@ _SYSTEMS: dict[str, Callable[[NodeModel, Start], NodeSystem]] = {
     "pair": Pairs,
     "meanfield": MeanField,
 }
-_NEGLIGIBLE_OF_GRAPH = 1e-11
-_NEGLIGIBLE_OF_CLASS = 1e-8
+_NEGLIGIBLE = 1e-11
+_LARGE = 5000
 
 
 def solve(model: NodeModel, job: Job, monitor: Monitor) -> Solution:
@@ -32,8 +35,9 @@ def solve(model: NodeModel, job: Job, monitor: Monitor) -> Solution:
     warning = clustering_warning(network.space, model.method)
     for note in filter(None, (model.degrees.note, warning, by_degree if plan.by_location else None)):
         monitor.note(note)
-    system = _SYSTEMS[model.method](model, start_of(model))
-    integrator = Integrator(_problem(system), network, plan.times, job.options, monitor)
+    start = start_of(model)
+    system = _SYSTEMS[model.method](model, start)
+    integrator = Integrator(_problem(system, start), network, plan.times, job.options, monitor)
     values = np.empty(plan.shape)
     for row, time, y in zip(values, plan.times, integrator, strict=True):
         with np.errstate(all="ignore"):
@@ -42,27 +46,48 @@ def solve(model: NodeModel, job: Job, monitor: Monitor) -> Solution:
     return Solution(values, stats=stats)
 
 
-def _problem(system: NodeSystem) -> Problem:
+def _problem(system: NodeSystem, start: Start) -> Problem:
     return Problem(
         system.start,
         system.rhs,
         jacobian=system.jacobian,
+        inverter=partial(_sweep, system)
+        if isinstance(system, MasterEquations) and system.states > 2
+        else None,
         check=system.check,
         apply=system.apply,
         read=lambda expr, t, y: system.on_graph(system.snapshot(t, y), expr),
         assigned=system.assigned,
-        negligible=_negligible(system),
+        negligible=_negligible(system, start),
         name=lambda entry: "a share of the nodes",
     )
 
 
-def _negligible(system: NodeSystem) -> np.ndarray:
+def _sweep(system: NodeSystem, t: float, y: np.ndarray) -> Inverter:
+    """One Gauss-Seidel sweep, since a full factorisation would fill in.
+
+    It has every switch to a state that is declared later, which in SIR and its like is all of them.
+    """
+    jacobian = sparse.tril(system.jacobian(t, y), format="csc")
+
+    def invert(gamma: float) -> Inverse:
+        matrix = sparse.eye_array(y.size, format="csc") - gamma * jacobian
+        return Inverse(splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1).solve)
+
+    return invert
+
+
+def _negligible(system: NodeSystem, start: Start) -> np.ndarray:
     """A small seed must be followed closely, but less so within a class that has few nodes and few edges."""
     degrees = system.degrees
     importance = degrees.shares * (degrees.kept + 1) / (degrees.shares @ (degrees.kept + 1))
-    by_class = np.minimum(_NEGLIGIBLE_OF_GRAPH / importance, _NEGLIGIBLE_OF_CLASS)
-    negligible = np.full_like(system.start, _NEGLIGIBLE_OF_GRAPH)
-    system.snapshot(0, negligible).nodes.T[...] = by_class[system.classes()]
+    by_class = _NEGLIGIBLE / np.maximum(importance, 1e-3)
+    if system.start.size > _LARGE and not system.network.events:
+        # Most entries are then the fine shape of hubs' neighbourhoods, which the means hardly feel.
+        shares = degrees.shares @ start.shares
+        by_class *= np.clip(1e-6 * shares[shares > 0].min() / _NEGLIGIBLE, 1, 1e3)
+    negligible = np.full_like(system.start, _NEGLIGIBLE)
+    system.snapshot(0, negligible).nodes[...] = by_class[system.classes()]
     return negligible
 
 

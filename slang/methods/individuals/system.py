@@ -66,7 +66,7 @@ class NodeSystem(ABC):
 
     @abstractmethod
     def classes(self) -> np.ndarray:
-        """The degree class along the first axis of `nodes`."""
+        """The degree class of each entry, in a shape that broadcasts against `nodes`."""
 
     @abstractmethod
     def _table(self, seen: Expr) -> Neighbourhoods:
@@ -233,8 +233,3 @@ class NodeSystem(ABC):
 
     def _state(self, now: Snapshot) -> State:
         return State(np.empty((0, self.network.space.size)), now.time, self.assigned)
-
-
-def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
-    """An average over edges of some kind, which is 0 where there are none."""
-    return top / np.where(bottom > 0, bottom, np.inf)

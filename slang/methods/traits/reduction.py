@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from slang.results.layout import Layout
 
 _REPORTED = 2
 """The mean and cv2 of every carrier are columns of the result."""
+_FLOWS: WeakKeyDictionary[Network, list[Flow]] = WeakKeyDictionary()
+"""Reading every class's reactions is the slow part, and it is the same for each closure."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +44,9 @@ def reduce_model(network: Network, closure: str) -> Reduction:
     kinds = Kinds(network)
     _check_traits(kinds)
     polynomials, constants = Polynomials(kinds), Constants(kinds, closure)
-    flows = read_flows(network.reactions, kinds, polynomials)
+    if network not in _FLOWS:
+        _FLOWS[network] = read_flows(network.reactions, kinds, polynomials)
+    flows = _FLOWS[network]
     jumps = [read_jump(event, kinds, polynomials) for event in network.events]
     all_flows = [*flows, *(flow for jump in jumps for flow in jump.flows)]
     closures, notes = _choose_closures(constants, all_flows, closure)

@@ -7,9 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from slang.diagnostics import UsageError
+from slang.diagnostics import SolveError, UsageError
 from slang.methods.base import Job, Monitor
 from slang.methods.fluid.solve import solve as solve_fluid
+from slang.methods.integration import Breakdown
 from slang.methods.traits.kinds import Kinds, Moment
 from slang.methods.traits.polynomials import NoMoments
 from slang.methods.traits.reduction import reduce_model
@@ -36,7 +37,13 @@ def solve(job: Job, closure: str, monitor: Monitor) -> Solution:
     translation = Translation(reduction, for_solving=True)
     quantities = tuple(replace(each, value=translation.expression(each.value)) for each in asked + moments)
     reduced = Job(translation.network(), replace(job.plan, quantities=quantities), job.options)
-    solution = solve_fluid(reduced, monitor)
+    try:
+        solution = solve_fluid(reduced, monitor)
+    except Breakdown as breakdown:
+        if not reduction.closures:
+            raise
+        hint = f"the `{closure}` closure may be the cause: try another, or `ode`"
+        raise SolveError.of([replace(breakdown.diagnostics[0], hint=hint)]) from None
     sums = np.moveaxis(solution.values[..., len(asked) :], -1, 0).reshape(
         len(carriers), 3, *job.plan.shape[:2]
     )

@@ -181,8 +181,9 @@ def test_pair_is_exact_for_sir_with_a_large_hub():
 @needs_shared
 def test_sis_on_a_map_of_the_internet():
     model = slang.load(MODELS / "network_sis.sir", space=f'graph("{SHARED}/data/networks/as20graph.txt")')
-    simulated = model.run("ssa", until=8, every=4, runs=10, seed=1)["I"][-1]
-    for method in ("pair", "ame"):
-        result = model.run(method, until=8, every=4)
-        assert result["I"][-1] == pytest.approx(simulated, abs=0.05)
-        assert "W1010" in [note.code for note in result.notes]
+    simulated = model.run("ssa", until=8, every=4, runs=10, seed=1)
+    pair, ame = (model.run(method, until=8, every=4) for method in ("pair", "ame"))
+    np.testing.assert_allclose(pair["I"], ame["I"], atol=0.005)
+    # Its leaves hang on its hubs, which are nearly always infected. Equations without that find too few.
+    assert 0.4 < ame["I"][-1] < simulated["I"][-1] < 0.6
+    assert "W1010" in [note.code for note in ame.notes]

@@ -49,7 +49,7 @@ def test_models_without_one_trait_that_is_never_negative():
     ("power", "closure", "lacking"), [(3, "power", "variance"), (4, "linear", "third moment")]
 )
 def test_a_missing_moment_is_named(power, closure, lacking):
-    text = f"set risk = density(v: (1 + v)^-{power}, 0, 1 / 0)\nagent S(s: risk) = (go, s).nil\ninit S[1]"
+    text = f"set risk = density(v: (1 + v)^-{power}, 0, inf)\nagent S(s: risk) = (go, s).nil\ninit S[1]"
     diagnostic = refusal(text, closure=closure)
     assert diagnostic.code == "E1021"
     assert f"no {lacking}, which the `{closure}` closure needs" in diagnostic.message

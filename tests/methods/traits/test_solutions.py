@@ -142,6 +142,12 @@ def test_an_agent_that_starts_empty_and_dies_out(closure):
     assert any("`I` is no pool" in note.message for note in result.notes) == (closure == "power")
 
 
+def test_a_closure_that_diverges_is_named():
+    model = slang.parse("set risk = lognormal(1, 1)\nagent X(s: risk) = (grow, s).X(s)[2]\ninit X[1]")
+    with pytest.raises(slang.SlangError, match="`lognormal` closure may be the cause"):
+        model.run("traits", until=1)
+
+
 def test_a_probability_out_of_range_is_reported():
     model = slang.parse(f"{GAMMA}agent S(s: risk)\ninit S[1]\nat 1: S -> nil with probability 2")
     with pytest.raises(slang.SlangError, match="a probability would be 2"):
