@@ -87,7 +87,7 @@ def sweep(
     if bool(vary) == bool(points):
         raise click.UsageError("give either --vary or --points")
     if picture is not None and _is_animation(picture) and "location" not in given["by"]:
-        raise click.UsageError("a .gif is a map through time, so it needs --by location")
+        raise UsageError("E1106", "a .gif is a map through time", hint="add --by location")
     values = parse_vary(vary) if vary else points
     _check_outputs(output, picture)
     program, shown = _begin(model, space, method, given, SPREADING_OPTIONS)

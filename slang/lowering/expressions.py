@@ -55,12 +55,14 @@ class Expressions:
 
     def lower(self, node: tree.Node, context: Context) -> Expr:
         expr = self._lower(node, context)
+        if expr.span is None:
+            expr = replace(expr, span=node.span)
         nodes, depth = self._extent(expr)
         hint = "each `let` is written out wherever it is used"
         limits.check(nodes, limits.EXPRESSION_NODES, "terms", node.span, hint)
         if depth > DEEPEST_NESTING:
             raise too_deep(node.span)
-        return expr if expr.span is not None else replace(expr, span=node.span)
+        return expr
 
     def lower_all(self, nodes: Sequence[tree.Node], context: Context) -> list[Expr]:
         return self._unit.gather(lambda node: self.lower(node, context), nodes)
@@ -114,10 +116,11 @@ class Expressions:
         """How many nodes it has when written out, and how deep it is."""
         if not expr.children:
             return 1, 1
-        if expr not in self._extents:
+        if (known := self._extents.get(expr)) is None:
             below = [self._extent(child) for child in expr.children]
-            self._extents[expr] = 1 + sum(nodes for nodes, _ in below), 1 + max(depth for _, depth in below)
-        return self._extents[expr]
+            known = 1 + sum(nodes for nodes, _ in below), 1 + max(depth for _, depth in below)
+            self._extents[expr] = known
+        return known
 
     def _lower(self, node: tree.Node, context: Context) -> Expr:
         match node:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -35,10 +36,18 @@ BUILT_INS = (*_OF_ANY_SPACE, *_OF_A_GRID)
 _STEP_OF = {"row": "drow", "y": "drow", "col": "dcol", "x": "dcol"}
 
 
+@dataclass
+class SpaceChoice:
+    """A space, or the text of one. It keeps the last one built, since most parameters leave it as it is."""
+
+    given: Space | tree.Node | None
+    latest: tuple[Hashable, Space] | None = None
+
+
 class Geography:
-    def __init__(self, unit: Unit, given: Space | tree.Node | None) -> None:
+    def __init__(self, unit: Unit, choice: SpaceChoice) -> None:
         self._unit = unit
-        self._given = given
+        self._choice = choice
         self._text_codes: dict[str, int] = {}
 
     def space(self, span: Span | None = None) -> Space:
@@ -149,14 +158,21 @@ class Geography:
         return Param(key, span=span)
 
     def _build(self) -> Space:
-        given = self._given
+        given = self._choice.given
         if given is None or isinstance(given, Space):
             return given or Complete(1)
         if not isinstance(given, tree.Call):
             raise ModelError("E0207", "this is not a space", given.span, "write it as in `grid(30, 30)`")
+        arguments = self._unit.gather(self._argument, given.arguments)
+        key, latest = tuple((name, argument.value) for name, argument in arguments), self._choice.latest
+        if latest is None or latest[0] != key:
+            self._choice.latest = latest = key, self._from_arguments(given, arguments)
+        return latest[1]
+
+    def _from_arguments(self, given: tree.Call, arguments: list[tuple[str | None, Argument]]) -> Space:
         positional: list[Argument] = []
         named: dict[str, Argument] = {}
-        for name, argument in self._unit.gather(self._argument, given.arguments):
+        for name, argument in arguments:
             if name is None:
                 positional.append(argument)
             elif named.setdefault(name, argument) is not argument:

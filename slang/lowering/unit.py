@@ -14,15 +14,14 @@ from slang.lowering import limits
 from slang.lowering.declarations import Declarations
 from slang.lowering.definitions import Definitions
 from slang.lowering.expressions import Expressions
-from slang.lowering.geography import Geography
+from slang.lowering.geography import Geography, SpaceChoice
 from slang.lowering.overrides import Overrides
 from slang.lowering.population import Population
 from slang.lowering.sets import Sets
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import EdgeSum, Expr, Param, Series, Total, contains
 from slang.network.records import Parameter, TimeSeries
-from slang.space import Complete, Space
-from slang.syntax import tree
+from slang.space import Complete
 from slang.syntax.builder import too_deep
 
 T = TypeVar("T")
@@ -34,7 +33,7 @@ class Unit:
         self,
         declarations: Declarations,
         files: Files,
-        space: Space | tree.Node | None,
+        space: SpaceChoice,
         overrides: Overrides,
         local_parameters: frozenset[str],
     ) -> None:

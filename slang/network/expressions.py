@@ -11,7 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from functools import cache
 from typing import Any
 
 from slang.diagnostics import Span
@@ -38,25 +38,29 @@ class Expr:
     def with_children(self, children: tuple[Expr, ...]) -> Expr:
         return self
 
-    @cached_property
     def _values(self) -> tuple[Any, ...]:
-        return tuple(getattr(self, each.name) for each in fields(self) if each.name != "span")
-
-    @cached_property
-    def _hash(self) -> int:
-        return hash((type(self), self._values))
+        return tuple([self.__dict__[name] for name in _compared_fields(type(self))])
 
     def __hash__(self) -> int:
-        return self._hash
+        # Kept, since a tree is hashed at every level, and shares its parts.
+        known = self.__dict__.get("_hash")
+        if known is None:
+            known = self.__dict__["_hash"] = hash((type(self), self._values()))
+        return known
 
     def __eq__(self, other: object) -> bool:
         if self is other:
             return True
-        return type(other) is type(self) and self._hash == other._hash and self._values == other._values
+        return type(other) is type(self) and hash(self) == hash(other) and self._values() == other._values()
 
     def __getstate__(self) -> dict[str, Any]:
         # The hash of a string differs from one process to the next.
         return {each.name: getattr(self, each.name) for each in fields(self)}
+
+
+@cache
+def _compared_fields(kind: type) -> tuple[str, ...]:
+    return tuple(each.name for each in fields(kind) if each.name != "span")
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,8 +22,8 @@ from slang.studies.candidates import Candidate, is_in_shares, parse_candidates, 
 from slang.studies.comparison import Comparison, Trial
 
 _FOR_ALL = ("until", "every", "times", "params", "total")
-_EVENTS_TO_SPEND = 200_000_000
-_RUN_COUNTS = (10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000)
+_EVENTS_TO_SPEND = 100_000_000
+_RUN_COUNTS = (10, 20, 50, 100, 200, 500, 1000, 2000)
 _LEAST_PATIENCE = 30.0
 """In seconds. A method that nobody named is stopped after this, or after twice the yardstick's time."""
 

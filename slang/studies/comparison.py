@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 _WITHIN_NOISE = 3.5
 """Standard errors. The largest of some hundred gaps that are pure noise seldom comes to more."""
-_MOST_SHOWN_COLUMNS = 6
+_MOST_SHOWN_COLUMNS = 4
+_LONGEST_IN_ROW = 20
 
 
 @dataclass(frozen=True)
@@ -109,11 +110,16 @@ class Comparison:
         def aligned(row: list[str]) -> str:
             return "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
 
-        lines = [self.heading, "", aligned(header)]
+        lines, footnotes = [self.heading, "", aligned(header)], []
         for row, shown in zip(self.rows, cells, strict=True):
-            start = aligned(shown) if row.result is not None else row.method.ljust(widths[0])
-            lines.append(f"{start}  {row.remark}".rstrip())
-        return "\n".join([*lines, "", textwrap.fill(_LEGEND, 100)])
+            remark = row.remark
+            if len(remark) > _LONGEST_IN_ROW:
+                footnotes.append(
+                    textwrap.fill(f"[{len(footnotes) + 1}] {remark}", 100, subsequent_indent="    ")
+                )
+                remark = "failed " * (row.result is None) + f"[{len(footnotes)}]"
+            lines.append(f"{aligned(shown)}  {remark}".rstrip())
+        return "\n".join([*lines, "", *footnotes, *[""] * bool(footnotes), textwrap.fill(_LEGEND, 100)])
 
     def _repr_html_(self) -> str:
         header, *cells = self._cells()
@@ -185,7 +191,8 @@ def _row(trial: Trial, yardstick: Result, columns: Sequence[str], agents: Sequen
     warnings = [
         note.message for note in result.notes if note.severity == "warning" and note not in yardstick.notes
     ]
-    remark = "; ".join(["within the noise"] * is_noise + warnings[:1])
+    chosen = [f"chose {result.stats['closure']}"] if "against" in result.stats else []
+    remark = "; ".join(["within the noise"] * is_noise + chosen + warnings[:1])
     return Row(trial.method, trial.seconds, result, remark, errors[worst], relative, noises[worst], errors)
 
 
