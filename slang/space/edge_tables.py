@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Sequence
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 
@@ -22,6 +22,7 @@ Given = tuple[str, Span | None]
 
 _PAIRS = ({"u", "v"}, {"i", "j"})
 _MOST_COMPARED = 12
+_ROWS_COMPARED = 100_000
 
 
 def read_edge_table(
@@ -74,6 +75,8 @@ def _is_headed(table: Table, known_ids: Collection[str]) -> tuple[bool, tuple[Di
     first = [column.name for column in columns]
     if len(first) < 2 or all(map(is_number, first[:2])):
         return False, ()
+    if all(map(is_usual, first[:2])):
+        return True, ()
     if any(name in known_ids or any(name in column for column in columns[:2]) for name in first[:2] if name):
         # One end is an id, so this is an edge, unless headings such as `a,b` happen to be ids too.
         rest = [column for column in columns[2:] if column.is_numeric]
@@ -143,7 +146,7 @@ def _end_columns(
 
 def _likeness(one: Column, other: Column, known_ids: Collection[str]) -> tuple[float, float]:
     """How much two columns look like the two ends: ids of places, or words, and with values in common."""
-    first, second = set(one), set(other)
+    first, second = set(islice(one, _ROWS_COMPARED)), set(islice(other, _ROWS_COMPARED))
     if known_ids:
         known = sum(cell in known_ids for cell in first | second) / max(len(first | second), 1)
     else:

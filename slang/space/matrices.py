@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -23,8 +24,8 @@ def read_matrix(table: Table, places: int | None) -> EdgeList | None:
     headed, bare = table.columns(True), table.columns(False)
     if len(bare) < 2:
         return None
-    wordy = [column for column in headed if not column.is_numeric and any(column.sample)]
-    for labels in dict.fromkeys([*wordy[:_WIDEST_EDGE_LIST], headed[0]]):
+    wordy = dict.fromkeys(column for column in headed if not column.is_numeric and any(column.sample))
+    for labels in dict.fromkeys([*islice(wordy, _WIDEST_EDGE_LIST), headed[0]]):
         # A column of remarks is left out, and a damaged column of the matrix is not.
         others = [c for c in headed if c is not labels and (c not in wordy or c.name in labels.sample)]
         others = [column for column in others if not is_row_numbers(column)]
