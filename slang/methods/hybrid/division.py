@@ -9,12 +9,13 @@ import numpy as np
 from slang.diagnostics import MethodError, UsageError
 from slang.methods import moments
 from slang.methods.hybrid.undivided import moment_options
-from slang.methods.master.contents import Contents, require_own_start
+from slang.methods.master.contents import Contents, require_own_reading
 from slang.methods.master.factors import reads
 from slang.methods.master.local import Field, Half, LocalModel, with_rate
+from slang.methods.master.size import Size
 from slang.methods.options import Options
 from slang.network.evaluate import Evaluator, State
-from slang.network.expressions import ZERO, Count, EdgeSum, Expr, Param, Total, product, walk
+from slang.network.expressions import ZERO, Count, Expr, Param, product
 from slang.network.records import Event, Network, Reaction, When
 
 _MOST_VALUES = 10_000_000
@@ -67,7 +68,7 @@ class Division:
 
     def _require_separable(self) -> None:
         model = self.model
-        require_own_start(model.network, "hybrid")
+        require_own_reading(model.network, "hybrid")
         joint = {Param(key) for key, field in model.fields.items() if field.is_joint}
         spans = [(r.rate, r.span) for r in model.reactions] + [(expr, expr.span) for expr in model.measured]
         spans += [(expr, event.change.span) for event in model.events for expr in event_expressions(event)]
@@ -77,18 +78,16 @@ class Division:
                     "`hybrid` needs a value on an edge to be a product of what is here and what is at `nb`"
                 )
                 raise MethodError("E0903", message, span, "a sum of such products will do, but no difference")
-        for event, local in zip(model.network.events, model.events, strict=True):
-            reads_others = bool(model.fields_read(event_expressions(local)))
-            conditions = [event.trigger.condition] if isinstance(event.trigger, When) else []
-            reads_neighbours = any(isinstance(node, EdgeSum) for node in walk(*conditions, skip=Total))
-            if reads_neighbours or (reads_others and local in self.local_events):
+        for event in self.local_events:
+            if model.fields_read(event_expressions(event)):
                 message = "`hybrid` has no meaning for a local `when` that reads other locations' counts"
                 raise MethodError("E0505", message, event.change.span)
 
     def _background(self, network: Network, options: Options) -> str:
         if options.background in (None, "master"):
             try:
-                self.states = Contents(self.model).require_room(len(self.rest))
+                size = Size(self.model, Contents(self.model), len(self.rest))
+                self.states = size.require(size.from_start())
                 return "master"
             except MethodError:
                 if options.background == "master":

@@ -14,32 +14,7 @@ from slang.network.analysis import at_far_end
 from slang.network.expressions import ZERO, Apply, EdgeSum, Expr, Param, Total, apply, product, rewrite
 from slang.network.records import Network, Parameter, Reaction, Scope, Species, Term
 from slang.space import OUTSIDE, Edges, Space
-from slang.space.regular import Complete
-
-
-class Part(Space):
-    """Some locations of a space under their own ids, with the given edges or else with all pairs."""
-
-    def __init__(self, whole: Space, places: np.ndarray, edges: Edges | None = None) -> None:
-        self._whole, self._places, self._edges = whole, places, edges
-        self.size, self.span, self.directed = len(places), whole.span, whole.directed
-        self.description = f"{self.size:,} locations of {whole.description}"
-
-    @property
-    def is_complete(self) -> bool:
-        return self._edges is None
-
-    @property
-    def edges(self) -> Edges:
-        return self._edges or Complete(self.size, self.span).edges
-
-    @property
-    def degree(self) -> np.ndarray:
-        return np.full(self.size, self.size - 1) if self.is_complete else super().degree
-
-    @property
-    def ids(self) -> np.ndarray:
-        return self._whole.ids[self._places]
+from slang.space.part import Part
 
 
 def focus_network(division: Division) -> Network:

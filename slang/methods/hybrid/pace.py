@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 
-from slang.methods.hybrid.counts import Fluid
 from slang.methods.hybrid.division import Division
+from slang.methods.master.counts import Fluid
 from slang.methods.master.population import Averager, Population
 from slang.network.expressions import COMPARISONS, Apply, Count, Expr, Param, apply, species_read, walk
 from slang.network.records import When
 
-_FINEST_NEAR_A_THRESHOLD = 1 / 16
+_FINEST_NEAR_A_THRESHOLD = 1 / 32
 
 
 def margins(division: Division) -> list[Expr]:
@@ -34,8 +34,9 @@ class Pace:
         model = division.model
         self._leap, self._sides = leap, (focus, rest)
         self._all = Fluid(model, np.append(division.focus, division.rest), rest.runs)
-        probes = (model.fields[key].probe for key in rest.rate_fields)
-        self._species = sorted(species_read([*probes, *(reaction.rate for reaction in model.reactions)]))
+        read = [*(reaction.rate for reaction in model.reactions), *margins(division)]
+        probes = (model.fields[key].probe for key in model.fields_read(read))
+        self._species = sorted(species_read([*read, *probes]))
         self._counts = {k: self._on_both_sides(Count(k)) for k in self._species}
         assigned = (key for key, parameter in model.network.parameters.items() if parameter.is_assigned)
         self._parameters = {key: self._on_both_sides(Param(key)) for key in assigned}

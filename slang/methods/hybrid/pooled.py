@@ -6,9 +6,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from slang.methods.hybrid.counts import Fluid
 from slang.methods.hybrid.division import Division, event_expressions
 from slang.methods.integration import Problem
+from slang.methods.master.counts import Fluid
 from slang.methods.master.local import Terms
 from slang.methods.master.population import Averager, Evolving
 from slang.network.evaluate import divide

@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from threading import Lock
 
 import numpy as np
 
-from slang.diagnostics import Diagnostic
+from slang.diagnostics import Diagnostic, SolveError
 from slang.methods import moments
 from slang.methods.base import Batch, Job, Monitor, Sampler
 from slang.methods.hybrid.block import Block
 from slang.methods.hybrid.boundary import blurring_reactions, drawn_fields
-from slang.methods.hybrid.counts import Fluid
 from slang.methods.hybrid.division import Division, focus_mask
 from slang.methods.hybrid.focus import focus_network
 from slang.methods.hybrid.pooled import Noticed, Pooled, may_pool
 from slang.methods.hybrid.undivided import Repeater, moment_options, only_method
+from slang.methods.master.counts import Fluid
 from slang.methods.master.distribution import Distribution
 from slang.methods.master.population import Evolving
 from slang.methods.master.solve import nonlinear_warnings
@@ -33,7 +34,7 @@ Runs = dict[int, tuple[np.ndarray, int]]
 _LEAP = 0.3
 _ALLOWANCE = 1e-6
 _OF_AN_INDIVIDUAL = 1e-2
-_WIDEST_BLOCK = 16
+_WIDEST_BLOCK = 64
 _WIDEST_POOL = 128
 _VALUES_IN_A_BLOCK = 50_000
 _INDIVIDUALS_IN_A_BLOCK = 200_000
@@ -81,6 +82,9 @@ class HybridSampler:
             self._pool = self._width
         self._latest: tuple[range, Runs] = range(0), {}
         self._lock = Lock()
+        # Compile here, before any thread starts. The fields are not set yet, so a fault means nothing.
+        with suppress(SolveError):
+            self.simulator.begin(0).advance(0.0)
         for remark in _remarks(division):
             monitor.note(remark)
 

@@ -8,6 +8,7 @@ from slang.diagnostics import Diagnostic, MethodError, UsageError
 from slang.methods.base import Job, Method, Monitor
 from slang.methods.master.contents import Contents, without_idle_reactions
 from slang.methods.master.local import LocalModel
+from slang.methods.master.size import Size
 from slang.methods.options import SOLVER_OPTIONS, Options
 from slang.network.expressions import Expr
 from slang.network.records import Network
@@ -26,7 +27,8 @@ def local_model(network: Network, measured: Sequence[Expr], options: Options) ->
 def _obstacle(network: Network, options: Options) -> Diagnostic | None:
     try:
         model = local_model(network, [observable.value for observable in network.observables], options)
-        Contents(model).require_room(len(model.classes))
+        size = Size(model, Contents(model), len(model.classes))
+        size.require(size.from_start())
     except MethodError as error:
         return error.diagnostics[0]
     return None

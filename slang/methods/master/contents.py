@@ -1,9 +1,8 @@
-"""What the state of a location must hold, and how large that makes it."""
+"""What the state of a location must hold."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,13 +10,8 @@ import numpy as np
 from slang.diagnostics import MethodError
 from slang.methods.master.factors import factors_of, guarded, is_linear, reads
 from slang.methods.master.local import LocalModel, Terms
-from slang.network.effects import Changer
 from slang.network.expressions import Count, EdgeSum, Expr, Param, Series, Time, Total, species_read, walk
 from slang.network.records import Change, Event, Network, Reaction, SetCount, SetParameter, Transfer, When
-from slang.space import Complete
-
-MOST_STATES = 1_000_000
-MOST_PROBABILITIES = 10_000_000
 
 
 def without_idle_reactions(network: Network) -> Network:
@@ -65,61 +59,6 @@ class Contents:
         field = self._model.fields.get(node.key) if isinstance(node, Param) else None
         return field is not None and field.is_joint
 
-    def too_large(self, states: float, lanes: int, when: str = "") -> MethodError:
-        network = self._model.network
-        names = list(dict.fromkeys(network.species[k].agent for k in self.tracked))
-        size = f"{states:,.0f}" if states < 1e12 else f"{states:.0e}"
-        message = f"the distribution of {', '.join(names)} needs about {size} states{when}"
-        hint = "`moments` keeps a few numbers in place of the distribution"
-        if states > MOST_STATES:
-            message += f", and the limit is {MOST_STATES:,}"
-        else:
-            message += (
-                f" in each of {lanes:,} classes of locations, and the limit is {MOST_PROBABILITIES:,} in all"
-            )
-        spans = (r.span for r in self._model.reactions if any(t.species in self.tracked for t in r.changes))
-        return MethodError("E0902", message, next(spans, None), hint)
-
-    def require_room(self, lanes: int) -> float:
-        """About how many states the start already calls for. Too many are refused."""
-        states = self.likely_states(self._largest_starts())
-        if states > MOST_STATES or states * lanes > MOST_PROBABILITIES:
-            raise self.too_large(states, lanes)
-        return states
-
-    def likely_states(self, counts: np.ndarray) -> float:
-        """An estimate from `counts[species, sample]`, some counts that a location will have."""
-        states = 1.0
-        for group in self._linked_groups():
-            people = float(counts[group].sum(axis=0).max())
-            freedom = self._rank(group)
-            # All ways to share them out, or a tube around their path where that is thinner.
-            shares = math.lgamma(people + freedom + 1) - math.lgamma(people + 1) - math.lgamma(freedom + 1)
-            tube = math.log(people + 1) + (freedom - 1) * math.log(6 * math.sqrt(people) + 1)
-            states *= math.exp(min(shares, tube, 600))
-        return min(states, 1e300)
-
-    def _largest_starts(self) -> np.ndarray:
-        network = self._model.network
-        if not self._model.is_mixture:
-            network = replace(
-                network, space=Complete(len(self._model.classes)), parameters=self._model.parameters
-            )
-        return Changer(network).start().counts
-
-    def _linked_groups(self) -> list[list[int]]:
-        groups: list[set[int]] = []
-        for reaction in self._model.reactions:
-            group = {term.species for term in reaction.changes if term.species in self.tracked}
-            if group:
-                groups = [g for g in groups if not g & group] + [
-                    group.union(*(g for g in groups if g & group))
-                ]
-        return [sorted(group) for group in groups]
-
-    def _rank(self, species: Iterable[int]) -> int:
-        return int(np.linalg.matrix_rank(changes_of(self._model.reactions, list(species), pad=1)))
-
     def _find_random_events(self) -> None:
         while True:
             self.watched = [event for event in self._model.events if self._is_watched(event)]
@@ -129,13 +68,7 @@ class Contents:
             self.carried = list(dict.fromkeys(found))
         for event in self.watched:
             self._require_own_state(event)
-        for event in self._model.network.events:
-            if isinstance(event.trigger, When) and any(
-                isinstance(n, EdgeSum) for n in walk(event.trigger.condition, skip=Total)
-            ):
-                message = "`master` has no meaning for a `when` on the counts of neighbours"
-                raise MethodError("E0505", message, event.change.span)
-        require_own_start(self._model.network, "master")
+        require_own_reading(self._model.network, "master")
 
     def _is_watched(self, event: Event) -> bool:
         trigger, where = event.trigger, event.change.where
@@ -208,20 +141,26 @@ class Contents:
         model = self._model
         if model.events or model.is_mixture or not tracked:
             return set()
-        freedom = self._rank(tracked)
+        rank = freedom(model.reactions, [*tracked])
         agents = (k for k, species in enumerate(model.network.species) if not species.is_counter)
-        return {k for k in agents if k not in tracked and self._rank([*tracked, k]) == freedom}
+        return {k for k in agents if k not in tracked and freedom(model.reactions, [*tracked, k]) == rank}
 
 
-def changes_of(reactions: list[Reaction], species: list[int], pad: int = 0) -> np.ndarray:
-    """The update vectors, as [reaction, position among `species`], with `pad` more rows and columns of 0."""
-    changes = np.zeros((len(reactions) + pad, len(species) + pad))
+def changes_of(reactions: Sequence[Reaction], species: Sequence[int]) -> np.ndarray:
+    """The update vectors, as [reaction, position among `species`]."""
+    changes = np.zeros((len(reactions), len(species)))
     positions = {k: position for position, k in enumerate(species)}
     for row, reaction in enumerate(reactions):
         for term in reaction.changes:
             if term.species in positions:
                 changes[row, positions[term.species]] = term.amount
     return changes
+
+
+def freedom(reactions: Sequence[Reaction], species: Sequence[int]) -> int:
+    """How many of these counts the reactions change independently."""
+    changes = changes_of(reactions, species)
+    return int(np.linalg.matrix_rank(changes)) if changes.size else 0
 
 
 def _species_needed(change: Change, is_watched: bool) -> set[int]:
@@ -238,7 +177,13 @@ def _species_needed(change: Change, is_watched: bool) -> set[int]:
     return needed
 
 
-def require_own_start(network: Network, method: str) -> None:
+def require_own_reading(network: Network, method: str) -> None:
+    """Refuse the places where a mean can't stand for the counts of other locations."""
+    for event in network.events:
+        conditions = [event.trigger.condition] if isinstance(event.trigger, When) else []
+        if any(isinstance(node, EdgeSum) for node in walk(*conditions, skip=Total)):
+            message = f"`{method}` has no meaning for a `when` on the counts of neighbours"
+            raise MethodError("E0505", message, event.change.span)
     for change in network.start if network.space.size > 1 else ():
         if any(isinstance(node, EdgeSum | Total) for node in walk(*change.expressions)):
             message = f"`{method}` can't start from counts that read other locations' counts"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,13 +11,14 @@ import numpy as np
 
 from slang.diagnostics import Span
 from slang.methods.integration import Problem
-from slang.methods.master.contents import MOST_PROBABILITIES, MOST_STATES, Contents, changes_of
+from slang.methods.master.contents import Contents, changes_of
 from slang.methods.master.encounters import Encounter
 from slang.methods.master.jumps import Jumps
 from slang.methods.master.kernels import aligned_zeros, distinct
 from slang.methods.master.local import Field, LocalModel, Terms
 from slang.methods.master.outcomes import Brancher, Outcomes
 from slang.methods.master.population import Averager, Evolving
+from slang.methods.master.size import Size
 from slang.methods.master.start import starting_outcomes
 from slang.methods.master.stepper import EulerChain
 from slang.methods.master.tabulated import Tabulated
@@ -25,6 +26,8 @@ from slang.methods.master.truncation import Margin, Truncation, likely
 from slang.network.expressions import Expr
 from slang.network.faults import rate_error
 from slang.network.records import Change
+
+_MANY_STATES = 10_000
 
 
 class Distribution(Evolving):
@@ -41,6 +44,9 @@ class Distribution(Evolving):
         self.contents = contents = Contents(model)
         self.watched = contents.watched
         self.allowance, self._rarest = allowance, rarest
+        self.size = Size(model, contents, len(members))
+        self.foresee: Callable[[], None] | None = None
+        """Called once the states are many, to refuse early what would be too many in the end."""
         self.lost = np.zeros(self.lanes)
         self.most_states = 0
         self.rounded: Span | None = None
@@ -198,8 +204,10 @@ class Distribution(Evolving):
         return self._tabulated[expr, needs]
 
     def _require_room(self, states: int) -> None:
-        if states > MOST_STATES or states * self.lanes > MOST_PROBABILITIES:
-            raise self.contents.too_large(states, self.lanes, f" by time {self.time:.4g}")
+        if states > _MANY_STATES and self.foresee is not None:
+            foresee, self.foresee = self.foresee, None
+            foresee()
+        self.size.require(states, f" by time {self.time:.4g}")
 
     def _jacobian(self, time: float, y: np.ndarray) -> Any:
         self.refresh(time, y)

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from slang.diagnostics import Diagnostic
+from slang.diagnostics import Diagnostic, SolveError
 from slang.methods.base import Job, Monitor
 from slang.methods.integration import Integrator
 from slang.methods.master import local_model
 from slang.methods.master.classes import Reach
+from slang.methods.master.counts import Fluid
 from slang.methods.master.distribution import Distribution
 from slang.methods.master.factors import is_linear
 from slang.methods.master.local import LocalModel
-from slang.methods.master.population import Averager
+from slang.methods.master.population import Averager, Evolving
 from slang.methods.master.start import kinds_of_start
 from slang.methods.master.tables import Marginals
+from slang.methods.options import Options
 from slang.network.analysis import scope_of
 from slang.network.effects import rounding_note
 from slang.network.expressions import Expr, Param, Total, contains
@@ -28,22 +31,17 @@ _ALLOWANCE = 5e-9
 _OF_A_SEED = 2e-6
 _ROUNDING = 1e-13
 _RTOL = 1e-6
+_LOOKS = 100
+_ROUGHLY = Options(rtol=1e-3, atol=1e-3)
 
 
 def solve(job: Job, monitor: Monitor) -> Solution:
     plan, options = job.plan, job.options
     model = local_model(job.network, [quantity.value for quantity in plan.quantities], options)
     classes = model.classes
-    rarest = _rarest_start(model)
-    allowance = max(
-        min(_ALLOWANCE, _OF_A_SEED * rarest) if options.atol is None else 2 * options.atol, _ROUNDING
-    )
-    distribution = Distribution(model, np.arange(len(classes)), 1, allowance, rarest)
-    distribution.contents.require_room(len(classes))
-    events = _Events(distribution)
-    problem = replace(distribution.problem(), apply=events.apply, read=events.read)
-    network = model.without_events(distribution.watched)
-    solver = Integrator(problem, network, plan.times, replace(options, rtol=options.rtol or _RTOL), monitor)
+    distribution = _distribution(model, options)
+    distribution.foresee = lambda: _foresee(distribution, float(plan.times[-1]), monitor)
+    solver = _solver(distribution, plan.times, replace(options, rtol=options.rtol or _RTOL), monitor)
     averagers = [distribution.averager(expr) for expr in model.measured]
     fields = model.fields_read(model.measured)
     marginals = Marginals(distribution, plan)
@@ -65,29 +63,57 @@ def solve(job: Job, monitor: Monitor) -> Solution:
     return Solution(values, tables=marginals.tables(), stats=stats | solver.stats)
 
 
+def _distribution(model: LocalModel, options: Options) -> Distribution:
+    rarest = _rarest_start(model)
+    allowance = min(_ALLOWANCE, _OF_A_SEED * rarest) if options.atol is None else 2 * options.atol
+    distribution = Distribution(model, np.arange(len(model.classes)), 1, max(allowance, _ROUNDING), rarest)
+    distribution.size.require(distribution.size.from_start())
+    return distribution
+
+
+def _solver(population: Evolving, times: np.ndarray, options: Options, monitor: Monitor) -> Integrator:
+    events = _Events(population)
+    problem = replace(population.problem(), apply=events.apply, read=events.read)
+    return Integrator(problem, population.model.without_events(population.watched), times, options, monitor)
+
+
+def _foresee(distribution: Distribution, end: float, monitor: Monitor) -> None:
+    """Follow the means to the end, which is quick, and refuse as soon as they call for too many states."""
+    model, size = distribution.model, distribution.size
+    if any(field.is_joint for field in model.fields.values()):
+        return
+    fluid = Fluid(model, distribution.members, 1)
+    times = np.linspace(0, end, _LOOKS + 1)
+    with suppress(SolveError):
+        for time, y in zip(
+            times, _solver(fluid, times, _ROUGHLY, Monitor(cancelled=monitor.cancelled)), strict=True
+        ):
+            size.require(size.from_path(y.reshape(-1, fluid.lanes)), f" by time {time:.4g}")
+
+
 class _Events:
     """The driver's hooks for the events that happen at one time in all runs."""
 
-    def __init__(self, distribution: Distribution) -> None:
-        self._distribution, self._model = distribution, distribution.model
+    def __init__(self, population: Evolving) -> None:
+        self._population, self._model = population, population.model
         self._conditions: dict[Expr, tuple[list[str], Averager, bool]] = {}
 
     def apply(self, change: Change, time: float, y: np.ndarray, among: np.ndarray | None) -> np.ndarray:
-        distribution, change = self._distribution, self._model.local_change(change)
-        distribution.load(time, y)
-        distribution.couple(self._model.fields_read(change.expressions))
-        everywhere = np.ones(distribution.lanes, dtype=bool)
-        return distribution.changed(change, everywhere if among is None else among[distribution.places])
+        population, change = self._population, self._model.local_change(change)
+        population.load(time, y)
+        population.couple(self._model.fields_read(change.expressions))
+        everywhere = np.ones(population.lanes, dtype=bool)
+        return population.changed(change, everywhere if among is None else among[population.places])
 
     def read(self, expr: Expr, time: float, y: np.ndarray) -> np.ndarray:
-        model, distribution = self._model, self._distribution
+        model, population = self._model, self._population
         if expr not in self._conditions:
             local = model.expected(expr)
             is_global = scope_of(expr, model.network.parameters) == Scope.GLOBAL
-            self._conditions[expr] = model.fields_read([local]), distribution.averager(local), is_global
+            self._conditions[expr] = model.fields_read([local]), population.averager(local), is_global
         keys, average, is_global = self._conditions[expr]
-        distribution.load(time, y)
-        distribution.couple(keys)
+        population.load(time, y)
+        population.couple(keys)
         return average()[0] if is_global else average()[model.classes.of_location]
 
 

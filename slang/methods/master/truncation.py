@@ -8,9 +8,10 @@ from collections.abc import Callable, Hashable, Sequence
 import numpy as np
 from scipy import sparse
 
-from slang.methods.master.contents import MOST_PROBABILITIES, MOST_STATES, changes_of
+from slang.methods.master.contents import changes_of
 from slang.methods.master.kernels import distinct, explore
 from slang.methods.master.outcomes import Outcomes
+from slang.methods.master.size import MOST_PROBABILITIES, MOST_STATES
 from slang.network.records import Reaction
 
 Settler = Callable[[Outcomes], Outcomes]

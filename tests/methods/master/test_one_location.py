@@ -82,6 +82,15 @@ def test_a_conserved_total_costs_no_states():
     assert set(result.tables["distribution"].columns) == {"S", "I", "R"}
 
 
+def test_a_scarce_enzyme_keeps_the_state_small():
+    text = """agent S, E, C, P
+    rule bind: S + E -> C rate 1e-4 * S * E
+    rule make: C -> E + P rate C
+    init S[20_000] || E[3]"""
+    result = master(text, until=1)
+    assert result["C"][-1] == pytest.approx(2 * (1 - math.exp(-3)), rel=1e-3)
+
+
 def test_counters_and_unread_agents_stay_out_of_the_state():
     text = """agent X, B
     rule arrive: nil -> X rate 2 * t
@@ -193,6 +202,7 @@ def test_a_rate_that_is_negative_only_out_of_reach_is_harmless():
         ("agent X\nwhen X < 1: X = 1\nwhen X > 0: X = 0", "E0504", "for ever"),
         ("agent X = (r, 1).nil\ninit X[3]\nwhen X < t: X = 5", "E0505", "the time"),
         ("agent S = (a, I).I\nagent I = (b, 1).nil\ninit S[1e6] || I[1]", "E0902", "S, I needs about 6,"),
+        ("agent X = (a, 5).X[2]\ninit X[1]", "E0902", "states by time 2.8,"),
     ],
 )
 def test_faults(text, code, words):

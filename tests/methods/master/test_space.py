@@ -179,7 +179,7 @@ def test_every_location_has_the_mean_degree():
             "space line(2000)\nagent X = (r, col).nil\ninit X[9999]",
             {"resolve": "location"},
             "E0902",
-            "2,000 classes",
+            "in each of 2,000 classes",
         ),
     ],
 )

@@ -1,4 +1,4 @@
-"""Populations whose state is one count for each species: the focus, and the rest under `ode`."""
+"""Populations whose state is one count for each species, whole or fluid."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from slang.methods.fluid.cutoff import cut_off
-from slang.methods.hybrid.focus import Part
 from slang.methods.integration import Problem
 from slang.methods.master.contents import changes_of
 from slang.methods.master.factors import guarded
@@ -19,6 +18,7 @@ from slang.network.expressions import ZERO, Count, Expr, apply
 from slang.network.faults import rate_error
 from slang.network.records import Change, SetParameter
 from slang.space import Complete
+from slang.space.part import Part
 
 _DRAIN_TIME = 1e-2
 _NOISE = 1e-9
@@ -39,13 +39,15 @@ class Counts(Population):
 
 
 class Fluid(Counts, Evolving):
+    """The fluid limit of a local model."""
+
     def __init__(self, model: LocalModel, members: np.ndarray, runs: int) -> None:
         super().__init__(model, members, runs)
         own = replace(self.network, space=Complete(len(model.classes)), reactions=tuple(model.own_reactions))
         halves = [reaction for reaction in model.reactions if reaction not in model.own_reactions]
         self._reactions = [*cut_off(own, _DRAIN_TIME).reactions, *halves]
         self._rates = [self.averager(reaction.fluid_rate, reaction.reactants) for reaction in self._reactions]
-        self._changes = changes_of(self._reactions, list(range(len(model.network.species)))).T
+        self._changes = changes_of(self._reactions, range(len(model.network.species))).T
 
     def problem(self) -> Problem:
         species = len(self.network.species)
