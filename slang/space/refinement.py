@@ -58,6 +58,13 @@ def refine(space: Space, at_locations: Sequence[np.ndarray], on_edges: Sequence[
     return Quotient(classes, representatives, _bundles(edges, kinds, classes, representatives))
 
 
+def each_apart(space: Space) -> Quotient:
+    """A class for each location, and a bundle for each edge."""
+    edges, every = space.edges, np.arange(space.size)
+    ones = np.ones(len(edges.targets), dtype=int)
+    return Quotient(every, every, Bundles(edges.sources, edges.targets, ones, np.arange(len(ones))))
+
+
 def _colours(size: int, columns: Sequence[np.ndarray]) -> np.ndarray:
     """Numbers from 0, equal where all the columns are."""
     colours = np.zeros(size, dtype=np.int64)

@@ -44,22 +44,22 @@ def _character(c: str) -> str:
         return _ESCAPES[c]
     if c.isascii():
         return c if c.isprintable() else " "
-    letter, *marks = unicodedata.normalize("NFD", c)
-    if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
-        return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
+    parts = unicodedata.normalize("NFD", c)
+    if parts[0].isascii() and parts[1:] in _ACCENTS:
+        return f"\\{_ACCENTS[parts[1:]]}{{{parts[0]}}}"
     return f"[U+{ord(c):04X}]"
 
 
 def latex_name(name: str) -> str:
     """A model's name in mathematics. Indices, last digits and what follows `_` become a subscript."""
-    head, *indices = re.split(r"[(\[]", name, maxsplit=1)
+    head = re.split(r"[(\[]", name)[0]
     below = []
     if parts := re.fullmatch(r"([^\W\d_]+)(?:_(\w+)|(\d+))", head):
         stem = parts[1]
         if len(stem) == 1 or stem in _GREEK.values() or parts[3]:
             head, below = stem, [_word(parts[2] or parts[3])]
-    if indices:
-        below.append(f"\\text{{{escape(indices[0][:-1])}}}")
+    if head != name:
+        below.append(f"\\text{{{escape(name[len(head) + 1 : -1])}}}")
     return _word(head) + (f"_{{{','.join(below)}}}" if below else "")
 
 
@@ -148,7 +148,12 @@ class LatexPrinter(SympyLatexPrinter):
             return super()._print_Function(expr, exp)
         return _raised(f"{latex_name(expr.name)}({', '.join(map(self._print, expr.args))})", exp)
 
+    def parenthesize_super(self, s: str) -> str:
+        return s if s.endswith("rangle") else super().parenthesize_super(s)
+
     def _print_OverEdges(self, expr: sympy.Expr, exp: str | None = None) -> str:
+        if expr.args == (1,):
+            return _raised(latex_name("degree"), exp)
         return _raised(f"\\sum_{{\\mathrm{{nb}}}}\\left[{self._print(expr.args[0])}\\right]", exp)
 
     def _print_OverArrivals(self, expr: sympy.Expr, exp: str | None = None) -> str:

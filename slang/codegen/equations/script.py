@@ -23,6 +23,8 @@ from slang.network.records import TimeSeries
 _OWN_NAMES = ("np", "solve_ivp", "divide", "rhs", "names", "y0", "t", "y", "times", "solution", "row")
 _BUILTINS = ("print", "zip", "max", "__name__", "__debug__")
 _NUMPY = {"Abs": "abs", "ceiling": "ceil", "Mod": "mod", "asin": "arcsin", "acos": "arccos", "atan": "arctan"}
+_MOST_FOR_LSODA = 1000
+"""It copes with stiff equations, but by a dense matrix."""
 
 DIVIDE = '''def divide(top, bottom):
     """0/0 is 0, so that an empty location is harmless."""
@@ -30,7 +32,7 @@ DIVIDE = '''def divide(top, bottom):
 '''
 _MAIN = """if __name__ == "__main__":
     times = np.linspace(0, 100, 101)
-    solution = solve_ivp(rhs, (0, times[-1]), y0, "LSODA", times, rtol=1e-8, atol=1e-10{limit})
+    solution = solve_ivp(rhs, (0, times[-1]), y0, "{solver}", times, rtol=1e-8, atol=1e-10{limit})
     print("time", *names, sep=",")
     for t, row in zip(solution.t, solution.y.T):
         print(t, *row, sep=",")
@@ -145,24 +147,34 @@ def ode_script(
     values: Mapping[sympy.Expr, Value | np.ndarray],
     start: Mapping[sympy.Expr, float | np.ndarray],
     places: Places | None = None,
+    divide: str = DIVIDE,
 ) -> str:
     """A script with `rhs`, `y0` and `names`, which prints the solution as CSV when it is run."""
     rates = {eq.lhs.expr: eq.rhs for eq in equations if isinstance(eq.lhs, sympy.Derivative)}
     defined = {eq.lhs: eq.rhs for eq in equations if not isinstance(eq.lhs, sympy.Derivative)}
     printer = (places.printer if places else ScriptPrinter)([*rates, *defined])
-    constants = [line for symbol, value in values.items() for line in _value(printer.name(symbol), value)]
+    constants = [
+        line for symbol, value in values.items() for line in value_lines(printer.name(symbol), value)
+    ]
     body = _body(printer, rates, defined, places)
     is_timed = any(equation.rhs.has(TIME) for equation in equations)
-    names = (repr(state.name + place) for state in rates for place in (places.labels if places else [""]))
+    labels = places.labels if places else [""]
+    names = [repr(state.name + label) for state in rates for label in labels]
+    solver = "LSODA" if len(names) <= _MOST_FOR_LSODA else "RK45"
     sections = [
         preamble(title, assumptions),
         ["import numpy as np", "from scipy.integrate import solve_ivp"],
         constants,
         [*_listed("names = [", names, "]"), *array_lines("y0", np.array([start.get(s, 0.0) for s in rates]))],
         places.setup if places else [],
-        ["", DIVIDE] if any("divide(" in line for line in body) else [""],
+        ["", divide] if any("divide(" in line for line in body) else [""],
         ["def rhs(t, y):", *body, ""],
-        [_MAIN.format(limit=", max_step=0.1" if is_timed else "")],
+        [
+            _MAIN.format(
+                solver=solver,
+                limit=", max_step=0.1" if is_timed else "",
+            )
+        ],
     ]
     return "\n\n".join("\n".join(section) for section in sections if section).replace("\n\n\n\n", "\n\n\n")
 
@@ -181,9 +193,12 @@ def _body(
 ) -> list[str]:
     unpacked = f"] = y.reshape({len(rates)}, -1)" if places else "] = y"
     body = _listed("[", map(printer.name, rates), unpacked, indent="    ")
-    reads = {
-        symbol: sorted(defined.keys() & value.free_symbols, key=str) for symbol, value in defined.items()
-    }
+    reads: dict[sympy.Expr, list[sympy.Expr]] = {}
+    needed = [symbol for rate in rates.values() for symbol in _read(rate, defined)]
+    for symbol in needed:
+        if symbol not in reads:
+            reads[symbol] = _read(defined[symbol], defined)
+            needed += reads[symbol]
     for symbol in TopologicalSorter(reads).static_order():
         body += printer.assignment(printer.name(symbol), defined[symbol])
     changes = [printer.name(sympy.Dummy(f"d_{printer.name(state)}")) for state in rates]
@@ -195,7 +210,11 @@ def _body(
     return body + _listed("return np.array([", changes, "])", indent="    ")
 
 
-def _value(name: str, value: Value | np.ndarray) -> list[str]:
+def _read(expr: sympy.Expr, defined: Mapping[sympy.Expr, sympy.Expr]) -> list[sympy.Expr]:
+    return sorted(defined.keys() & expr.free_symbols, key=str)
+
+
+def value_lines(name: str, value: Value | np.ndarray) -> list[str]:
     if isinstance(value, np.ndarray) and value.ndim:
         return array_lines(name, value)
     if not isinstance(value, TimeSeries):

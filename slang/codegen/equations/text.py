@@ -15,7 +15,6 @@ from slang.codegen.equations.layout import Order, fill, is_reciprocal
 WIDTH = 100
 
 _FUNCTIONS = {
-    "OverEdges": "sum",
     "OverArrivals": "sum_in",
     "OverLocations": "total",
     "Abs": "abs",
@@ -77,6 +76,9 @@ class TextPrinter(StrPrinter):
     def _print_Function(self, expr: sympy.Expr) -> str:
         name = expr.func.__name__
         return self._call(_FUNCTIONS.get(name, name), expr.args)
+
+    def _print_OverEdges(self, expr: sympy.Expr) -> str:
+        return "degree" if expr.args == (1,) else self._call("sum", expr.args)
 
     def _print_MinMaxBase(self, expr: sympy.Expr) -> str:
         return self._call(expr.func.__name__.lower(), expr.args)

@@ -45,8 +45,7 @@ METHOD = Method(
         Options(),
         *(Options(closure=closure) for closure in CLOSURES),
         Options(closure="linearisation", order=3),
-        Options(closure="normal", resolve="location"),
-        Options(closure="linearisation", resolve="location"),
+        Options(resolve="location"),
         Options(closure="normal", resolve="pairs"),
     ),
 )

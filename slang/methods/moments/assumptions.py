@@ -22,7 +22,7 @@ _CLOSURES = {
 }
 _SUMS = (
     "A sum runs over the edges that leave the location, or if marked `in` over those that arrive. "
-    "`nb` is an edge's other end, and the sum of 1 is the degree."
+    "`nb` is an edge's other end."
 )
 
 

@@ -18,6 +18,8 @@ from slang.methods.moments.study import Study, Trial
 from slang.methods.moments.yardstick import Yardstick, yardstick
 
 _MOST_FACTORISATIONS = 24
+_LARGE_SYSTEM = 200_000
+"""With more equations than this, the first closure that holds is taken."""
 _ROUGH = 1e-6
 """The tolerance at which a small system is searched. The closure that is chosen is then solved again."""
 _CLOSE_ENOUGH = 1e-4
@@ -29,9 +31,8 @@ def best_trial(study: Study, job: Job, monitor: Monitor) -> Trial:
         monitor.note(Diagnostic(None, "the moment equations close by themselves, so no closure is used"))
         return study.solve(replace(study.settings, closure="none"), job, monitor)
     is_rough = job.options.rtol is None and study.is_small
-    search = _Search(
-        study, replace(job, options=replace(job.options, rtol=_ROUGH)) if is_rough else job, monitor
-    )
+    searched = replace(job, options=replace(job.options, rtol=_ROUGH)) if is_rough else job
+    search = _Search(study, searched, monitor)
     trials = search.named_trials() or [search.first_that_holds()]
     ruler = yardstick(study, job, trials, search.submonitor())
     if study.is_small and min(map(ruler.score, trials)) > _CLOSE_ENOUGH:
@@ -56,7 +57,11 @@ class _Search:
 
     def named_trials(self) -> list[Trial]:
         """Closures that crawl are dropped too, unless all that hold do."""
-        trials = [trial for settings in self._named() if (trial := self.attempt(settings))]
+        trials = []
+        for trial in filter(None, map(self.attempt, self._named())):
+            trials.append(trial)
+            if trial.system.y0.size > _LARGE_SYSTEM:
+                break
         slow = [name for name, error in self.broken.items() if isinstance(error, Crawling)]
         while slow and not trials:
             del self.broken[slow[0]]
@@ -128,7 +133,7 @@ def _verdict(best: Trial, ruler: Yardstick, broken: list[str]) -> Diagnostic:
     settings, gaps, parts = best.settings, ruler.gaps(best), ruler.relative_gaps(best)
     choice = f"`{settings.closure_name}`" + "".join(f" --factor '{text}'" for text in settings.factors)
     worst = sorted(np.argsort(-parts)[:_AGENTS_NAMED])
-    named = (f"{gaps[k]:.3g} in `{list(ruler.agents)[k]}` ({100 * parts[k]:.3g}% of its peak)" for k in worst)
+    named = (f"{gaps[k]:.3g} in `{list(ruler.agents)[k]}` ({parts[k]:.1%} of its peak)" for k in worst)
     noise = f" (whose own noise is {ruler.noise:.2g})" if ruler.noise else ""
     message = (
         f"auto chose the closure {choice} at order {settings.order}; "

@@ -1,4 +1,4 @@
-"""What an event, or a line of `init`, does to the moments of one location. Nothing here is approximate."""
+"""What an event, or a line of `init`, does to the moments of one location."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ class MomentMap:
         change: Change,
         read: Read,
         chosen: np.ndarray,
-        available: np.ndarray | None = None,
+        available: np.ndarray | float = 0.0,
         is_certain: bool = True,
     ) -> None:
         self._read: Read = lambda expr: np.where(chosen, read(expr), 0.0)
@@ -101,7 +101,7 @@ class MomentMap:
     def _transfer(self, transfer: Transfer, is_certain: bool) -> None:
         value = self._read(transfer.value)
         if transfer.by_count:
-            self._wanted = np.minimum(value, self._available)  # type: ignore[arg-type]
+            self._wanted = np.minimum(value, self._available)
         for source, destination in zip(transfer.sources, transfer.destinations, strict=True):
             if not self._left(source).terms:
                 continue
@@ -125,9 +125,9 @@ class MomentMap:
         by_pool: dict[int, Polynomial] = {}
         for variable, power in Counter(v for v in monomial if v < 0).items():
             channel = self._channels[_DRAWN - variable - 1]
-            # Variable 0 counts the individuals that the falling power takes, and variable 1 their chance.
-            falling = Polynomial(((0,) * k + (1,) * k, _stirling(power, k)) for k in range(1, power + 1))
-            falling = falling.substituted(lambda v, c=channel: c.chance if v else Polynomial.variable(0))  # type: ignore[misc]
+            # The power of variable 0 is how many individuals a term takes from the pool.
+            one = channel.chance * Polynomial.variable(0)
+            falling = Polynomial.sum(one.power(k).scaled(_stirling(power, k)) for k in range(1, power + 1))
             by_pool[channel.pool] = by_pool.get(channel.pool, Polynomial.constant(1)) * falling
         result = Polynomial([(tuple(v for v in monomial if v >= 0), 1)])
         for pool, taken in by_pool.items():
@@ -141,7 +141,7 @@ class MomentMap:
         """The chance that so many given individuals are all among those drawn."""
         chance: np.ndarray | float = 1.0
         for k in range(individuals):
-            left = self._available - k  # type: ignore[operator]
+            left = self._available - k
             chance = chance * (self._wanted - k) / np.where(left == 0, np.inf, left)
         return chance
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+import math
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -22,6 +23,8 @@ Row = dict[tuple[sympy.Expr, Monomial], float]
 """A rate of change: how many times it has each product of a coefficient and a moment."""
 
 _MOST_MOMENTS = 60_000
+_MOST_CLOSING_WORK = 200_000
+"""A closure's formula costs about the square of a moment's divisors, once for each pattern of powers."""
 
 
 @dataclass(frozen=True)
@@ -105,14 +108,25 @@ class Hierarchy:
         self.above = found[len(self.kept) :]
 
     def _reach(self, seeds: Iterable[Monomial]) -> list[Monomial]:
-        found, waiting = {(), *seeds}, list(seeds)
+        """Closing comes last, so that a system which is too large is refused before that is paid for."""
+        order = self.derivation.order
+        found, waiting = {(), *seeds}, deque(sorted(seeds, key=by_degree, reverse=True))
+        patterns: set[tuple[int, ...]] = set()
+        closing_work = 0
         while waiting:
-            new = self._needs(waiting.pop()) - found
-            found |= new
-            waiting += new
-            if len(found) > _MOST_MOMENTS:
-                order = self.derivation.order
-                message = f"this model needs more than {_MOST_MOMENTS:,} moments at order {order}"
+            for monomial in self._needs(waiting.pop()) - found:
+                found.add(monomial)
+                if len(monomial) <= order:
+                    waiting.append(monomial)
+                    continue
+                waiting.appendleft(monomial)
+                if (powers := tuple(Counter(monomial).values())) not in patterns:
+                    patterns.add(powers)
+                    closing_work += math.prod(power + 1 for power in powers) ** 2
+            if len(found) > _MOST_MOMENTS or closing_work > _MOST_CLOSING_WORK:
+                message = (
+                    f"at order {order}, this model has too many moments to close: {len(found):,} and more"
+                )
                 raise MethodError("E0803", message, hint="use a lower --order, or --method ode or tau")
         return sorted(found - {()}, key=by_degree)
 

@@ -129,7 +129,7 @@ class Expansion:
             case "/", [top, bottom] if not bottom.degree:
                 return top.scaled(operate("/", sympy.S.One, centres[1]))
             case "^", [base, power] if not power.degree and centres[1] in range(_HIGHEST_POWER + 1):
-                return Polynomial([((0,) * int(centres[1]), 1)]).substituted(lambda _: base, degree)
+                return base.power(int(centres[1]), degree)
             case "if", [test, then, otherwise] if not test.degree:
                 return _either(centres[0], then, otherwise)
         if degree == math.inf:

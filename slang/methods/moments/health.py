@@ -65,17 +65,17 @@ class Health:
         return self._broken(f"{self._system.name(breakdown.entry)} diverges", breakdown.time)
 
     def _check_variances(self, t: float, variances: np.ndarray) -> None:
-        is_negative = variances < -_CLEARLY * (1 + self._peaks) - self._slack * self._peaks**2
-        if is_negative.any():
-            species, *position = np.argwhere(is_negative)[0]
-            place = self._system.place(position[0]) if position else ""
-            name = self._system.network.species[species].name
+        cancellation = max(self._slack, 1e-6) * self._peaks**2
+        for species, *position in np.argwhere(variances < -_CLEARLY * (1 + self._peaks) - cancellation)[:1]:
+            name, place = (
+                self._system.network.species[species].name,
+                "".join(map(self._system.place, position)),
+            )
             message = (
-                f"under {self._culprit}, the variance of `{name}`{place} turns negative near time {t:.3g}"
+                f"the variance of `{name}`{place} turns negative near time {t:.3g}, under {self._culprit}"
             )
-            self.warning = Diagnostic(
-                "W0801", message, hint="no distribution has such moments; run `slang compare`"
-            )
+            hint = "no distribution has such moments; run `slang compare`"
+            self.warning = Diagnostic("W0801", message, hint=hint)
 
     def _first(self, where: np.ndarray, power: int) -> str:
         species, *position = np.argwhere(where)[0]

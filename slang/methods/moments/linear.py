@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator, Mapping
 
 from slang.network.expressions import ONE, Apply, Count, EdgeSum, Expr, Number, SetSum, Total, apply, contains
@@ -64,9 +63,9 @@ def has_absorbing_border(network: Network) -> bool:
 def is_conserved(network: Network, weights: Mapping[int, float], over_locations: bool) -> bool:
     """Whether a weighted sum of counts, in each location or over all, is fixed in every run."""
     for reaction in network.reactions:
-        change: Counter[bool] = Counter()
+        change = {False: 0.0, True: 0.0}
         for term in reaction.changes:
-            change[term.far] += weights.get(term.species, 0) * term.amount  # type: ignore[assignment]
+            change[term.far] += weights.get(term.species, 0) * term.amount
         may_travel = over_locations and change[True] == -change[False]
         if any(change.values()) and (not may_travel or has_absorbing_border(network)):
             return False

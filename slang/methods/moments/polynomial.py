@@ -93,6 +93,9 @@ class Polynomial:
             (times(m, n), a * b) for m, a in self for n, b in other if len(m) + len(n) <= degree
         )
 
+    def power(self, exponent: int, degree: float = math.inf) -> Polynomial:
+        return Polynomial([((0,) * exponent, 1)]).substituted(lambda _: self, degree)
+
     def substituted(self, value_of: Callable[[int], Polynomial], degree: float = math.inf) -> Polynomial:
         parts = []
         for monomial, coefficient in self:

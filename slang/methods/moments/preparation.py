@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, reduce
@@ -61,6 +61,14 @@ class Preparation:
         )
         self.measured = tuple(map(self._prepared, measured))
         self.network = replace(self.network, reactions=reactions)
+        self._parameters.update({key: self._finite(p) for key, p in self._parameters.items()})
+
+    def _finite(self, parameter: Parameter) -> Parameter:
+        """`m / degree` is taken out of its sum over edges, so it must be harmless where there are none."""
+        if parameter.scope != Scope.LOCATION or np.isfinite(parameter.value).all():
+            return parameter
+        is_unread = ~np.isfinite(parameter.value) & (self.original.space.degree == 0)
+        return replace(parameter, value=np.where(is_unread, 0.0, parameter.value))
 
     @cached_property
     def is_even(self) -> bool:
@@ -109,9 +117,9 @@ class Preparation:
         others = [term for term in terms if not weighted_count(term)]
         if len({count.far for count, _ in counts}) != 1 or (is_total and others):
             return None
-        weights: Counter[int] = Counter()
+        weights: dict[int, float] = defaultdict(float)
         for count, weight in counts:
-            weights[count.species] += weight  # type: ignore[assignment]
+            weights[count.species] += weight
         here = _sum(
             [Count(s) if w == 1 else apply("*", Number(w), Count(s)) for s, w in sorted(weights.items())]
         )

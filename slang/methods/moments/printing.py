@@ -19,7 +19,7 @@ from slang.methods.moments.factors import factorisations
 from slang.methods.moments.notation import Moments
 from slang.methods.moments.pairs.printing import pair_equations
 from slang.methods.moments.pairs.study import PairStudy
-from slang.methods.moments.script import script_by_location
+from slang.methods.moments.script import script_by_location, script_of_average
 from slang.methods.moments.series import SeriesNames
 from slang.methods.moments.settings import Settings
 from slang.methods.moments.solve import decided, study_of
@@ -56,7 +56,8 @@ def _local_equations(study: Study, settings: Settings, remarks: list[str]) -> Eq
     if settings.resolve == "location":
         return replace(written, script=lambda: script_by_location(written, study.system(settings)))
     start = start_moments(network, hierarchy.kept, None).tolist()
-    return replace(written, start=dict(zip(map(study.moments, hierarchy.kept), start, strict=True)))
+    written = replace(written, start=dict(zip(map(study.moments, hierarchy.kept), start, strict=True)))
+    return replace(written, script=lambda: script_of_average(written))
 
 
 def _listed(study: Study, hierarchy: Hierarchy, series: SeriesNames) -> Iterator[sympy.Eq]:

@@ -1,36 +1,26 @@
-"""The Python form of the equations by location, with the graph's classes written into it."""
+"""The Python form of the moment equations."""
 
 from __future__ import annotations
-
-from collections.abc import Iterable
 
 import numpy as np
 import sympy
 
-from slang.codegen.equations import Equations, ScriptPrinter
-from slang.codegen.equations.script import Places, array_lines, ode_script
-from slang.codegen.symbolic import Notation, OverArrivals, OverEdges, OverLocations
-from slang.diagnostics import MethodError
+from slang.codegen.equations import Equations
+from slang.codegen.equations.graph import graph_places
+from slang.codegen.equations.script import ode_script
+from slang.codegen.symbolic import Notation
 from slang.methods.moments.system import System
 from slang.network.records import Scope
-from slang.space import OUTSIDE
-from slang.space.refinement import Bundles, Quotient
 
-_MOST_BUNDLES = 1_000_000
-_HELPERS = """
-
-def at(ends, values):
-    return np.broadcast_to(values, size.shape)[ends]
+_DIVIDE = '''def divide(top, bottom):
+    """A term that divides by a mean, or by a population, vanishes with it."""
+    return top / np.where(bottom == 0, np.inf, bottom)
+'''
 
 
-def leaving(values):
-    return np.bincount(source, count * values, len(size))
-
-
-def arriving(values):
-    return np.bincount(target, count * inside * size[source] * values, len(size)) / size
-"""
-_RESERVED = ("size", "source", "target", "count", "inside", "at", "leaving", "arriving", "len")
+def script_of_average(equations: Equations) -> str:
+    title, assumptions = equations.title, equations.assumptions
+    return ode_script(title, assumptions, equations, equations.values, equations.start, divide=_DIVIDE)
 
 
 def script_by_location(equations: Equations, system: System) -> str:
@@ -41,67 +31,9 @@ def script_by_location(equations: Equations, system: System) -> str:
     on_edges = {symbol for symbol in uneven if parameters[symbol.name].scope == Scope.EDGE}
     states = [eq.lhs.expr for eq in equations if isinstance(eq.lhs, sympy.Derivative)]
     start = dict(zip(states, system.y0.reshape(len(states), -1), strict=True))
-    places = Places(
-        [system.place(position) for position in range(len(system.quotient.sizes))],
-        _graph(system.quotient),
-        lambda subjects: _Printer(subjects, uneven.keys() - on_edges),
-    )
+    labels = [system.place(position) for position in range(len(system.quotient.sizes))]
+    moments = {symbol for symbol in read if isinstance(symbol, Notation)}
+    places = graph_places(system.quotient, labels, moments, uneven.keys() - on_edges)
     remark = "Locations that can't be told apart share an entry, which is named after the first of them."
-    values = {**equations.values, **uneven}
-    return ode_script(equations.title, [*equations.assumptions, remark], equations, values, start, places)
-
-
-def _graph(quotient: Quotient) -> list[str]:
-    sizes, bundles = quotient.sizes, quotient.bundles
-    if (count := len(sizes) ** 2 if bundles is None else len(bundles.counts)) > _MOST_BUNDLES:
-        message = f"the script would list {count:,} kinds of edge, and the limit is {_MOST_BUNDLES:,}"
-        raise MethodError("E0803", message, hint="in Python, `Model.compile` gives `rhs` and `y0`")
-    if bundles is None:
-        sources, targets = np.divmod(np.arange(count), len(sizes))
-        bundles = Bundles(sources, targets, sizes[targets] - (sources == targets), sources)
-    inside = bundles.targets != OUTSIDE
-    arrays = {
-        "size": sizes,
-        "source": bundles.sources,
-        "target": np.where(inside, bundles.targets, bundles.sources),
-        "count": bundles.counts,
-        "inside": inside.astype(int),
-    }
-    comment = "# Each of the `size[source]` locations of a class has `count` edges into the class `target`."
-    lines = [line for name, values in arrays.items() for line in array_lines(name, values)]
-    return [comment, *lines, _HELPERS.rstrip()]
-
-
-class _Printer(ScriptPrinter):
-    def __init__(self, subjects: Iterable[sympy.Expr], by_location: set[sympy.Expr]) -> None:
-        super().__init__(subjects, _RESERVED)
-        self._by_location = by_location
-        self._ends: tuple[str, str] | None = None
-        """Inside a sum over edges: the end that is here, and the other one."""
-
-    def _within(self, ends: tuple[str, str] | None, expr: sympy.Expr) -> str:
-        outer, self._ends = self._ends, ends
-        written = self._print(expr)
-        self._ends = outer
-        return written
-
-    def _here(self, written: str) -> str:
-        return written if self._ends is None else f"at({self._ends[0]}, {written})"
-
-    def _print_Symbol(self, expr: sympy.Expr) -> str:
-        is_local = isinstance(expr, Notation) or expr in self._by_location
-        return self._here(self.name(expr)) if is_local else self.name(expr)
-
-    def _print_AtNeighbour(self, expr: sympy.Expr) -> str:
-        assert self._ends is not None
-        written = f"at({self._ends[1]}, {self._within(None, expr.args[0])})"
-        return f"(inside*{written})" if isinstance(expr.args[0], Notation) else written
-
-    def _print_OverEdges(self, expr: OverEdges) -> str:
-        return self._here(f"leaving({self._within(('source', 'target'), expr.args[0])})")
-
-    def _print_OverArrivals(self, expr: OverArrivals) -> str:
-        return self._here(f"arriving({self._within(('target', 'source'), expr.args[0])})")
-
-    def _print_OverLocations(self, expr: OverLocations) -> str:
-        return f"np.sum(size*({self._within(None, expr.args[0])}))"
+    values, assumptions = {**equations.values, **uneven}, [*equations.assumptions, remark]
+    return ode_script(equations.title, assumptions, equations, values, start, places, _DIVIDE)

@@ -115,17 +115,20 @@ class Study:
 
     def notes(self) -> Iterator[Diagnostic]:
         yield from jump_warnings(self.derivation)
-        if watched_totals(self.preparation.original):
-            yield Diagnostic(
-                None, "under `moments`, a `when` acts as the expected total crosses its threshold"
-            )
+        network = self.preparation.original
+        if watched_totals(network):
+            message = "under `moments`, a `when` acts as the expected total crosses its threshold"
+            yield Diagnostic(None, message)
+        if self.settings.resolve == "average" and not (network.space.is_complete or self.preparation.is_even):
+            message = "the locations start or change differently, and --resolve average stirs them"
+            yield Diagnostic(None, message, hint="--resolve location keeps the map")
 
     def system(self, settings: Settings) -> System:
         return LocalSystem(self.hierarchy(settings), self.quotient)
 
     def solve(self, settings: Settings, job: Job, monitor: Monitor, is_patient: bool = True) -> Trial:
         system, options = self.system(settings), job.options
-        slack = max(1e-6, options.rtol or 0.0, options.atol or 0.0)
+        slack = max(1e-9, options.rtol or 0.0, options.atol or 0.0)
         health = Health(system, settings, slack, None if is_patient else float(job.plan.times[-1]) or None)
         solver = Integrator(_problem(system, health), system.network, job.plan.times, options, monitor)
         outputs, ranked = set(job.plan.times.tolist()), set(ranking_times(job).tolist())

@@ -41,6 +41,11 @@ class Yardstick:
         peaks = self.values.max(axis=0)
         return self.gaps(trial) / np.maximum(peaks, 1e-6 * peaks.max() or 1.0)
 
+    def starts_like(self, trial: Trial) -> bool:
+        """Not so where rounding the start to whole individuals has made it another model."""
+        start = _by_agent(trial, self.agents)[0]
+        return bool((np.abs(start - self.values[0]) <= 0.01 * start + 5 * self.noise + 1e-6).all())
+
     def score(self, trial: Trial) -> float:
         return float(self.relative_gaps(trial).mean())
 
@@ -54,10 +59,13 @@ def yardstick(study: Study, job: Job, trials: Sequence[Trial], monitor: Monitor)
     is_blind = resolve == "pairs" or (resolve == "average" and not study.preparation.is_even)
     for source in (_sample, _master) if is_blind else (_master, _sample):
         try:
-            if (found := source(job, trials, monitor)) is not None:
-                return found
+            found = source(job, trials, monitor)
         except (MethodError, SolveError):
             continue
+        if found is not None:
+            if found.starts_like(trials[0]):
+                return found
+            break
     middle = np.median([_by_agent(trial, agents) for trial in trials], axis=0)
     return Yardstick("the median of the closures", agents, middle)
 

@@ -8,6 +8,7 @@ from scipy import stats
 
 import slang
 from slang.methods.moments.closures import named_closure
+from tests.exact import solve_exactly
 from tests.support import MODELS, reference
 
 SIR = slang.load(MODELS / "sir_12x12.sir")
@@ -90,6 +91,28 @@ def test_the_known_values_of_the_sir_model(options, at_20, at_100):
     assert SIR.run("moments", **options)["S"][[20, 100]] == pytest.approx([at_20, at_100], abs=0.001)
 
 
+SEIS = """
+agent S = infect?.E
+agent E = (onset, 0.5).I
+agent I = (infect!, 0.03).I + (recover, 0.3).S
+init S[20] || I[10]
+"""
+PREDATOR_PREY = """
+agent Prey = (breed, 0.3).Prey[2] + eat?.nil
+agent Predator = (eat!, 0.04).Predator[2] + (die, 0.5).nil
+init Prey[10] || Predator[8]
+"""
+
+
+@pytest.mark.parametrize("text", [SEIS, PREDATOR_PREY], ids=["SEIS", "predator-prey"])
+def test_higher_orders_close_in_on_the_master_equation(text):
+    model = slang.parse(text)
+    exact = solve_exactly(model.network, [0, 1], largest=40)
+    results = (model.run("moments", times=[0, 1], closure="normal", order=order) for order in (1, 2, 4))
+    errors = [max(abs(result[name][-1] - exact.mean(name)[-1]) for name in result) for result in results]
+    assert errors[0] > 10 * errors[1] > 100 * errors[2]
+
+
 def test_a_closure_that_breaks_names_the_time_and_the_moment():
     with pytest.raises(slang.SlangError, match=r"(?s)E0804.*<I> turns negative near time 11.*master"):
         SIR.run("moments", closure="normal")
@@ -155,6 +178,11 @@ def test_auto_drops_what_breaks_and_says_how_far_off_it_is():
     assert np.abs(result["S"] - exact["S"]).max() < 8.35
     again = SIR.run("moments", closure=result.stats["closure"], factor=result.stats["factors"] or None)
     assert (again["S"] == result["S"]).all()
+
+
+def test_auto_does_not_hold_a_fractional_start_against_a_rounded_one():
+    result = slang.parse(SIR.text.replace("I[1]", "I[0.5]")).run("moments", until=2)
+    assert result.stats["against"] == "the median of the closures"
 
 
 def test_auto_simulates_where_the_master_equation_is_too_large():

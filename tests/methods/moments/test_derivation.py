@@ -85,6 +85,13 @@ def test_open_equations_follow_from_the_master_equation(rules, order):
         assert float(rate.xreplace(moments)) == pytest.approx(exact, rel=1e-9, abs=1e-7)
 
 
+def test_too_high_an_order_is_refused_before_any_closing():
+    rules = (f"rule r{k}: A{k} + A{(k + 1) % 9} -> 2 A{k} rate A{k} * A{(k + 1) % 9}" for k in range(9))
+    model = slang.parse("\n".join([*(f"agent A{k}" for k in range(9)), *rules]))
+    with pytest.raises(slang.SlangError, match="E0803"):
+        model.equations("moments", order=9, closure="normal")
+
+
 def test_a_total_is_the_count_here_and_the_mean_of_the_others():
     model = slang.parse("space complete(7)\nagent X = (die, total(X)).nil\ninit X[3]")
     rates, symbols = rates_and_symbols(model.equations("moments"))
@@ -95,7 +102,8 @@ def test_a_rate_that_is_no_polynomial_is_expanded_about_the_mean():
     equations = slang.parse("agent X\nrule grow: nil -> X rate exp(-X)").equations("moments")
     rates, symbols = rates_and_symbols(equations)
     mean, variance = symbols["<X>"], symbols["<X^2>"] - symbols["<X>"] ** 2
-    assert sympy.expand(rates["<X>"] - sympy.exp(-mean) * (1 + variance / 2)) == 0
+    rate = rates["<X>"].subs({eq.lhs: eq.rhs for eq in equations if eq.lhs.is_Symbol})
+    assert sympy.expand(rate - sympy.exp(-mean) * (1 + variance / 2)) == 0
     assert "expanded about their means" in str(equations)
 
 

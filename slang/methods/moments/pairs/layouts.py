@@ -139,8 +139,9 @@ class ByDisplacement(_OnEdges):
 class Listed(_OnEdges):
     """Pairs of single locations, given in increasing order as `first * size + second`."""
 
-    def __init__(self, quotient: Quotient, bundles: Bundles, keys: np.ndarray, distance: np.ndarray) -> None:
-        size = len(quotient.classes)
+    def __init__(self, quotient: Quotient, keys: np.ndarray, distance: np.ndarray) -> None:
+        size, bundles = len(quotient.classes), quotient.bundles
+        assert bundles is not None
         self.quotient, self.distance = quotient, distance
         self.first, self.second = np.divmod(keys, size)
         self.diagonal = np.searchsorted(keys, np.arange(size) * (size + 1))

@@ -11,10 +11,10 @@ from slang.methods.moments.obstacles import MOST_COVARIANCES, too_many_covarianc
 from slang.methods.moments.pairs.layouts import ByClass, ByDisplacement, Layout, Listed
 from slang.network.records import Network, Scope
 from slang.space import OUTSIDE, Grid
-from slang.space.refinement import Bundles, Quotient
+from slang.space.refinement import Quotient, each_apart
 
-_COMFORTABLE = 2_500_000
-"""Unless a distance is given, no more covariances than this are kept beyond those of neighbours."""
+_ALL_PAIRS, _NEAR_PAIRS = 2_500_000, 500_000
+"""Without a distance: the most covariances for which all are kept, and else how many near ones are."""
 _MOST_STEPS = 50_000_000
 
 
@@ -30,19 +30,16 @@ def layout_of(network: Network, alike: Quotient, distance: int | None) -> tuple[
         layout = ByDisplacement(space, distance)
         _require_room(len(layout.first) * per_pair, f"within the distance {distance}", network)
         return layout, distance if len(layout.first) < space.size else None
-    edges, every = space.edges, np.arange(space.size)
-    bundles = Bundles(
-        edges.sources, edges.targets, np.ones_like(edges.targets), np.arange(len(edges.targets))
-    )
+    edges = space.edges
     inside = edges.targets != OUTSIDE
     adjacency = csr_array((inside[inside], (edges.sources[inside], edges.targets[inside])), 2 * (space.size,))
-    if distance is None and space.size**2 * per_pair <= _COMFORTABLE:
+    if distance is None and space.size**2 * per_pair <= _ALL_PAIRS:
         lengths = shortest_path(adjacency, directed=False, unweighted=True).ravel()
         keys, distances = np.arange(space.size**2), np.where(np.isfinite(lengths), lengths, -1).astype(int)
     else:
         keys, distances = _nearest(adjacency + adjacency.T, distance, network)
     reach = int(distances.max()) if len(keys) < space.size**2 else None
-    return Listed(Quotient(every, every, bundles), bundles, keys, distances), reach
+    return Listed(each_apart(space), keys, distances), reach
 
 
 def _is_shiftable(grid: Grid, network: Network) -> bool:
@@ -53,7 +50,7 @@ def _is_shiftable(grid: Grid, network: Network) -> bool:
 
 
 def _nearest(adjacency: csr_array, distance: int | None, network: Network) -> tuple[np.ndarray, np.ndarray]:
-    """Grows the pairs ring by ring, as far as asked, or as is comfortable."""
+    """Grows the pairs ring by ring, as far as asked, or as is quick to solve."""
     size, per_pair, degrees = network.space.size, len(network.species) ** 2, np.diff(adjacency.indptr)
     before, ring = csr_array((size, size), dtype=bool), eye_array(size, dtype=bool, format="csr")
     rings, pairs, steps = [np.arange(size) * (size + 1)], size, 0
@@ -62,7 +59,7 @@ def _nearest(adjacency: csr_array, distance: int | None, network: Network) -> tu
         rows, columns = ring.nonzero()
         pairs, steps = pairs + len(rows), steps + int(degrees[rows].sum())
         is_optional = distance is None and len(rings) > 1
-        if len(rows) == 0 or (is_optional and (pairs * per_pair > _COMFORTABLE or steps > _MOST_STEPS)):
+        if len(rows) == 0 or (is_optional and (pairs * per_pair > _NEAR_PAIRS or steps > _MOST_STEPS)):
             break
         _require_room(pairs * per_pair, f"within the distance {len(rings)}", network)
         if steps > _MOST_STEPS:

@@ -54,8 +54,9 @@ class PairSystem(System):
 
     def rhs(self, t: float, y: np.ndarray) -> np.ndarray:
         algebra, layout, state = self._algebra, self._layout, self._state(t, y)
-        rates, half = np.zeros_like(y), np.zeros_like(self._covariances(y))
+        rates, half = np.empty_like(y), np.zeros_like(self._covariances(y))
         means, covariances = self.means(rates), self._covariances(rates)
+        means[:] = 0.0
         coefficients = iter(state.evaluate(self._drifts).values())
         for species, drift in enumerate(algebra.drifts):
             for (monomial, _), coefficient in zip(drift, coefficients, strict=False):
@@ -66,7 +67,7 @@ class PairSystem(System):
         for pair, rate in algebra.crossings.items():
             terms = zip(rate, coefficients, strict=False)
             layout.add_on_edges(half[pair], sum(c * state.moment_on_edges(m) for (m, _), c in terms))
-        np.add(half, half.swapaxes(0, 1).take(layout.mirror, axis=2), out=covariances)
+        np.add(half, half.take(layout.mirror, axis=2).swapaxes(0, 1), out=covariances)
         for (a, b), rate in zip(algebra.jumps, state.evaluate(self._jumps).values(), strict=True):
             covariances[a, b, layout.diagonal] += rate
         return rates
@@ -119,7 +120,8 @@ class PairSystem(System):
         columns = {
             a if a == b else f"{a}:{b}": c for (a, b), c in zip(self._correlated, by_column, strict=True)
         }
-        return {"correlation": Result({"time": times, "distance": np.arange(by_column.shape[2])}, columns)}
+        keys = {"time": times, "distance": np.arange(by_column.shape[2])}
+        return {"correlation": Result(keys, columns, {"unit": "correlation"})}
 
     @property
     def _correlated(self) -> list[tuple[str, str]]:
