@@ -30,7 +30,8 @@ class Derived:
 
     def __init__(self, model: LocalModel, wanted: Sequence[Expr], settings: Settings) -> None:
         def alone(expr: Expr) -> Expr:
-            return rewrite(expr, {LOCATIONS: Number(float(model.network.space.size))}.get)
+            size = Number(float(model.network.space.size))
+            return rewrite(expr, lambda node: size if node == LOCATIONS else None)
 
         means = [Count(k) for k in range(len(model.network.species))]
         listed = dict.fromkeys(expr for expr in (*means, *wanted) if contains(expr, Count))

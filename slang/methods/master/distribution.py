@@ -105,9 +105,9 @@ class Distribution(Evolving):
                 means = value.tables.dot(self.chances)
                 if value.is_fixed:
                     return means[0]
-                result = sum(
-                    mean * self.read(factor) for mean, factor in zip(means, value.factors, strict=True)
-                )
+                result = np.zeros(self.lanes)
+                for mean, factor in zip(means, value.factors, strict=True):
+                    result += mean * self.read(factor)
                 if np.isfinite(result).all():
                     return result
             values = self.read(value.whole)

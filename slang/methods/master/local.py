@@ -178,12 +178,11 @@ class LocalModel:
         if not self._has_edges:
             return ZERO
         terms = self._separated(body)
+        inside = [
+            product(here, self.field(Field(Reach.OUT, there, weight=w))) for here, w, there in terms or ()
+        ]
         if terms is None:
-            inside = [self.field(Field(Reach.OUT, self.local(body), is_joint=True))]
-        else:
-            inside = [
-                product(here, self.field(Field(Reach.OUT, there, weight=w))) for here, w, there in terms
-            ]
+            inside.append(self.field(Field(Reach.OUT, self.local(body), is_joint=True)))
         return added(inside + self._across_border(body))
 
     def _add(self, reaction: Reaction) -> None:

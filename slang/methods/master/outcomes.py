@@ -70,11 +70,11 @@ class Brancher:
         if change.where is not None:
             chosen = chosen & (self._read(change.where, rows) != 0)
         idle, rows = rows[~chosen], rows[chosen]
+        # A changer with a generator is one that holds counts to be whole.
+        checker = Changer(self.network, np.random.default_rng(0))
         for k, effect in enumerate(change.effects):
-            value = rows.columns["value", k] = self._read(effect.value, rows)
-            Changer(self.network, np.random.default_rng(0)).check(
-                effect, value, self.places[rows.lanes], self.time
-            )
+            rows.columns["value", k] = self._read(effect.value, rows)
+            checker.check(effect, rows.columns["value", k], self.places[rows.lanes], self.time)
         arrivals: list[tuple[Destination, Hashable]] = []
         for k, effect in enumerate(change.effects):
             value = ("value", k)
@@ -103,7 +103,7 @@ class Brancher:
                 len(events), len(rows)
             )
             rows.columns |= {("due", k): mask for k, mask in enumerate(due)}
-            is_busy = due.any(axis=0)
+            is_busy = np.asarray(due.any(axis=0))
             settled, rows = settled + rows[~is_busy], rows[is_busy]
             if not len(rows):
                 return settled
@@ -135,7 +135,7 @@ class Brancher:
                 rows, leaving = _hypergeometric(rows, here, others, amount, transfer.span)
                 rows.columns[value] = rows.columns[value] - leaving
             else:
-                claimed = rows.columns.get(("claimed", source), 0.0)
+                claimed = rows.columns.get(("claimed", source), np.zeros(len(rows)))
                 rows.columns["claimed", source] = np.minimum(claimed + amount, 1)
                 with np.errstate(all="ignore"):
                     chance = np.minimum(divide(amount, 1 - claimed), 1)

@@ -35,6 +35,7 @@ _LOOKS = 100
 _ROUGHLY = Options(rtol=1e-3, atol=1e-3)
 
 
+@np.errstate(all="ignore")
 def solve(job: Job, monitor: Monitor) -> Solution:
     plan, options = job.plan, job.options
     model = local_model(job.network, [quantity.value for quantity in plan.quantities], options)
@@ -48,9 +49,8 @@ def solve(job: Job, monitor: Monitor) -> Solution:
     values = np.empty(plan.shape)
     for time, y, measured in zip(plan.times, solver, values, strict=True):
         distribution.load(time, y)
-        with np.errstate(all="ignore"):
-            distribution.couple(fields)
-            by_class = np.column_stack([average() for average in averagers])
+        distribution.couple(fields)
+        by_class = np.column_stack([average() for average in averagers])
         measured[:] = by_class[classes.of_location] if plan.by_location else classes.shares @ by_class
         marginals.record()
     for remark in (*_report(distribution, plan.by_location), *nonlinear_warnings(model)):
