@@ -33,10 +33,32 @@ def at(typing_context: Any, pointer: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def words(typing_context: Any, pointer: Any) -> Any:
+    """The same memory, as unsigned integers."""
+    word_pointer = ir.IntType(64).as_pointer()
+    signature = types.CPointer(types.uint64)(pointer)
+    return signature, lambda context, builder, _, given: builder.bitcast(given[0], word_pointer)
+
+
+@intrinsic
 def select(typing_context: Any, condition: Any, then: Any, otherwise: Any) -> Any:
     """`then if condition else otherwise`, without a branch."""
     kind = typing_context.unify_types(types.unliteral(then), types.unliteral(otherwise))
     return kind(types.boolean, kind, kind), lambda context, builder, _, given: builder.select(*given)
+
+
+@intrinsic
+def rarely(typing_context: Any, condition: Any) -> Any:
+    """The condition, with a hint that keeps what it guards out of the hot path."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bit = ir.IntType(1)
+        expect = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(bit, [bit, bit]), "llvm.expect.i1"
+        )
+        return builder.call(expect, [arguments[0], bit(0)])
+
+    return types.boolean(types.boolean), generate
 
 
 @intrinsic(prefer_literal=True)
@@ -60,6 +82,18 @@ def prefetch(typing_context: Any, pointer: Any, offset: Any) -> Any:
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, flag, flag, flag])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(function, [address, flag(0), flag(3), flag(1)])
+        return context.get_dummy_value()
+
+    return types.void(pointer, types.int64), generate
+
+
+@intrinsic
+def touch(typing_context: Any, pointer: Any, offset: Any) -> Any:
+    """Load `pointer[offset]` only to have it in the cache. Unlike a prefetch, this is never dropped."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = builder.bitcast(builder.gep(arguments[0], arguments[1:]), cgutils.voidptr_t)
+        builder.load_atomic(address, "monotonic", 1)
         return context.get_dummy_value()
 
     return types.void(pointer, types.int64), generate

@@ -41,7 +41,7 @@ def inline(function: Function) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """As `inline`, but LLVM may leave it as a call: for what is large, or seldom reached."""
+    """As `inline`, but left as a call: for what is large, or seldom reached."""
     return cast(Function, _Inner(function, targetoptions=dict(_INNER)))
 
 
@@ -73,6 +73,12 @@ class _Unfinished(codegen.JITCodeLibrary):
     @property
     def codegen(self) -> _Unfinished:
         return self
+
+    def add_ir_module(self, ir_module: Any) -> None:
+        for function in ir_module.functions:
+            if function.blocks and "alwaysinline" not in function.attributes:
+                function.attributes.add("noinline")
+        super().add_ir_module(ir_module)
 
     def set_env(self, *_: object) -> None:
         pass

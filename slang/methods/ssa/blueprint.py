@@ -112,14 +112,16 @@ class Blueprint:
             node: Bounds(*(store.variable(f"series {k} {end}", Scope.GLOBAL) for end in Bounds._fields))
             for k, node in enumerate(self.series[: self.bounded_series])
         }
+        link_bounds = sums.link_bounds()
         self.exact_links = {
             numbers[SUM]: store.variable(f"exact link {k}", Scope.GLOBAL)
             for k, numbers in enumerate(sums.links.values())
+            if numbers[SUM] in link_bounds
         }
         clocks: dict[Expr, Bounds] = {Time(): self.window, **self.series_bounds}
         bands = {numbers[SUM]: Bounds(numbers[LOW], numbers[HIGH]) for numbers in sums.totals.values()}
         self._in_window = Encloser(clocks.get)
-        self._in_bands = Encloser({**clocks, **bands, **sums.link_bounds()}.get)
+        self._in_bands = Encloser({**clocks, **bands, **link_bounds}.get)
         self._moving = frozenset(number for numbers in sums.links.values() for number in numbers)
         self.rates = self._by_family([self._rate(channel) for channel in channels])
         self.watches = [self._watch(k, conditions[k], wheres.get(k)) for k in whens]

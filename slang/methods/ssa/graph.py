@@ -26,10 +26,12 @@ def steps_to_neighbours(space: Space) -> tuple[np.ndarray, np.ndarray]:
     """Differences from a location's number to its neighbours', and where each location's list starts.
 
     Cells of a grid that lie alike to its borders share a list, so all the lists fit in a few cache lines.
+    A location without neighbours starts at a step of 0.
     """
     edges = space.edges
     if not isinstance(space, Grid):
-        return np.append(edges.targets - edges.sources, 0).astype(np.int32), edges.starts[:-1]
+        ports = np.where(space.degree > 0, edges.starts[:-1], edges.starts[-1])
+        return np.append(edges.targets - edges.sources, 0).astype(np.int32), ports
     (rows, row_kinds), (cols, col_kinds) = _kinds(space.rows), _kinds(space.cols)
     lists = []
     for cell in (rows[:, None] * space.cols + cols).ravel():

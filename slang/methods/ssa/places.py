@@ -4,8 +4,8 @@ TOTAL_SIZE = 6
 SUM, PEAK, LOW, HIGH, SLACK, LARGEST = range(TOTAL_SIZE)
 """A total: its value, the size that bounds its rounding error, its band, and no less than its largest term."""
 
-LINK_SIZE = 5
-SPREAD, CENTRE, RADIUS = range(PEAK + 1, LINK_SIZE)
+EXACT_LINK_SIZE, BANDED_LINK_SIZE = 2, 5
+SPREAD, CENTRE, RADIUS = range(EXACT_LINK_SIZE, BANDED_LINK_SIZE)
 """A link in one location: `SUM` give or take `SPREAD`, and what the location last told its neighbours."""
 
 NEAR, EVEN, WEIGHTED, SEARCHED = range(4)

@@ -11,7 +11,7 @@ from slang.methods.ssa.blueprint import design
 from slang.methods.ssa.graph import choice_tables, reversed_edges, steps_to_neighbours
 from slang.methods.ssa.places import EVEN, NEAR, SEARCHED, WEIGHTED
 from slang.methods.ssa.source import write_source
-from slang.network.expressions import ONE, EdgeSum, Expr, Param, contains
+from slang.network.expressions import ONE, Count, EdgeSum, Expr, Param, SetSum, contains, walk
 from slang.network.records import Network, Scope, When
 from slang.results.plan import Quantity
 
@@ -30,6 +30,12 @@ class Program:
             if parameter.is_assigned:
                 store.place(Param(parameter.key))
         self.source = write_source(blueprint, self._constants)
+
+    @property
+    def width(self) -> int:
+        """The length of a row, filled up to a whole cache line where it is near one."""
+        width = self.store.size(Scope.LOCATION)
+        return width + -width % 8 if width % 8 >= 6 else width
 
     def _reserve_places(self) -> dict[str, int]:
         blueprint, store, sums = self.blueprint, self.store, self.blueprint.sums
@@ -51,17 +57,21 @@ class Program:
     def _constants(self) -> dict[str, int | bool]:
         blueprint, sums, routes = self.blueprint, self.blueprint.sums, self._routes
         terms, is_watched = len(sums.totals) + len(sums.links), bool(blueprint.watches)
+        movers = [term.species for channel in self._channels for term in channel.changes if term.far]
         return {
             "SPECIES": len(blueprint.network.species),
             "REACTIONS": len(blueprint.rates),
             "QUANTITIES": len(blueprint.quantities),
+            "FIRST_MOVER": min(movers, default=0),
+            "LAST_MOVER": max(movers, default=0),
             "TOTALS": len(sums.totals),
             "BANDED_TOTALS": blueprint.banded_totals,
             "LINKS": len(sums.links),
             "TERMS": terms,
             "SERIES": blueprint.bounded_series,
             "REACH": blueprint.reach,
-            "WIDTH": self.store.size(Scope.LOCATION),
+            "WIDTH": self.width,
+            "LINK_SIZE": sums.link_size,
             **self._places,
             "IS_COMPLETE": sums.is_complete,
             "IS_ABSORBING": sums.is_absorbing,
@@ -80,6 +90,10 @@ class Program:
             ),
             "HAS_READERS": bool(terms or blueprint.reach or is_watched or blueprint.is_eager),
             "SWEEPS_ALL": bool(blueprint.is_timed or blueprint.banded_totals or blueprint.is_eager),
+            "HAS_LINK_BANDS": bool(blueprint.exact_links),
+            "HAS_LINEAR_OUTPUTS": all(
+                isinstance(node, Count | SetSum) for node in walk(*blueprint.quantities)
+            ),
             "MEASURES_ALL": blueprint.measures_all,
         }
 

@@ -93,10 +93,9 @@ class Run:
         return self._simulator.starts.changer(self._number)
 
     def _take_over(self, workspace: Workspace, stream: int) -> None:
-        self.workspace, simulator, m = workspace, self._simulator, workspace.machine
-        m.attach(times=simulator.times, values=self._values)
-        m.key, m.run, m.by_location, m.is_new = simulator.key, stream, simulator.by_location, True
-        m.time, m.events, m.output = 0.0, 0, 0
+        self.workspace, m = workspace, workspace.machine
+        m.attach(values=self._values)
+        m.run, m.time, m.events, m.output, m.is_new = stream, 0.0, 0, 0, True
         workspace.restart()
 
     def _state(self) -> State:
@@ -134,7 +133,7 @@ class Run:
             raise error
         if old.program is self._simulator.plain_program:
             raise self._unbounded(state.time)
-        self._take_over(Workspace(self._simulator.plain_program), -1 - self._number)
+        self._take_over(self._simulator.workspace(self._simulator.plain_program), -1 - self._number)
         new, m = self.workspace, self.workspace.machine
         m.time, m.events, m.output = old.machine.time, old.machine.events, old.machine.output
         new.counts[...] = old.counts

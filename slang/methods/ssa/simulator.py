@@ -29,10 +29,10 @@ class Simulator:
     def __init__(
         self, network: Network, seed: int, monitor: Monitor, end: float, plan: Plan | None = None
     ) -> None:
-        self.network, self.end, self.key = network, end, int(seed_key(seed))
+        self.network, self.end, self._key = network, end, int(seed_key(seed))
         self._quantities = plan.quantities if plan else ()
-        self.times = np.append(plan.times if plan else [], math.inf)
-        self.by_location = bool(plan and plan.by_location)
+        self._times = np.append(plan.times if plan else [], math.inf)
+        self._by_location = bool(plan and plan.by_location)
         self.alarms = alarm_times(network, end)
         self.starts = Starts(network, seed, monitor)
         self.program = Program(network, self._quantities)
@@ -48,8 +48,14 @@ class Simulator:
     def plain_program(self) -> Program:
         return Program(self.network, self._quantities, is_plain=True)
 
+    def workspace(self, program: Program) -> Workspace:
+        workspace = Workspace(program)
+        workspace.machine.key, workspace.machine.by_location = self._key, self._by_location
+        workspace.machine.attach(times=self._times)
+        return workspace
+
     def begin(self, number: int) -> Run:
-        return Run(self, Workspace(self.program), number, np.empty(0))
+        return Run(self, self.workspace(self.program), number, np.empty(0))
 
 
 class GeneralSampler:
@@ -57,7 +63,7 @@ class GeneralSampler:
         self._job = job
         end = float(job.plan.times[-1])
         self._simulator = Simulator(job.network, job.options.seed or 0, monitor, end, job.plan)
-        self._idle = [Workspace(self._simulator.program)]
+        self._idle = [self._simulator.workspace(self._simulator.program)]
 
     @property
     def batch_size(self) -> int:
@@ -70,7 +76,7 @@ class GeneralSampler:
         try:
             workspace = self._idle.pop()
         except IndexError:
-            workspace = Workspace(simulator.program)
+            workspace = simulator.workspace(simulator.program)
         values, events = np.zeros((count, *self._job.plan.shape)), 0
         for k in range(count):
             run = Run(simulator, workspace, first + k, values[k])

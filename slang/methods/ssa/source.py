@@ -17,7 +17,7 @@ from slang.network.records import Scope
 
 T = TypeVar("T")
 
-_TEMPLATES = ("clocks", "sums", "routes", "outputs", "sweeps", "trials", "driver")
+_TEMPLATES = ("clocks", "sums", "routes", "outputs", "sweeps", "plans", "trials", "driver")
 _HEADER = '''"""One model's part of the exact simulator. `slang.methods.ssa.kernel` has the rest, and says how it works.
 
 `row` holds a location's counts, in the order declared, and then its other values. `m.shared` holds those
@@ -78,7 +78,7 @@ class _Author:
     def _survey(self) -> None:
         writer, rates = self.writer, self._blueprint.rates
         with writer.function("survey(m, row, i, u)", "inline"):
-            writer.line("total, reaction, excess, is_safe = 0.0, 0, -1.0, True")
+            writer.line("total, reaction, excess, is_safe = -0.0, 0, -1.0, True")
             printer = self._printer()
             for _, family in self._families(rates, self._blueprint.shape_of):
                 with writer.over(family):

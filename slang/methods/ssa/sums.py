@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from slang.methods.ssa.places import LINK_SIZE, SPREAD, SUM, TOTAL_SIZE
+from slang.methods.ssa.places import BANDED_LINK_SIZE, EXACT_LINK_SIZE, SPREAD, SUM, TOTAL_SIZE
 from slang.methods.ssa.store import Store
 from slang.network.analysis import Products, at_far_end, separate
 from slang.network.expressions import (
@@ -29,7 +29,7 @@ from slang.network.expressions import (
     walk,
 )
 from slang.network.intervals import Bounds, is_never_negative
-from slang.network.records import Parameter, Scope
+from slang.network.records import Network, Parameter, Scope, SetCount
 from slang.space.regular import Grid
 
 _SUMS = (EdgeSum, Total)
@@ -66,6 +66,7 @@ class Sums:
         self.is_complete = space.is_complete
         # Beyond an absorbing border, a value is read partly here and partly from an empty location.
         self.is_absorbing = isinstance(space, Grid) and space.border == "absorbing" and not space.is_complete
+        self.link_size = EXACT_LINK_SIZE if _holds_individuals(store.network) else BANDED_LINK_SIZE
         self.totals: dict[Expr, list[Param]] = {}
         """The numbers kept for the total of each body."""
         self.links: dict[Link, list[Param]] = {}
@@ -110,7 +111,7 @@ class Sums:
             return apply("max", others, ZERO) if is_never_negative(part.there) else others
         link = Link(part.weight, part.there, is_incoming)
         if link not in self.links:
-            self.links[link] = self._numbers(f"link {len(self.links)}", LINK_SIZE, Scope.LOCATION)
+            self.links[link] = self._numbers(f"link {len(self.links)}", self.link_size, Scope.LOCATION)
         return self.links[link][SUM]
 
     def factorise(self, body: Expr) -> list[Factors] | None:
@@ -141,6 +142,7 @@ class Sums:
         return {
             numbers[SUM]: Bounds(*(apply(sign, numbers[SUM], numbers[SPREAD]) for sign in "-+"))
             for numbers in self.links.values()
+            if len(numbers) == BANDED_LINK_SIZE
         }
 
     def _total(self, body: Expr) -> Expr:
@@ -186,6 +188,18 @@ class Sums:
         if products is None:
             return None
         return [(reveal(a), reveal(b)) for a, b in products if not (_is_zero(a) or _is_zero(b))]
+
+
+def _holds_individuals(network: Network) -> bool:
+    """Whether the model's form suggests one individual in each location. Only speed depends on it."""
+    effects = (effect for change in network.start for effect in change.effects)
+    starts_single = all(effect.value in (ZERO, ONE) for effect in effects if isinstance(effect, SetCount))
+    return starts_single and not any(
+        sum(t.amount for t in reaction.changes if t.far == far and not network.species[t.species].is_counter)
+        > 0
+        for reaction in network.reactions
+        for far in (False, True)
+    )
 
 
 def _read_here(expr: Expr) -> Expr:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import numba
 import numpy as np
 
 from slang.codegen.cache import load_module
 from slang.codegen.structs import aligned_zeros
 from slang.methods.ssa.kernel.draws import BATCH, RING
 from slang.methods.ssa.kernel.machine import BLOCK_BITS, Machine
+from slang.methods.ssa.kernel.sweeps import TICKETS_EACH
 from slang.methods.ssa.kernel.tickets import LEVELS
 from slang.methods.ssa.program import Program
 from slang.network.expressions import Param
@@ -24,8 +26,9 @@ class Workspace:
         self.program = program
         self.advance = load_module(program.source).advance
         blueprint, store = program.blueprint, program.store
-        size, width = blueprint.network.space.size, store.size(Scope.LOCATION)
-        self._cells = aligned_zeros(size * width).reshape(size, width)
+        size, width = blueprint.network.space.size, program.width
+        # Rows of zeros come first, for the holder `UNKNOWN`. Eight of them keep the others on cache lines.
+        self._cells = aligned_zeros((size + 8) * width).reshape(size + 8, width)[8:]
         self._shared = np.zeros(store.size(Scope.GLOBAL))
         self.counts = self._cells[:, : len(blueprint.network.species)].T
         self._fill_in_constants()
@@ -36,6 +39,7 @@ class Workspace:
         self.due = np.zeros(size * len(self.marks) + 1, dtype=np.int32)
         self.touched = np.zeros(size, dtype=np.int32)
         self.machine = self._new_machine(size)
+        self.advance.compile((numba.typeof(self.machine),))
 
     def _view(self, node: Param) -> np.ndarray:
         place = self.program.store.place(node)
@@ -57,20 +61,19 @@ class Workspace:
         arrays, blueprint = self.program.arrays, self.program.blueprint
         m = Machine(size=size, edge_count=len(arrays.get("out_ends", ())))
         m.is_large = self._cells.nbytes > _CACHED_BYTES
-        m.finest = 4.0 if m.is_large else 16.0
-        m.capacity = int(2 * m.finest + 2) * size + 256
+        m.capacity = 3 * TICKETS_EACH * size + 256
         m.heavy_capacity = size // 16 + 16
-        m.effort = (
-            BATCH + size + (m.edge_count // 4 if blueprint.sums.links or blueprint.loops_over_edges else 0)
-        )
+        m.edge_effort = m.edge_count // 4 if blueprint.exact_links or blueprint.loops_over_edges else 0
+        m.effort = size
         m.attach(
             **arrays,
             cells=self._cells,
             shared=self._shared,
             streams=aligned_zeros(4 * BATCH, np.uint64),
-            waits=aligned_zeros(RING),
-            picks=aligned_zeros(RING, np.uint64),
-            turns=aligned_zeros(RING, np.uint64),
+            draws=aligned_zeros(4 * RING),
+            holders=np.zeros(RING, dtype=np.int64),
+            neighbours=np.zeros(RING, dtype=np.int64),
+            species_sums=np.zeros(len(self.counts)),
             slots=np.zeros(m.capacity, dtype=np.int32),
             heavy_slots=np.zeros(LEVELS * m.heavy_capacity, dtype=np.int32),
             heavy_counts=np.zeros(LEVELS, dtype=np.int64),
@@ -87,5 +90,5 @@ class Workspace:
     def restart(self) -> None:
         """Say that any count or parameter may have changed."""
         self.machine.is_stale = self.machine.needs_recount = True
-        self.machine.is_faulty = False
+        self.machine.is_faulty = self.machine.has_species_sums = False
         self.changed.fill(1)

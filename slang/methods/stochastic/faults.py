@@ -70,7 +70,7 @@ def explosion(network: Network, state: State) -> SolveError:
         f"`{network.species[species].name}` explodes: it is {largest:.3g} at time {state.time:.6g}, "
         f"and {fate} the largest count, {LARGEST_COUNT:.3g}"
     )
-    hint = "limit its growth, end the run sooner, or use `tau` or `ode` for large populations"
+    hint = "limit its growth, end the run sooner, or use `ode`"
     return SolveError("E0502", message, next((reaction.span for reaction in growth), None), hint)
 
 

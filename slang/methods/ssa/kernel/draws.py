@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from numpy import uint64
 
+from slang.codegen.intrinsics import at, words
 from slang.codegen.jit import inline, subroutine
 from slang.codegen.structs import Words
 from slang.methods.ssa.kernel.machine import Machine
 from slang.methods.ssa.mixed.draws import minus_log, unit
 from slang.methods.stochastic.generator import Stream, new_stream, next_bits
 
-BATCH = 64
+BATCH = 128
 RING = 2 * BATCH
 """One half of the ring is being used while the other lies ready."""
+WAIT, PICK, HEIGHT, TURN = range(0, 4 * RING, RING)
+"""A trial's draws: the time before it, its ticket, its reaction and its edge. Picks and turns are raw bits."""
 
 
 @inline
@@ -23,13 +26,15 @@ def _keep(streams: Words, lane: int, stream: Stream) -> None:
 @subroutine
 def refill(m: Machine) -> None:
     """Replace the half of the ring that has just been used up. Each place in it has a stream of its own."""
-    streams, waits, picks, turns, start = m.streams, m.waits, m.picks, m.turns, m.refill_at - BATCH
+    streams, draws = m.streams, at(m.draws, m.refill_at - BATCH)
     for lane in range(BATCH):
         stream = streams[lane], streams[BATCH + lane], streams[2 * BATCH + lane], streams[3 * BATCH + lane]
         bits, stream = next_bits(stream)
-        waits[start + lane] = minus_log(unit(bits))
-        picks[start + lane], stream = next_bits(stream)
-        turns[start + lane], stream = next_bits(stream)
+        draws[WAIT + lane] = minus_log(unit(bits))
+        bits, stream = next_bits(stream)
+        draws[HEIGHT + lane] = unit(bits)
+        words(draws)[PICK + lane], stream = next_bits(stream)
+        words(draws)[TURN + lane], stream = next_bits(stream)
         _keep(streams, lane, stream)
     m.cursor = m.refill_at % RING
     m.refill_at = m.cursor + BATCH

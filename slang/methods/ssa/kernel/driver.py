@@ -18,8 +18,9 @@ from slang.methods.ssa.kernel.model import (
     prepare_row,
 )
 from slang.methods.ssa.kernel.outputs import record
+from slang.methods.ssa.kernel.plans import plan
 from slang.methods.ssa.kernel.sums import cover, update_sums
-from slang.methods.ssa.kernel.sweeps import WIDEST_LINK_SLACK, end_window, review, sweep
+from slang.methods.ssa.kernel.sweeps import WIDEST_LINK_SLACK, end_window, review, sweep, take_back_spares
 from slang.methods.ssa.kernel.trials import pass_on, run_trials
 from slang.methods.ssa.places import SLACK, TOTAL_SIZE
 
@@ -30,8 +31,8 @@ def _begin(m: Machine) -> None:
     seed(m)
     m.is_new = m.is_faulty = m.is_unsure = False
     m.is_stale = m.needs_recount = True
-    m.trials = m.trials_at_review = m.idle = m.churn = m.due_count = m.touched_count = 0
-    m.fineness, m.link_slack = 4.0, WIDEST_LINK_SLACK
+    m.trials = m.trials_at_review = m.idle = m.spare = m.churn = m.due_count = m.touched_count = 0
+    m.link_slack = WIDEST_LINK_SLACK
     m.window, m.window_end = 1.0, np.inf
     for k in range(BANDED_TOTALS):
         m.shared[TOTALS_AT + TOTAL_SIZE * k + SLACK] = 0.25
@@ -50,6 +51,7 @@ def _take_in_changes(m: Machine) -> None:
         i = np.int64(m.touched[n])
         pass_on(m, i, i)
         cover(m, at(m.cells, i * WIDTH), i)
+    m.has_species_sums &= m.touched_count == 0
     m.touched_count = 0
 
 
@@ -63,8 +65,11 @@ def advance(m: Machine) -> int:
     while m.allowance > 0:
         m.allowance -= 1
         if m.cursor == m.refill_at:
+            if not m.is_stale:
+                take_back_spares(m)
             refill(m)
             review(m)
+            m.planned = -1
         if m.is_faulty:
             return FAULT
         if m.due_count > 0 and not m.is_unsure:
@@ -78,17 +83,18 @@ def advance(m: Machine) -> int:
         output = m.times[m.output]
         horizon = select(m.alarm < m.window_end, m.alarm, m.window_end)
         pause = select(output < m.until, output, m.until)
+        if m.cursor >= m.planned:
+            plan(m)
         if not run_trials(m, select(horizon < pause, horizon, pause)):
             continue
         if horizon <= pause:
             # Waiting has no memory, so the trial that came too late is simply dropped.
             m.time = horizon
             m.cursor += 1
-            if IS_TIMED:
-                if horizon == m.window_end:
-                    end_window(m)
+            if IS_TIMED and horizon == m.window_end:
+                end_window(m)
         elif output <= m.until:
-            m.allowance -= m.size // BATCH
+            m.allowance -= m.size // (8 * BATCH)
             time, m.time = m.time, output
             record(m)
             m.time = time

@@ -27,27 +27,27 @@ class Machine(Struct):
     run: int
     is_new: bool
     streams: Words
-    waits: Floats
-    picks: Words
-    turns: Words
+    draws: Floats
     cursor: int
     refill_at: int
+
+    # Where the next trials take place. The plan holds up to the trial `planned`.
+    holders: Integers
+    neighbours: Integers
+    planned: int
+    plan_length: int
 
     # Tickets. A light one has the rate `weight`. `span` counts them all in that unit, with a few blanks.
     slots: Indices
     capacity: int
     light: int
     light_span: int
-    rounding: int
     heavy_slots: Indices
     heavy_counts: Integers
     heavy_capacity: int
     heavy: int
-    drawn_level: int
-    drawn_slot: int
     span: int
     weight: float
-    per_weight: float
     mean_wait: float
 
     # Sweeps, which set all bounds and deal all tickets anew, and the figures that tune them.
@@ -57,10 +57,12 @@ class Machine(Struct):
     is_faulty: bool
     awake: Flags
     effort: int
-    fineness: float
-    finest: float
+    edge_effort: int
     trials: int
     idle: int
+    spare: int
+    peak_rate: float
+    dealt: int
     churn: int
     thinned: int
     trials_at_sweep: int
@@ -113,5 +115,7 @@ class Machine(Struct):
     is_uniform: Flags
     changed: Flags
     block_sums: Floats
+    species_sums: Floats
+    has_species_sums: bool
     until: float
     allowance: int

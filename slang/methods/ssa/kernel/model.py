@@ -9,6 +9,8 @@ from slang.codegen.structs import Floats
 from slang.methods.ssa.kernel.machine import Machine
 
 SPECIES = REACTIONS = QUANTITIES = TOTALS = LINKS = SERIES = 0
+FIRST_MOVER = LAST_MOVER = 0
+"""No species outside these changes at a far end."""
 BANDED_TOTALS = 0
 """The first so many totals are read through bands."""
 TERMS = 0
@@ -16,7 +18,7 @@ TERMS = 0
 REACH = 0
 """Over how many edges a rate or condition reads counts directly, and not through a link."""
 
-WIDTH = HELD = PORT = DEGREE = TERMS_AT = LINKS_AT = 0
+WIDTH = HELD = PORT = DEGREE = TERMS_AT = LINKS_AT = LINK_SIZE = 0
 """The length of a location's row, which starts with its counts, and columns in it."""
 WINDOW_AT = TOTALS_AT = EXACT_LINKS_AT = SERIES_AT = 0
 """Places in `Machine.shared`."""
@@ -30,6 +32,10 @@ IS_EAGER = False
 """Whether it reads a total that can only be added up from scratch, after every event."""
 SWEEPS_ALL = False
 """Whether a location with no rate can gain one in a sweep."""
+HAS_LINK_BANDS = False
+"""Whether locations tell their neighbours bands. Single individuals only change by leaps, so have none."""
+HAS_LINEAR_OUTPUTS = False
+"""Whether each output is a sum of counts."""
 MEASURES_ALL = False
 """Whether a location's outputs can change with no event in it."""
 

@@ -34,7 +34,7 @@ def even_step(m: Machine, row: Floats, i: int, bits: uint64) -> int:
     """From `i` to any of its neighbours alike. A step of 0 crosses an absorbing border."""
     if IS_COMPLETE:
         other = choose_below(bits, m.size - 1)[0]
-        return other + (other >= i) - i
+        return select(m.size > 1, other + (other >= i) - i, 0)
     return m.steps[np.int64(row[PORT]) + choose_below(bits, np.int64(row[DEGREE]))[0]]
 
 
@@ -98,9 +98,8 @@ def _search_edges(m: Machine, row: Floats, i: int, reaction: int, u: float) -> i
 def uneven_end(m: Machine, row: Floats, i: int, reaction: int, bits: uint64) -> int:
     """A location, `OUTSIDE` or `NOWHERE`."""
     u = choose_below(bits, 1)[1]
-    if HAS_WEIGHTED_ROUTES:
-        if m.routes[reaction] == WEIGHTED:
-            return _weighted(m, i, m.route_tables[reaction], u)
+    if HAS_WEIGHTED_ROUTES and m.routes[reaction] == WEIGHTED:
+        return _weighted(m, i, m.route_tables[reaction], u)
     if HAS_SEARCHED_ROUTES:
         if IS_COMPLETE:
             return _search_locations(m, i, m.route_tables[reaction], u)

@@ -9,14 +9,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from slang.codegen.intrinsics import at, scratch, select
+from slang.codegen.intrinsics import at, rarely, scratch, select
 from slang.codegen.jit import inline, subroutine
 from slang.codegen.structs import Floats, Indices, Integers
 from slang.methods.ssa.kernel.machine import Machine
 from slang.methods.ssa.kernel.model import (
     BANDED_TOTALS,
     EXACT_LINKS_AT,
+    HAS_LINK_BANDS,
     HELD,
+    LINK_SIZE,
     LINKS,
     LINKS_AT,
     TERMS,
@@ -32,7 +34,6 @@ from slang.methods.ssa.places import (
     CENTRE,
     HIGH,
     LARGEST,
-    LINK_SIZE,
     LOW,
     PEAK,
     RADIUS,
@@ -49,8 +50,8 @@ _NARROWEST_BAND = 2.0**-10
 @inline
 def cover(m: Machine, row: Floats, i: int) -> None:
     """See that a location holds enough tickets."""
-    need = survey(m, row, i, 0.0)[0] * m.per_weight
-    if not need <= row[HELD]:
+    need = survey(m, row, i, 0.0)[0]
+    if rarely(not need <= row[HELD]):
         deal(m, i, at(row, HELD), need)
 
 
@@ -90,9 +91,9 @@ def add_up(m: Machine, k: int) -> None:
 def _update_total(m: Machine, k: int, old: float, new: float) -> None:
     total = at(m.shared, TOTALS_AT + TOTAL_SIZE * k)
     total[LARGEST] = select(new > total[LARGEST], new, total[LARGEST])
-    if _add(total, new - old):
+    if rarely(_add(total, new - old)):
         add_up(m, k)
-    if k < BANDED_TOTALS and not total[LOW] <= total[SUM] <= total[HIGH]:
+    if rarely(k < BANDED_TOTALS and not total[LOW] <= total[SUM] <= total[HIGH]):
         total[SLACK] = select(total[SLACK] < 0.5, 2.0 * total[SLACK] + _NARROWEST_BAND, 1.0)
         m.is_stale = True
 
@@ -129,11 +130,17 @@ def gather(m: Machine, i: int, k: int) -> None:
     """Add a link up from what the neighbours have told."""
     starts, ends, weights, step = _edges(m, k, False)
     link = at(m.cells, i * WIDTH + LINKS_AT + LINK_SIZE * k)
-    link[SUM] = link[PEAK] = link[SPREAD] = 0.0
+    link[SUM] = link[PEAK] = spread = 0.0
     for e in range(starts[i], starts[i + 1]):
-        other = at(m.cells, ends[e] * WIDTH + LINKS_AT + LINK_SIZE * k)
-        _add(link, weights[e * step] * other[CENTRE])
-        link[SPREAD] += abs(weights[e * step]) * other[RADIUS]
+        row = at(m.cells, ends[e] * WIDTH)
+        if HAS_LINK_BANDS:
+            other = at(row, LINKS_AT + LINK_SIZE * k)
+            _add(link, weights[e * step] * other[CENTRE])
+            spread += abs(weights[e * step]) * other[RADIUS]
+        else:
+            _add(link, weights[e * step] * row[TERMS_AT + TOTALS + k])
+    if HAS_LINK_BANDS:
+        link[SPREAD] = spread
     _settle(link)
 
 
@@ -149,42 +156,50 @@ def gather_exactly(m: Machine, i: int, reaction: int) -> None:
         m.shared[EXACT_LINKS_AT + k] = value
 
 
-@subroutine
-def _tell_neighbours(m: Machine, i: int, k: int, old: float, new: float) -> None:
-    link = at(m.cells, i * WIDTH + LINKS_AT + LINK_SIZE * k)
-    radius = m.link_slack * abs(new)
-    # A band that the next step would leave only blurs the value.
-    radius = select(abs(new - old) < radius, radius, 0.0)
-    shift, widening = new - link[CENTRE], radius - link[RADIUS]
-    link[CENTRE], link[RADIUS] = new, radius
+@inline
+def _tell_neighbours(m: Machine, i: int, k: int, shift: float, widening: float) -> None:
     starts, ends, weights, step = _edges(m, k, True)
     for e in range(starts[i], starts[i + 1]):
         j = np.int64(ends[e])
         row = at(m.cells, j * WIDTH)
         other = at(row, LINKS_AT + LINK_SIZE * k)
-        other[SPREAD] = abs(other[SPREAD] + abs(weights[e * step]) * widening)
-        if _add(other, weights[e * step] * shift):
+        if HAS_LINK_BANDS:
+            other[SPREAD] = abs(other[SPREAD] + abs(weights[e * step]) * widening)
+        if rarely(_add(other, weights[e * step] * shift)):
             gather(m, j, k)
         cover(m, row, j)
 
 
 @inline
+def _update_link(m: Machine, row: Floats, i: int, k: int, old: float, new: float) -> None:
+    shift, widening = new - old, 0.0
+    if HAS_LINK_BANDS:
+        link = at(row, LINKS_AT + LINK_SIZE * k)
+        if abs(new - link[CENTRE]) <= link[RADIUS]:
+            return
+        radius = m.link_slack * abs(new)
+        # A band that the next step would leave only blurs the value.
+        radius = select(abs(shift) < radius, radius, 0.0)
+        shift, widening = new - link[CENTRE], radius - link[RADIUS]
+        link[CENTRE], link[RADIUS] = new, radius
+    elif new == old:
+        return
+    _tell_neighbours(m, i, k, shift, widening)
+
+
+@inline
 def update_sums(m: Machine, row: Floats, i: int) -> None:
     """Pass on a change in one location."""
-    fresh = scratch(TERMS)
+    fresh, kept = scratch(TERMS), at(row, TERMS_AT)
     terms(m, row, fresh)
-    for k in range(TERMS):
-        old, new = row[TERMS_AT + k], fresh[k]
-        row[TERMS_AT + k] = new
-        if TOTALS:
-            if k < TOTALS:
-                if new != old:
-                    _update_total(m, k, old, new)
-                continue
-        if LINKS:
-            link = at(row, LINKS_AT + LINK_SIZE * (k - TOTALS))
-            if not abs(new - link[CENTRE]) <= link[RADIUS]:
-                _tell_neighbours(m, i, k - TOTALS, old, new)
+    if TOTALS:
+        for k in range(TOTALS):
+            old, kept[k] = kept[k], fresh[k]
+            _update_total(m, k, old, fresh[k])
+    if LINKS:
+        for k in range(TOTALS, TERMS):
+            old, kept[k] = kept[k], fresh[k]
+            _update_link(m, row, i, k - TOTALS, old, fresh[k])
 
 
 @subroutine
@@ -193,9 +208,10 @@ def recount(m: Machine) -> None:
     for i in range(m.size):
         row = at(m.cells, i * WIDTH)
         terms(m, row, at(row, TERMS_AT))
-        for k in range(LINKS):
-            link = at(row, LINKS_AT + LINK_SIZE * k)
-            link[CENTRE], link[RADIUS] = row[TERMS_AT + TOTALS + k], 0.0
+        if HAS_LINK_BANDS:
+            for k in range(LINKS):
+                link = at(row, LINKS_AT + LINK_SIZE * k)
+                link[CENTRE], link[RADIUS] = row[TERMS_AT + TOTALS + k], 0.0
     if TOTALS:
         for k in range(TOTALS):
             add_up(m, k)

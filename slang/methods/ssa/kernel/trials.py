@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from slang.codegen.intrinsics import at, choose_below, prefetch, select
+from slang.codegen.intrinsics import at, choose_below, rarely, select, words
 from slang.codegen.jit import inline, subroutine
 from slang.codegen.structs import Floats
-from slang.methods.ssa.kernel.draws import RING
+from slang.methods.ssa.kernel.draws import HEIGHT, PICK, TURN, WAIT
 from slang.methods.ssa.kernel.machine import BLOCK_BITS, Machine
 from slang.methods.ssa.kernel.model import (
+    FIRST_MOVER,
     HAS_EVEN_ROUTES,
+    HAS_LINEAR_OUTPUTS,
+    HAS_LINK_BANDS,
     HAS_OTHER_ROUTES,
     HAS_READERS,
     HAS_ROUTES,
@@ -18,8 +21,9 @@ from slang.methods.ssa.kernel.model import (
     IS_ABSORBING,
     IS_EAGER,
     IS_THINNED,
+    IS_TIMED,
     IS_WATCHED,
-    LINKS,
+    LAST_MOVER,
     REACH,
     REACTIONS,
     SPECIES,
@@ -33,45 +37,21 @@ from slang.methods.ssa.kernel.model import (
 )
 from slang.methods.ssa.kernel.routes import NOWHERE, even_step, uneven_end
 from slang.methods.ssa.kernel.sums import cover, gather_exactly, update_sums
-from slang.methods.ssa.kernel.tickets import deal, give_back, heavy_holder, trim_heavy
+from slang.methods.ssa.kernel.tickets import UNKNOWN, find_heavy, trim_heavy
 from slang.methods.ssa.places import EVEN
-
-_AHEAD = 8
-"""Trials between one load of a chain and the next: the ticket, its holder, and the holder's neighbour."""
-_RESERVE = 1.0625
-"""A location keeps this much of what it needs, so that a ticket does not go back and forth."""
-
-
-@inline
-def _holder_ahead(m: Machine, cursor: int) -> int:
-    slot = choose_below(m.picks[cursor & (RING - 1)], m.span)[0]
-    return m.slots[select(slot < m.light, slot, 0)]
-
-
-@inline
-def _look_ahead(m: Machine, cursor: int) -> None:
-    prefetch(m.slots, choose_below(m.picks[(cursor + 3 * _AHEAD) & (RING - 1)], m.span)[0])
-    i = _holder_ahead(m, cursor + 2 * _AHEAD)
-    prefetch(m.cells, i * WIDTH)
-    prefetch(m.cells, i * WIDTH + WIDTH - 1)
-    if HAS_EVEN_ROUTES:
-        i = _holder_ahead(m, cursor + _AHEAD)
-        j = i + even_step(m, at(m.cells, i * WIDTH), i, m.turns[(cursor + _AHEAD) & (RING - 1)])
-        prefetch(m.cells, j * WIDTH)
-        prefetch(m.cells, j * WIDTH + WIDTH - 1)
 
 
 @subroutine
 def _judge(m: Machine, row: Floats, i: int, reaction: int, excess: float) -> int:
     """Keep a reaction if the trial is under its true rate, and otherwise give `REACTIONS`."""
-    if LINKS:
+    if HAS_LINK_BANDS:
         gather_exactly(m, i, reaction)
     prepare_exact(m)
     rate = exact_rate(m, row, i, reaction)
     m.is_faulty = not 0.0 <= rate < np.inf
     if excess < rate and not m.is_faulty:
         return reaction
-    m.is_stale |= m.is_faulty
+    m.planned = select(m.is_faulty, 0, m.planned)
     m.thinned += 1
     m.idle -= 1
     return REACTIONS
@@ -103,9 +83,8 @@ def pass_on(m: Machine, i: int, j: int) -> None:
     """Bring up to date all that reads two locations that have changed, but for their own tickets."""
     if TERMS:
         update_sums(m, at(m.cells, i * WIDTH), i)
-        if HAS_ROUTES:
-            if j != i:
-                update_sums(m, at(m.cells, j * WIDTH), j)
+        if HAS_ROUTES and j != i:
+            update_sums(m, at(m.cells, j * WIDTH), j)
     if IS_EAGER:
         m.is_stale = True
     if REACH:
@@ -119,84 +98,101 @@ def pass_on(m: Machine, i: int, j: int) -> None:
 
 
 @inline
-def _fire(m: Machine, row: Floats, i: int, reaction: int, bits: np.uint64) -> tuple[int, int]:
-    """Change the counts. Give the reaction, which may have come to nothing, and its far end or else `i`."""
+def _far_end(m: Machine, row: Floats, i: int, reaction: int, trial: int) -> tuple[int, int]:
+    """Give the reaction, which may come to nothing, and its far end: `i` where it has none."""
     j = i
     if HAS_EVEN_ROUTES:
-        j += select(m.routes[reaction] == EVEN, even_step(m, row, i, bits), 0)
-    if HAS_OTHER_ROUTES:
-        if m.routes[reaction] > EVEN:
-            j = uneven_end(m, row, i, reaction, bits)
-            reaction = select(j == NOWHERE, REACTIONS, reaction)
-            j = select(j < 0, i, j)
-    changes = at(m.changes, 2 * SPECIES * reaction)
-    for species in range(SPECIES):
-        row[species] += changes[species]
-    m.changed[i >> BLOCK_BITS] = 1
-    if HAS_ROUTES:
-        if IS_ABSORBING:
-            changes = select(j == i, at(m.changes, 2 * SPECIES * REACTIONS), changes)
-        far = at(m.cells, j * WIDTH)
-        for species in range(SPECIES):
-            far[species] += changes[SPECIES + species]
-        m.changed[j >> BLOCK_BITS] = 1
+        j = m.neighbours[trial]
+        # Changing a neighbour by nothing is quicker than waiting to learn that there is no need to.
+        if HAS_READERS:
+            j = select(m.routes[reaction] == EVEN, j, i)
+    if HAS_OTHER_ROUTES and m.routes[reaction] > EVEN:
+        j = uneven_end(m, row, i, reaction, words(m.draws)[TURN + trial])
+        return select(j == NOWHERE, REACTIONS, reaction), select(j < 0, i, j)
     return reaction, j
 
 
 @inline
-def _settle_tickets(m: Machine, row: Floats, i: int, slot: int, was_idle: bool) -> None:
-    """Fit the tickets of the location that was drawn to its rate. `slot` is negative for a heavy ticket."""
-    need = survey(m, row, i, 0.0)[0] * m.per_weight
-    if slot < 0:
-        trim_heavy(m, at(row, HELD), need)
-    elif need * _RESERVE <= row[HELD] - 1.0:
-        give_back(m, slot, at(row, HELD))
-        m.idle -= was_idle
-    if not need <= row[HELD]:
-        deal(m, i, at(row, HELD), need)
+def _fire(m: Machine, row: Floats, i: int, j: int, reaction: int) -> None:
+    changes = far_changes = at(m.changes, 2 * SPECIES * reaction)
+    far = at(m.cells, j * WIDTH)
+    for species in range(SPECIES):
+        row[species] += changes[species]
+    if not HAS_READERS:
+        cover(m, row, i)
+    if HAS_ROUTES:
+        if IS_ABSORBING:
+            far_changes = select(j == i, at(m.changes, 2 * SPECIES * REACTIONS), changes)
+        for species in range(FIRST_MOVER, LAST_MOVER + 1):
+            far[species] += far_changes[SPECIES + species]
+    if HAS_READERS:
+        pass_on(m, i, j)
+        cover(m, row, i)
+    if HAS_ROUTES:
+        cover(m, far, j)
+    if HAS_LINEAR_OUTPUTS:
+        if m.is_large:
+            for species in range(SPECIES):
+                m.species_sums[species] += changes[species] + far_changes[SPECIES + species]
+    elif m.is_large:
+        m.changed[i >> BLOCK_BITS] = m.changed[j >> BLOCK_BITS] = 1
 
 
-@inline
+@subroutine
+def _draw_unplanned(m: Machine, trial: int) -> tuple[int, float]:
+    """The holder of a ticket, or `UNKNOWN` for a blank, and the rate that it held as it was drawn."""
+    slot = choose_below(words(m.draws)[PICK + trial], m.span)[0]
+    if m.light <= slot < m.light_span:
+        return UNKNOWN, 0.0
+    level, place = find_heavy(m, slot - m.light_span)
+    i = np.int64(m.slots[slot] if slot < m.light else m.heavy_slots[place])
+    row = at(m.cells, i * WIDTH)
+    held = row[HELD]
+    if HAS_EVEN_ROUTES:
+        m.neighbours[trial] = i + even_step(m, row, i, words(m.draws)[TURN + trial])
+    if slot >= m.light:
+        trim_heavy(m, level, place, at(row, HELD), survey(m, row, i, 0.0)[0])
+        cover(m, row, i)
+    return i, held
+
+
+@subroutine
 def run_trials(m: Machine, stop: float) -> bool:
-    """Go on while there are random numbers and nothing needs attention. Say whether `stop` came first.
+    """Go on while the plan holds and nothing needs attention. Say whether `stop` came first.
 
     The trial that would pass `stop` is left unused, so stopping does not change the run.
     """
     time, cursor, fired, has_arrived = m.time, m.cursor, 0, False
-    while cursor < m.refill_at and not m.is_stale:
-        arrival = time + m.waits[cursor] * m.mean_wait
-        if not arrival < stop:
+    while cursor < m.planned:
+        trial, draws = cursor, at(m.draws, cursor)
+        arrival = time + draws[WAIT] * m.mean_wait
+        if rarely(not arrival < stop):
             has_arrived = True
             break
-        m.time = time = arrival
-        if m.is_large:
-            _look_ahead(m, cursor)
-        slot, height = choose_below(m.picks[cursor], m.span)
+        time = arrival
+        if IS_TIMED or IS_WATCHED:
+            m.time = time
         cursor += 1
-        if slot < m.light:
-            i = np.int64(m.slots[slot])
-        else:
-            i, slot = heavy_holder(m, slot), -1
-            if i < 0:
+        i = m.holders[trial]
+        if rarely(i == UNKNOWN):
+            i, held = _draw_unplanned(m, trial)
+            if i == UNKNOWN:
                 continue
+        else:
+            held = m.cells[i * WIDTH + HELD]
         row = at(m.cells, i * WIDTH)
-        _, reaction, excess, _ = survey(m, row, i, height * m.weight * row[HELD])
-        if IS_THINNED:
-            if excess >= 0.0:
-                reaction = _judge(m, row, i, reaction, excess)
-        reaction, j = _fire(m, row, i, reaction, m.turns[cursor - 1])
+        _, reaction, excess, _ = survey(m, row, i, draws[HEIGHT] * held)
+        if IS_THINNED and rarely(excess >= 0.0):
+            reaction = _judge(m, row, i, reaction, excess)
+        if HAS_READERS and reaction == REACTIONS:
+            continue
+        reaction, j = _far_end(m, row, i, reaction, trial)
         fired += reaction < REACTIONS
-        if HAS_READERS:
-            if reaction < REACTIONS:
-                pass_on(m, i, j)
-        _settle_tickets(m, row, i, slot, reaction == REACTIONS)
-        if HAS_ROUTES:
-            cover(m, at(m.cells, j * WIDTH), j)
-        if IS_WATCHED:
-            if m.due_count:
-                break
+        _fire(m, row, i, j, reaction)
+        if HAS_READERS and rarely(m.is_stale | (m.due_count > 0)):
+            break
     m.events += fired
     m.trials += cursor - m.cursor
     m.idle += cursor - m.cursor - fired
-    m.cursor = cursor
+    m.time, m.cursor = time, cursor
     return has_arrived
