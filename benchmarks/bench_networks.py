@@ -54,7 +54,7 @@ def _simulation(folder: Path) -> Row:
         assert abs(infected - result["I"][-1]) < 0.02, f"{simulator} differs"
         return seconds / events
 
-    own, *peers = alternate(ours, lambda: theirs("Gillespie_SIS"), lambda: theirs("fast_SIS"), rounds=1)
+    own, *peers = alternate(ours, lambda: theirs("Gillespie_SIS"), lambda: theirs("fast_SIS"), rounds=3)
     figures = f"{own * 1e9:,.0f} ns an event; EoN {peers[0] * 1e9:,.0f} and {peers[1] * 1e9:,.0f} ns"
     return Row("`ssa` on `network_sis.sir` with `mu = 1`, against EoN", min(peers) / own, 100, figures)
 

@@ -62,14 +62,13 @@ def read_model(network: Network, method: str) -> NodeModel:
     for event in network.events:
         _check_event(viewpoint, event, method)
         values += [switch.value for switch in transfers(viewpoint, event.change)]
-    states = range(len(viewpoint.states))
-    observed: list[tuple[Expr, Span | None]] = [
-        (observable.value, observable.span) for observable in network.observables
+    for observable in network.observables:
+        viewpoint.admit(observable.value, observable.span)
+    averaged = [each.value for each in network.observables] + [
+        each.body for each in viewpoint.totals.values()
     ]
-    for expr, span in observed:
-        viewpoint.admit(expr, span)
-    for expr, span in [*observed, *((total.body, total.span) for total in viewpoint.totals.values())]:
-        values += [viewpoint.of_node(expr, state, span) for state in states if reads_state(expr)]
+    for expr in filter(reads_state, averaged):
+        values += [viewpoint.of_node(expr, state, None) for state in range(len(viewpoint.states))]
     return NodeModel(method, viewpoint, switches, _degrees(viewpoint, values, method))
 
 

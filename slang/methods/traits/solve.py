@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from slang.diagnostics import SolveError, UsageError
+from slang.diagnostics import Diagnostic, SolveError, UsageError
 from slang.methods.base import Job, Monitor
 from slang.methods.fluid.solve import solve as solve_fluid
 from slang.methods.integration import Breakdown
 from slang.methods.traits.kinds import Kinds, Moment
 from slang.methods.traits.polynomials import NoMoments
-from slang.methods.traits.reduction import reduce_model
+from slang.methods.traits.reduction import Reduction, reduce_model
 from slang.methods.traits.translation import Translation
 from slang.network.expressions import SetSum
 from slang.results.plan import Quantity, Solution
@@ -21,7 +23,7 @@ from slang.results.plan import Quantity, Solution
 
 def solve(job: Job, closure: str, monitor: Monitor) -> Solution:
     reduction = reduce_model(job.network, closure)
-    for note in reduction.notes:
+    for note in [*reduction.notes, *(_advice(reduction) if job.options.closure is None else ())]:
         monitor.note(note)
     try:
         asked = [replace(each, value=reduction.polynomials.plain(each.value)) for each in job.plan.quantities]
@@ -54,6 +56,16 @@ def solve(job: Job, closure: str, monitor: Monitor) -> Solution:
         columns[f"{name}.cv2"] = np.maximum(_ratio(_ratio(second, first), mean) - 1, 0)
     stats = {"closure": closure, **solution.stats}
     return Solution(solution.values[..., : len(asked)], extra_columns=columns, stats=stats)
+
+
+def _advice(reduction: Reduction) -> Iterator[Diagnostic]:
+    """The default closure can be far off for a gamma trait, which another one often gets exactly."""
+    for name in dict.fromkeys(reduction.kinds.all[kind].trait or "" for kind in reduction.closures):
+        trait = reduction.constants.trait(name, 2)
+        _, mean, square, cube, *_ = trait.moments
+        if not math.isclose(square, mean**2) and math.isclose(cube * mean, square * (2 * square - mean**2)):
+            message = f"`{name}` is a gamma trait, and the default closure takes it to be log-normal"
+            yield Diagnostic(None, message, hint="try `--closure gamma`")
 
 
 def _carriers(kinds: Kinds) -> dict[str, list[int]]:

@@ -142,6 +142,12 @@ def test_an_agent_that_starts_empty_and_dies_out(closure):
     assert any("`I` is no pool" in note.message for note in result.notes) == (closure == "power")
 
 
+def test_the_default_closure_is_advised_against_for_a_gamma_trait():
+    [note] = slang.load("std:susceptibility_si").run("traits").notes
+    assert "--closure gamma" in note.hint
+    assert not slang.load("std:susceptibility_sis").run("traits").notes
+
+
 def test_a_closure_that_diverges_is_named():
     model = slang.parse("set risk = lognormal(1, 1)\nagent X(s: risk) = (grow, s).X(s)[2]\ninit X[1]")
     with pytest.raises(slang.SlangError, match="`lognormal` closure may be the cause"):
