@@ -23,7 +23,6 @@ from slang.network.expressions import (
     apply,
     contains,
     product,
-    rewrite,
     walk,
 )
 from slang.network.records import Network, Reaction, Scope
@@ -113,6 +112,10 @@ def _degree(expr: Expr) -> float:
     return 1.0 if expr == ZERO else 0.0
 
 
+def _subtracts_count(node: Expr) -> bool:
+    return isinstance(node, Apply) and node.operator in ("-", "neg") and contains(node, Count)
+
+
 class _Judge:
     """Tells mass action with sound constants, which needs no guard and no check, from everything else."""
 
@@ -120,15 +123,13 @@ class _Judge:
         self._network = network
         self._evaluator = Evaluator.of(network, State(np.empty((0, network.space.size))))
         self._verdicts: dict[Expr, bool] = {}
+        self._clipped: dict[Expr, Expr] = {}
 
     def is_safe(self, rate: Expr) -> bool:
         if rate not in self._verdicts:
             parts = coefficients(rate)
-            subtracts = any(
-                isinstance(node, Apply) and node.operator in ("-", "neg") and contains(node, Count)
-                for node in walk(rate)
-            )
-            self._verdicts[rate] = parts is not None and not subtracts and all(map(self._is_sound, parts))
+            is_sound = parts is not None and all(map(self._is_sound, parts))
+            self._verdicts[rate] = is_sound and not any(map(_subtracts_count, walk(rate)))
         return self._verdicts[rate]
 
     def _is_sound(self, constant: Expr) -> bool:
@@ -139,6 +140,14 @@ class _Judge:
         values = self._evaluator.on_edges(constant) if on_edges else self._evaluator.at_locations(constant)
         return bool(((values >= 0) & (values < np.inf)).all())
 
+    def _clip(self, expr: Expr) -> Expr:
+        """Rates over a set share their large parts, so those are rewritten once for all."""
+        if not expr.children:
+            return apply("max", expr, ZERO) if isinstance(expr, Count) else expr
+        if expr not in self._clipped:
+            self._clipped[expr] = expr.with_children(tuple(map(self._clip, expr.children)))
+        return self._clipped[expr]
+
     def guarded(self, reaction: Reaction, drained: dict[Count, int]) -> Reaction:
         """A polynomial stays smooth through an undershoot. Any other rate reads one as 0."""
         rate = reaction.fluid_rate
@@ -147,7 +156,7 @@ class _Judge:
         if self.is_safe(rate):
             counts = [count for count in _unfelt(reaction) if count not in drained]
         elif not is_polynomial:
-            rate = rewrite(rate, lambda node: apply("max", node, ZERO) if isinstance(node, Count) else None)
+            rate = self._clip(rate)
         for count in counts:
             is_smooth = count in drained or (is_polynomial and vanishes_with(rate, count))
             rate = apply("if", apply("!=" if is_smooth else ">", count, ZERO), rate, ZERO)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import fft
@@ -43,33 +44,47 @@ class Diffusion:
         rates = tuple(float(means[2 * abs(row) + abs(col)]) for row, col in grid.steps)
         return cls(grid, rates, is_doubled, is_even and has_transform)
 
-    def inverse(self, gamma: float) -> LinearMap:
-        """Solves `(1 - gamma * diffusion) x = b`."""
-        shape = self.grid.rows, self.grid.cols
-        down, across = self._angles(shape[0])[:, None], self._angles(shape[1])
-        if self.grid.border == "periodic":
-            forward, back = fft.rfftn, partial(fft.irfftn, s=shape)
-            across = across[: shape[1] // 2 + 1]
-        else:
-            kind = 1 if self.grid.border == "absorbing" and not self.is_zero_on_border else 2
-            pair = (fft.dctn, fft.idctn) if self.grid.border == "closed" else (fft.dstn, fft.idstn)
-            forward, back = (partial(transform, type=kind) for transform in pair)
-        decay = sum(
-            rate * (1 - np.cos(row * down) * np.cos(col * across))
-            for (row, col), rate in zip(self.grid.steps, self.rates, strict=True)
-        )
-        damping = 1 / (1 + gamma * decay)
+    def inverse(self, gamma: float, is_level: bool) -> LinearMap:
+        """Solves `(1 - gamma * diffusion) x = b`.
+
+        Single precision is twice as quick, and is enough to correct a field that `is_level`: nowhere far
+        below its peak.
+        """
+        shape, precision = (self.grid.rows, self.grid.cols), np.float32 if is_level else np.float64
+        forward, back = self._transforms
+        damping = (1 / (1 + gamma * self._decay)).astype(precision)
 
         def solve(values: np.ndarray) -> np.ndarray:
-            modes = forward(values.reshape(shape))
+            modes = forward(values.reshape(shape).astype(precision), overwrite_x=True)
             modes *= damping
             result = back(modes, overwrite_x=True).ravel()
-            # Rounding spreads over the whole grid, where it would seed an outbreak ahead of its front.
-            sizes = np.abs(result)
-            result[sizes < _NOISE * sizes.max()] = 0
+            if not is_level:
+                # Rounding spreads over the whole grid, where it would seed an outbreak ahead of its front.
+                sizes = np.abs(result)
+                result[sizes < _NOISE * sizes.max()] = 0
             return result
 
         return solve
+
+    @property
+    def _transforms(self) -> tuple[Callable[..., np.ndarray], Callable[..., np.ndarray]]:
+        if self.grid.border == "periodic":
+            return fft.rfftn, partial(fft.irfftn, s=(self.grid.rows, self.grid.cols))
+        if self.grid.border == "closed":
+            return fft.dctn, fft.idctn
+        kind = 2 if self.is_zero_on_border else 1
+        return partial(fft.dstn, type=kind), partial(fft.idstn, type=kind)
+
+    @cached_property
+    def _decay(self) -> np.ndarray:
+        """The rate at which each mode fades."""
+        down, across = self._angles(self.grid.rows)[:, None], self._angles(self.grid.cols)
+        if self.grid.border == "periodic":
+            across = across[: self.grid.cols // 2 + 1]
+        steps = zip(self.grid.steps, self.rates, strict=True)
+        return np.sum(
+            [rate * (1 - np.cos(row * down) * np.cos(col * across)) for (row, col), rate in steps], axis=0
+        )
 
     def _angles(self, cells: int) -> np.ndarray:
         """By how much each mode along a side turns from one cell to the next."""

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from slang.methods.fluid.forms import add, factors, vanishes_with
 from slang.network.analysis import scope_of, separate
@@ -24,7 +25,6 @@ from slang.network.expressions import (
     apply,
     contains,
     product,
-    rewrite,
     walk,
 )
 from slang.network.records import Network, Reaction, Scope, Term
@@ -69,9 +69,10 @@ class Flow:
     changes: tuple[Term, ...]
 
 
+@lru_cache(maxsize=4096)
 def is_fixed(expr: Expr) -> bool:
     """Whether a value stays as it is from one event to the next."""
-    return not contains(expr, (Count, Time, Series, Gathered))
+    return not isinstance(expr, Count | Time | Series | Gathered) and all(map(is_fixed, expr.children))
 
 
 def has_edges(network: Network) -> bool:
@@ -79,33 +80,32 @@ def has_edges(network: Network) -> bool:
     return space.size > 1 or (isinstance(space, Grid) and not space.is_complete and space.degree[0] > 0)
 
 
-def flows_of(network: Network, reactions: Iterable[Reaction]) -> list[Flow]:
-    folder = _Folder(network)
-    flows = []
-    for reaction in reactions:
-        near = tuple(term for term in reaction.changes if not term.far)
-        far = tuple(term for term in reaction.changes if term.far)
-        rate = reaction.fluid_rate
-        if near:
-            flows.append(Flow(folder.fold(EdgeSum(rate) if reaction.per_edge else rate), near))
-        if far and has_edges(network):
-            flows.append(Flow(folder.sum_over_edges(rate, incoming=True), far))
-    return [flow for flow in flows if flow.rate != ZERO]
+class Folder:
+    """Turns reactions into flows, and remembers the parts that they share."""
 
-
-class _Folder:
     def __init__(self, network: Network) -> None:
         self._parameters, self._space = network.parameters, network.space
         self._has_edges = has_edges(network)
-        self._folded: dict[Expr, Expr] = {}
+        self._known: dict[Expr, Expr] = {}
 
-    def fold(self, expr: Expr) -> Expr:
-        return rewrite(expr, self._remembered)
+    def flows(self, reactions: Iterable[Reaction]) -> list[Flow]:
+        flows = []
+        for reaction in reactions:
+            near = tuple(term for term in reaction.changes if not term.far)
+            far = tuple(term for term in reaction.changes if term.far)
+            rate = reaction.fluid_rate
+            if near:
+                flows.append(Flow(self._folded(EdgeSum(rate) if reaction.per_edge else rate), near))
+            if far and self._has_edges:
+                flows.append(Flow(self._sum_over_edges(rate, incoming=True), far))
+        return [flow for flow in flows if flow.rate != ZERO]
 
-    def _remembered(self, node: Expr) -> Expr:
-        if node not in self._folded:
-            self._folded[node] = self._fold(node)
-        return self._folded[node]
+    def _folded(self, node: Expr) -> Expr:
+        if node not in self._known:
+            folded = self._fold(node)
+            # Equal trees that are one object compare at once.
+            self._known[node] = node if folded == node else folded
+        return self._known[node]
 
     def _fold(self, node: Expr) -> Expr:
         match node:
@@ -114,23 +114,23 @@ class _Folder:
             case EdgeSum() if not self._has_edges:
                 return ZERO
             case Total(body) if not self._has_edges:
-                return self.fold(body)
+                return self._folded(body)
             case EdgeSum(body, far):
-                total = self.sum_over_edges(body, incoming=False)
+                total = self._sum_over_edges(body, incoming=False)
                 return AtFarEnd(total) if far else total
             case Apply("*"):
-                return _constants_first(map(self.fold, factors(node)))
-        return node.with_children(tuple(map(self.fold, node.children)))
+                return _constants_first(map(self._folded, factors(node)))
+        return node.with_children(tuple(map(self._folded, node.children)))
 
-    def sum_over_edges(self, rate: Expr, incoming: bool) -> Expr:
+    def _sum_over_edges(self, rate: Expr, incoming: bool) -> Expr:
         needs_no_weights = self._space.is_complete and separate(rate, self._parameters) is not None
         weight, rest = (ONE, rate) if needs_no_weights else self._peel(rate)
         pairs = separate(rest, self._parameters)
         if pairs is None or not self._suits(pairs):
-            return Arrivals(self.fold(rate)) if incoming else EdgeSum(self.fold(rate))
+            return Arrivals(self._folded(rate)) if incoming else EdgeSum(self._folded(rate))
         terms = []
         for here, there in pairs:
-            own, others = map(self.fold, (there, here) if incoming else (here, there))
+            own, others = map(self._folded, (there, here) if incoming else (here, there))
             spread = EdgeSum(weight) if others == ONE and not incoming else Spread(others, weight, incoming)
             terms.append(_times(own, spread))
         return add(*terms)

@@ -56,7 +56,9 @@ class Links:
 
     def spread(self, weight: np.ndarray, incoming: bool) -> LinearMap:
         """The sum over neighbours, with one weight for all edges or one for each."""
-        if weight.ndim == 0 and (self._space.is_complete or isinstance(self._space, Grid)):
+        if weight.ndim == 0 and (
+            self._space.is_complete or (isinstance(self._space, Grid) and self._space.steps)
+        ):
             plain = self._others if self._space.is_complete else self._stencil
             return plain if weight == 1 else lambda values: weight * plain(values)
         from scipy.sparse import csr_array
@@ -80,25 +82,17 @@ class Links:
     def _stencil(self, values: np.ndarray) -> np.ndarray:
         grid, values = self._space, self._everywhere(values)
         assert isinstance(grid, Grid)
-        cells = values.reshape(-1, grid.rows, grid.cols)
-        result = np.zeros_like(cells)
-        for to, source in self._shifts:
-            part = result[to]
-            part += cells[source]
+        cells = np.ascontiguousarray(values).reshape(-1, grid.rows, grid.cols)
+        # On a periodic side of two cells, the neighbours on both sides are one.
+        wraps = [grid.border == "periodic" and side > 2 for side in (grid.rows, grid.cols)]
+        result = _left_and_right(cells, wraps[1])
+        if grid.neighbours == "moore":
+            cells = cells + result
+        result[:, 1:] += cells[:, :-1]
+        result[:, :-1] += cells[:, 1:]
+        if wraps[0]:
+            result[:, [0, -1]] += cells[:, [-1, 0]]
         return result.reshape(values.shape)
-
-    @cached_property
-    def _shifts(self) -> list[tuple[tuple[slice, ...], tuple[slice, ...]]]:
-        """Blocks of cells, each with the block of its neighbours in one direction."""
-        grid = self._space
-        assert isinstance(grid, Grid)
-        wraps = grid.border == "periodic"
-        return [
-            ((slice(None), to_rows, to_cols), (slice(None), from_rows, from_cols))
-            for down, right in grid.steps
-            for to_rows, from_rows in _shifted(down, wraps)
-            for to_cols, from_cols in _shifted(right, wraps)
-        ]
 
     def _everywhere(self, values: np.ndarray) -> np.ndarray:
         return _stretched(values, self._space.size)
@@ -116,8 +110,14 @@ def _stretched(values: np.ndarray, size: int) -> np.ndarray:
     return values if shape[-1:] == (size,) else np.broadcast_to(values, (*shape[:-1], size))
 
 
-def _shifted(step: int, wraps: bool) -> list[tuple[slice, slice]]:
-    if step == 0:
-        return [(slice(None), slice(None))]
-    inner, seam = (slice(None, -1), slice(1, None)), (slice(-1, None), slice(None, 1))
-    return [pair if step > 0 else pair[::-1] for pair in ([inner, seam] if wraps else [inner])]
+def _left_and_right(cells: np.ndarray, wraps: bool) -> np.ndarray:
+    """One pass over all rows laid end to end is the quickest. The outer columns are put right after it."""
+    if cells.shape[-1] == 1:
+        return np.zeros_like(cells)
+    result, flat = np.empty_like(cells), cells.ravel()
+    np.add(flat[:-2], flat[2:], out=result.ravel()[1:-1])
+    result[..., 0], result[..., -1] = cells[..., 1], cells[..., -2]
+    if wraps:
+        result[..., 0] += cells[..., -1]
+        result[..., -1] += cells[..., 0]
+    return result

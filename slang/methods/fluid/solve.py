@@ -18,7 +18,7 @@ from slang.results.plan import Solution
 
 T = TypeVar("T")
 
-_MOST_EQUATIONS = 100_000_000
+_MOST_EQUATIONS = 50_000_000
 
 
 def solve(job: Job, monitor: Monitor) -> Solution:

@@ -8,6 +8,7 @@ d-th before the locations.
 from __future__ import annotations
 
 import re
+import sys
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -25,7 +26,7 @@ from slang.network.records import Network, Scope, Term
 Rates = Callable[[np.float64, np.ndarray, np.ndarray], None]
 """Given the time and the counts, adds the flows to its last argument."""
 
-_MOST_ROLLED = 20_000_000
+_MOST_ROLLED = 100_000
 _LOGIC = ("and", "or", "not")
 _FUNCTIONS = {
     "min": "np.minimum",
@@ -63,12 +64,10 @@ class RightHandSide:
     def __init__(self, network: Network, flows: Sequence[Flow], links: Links) -> None:
         self._network, self._links = network, links
         self._shapes = _FlowShapes(network.parameters)
-        self.has_places = has_edges(network)
-        places = network.space.size
+        self._has_places = has_edges(network)
         # Rolled arrays hold every pair of labels at once, which only pays while they are small.
-        self._least = (
-            SMALLEST_LOOP if places <= 2000 and places * len(flows) ** 2 < _MOST_ROLLED * 50 else 2**62
-        )
+        is_small = network.space.size * len(flows) <= _MOST_ROLLED
+        self._least = SMALLEST_LOOP if is_small else sys.maxsize
         self._lines: list[str] = []
         self._names: dict[tuple[Family[Expr], bool], str] = {}
         self._givens: list[Callable[[Evaluator], Any]] = []
@@ -84,7 +83,7 @@ class RightHandSide:
 
     def _module(self) -> str:
         givens = "".join(f", c{k}" for k in range(len(self._givens)))
-        lines = _with_releases(self._lines) if self.has_places else self._lines
+        lines = _with_releases(self._lines) if self._has_places else self._lines
         body = "".join(f"        {line}\n" for line in lines or ["pass"])
         return f"{_HEADER}def bind(links{givens}):\n    def rates(t, x, d):\n{body}\n    return rates\n"
 
@@ -102,7 +101,7 @@ class RightHandSide:
     def _add_rolled(self, changes: Sequence[Term], rate: str) -> None:
         species = np.array([term.species for term in changes])
         amounts = np.array([float(term.amount) for term in changes])
-        rows, scale = self._given(species), self._given(amounts[:, None] if self.has_places else amounts)
+        rows, scale = self._given(species), self._given(amounts[:, None] if self._has_places else amounts)
         if len(np.unique(species)) == len(species):
             self._lines.append(f"d[{rows}] += {scale} * {rate}")
         else:
@@ -164,7 +163,7 @@ class RightHandSide:
             )
             for k, operand in enumerate(children(family))
         ]
-        if operator in _SCALAR_FORMS and not (family.loops or self.has_places):
+        if operator in _SCALAR_FORMS and not (family.loops or self._has_places):
             return _SCALAR_FORMS[operator].format(*operands)
         if operator in _FORMS:
             return _FORMS[operator].format(*operands)
@@ -198,7 +197,7 @@ class RightHandSide:
         def read(expr: Expr) -> np.ndarray:
             is_spread = on_edges and scope_of(expr, self._network.parameters) != Scope.GLOBAL
             values = evaluator.on_edges(expr) if is_spread else evaluator.at_locations(expr)
-            return values.flat[0] if values.size and (values == values.flat[0]).all() else values
+            return values.flat[0] if values.size and (values.ravel()[1:] == values.flat[0]).all() else values
 
         values = [read(member) for member in family.members]
         return (
@@ -209,7 +208,7 @@ class RightHandSide:
 
     def _table(self, family: Family[Any]) -> np.ndarray:
         table = _arranged(family)
-        needs_axis = self.has_places and family.loops and np.ndim(family.first) == 0
+        needs_axis = self._has_places and family.loops and np.ndim(family.first) == 0
         return table[..., None] if needs_axis else table[()]
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -44,6 +44,8 @@ class Stiffness:
         is_exact = self._is_reaction_diffusion and all(each.is_exact for each in diffusions.values())
         blocks = self._jacobian.blocks(state, self._others)
         speed = _norm(blocks)
+        lowest, highest = state.counts.min(axis=1), state.counts.max(axis=1)
+        is_level = (lowest > np.maximum(1e-2 * highest, 1e-20)) & (highest < 1e20)
 
         @cache
         def factorised() -> Inverter:
@@ -54,22 +56,25 @@ class Stiffness:
             is_direct = is_exact and is_mild
             if not is_direct and self._can_factorise:
                 return factorised()(gamma)
-            react = np.copy if is_mild else _eliminate(blocks, gamma, self._shape[0])
             spreads = {
-                species: diffusion.inverse(gamma)
+                species: diffusion.inverse(gamma, is_level[species])
                 for species, diffusion in diffusions.items()
                 if is_direct or gamma * sum(diffusion.rates) > _MILD
             }
-
-            def solve(vector: np.ndarray) -> np.ndarray:
-                values = react(vector.reshape(self._shape))
-                for species, spread in spreads.items():
-                    values[species] = spread(values[species])
-                return values.ravel()
-
-            return Inverse(solve, max(gamma * speed, 1e-3) if is_direct else np.inf)
+            react = None if is_mild else _eliminate(blocks, gamma, self._shape[0])
+            return Inverse(
+                partial(self._solve, react, spreads), max(gamma * speed, 1e-3) if is_direct else np.inf
+            )
 
         return invert
+
+    def _solve(
+        self, react: LinearMap | None, spreads: dict[int, LinearMap], vector: np.ndarray
+    ) -> np.ndarray:
+        """Reactions come last. Movement after them would upset their fast equilibria."""
+        rows = enumerate(vector.reshape(self._shape))
+        values = np.array([spreads[k](row) if k in spreads else row for k, row in rows], dtype=float)
+        return (values if react is None else react(values)).ravel()
 
     @cached_property
     def _can_factorise(self) -> bool:
@@ -130,7 +135,10 @@ def _norm(blocks: Blocks) -> float:
 
 
 def _eliminate(blocks: Blocks, gamma: float, species: int) -> LinearMap:
-    """Gaussian elimination of `1 - gamma * block` in all locations at once, skipping what is 0 in all."""
+    """Gaussian elimination of `1 - gamma * block` in all locations at once, skipping what is 0 in all.
+
+    The map overwrites its argument.
+    """
     rows: list[dict[int, np.ndarray]] = [{k: np.array(1.0)} for k in range(species)]
     for (changed, read), value in blocks.items():
         rows[changed][read] = rows[changed].get(read, 0.0) - gamma * value
@@ -146,7 +154,6 @@ def _eliminate(blocks: Blocks, gamma: float, species: int) -> LinearMap:
                     rows[i][j] = rows[i].get(j, 0.0) - multiplier * pivot_row[j]
 
     def solve(values: np.ndarray) -> np.ndarray:
-        values = values.copy()
         for i, k, multiplier in forward:
             values[i] -= multiplier * values[k]
         for k in reversed(range(species)):

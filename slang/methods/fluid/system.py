@@ -11,7 +11,7 @@ import numpy as np
 
 from slang.methods.fluid.cutoff import cut_off
 from slang.methods.fluid.faults import alarms, check_rates
-from slang.methods.fluid.flows import flows_of, has_edges
+from slang.methods.fluid.flows import Folder, has_edges
 from slang.methods.fluid.links import Links
 from slang.methods.fluid.source import RightHandSide
 from slang.methods.integration import Inverter, Problem
@@ -54,9 +54,9 @@ class System:
         self.species = tuple(species.name for species in network.species)
         self._assigned = start.assigned
         self._layout = self.shape if has_edges(network) else self.shape[:1]
-        links = Links(network.space)
+        links, folder = Links(network.space), Folder(network)
         self._programs = [
-            RightHandSide(network, flows_of(network, reactions), links)
+            RightHandSide(network, folder.flows(reactions), links)
             for reactions in (cutoff.reactions, alarms(network, self._doubtful))
         ]
         self.assign({})

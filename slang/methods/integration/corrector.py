@@ -33,7 +33,8 @@ class _Equation:
 
     def residual(self, correction: np.ndarray | None = None) -> np.ndarray:
         y = self.predicted if correction is None else self.predicted + correction
-        residual = self.gamma * self.system.rhs(self.t, y)
+        residual = self.system.rhs(self.t, y)
+        residual *= self.gamma
         residual -= self.history
         return residual if correction is None else np.subtract(residual, correction, out=residual)
 

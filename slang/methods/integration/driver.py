@@ -10,7 +10,7 @@ import numpy as np
 from slang.diagnostics import SolveError
 from slang.methods.base import Monitor
 from slang.methods.integration.explicit import Explicit
-from slang.methods.integration.failure import LARGEST_VALUE, Pace, explosion, standstill
+from slang.methods.integration.failure import Pace, explosion, standstill
 from slang.methods.integration.forcing import Forcing
 from slang.methods.integration.implicit import Implicit
 from slang.methods.integration.problem import Problem
@@ -20,6 +20,9 @@ from slang.methods.integration.tolerance import Tolerance
 from slang.methods.integration.triggers import earliest
 from slang.methods.options import Options
 from slang.network.records import Network
+
+_LARGEST_VALUE = 1e250
+_EXPLOSIVE_GROWTH = 1e3
 
 
 class Integrator:
@@ -46,7 +49,6 @@ class Integrator:
         """The next restart, and how far the stepper's solution holds."""
         self._first_step = math.inf
         self._was_stiff = False
-        self._size_at_start = 0.0
         self._steps = {"steps": 0, "implicit_steps": 0}
 
     @property
@@ -87,9 +89,8 @@ class Integrator:
         self._check(t, y)
         slope = self._system.rhs(t, y)
         self._tolerance.begin(y, slope * (self._end - t))
-        speed, size = (float(np.abs(values).max(initial=0.0)) for values in (slope, y))
-        self._size_at_start = self._size_at_start or size
         if self._first_step == math.inf:
+            speed, size = (float(np.abs(values).max(initial=0.0)) for values in (slope, y))
             self._first_step = min(0.01 * self._end, 0.01 * size / speed if size and speed > 0 else math.inf)
         explicit = self._problem.explicit or Explicit
         self._stepper = explicit(self._system, t, y, slope, self._first_step, self._was_stiff)
@@ -97,11 +98,7 @@ class Integrator:
 
     def _step(self, stepper: Stepper, until: float) -> Stepper:
         limit, before = min(self._stop, until), stepper.y
-        if (
-            isinstance(stepper, Explicit)
-            and stepper.is_stiff
-            and limit - stepper.t > stepper.worth_going_implicit * stepper.h
-        ):
+        if isinstance(stepper, Explicit) and stepper.should_go_implicit(limit):
             stepper = self._stepper = Implicit(self._system, stepper.t, stepper.y, stepper.h)
         try:
             stepper.step(self._forcing.horizon(stepper.t, limit))
@@ -127,8 +124,8 @@ class Integrator:
         # Past a crossing, the step went where the model never does.
         y = stepper.at(self._reached)
         self._tolerance.follow(y)
-        if self._tolerance.largest > LARGEST_VALUE:
-            raise explosion(self._problem, self._reached, y)
+        if self._tolerance.largest > _LARGEST_VALUE:
+            raise explosion(self._problem, self._reached, y, int(np.abs(y).argmax()))
         if self._fault(self._reached, y) is not None:
             first = earliest(
                 lambda t: self._fault(t, stepper.at(t)) is not None, stepper.before, self._reached
@@ -157,10 +154,13 @@ class Integrator:
 
     def _failure(self, stepper: Stepper) -> SolveError:
         t, y = stepper.t, stepper.y
-        size = float(np.abs(y).max())
-        if size > 1e3 * self._size_at_start > 0 and size >= self._tolerance.largest:
-            return explosion(self._problem, t, y)
-        return standstill(self._problem, t, np.abs(self._system.rhs(t, y)) / self._tolerance.of(y))
+        growth = self._tolerance.growth(y)
+        urgency = np.nan_to_num(np.abs(self._system.rhs(t, y)) / self._tolerance.of(y), nan=np.inf)
+        entry = int(np.lexsort((growth, urgency))[-1])
+        doubles_at_once = urgency[entry] * self._tolerance.relative * t > _EXPLOSIVE_GROWTH
+        if doubles_at_once and growth[entry] > _EXPLOSIVE_GROWTH:
+            return explosion(self._problem, t, y, entry)
+        return standstill(self._problem, t, entry)
 
 
 def integrate(

@@ -49,10 +49,10 @@ class Explicit(Stepper):
         self._was_clipped = False
         self._held_back = _STIFF_STEPS - 2 if was_stiff else 0
 
-    @property
-    def is_stiff(self) -> bool:
-        """Whether stability, and not accuracy, has been setting the step."""
-        return self._held_back >= _STIFF_STEPS or self.forced >= _STIFF_STEPS
+    def should_go_implicit(self, limit: float) -> bool:
+        """Whether stability has been setting the step. The longer the way to go, the less proof it takes."""
+        ahead = (limit - self.t) / self.h / self.worth_going_implicit
+        return ahead > 1 and max(self._held_back, self.forced) >= _STIFF_STEPS / (2 if ahead > 50 else 1)
 
     def step(self, limit: float) -> None:
         self._slopes[0] = self.system.rhs(self.t, self.y) if self._was_clipped else self._slopes[6]
@@ -86,9 +86,11 @@ class Explicit(Stepper):
         errors = np.abs((h * _ERROR) @ slopes) / allowed
         if errors.size == 0 or not errors[worst := errors.argmax()] < np.inf:
             return trial, np.inf if errors.size else 0.0, False
-        # The last two stages are at one time, so their difference probes the mode that sets the step. Both
-        # can miss a narrow stiff layer, which shows as a step that goes nowhere although its slope is steep.
-        is_fast = h * abs(slopes[6, worst] - slopes[5, worst]) > 0.8 * abs(trial[worst] - inner[worst])
+        # The last two stages are at one time, so their difference probes the mode that sets the step. A mode
+        # far beyond the stability limit is only an entry that is being born, and follows its neighbours.
+        speed = h * (slopes[6, worst] - slopes[5, worst]) / (inner[worst] - trial[worst])
+        is_fast = 0.8 < abs(speed) < 8
+        # Both stages can miss a narrow stiff layer. A step then goes nowhere, although its slope is steep.
         is_caught = h * abs(slopes[0, worst]) > 4 * abs(trial[worst] - self.y[worst])
         return trial, float(errors[worst]), is_fast or is_caught
 

@@ -9,7 +9,6 @@ import numpy as np
 from slang.diagnostics import SolveError
 from slang.methods.integration.problem import Problem
 
-LARGEST_VALUE = 1e250
 _HOPELESS_STEPS = 2e8
 
 
@@ -24,14 +23,12 @@ class Breakdown(SolveError):
         return self
 
 
-def explosion(problem: Problem, time: float, y: np.ndarray) -> Breakdown:
-    entry = int(np.argmax(np.abs(y)))
+def explosion(problem: Problem, time: float, y: np.ndarray, entry: int) -> Breakdown:
     message = f"{problem.name(entry)} explodes: it reaches {y[entry]:.3g} at time {time:.6g}"
     return Breakdown("E0502", message, hint="limit its growth, or stop earlier with --until")._at(time, entry)
 
 
-def standstill(problem: Problem, time: float, urgency: np.ndarray) -> Breakdown:
-    entry = int(np.argmax(np.nan_to_num(urgency, nan=np.inf)))
+def standstill(problem: Problem, time: float, entry: int) -> Breakdown:
     message = f"the solver can't get past time {time:.6g}, where {problem.name(entry)} changes too abruptly"
     hint = "look for a rate that grows without bound there, or that switches on and off without end"
     return Breakdown("E0701", message, hint=hint)._at(time, entry)

@@ -1,4 +1,4 @@
-"""Backward differentiation formulas of orders 1 to 5, for stiff problems."""
+"""Backward differentiation formulas of orders 1 to 6, for stiff problems."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from slang.methods.integration.corrector import Corrector
 from slang.methods.integration.stepper import Stepper, System, step_factor
 from slang.methods.integration.tolerance import excess
 
-_TOP = 5
+_TOP = 6
 _HARMONIC = np.append(0, np.cumsum(1 / np.arange(1, _TOP + 1)))
 _DIFFERENCING = np.array([[(-1) ** i * comb(j, i) for i in range(_TOP + 1)] for j in range(_TOP + 1)], float)
 _WORTH_CHANGING = 1.15

@@ -19,6 +19,7 @@ def choose_inverter(system: System, t: float, y: np.ndarray) -> Inverter:
     problem, t = system.problem, min(t, system.last_time)
     if y.size > _ALWAYS_DENSE:
         if problem.inverter is not None:
+            system.tolerance.stay_above_noise()
             return problem.inverter(t, y)
         if problem.jacobian is not None:
             jacobian = problem.jacobian(t, y)

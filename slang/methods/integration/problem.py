@@ -45,7 +45,7 @@ class Problem:
     may leave out couplings through sums over the whole vector."""
     inverter: Callable[[float, np.ndarray], Inverter] | None = None
     """For a large problem whose structure gives something better than a factorisation of `jacobian`."""
-    explicit: type[Explicit] | None = None
+    explicit: Callable[..., Explicit] | None = None
     """Another explicit formula, where one suits the equations better."""
     check: Callable[[float, np.ndarray], None] | None = None
     """Called at each start and after each step, and before the solver gives up. It may raise."""

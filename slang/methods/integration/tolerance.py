@@ -7,11 +7,12 @@ import numpy as np
 from slang.methods.integration.problem import Problem
 from slang.methods.options import Options
 
-_DEFAULTS = ((400, 1e-9, 1e-12), (20_000, 3e-8, 1e-9), (np.inf, 1e-7, 1e-6))
+_DEFAULTS = ((400, 1e-9, 1e-12), (20_000, 3e-8, 1e-9), (np.inf, 2e-7, 1e-9))
 """Up to so many entries: the relative tolerance, and how far below its group's peak an entry keeps it."""
 _FINEST = 1e-13
 _SMALLEST_GUESS = 1e-6
 _RELAXED_DEPTH = 1e-3
+_MIXED_DEPTH = 1e-11
 
 
 class Tolerance:
@@ -24,8 +25,10 @@ class Tolerance:
         self._depths = np.full((problem.groups, 1), depth)
         self._depths[list(problem.abrupt)] = 1.0
         self._peaks = np.zeros((problem.groups, 1))
-        self._unit = 0.0
-        self.absolute = np.zeros((problem.groups, 1))
+        self._first_peaks = self._peaks
+        self._unit = self._noise = 0.0
+        self._is_signed = not problem.nonnegative
+        self._absolute = np.zeros((problem.groups, 1))
 
     @property
     def largest(self) -> float:
@@ -36,16 +39,24 @@ class Tolerance:
         if self._unit == 0:
             # Where all is empty, the first growth may be only the far tail of a pulse.
             self._unit = self._smallest(y) or max(self._smallest(growth), _SMALLEST_GUESS)
+            self._first_peaks = np.maximum(self._group_peaks(y), self._unit)
         self.follow(y)
 
     def follow(self, y: np.ndarray) -> None:
         np.maximum(self._peaks, self._group_peaks(y), out=self._peaks)
         if self._given is None:
-            self.absolute = self.relative * self._depths * np.maximum(self._peaks, self._unit)
+            self._absolute = self.relative * self._depths * np.maximum(self._peaks, self._unit)
         else:
-            self.absolute = np.maximum(self._given, 1e-300)
-            if self.absolute.ndim:
-                self.absolute = self.absolute.reshape(len(self._peaks), -1)
+            given = np.reshape(self._given, (len(self._peaks), -1) if np.ndim(self._given) else ())
+            self._absolute = np.maximum(given, self._noise * self._peaks + 1e-300)
+
+    def stay_above_noise(self) -> None:
+        """A solver that mixes all entries, as a transform does, leaves its rounding error in the smallest."""
+        self._noise = _MIXED_DEPTH * self.relative
+
+    def growth(self, y: np.ndarray) -> np.ndarray:
+        """The size of each entry, in units of its group's size at the start."""
+        return (self._sizes(y) / self._first_peaks).ravel()
 
     def relax(self) -> bool:
         """Stop following entries so far down, where they may be rounding noise. False if that is done."""
@@ -57,7 +68,7 @@ class Tolerance:
     def of(self, y: np.ndarray, relative: float | None = None) -> np.ndarray:
         allowed = np.abs(y).reshape(len(self._peaks), -1)
         allowed *= relative or self.relative
-        allowed += self.absolute
+        allowed += self._absolute
         return allowed.ravel()
 
     def _smallest(self, y: np.ndarray) -> float:
@@ -65,7 +76,10 @@ class Tolerance:
         return float(peaks[peaks > 0].min()) if (peaks > 0).any() else 0.0
 
     def _group_peaks(self, y: np.ndarray) -> np.ndarray:
-        return np.abs(y).reshape(len(self._peaks), -1).max(axis=1, keepdims=True, initial=0.0)
+        return self._sizes(y).max(axis=1, keepdims=True, initial=0.0)
+
+    def _sizes(self, y: np.ndarray) -> np.ndarray:
+        return (np.abs(y) if self._is_signed else y).reshape(len(self._peaks), -1)
 
 
 def excess(error: np.ndarray, allowed: np.ndarray) -> float:

@@ -22,6 +22,7 @@ from slang.network.expressions import (
     Number,
     Param,
     apply,
+    walk,
 )
 from slang.network.records import Scope
 
@@ -88,7 +89,7 @@ class Expander:
                 return symbol
             return None
 
-        return to_sympy(expr, self._lattice.network, leaf).xreplace(signed)
+        return _with_fractions(to_sympy(expr, self._lattice.network, leaf).xreplace(signed), expr)
 
     def edge_sum(self, body: Expr) -> sympy.Expr:
         h = self._spacing
@@ -166,3 +167,11 @@ class Expander:
                 branches = (substituted(rate, {tie: truth}) for truth in (ZERO, ONE))
                 rate = apply("/", apply("+", *branches), Number(2.0))
         return rate
+
+
+def _with_fractions(value: sympy.Expr, source: Expr) -> sympy.Expr:
+    """Arithmetic on a derivative's constants gives floats. Write those as fractions where they are."""
+    written = {abs(node.value) for node in walk(source) if isinstance(node, Number)}
+    made = (number for number in value.atoms(sympy.Float) if abs(float(number)) not in written)
+    nearest = {number: sympy.Rational(number).limit_denominator(100) for number in made}
+    return value.xreplace({old: new for old, new in nearest.items() if abs(new - old) <= 1e-15 * abs(old)})

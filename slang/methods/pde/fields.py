@@ -48,7 +48,7 @@ class Field:
         return remap(values, shape, mesh)
 
     def _is_resolved(self, values: np.ndarray, side: int) -> bool:
-        """Points can fall on both sides of a narrow peak. Their mean is then off by more than second order."""
+        """Points can fall on both sides of a narrow peak. Their mean then shows a large error."""
         mean, size = self._mean
         is_close = np.abs(values.mean(axis=-1) - mean) <= 3 * size / side**2
         return values.shape[-1] >= _TRIAL_CELLS or bool(is_close.all())

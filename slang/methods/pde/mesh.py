@@ -29,6 +29,7 @@ from slang.network.expressions import (
     product,
     rewrite,
 )
+from slang.network.intervals import is_never_negative
 from slang.network.records import At, Event, Network, Parameter, Reaction, Scope, Term
 from slang.results.plan import Plan
 
@@ -146,6 +147,8 @@ class Limit:
             if not isinstance(node, EdgeSum):
                 return None
             total = edge_sum(self.lattice, self._expanded(node.body))
+            if is_never_negative(node.body):
+                total = apply("max", total, ZERO)
             return at_far_end(total, self._parameters) if node.far else total
 
         return rewrite(expr, rule)

@@ -50,10 +50,9 @@ def agree(lattice: Lattice, left: Expr, right: Expr) -> bool:
     pairs = [[rewrite(along(side, step), as_row) for side in (left, right)] for step in lattice.steps]
     network = replace(lattice.network, space=Complete(_TRIES))
     evaluator = Evaluator.of(network, State(np.array(rows), time=0.37, assigned=_shifted(lattice)))
+    first, second = (np.array([evaluator.everywhere(pair[side]) for pair in pairs]) for side in (0, 1))
     with np.errstate(all="ignore"):
-        return all(
-            np.allclose(*map(evaluator.everywhere, pair), rtol=1e-9, atol=0, equal_nan=True) for pair in pairs
-        )
+        return np.allclose(first, second, rtol=1e-9, atol=0, equal_nan=True)
 
 
 def _shifted(lattice: Lattice) -> dict[str, np.ndarray]:

@@ -30,7 +30,8 @@ def test_references(name, folder, total):
 
 @pytest.mark.parametrize("scale", [1e-15, 1, 3e8])
 def test_accuracy_does_not_depend_on_the_unit(scale):
-    text = f"agent S, I\nrule i: S + I -> 2 I rate S * I / {scale}\ninit S[{scale} * (1 - 1e-7)] || I[{scale} * 1e-7]"
+    start = f"init S[{scale} * (1 - 1e-7)] || I[{scale} * 1e-7]"
+    text = f"agent S, I\nrule i: S + I -> 2 I rate S * I / {scale}\n{start}"
     result = run(text, until=30)
     assert result["I"] / scale == pytest.approx(1 / (1 + (1e7 - 1) * np.exp(-result.times)), rel=1e-6)
 

@@ -85,7 +85,8 @@ def test_when_acts_at_the_crossing(event, expected):
 
 
 def test_a_threshold_just_below_a_peak_is_not_missed():
-    text = "agent A, X, Y\nrule a: A -> X rate A\nrule b: X -> nil rate X\ninit A[1]\nwhen X > exp(-1) - 1e-7: Y = t"
+    text = "agent A, X, Y\nrule a: A -> X rate A\nrule b: X -> nil rate X\ninit A[1]"
+    text += "\nwhen X > exp(-1) - 1e-7: Y = t"
     assert run(text, until=10)["Y"][-1] == pytest.approx(1, abs=1e-3)
 
 
