@@ -39,6 +39,7 @@ class Contents:
         self.carried: list[str] = []
         self.watched: list[Event] = []
         self._find_random_events()
+        self._require_plain_sums()
         self._drifting = {k for k in range(len(model.network.species)) if self._only_drifts(k)}
         tracked = self._needed()
         self.tracked = sorted(tracked | self._implied_by(tracked))
@@ -69,6 +70,16 @@ class Contents:
         for event in self.watched:
             self._require_own_state(event)
         require_own_reading(self._model.network, "master")
+
+    def _require_plain_sums(self) -> None:
+        """A joint field has a value for each state, which an event or another joint field can't read."""
+        model = self._model
+        readers = [(expr, event.change.span) for event in model.events for expr in event.change.expressions]
+        readers += [(field.probe, field.probe.span) for field in model.fields.values() if field.is_joint]
+        for expr, span in readers:
+            if reads(expr, self.is_joint):
+                message = "`master` needs this sum to be over products of what is here and what is at `nb`"
+                raise MethodError("E0903", message, span)
 
     def _is_watched(self, event: Event) -> bool:
         trigger, where = event.trigger, event.change.where

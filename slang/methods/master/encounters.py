@@ -29,7 +29,7 @@ class Encounter:
     """
 
     def __init__(self, field: Field, population: Distribution) -> None:
-        self._population = population
+        self._population, self._is_rate = population, field.is_rate
         self._expr = guarded(field.probe, tuple(replace(term, far=True) for term in field.needs))
         self._leaves = [node for node in walk(self._expr) if isinstance(node, Count | Param)]
         self._here, self._there, self._edges, self._bundles = population.model.classes.links(field.reach)
@@ -50,11 +50,17 @@ class Encounter:
             self._truncation = population.truncation
             self._kinds = [self._kinds_of_state(far) for far in (False, True)]
         if is_new or self._is_moving:
-            self._values = self._evaluate()
+            values = self._evaluate()
+            self._is_wrong = ~np.isfinite(values) | (self._is_rate & (values < 0))
+            self._values, self._wrong = np.where(self._is_wrong, 0.0, values), values[self._is_wrong][:1]
         (near, near_kind), (far, far_kind) = self._kinds
         chances = np.zeros((len(far), population.lanes))
         np.add.at(chances, far_kind, population.chances)
         by_link = np.einsum("nfl,fl->ln", self._values, chances[:, self._there] * self._edges)
+        if self._wrong.size:
+            # A wrong value must not be averaged away, unless the state that gives it is out of reach.
+            chance = np.einsum("nfl,fl->ln", self._is_wrong, chances[:, self._there] * (self._edges > 0))
+            by_link[chance > population.allowance] = self._wrong[0]
         sums = np.zeros((population.lanes, len(near)))
         np.add.at(sums, self._here, by_link)
         return sums.T[near_kind]
@@ -82,8 +88,7 @@ class Encounter:
         names = {leaf: Count(k) for k, leaf in enumerate(self._leaves)}
         expr = rewrite(self._expr, lambda node: names.get(node) if isinstance(node, Count | Param) else None)
         state = State([self._leaf(leaf) for leaf in self._leaves], population.time)  # type: ignore[arg-type]
-        values = np.broadcast_to(Evaluator.of(population.network, state).at_locations(expr), shape)
-        return np.where(np.isfinite(values), values, 0.0)
+        return np.broadcast_to(Evaluator.of(population.network, state).at_locations(expr), shape)
 
     def _leaf(self, leaf: Count | Param) -> np.ndarray:
         population = self._population

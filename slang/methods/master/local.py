@@ -50,6 +50,7 @@ class Field:
     is_joint: bool = False
     owner: int | None = None
     """The number of the exchange that it belongs to, if any."""
+    is_rate: bool = False
 
 
 @dataclass(frozen=True)
@@ -201,7 +202,7 @@ class LocalModel:
                 (near, far, Reach.OUT, rate),
                 (far, near, Reach.IN, self._swap(rate)),
             ):
-                field = self.field(Field(reach, probe, other.reactants, is_joint=True))
+                field = self.field(Field(reach, probe, other.reactants, is_joint=True, is_rate=True))
                 self.own_reactions.append(with_rate(end, field))
         else:
             for here, weight, there in terms:
