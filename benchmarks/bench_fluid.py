@@ -1,6 +1,6 @@
 """The fluid methods on large grids.
 
-py-pde runs explicit Euler at its largest stable step, which is its quickest solver on this model. Errors are
+py-pde runs explicit Euler at its largest stable step, which is quicker than its adaptive steps. Errors are
 the largest gap in any column, relative to that column's largest value, to a run at a tolerance of 1e-9.
 """
 

@@ -17,6 +17,7 @@ from slang.network.records import Network, Parameter, Scope
 
 _FINE_CELLS = 1_000_000
 _TRIAL_CELLS = 100_000
+_LONGEST_SIDE = 50_000
 
 
 class Field:
@@ -68,7 +69,7 @@ class Field:
 
     def _zoom(self, cells: int) -> float:
         sides = max(1, sum(side > 1 for side in self._cells))
-        return (cells / self._lattice.grid.size) ** (1 / sides)
+        return min((cells / self._lattice.grid.size) ** (1 / sides), _LONGEST_SIDE / max(self._cells))
 
     def _scaled(self, zoom: float) -> Shape:
         rows, cols = (max(1, round(side * zoom)) if side > 1 else 1 for side in self._cells)

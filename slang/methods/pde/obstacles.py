@@ -8,7 +8,7 @@ from slang.diagnostics import Diagnostic, Span
 from slang.methods.pde.lattice import Lattice, at_rest, net_changes, substituted
 from slang.methods.pde.probe import agree, is_twisted, ties
 from slang.network.expressions import COMPARISONS, ONE, ZERO, EdgeSum, Expr, apply, walk
-from slang.network.records import Network
+from slang.network.records import Network, When
 from slang.space import Grid
 
 
@@ -31,15 +31,24 @@ def _refusal(reason: str, span: Span | None, hint: str) -> Diagnostic:
 
 
 def _rough_rates(lattice: Lattice) -> Iterator[Diagnostic]:
-    species = lattice.network.species
-    for reaction in lattice.network.reactions:
-        rate, subject = reaction.fluid_rate, f"the rate of `{reaction.name}`"
+    network = lattice.network
+    for reaction in network.reactions:
         if reaction.per_edge:
-            is_move = all(species[term.species].is_counter for term in net_changes(reaction))
-            yield from _rough(lattice, rate, is_move, subject, reaction.span)
-        for node in walk(rate):
+            is_move = all(network.species[term.species].is_counter for term in net_changes(reaction))
+            yield from _rough(
+                lattice, reaction.fluid_rate, is_move, f"the rate of `{reaction.name}`", reaction.span
+            )
+    values = [(each.fluid_rate, each.span) for each in network.reactions]
+    values += [(lattice.stepped(each.value), each.span) for each in network.observables]
+    for event in network.events:
+        conditions = [event.trigger.condition] if isinstance(event.trigger, When) else []
+        values += [
+            (lattice.stepped(each), event.change.span) for each in (*conditions, *event.change.expressions)
+        ]
+    for value, span in values:
+        for node in walk(value):
             if isinstance(node, EdgeSum):
-                yield from _rough(lattice, node.body, False, f"a sum in {subject}", reaction.span)
+                yield from _rough(lattice, node.body, False, "a sum over neighbours", span)
 
 
 def _rough(lattice: Lattice, body: Expr, is_move: bool, subject: str, span: Span) -> Iterator[Diagnostic]:
