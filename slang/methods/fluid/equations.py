@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
-import numpy as np
 import sympy
 
 from slang.codegen.equations import Equations
@@ -41,7 +41,7 @@ from slang.network.expressions import (
 )
 from slang.network.records import Network, Parameter, Reaction, Scope
 from slang.space import Grid
-from slang.space.refinement import Bundles, Quotient
+from slang.space.refinement import each_apart
 
 Gate = Callable[[Count], Expr]
 
@@ -180,28 +180,11 @@ def _script(network: Network, written: Equations) -> str:
         raise MethodError("E0702", message, space.span, "in Python, `Model.compile` gives `rhs` and `y0`")
     counts = [sympy.Symbol(species.name) for species in network.species]
     start = Changer(network).start().counts
+    script = partial(ode_script, written.title, written.assumptions, equations)
     if not has_edges(network):
-        return ode_script(
-            written.title,
-            written.assumptions,
-            equations,
-            written.values,
-            dict(zip(counts, start[:, 0], strict=True)),
-        )
-    everyone, edges = np.arange(space.size), space.edges
-    numbers = np.arange(len(edges.targets))
-    graph = Quotient(
-        everyone, everyone, Bundles(edges.sources, edges.targets, np.ones_like(numbers), numbers)
-    )
+        return script(written.values, dict(zip(counts, start[:, 0], strict=True)))
     read = parameters_in(network, equations)
-    by_location = {
-        symbol for symbol, each in read.items() if each.scope == Scope.LOCATION and not each.is_even
-    }
-    places = graph_places(graph, [f"[{name}]" for name in space.ids], set(counts), by_location)
-    values = {
-        **written.values,
-        **{symbol: each.value for symbol, each in uneven_values(network, equations).items()},
-    }
-    return ode_script(
-        written.title, written.assumptions, equations, values, dict(zip(counts, start, strict=True)), places
-    )
+    arrays = {symbol for symbol, each in read.items() if each.scope == Scope.LOCATION and not each.is_even}
+    places = graph_places(each_apart(space), [f"[{name}]" for name in space.ids], set(counts), arrays)
+    listed = {symbol: each.value for symbol, each in uneven_values(network, equations).items()}
+    return script({**written.values, **listed}, dict(zip(counts, start, strict=True)), places)

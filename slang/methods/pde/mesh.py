@@ -53,10 +53,8 @@ class Limit:
         for key in self._assigned:
             if network.parameters[key].scope == Scope.LOCATION:
                 self._fields[key] = field_of(lattice, Param(key))
-        self._parameters |= {key: Parameter(key, Scope.EDGE, np.empty(0)) for key in EDGE_KEYS}
-        self._parameters[_CELLS_PER_MESH_CELL.key] = Parameter(
-            _CELLS_PER_MESH_CELL.key, Scope.GLOBAL, np.empty(0)
-        )
+        scopes = {**dict.fromkeys(EDGE_KEYS, Scope.EDGE), _CELLS_PER_MESH_CELL.key: Scope.GLOBAL}
+        self._parameters |= {key: Parameter(key, scope, np.empty(0)) for key, scope in scopes.items()}
         self._reactions = [new for each in network.reactions for new in self._on_mesh(each)]
         self.checked = [new for each in network.reactions for new in self._without_gradients(each)]
         """Reactions whose rates must not be negative. The scheme's own may be."""
@@ -71,14 +69,13 @@ class Limit:
         grid = self.lattice.grid
         neighbours = "von_neumann" if grid.neighbours == "moore" and not self._is_twisted else grid.neighbours
         mesh = replace(grid, rows=shape[0], cols=shape[1], neighbours=neighbours)
-        parameters = {key: each for key, each in self._parameters.items() if each.scope == Scope.GLOBAL}
-        for key, field in self._fields.items():
-            parameters[key] = replace(self._parameters[key], value=field.on(shape), definition=None)
-        parameters |= {
-            key: Parameter(key, Scope.EDGE, value) for key, value in edge_values(grid, mesh).items()
+        values = {key: field.on(shape) for key, field in self._fields.items()} | edge_values(grid, mesh)
+        values[_CELLS_PER_MESH_CELL.key] = np.array(grid.size / mesh.size)
+        parameters = {
+            key: replace(each, value=values.get(key, each.value), definition=None)
+            for key, each in self._parameters.items()
+            if key in values or each.scope == Scope.GLOBAL
         }
-        key = _CELLS_PER_MESH_CELL.key
-        parameters[key] = Parameter(key, Scope.GLOBAL, np.array(grid.size / mesh.size))
         network = replace(
             self.lattice.network,
             space=mesh,
@@ -87,9 +84,8 @@ class Limit:
             events=self._events,
             start=(),
         )
-        return network, State(
-            self._start.on(shape), assigned={key: parameters[key].value for key in self._assigned}
-        )
+        assigned = {key: parameters[key].value for key in self._assigned}
+        return network, State(self._start.on(shape), assigned=assigned)
 
     def _on_mesh(self, reaction: Reaction) -> Iterator[Reaction]:
         lattice, rate = self.lattice, self._with_fields(reaction.fluid_rate)

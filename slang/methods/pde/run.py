@@ -9,6 +9,7 @@ import numpy as np
 
 from slang.methods.base import Job, Monitor
 from slang.methods.fluid.forms import magnitude
+from slang.methods.fluid.jacobian import Jacobian
 from slang.methods.fluid.solve import drain_time, solve_sliding
 from slang.methods.fluid.system import System
 from slang.methods.integration import Integrator, Problem
@@ -31,6 +32,8 @@ class MeshRun:
     """For each quantity, how large it would be if nothing in it cancelled."""
     steepness: np.ndarray
     """[time, species]: the largest change across one of the model's cells, over the species' peak."""
+    is_blind: bool
+    """Whether a pattern could grow that the model's cells are fine enough to hold, and the mesh is not."""
     stats: dict[str, int]
 
 
@@ -44,26 +47,39 @@ def run_on(limit: Limit, shape: Shape, job: Job, monitor: Monitor) -> MeshRun:
 
 
 def _run(limit: Limit, shape: Shape, start: State, model: Network, job: Job, monitor: Monitor) -> MeshRun:
-    network, plan, grid = job.network, job.plan, limit.lattice.grid
-    cells = grid.rows, grid.cols
-    system = System(
-        network, drain_time(plan.times), replace(start, assigned=dict(start.assigned)), limit.checked
-    )
+    network, plan = job.network, job.plan
+    cells = limit.lattice.grid.rows, limit.lattice.grid.cols
+    start = replace(start, assigned=dict(start.assigned))
+    system = System(network, drain_time(plan.times), start, limit.checked)
     solver = Integrator(_problem(system), network, plan.times, job.options, monitor)
-    unsigned = replace(
-        limit.plan, quantities=tuple(replace(q, value=magnitude(q.value)) for q in limit.plan.quantities)
-    )
-    values, sizes = np.empty(plan.shape), np.zeros(plan.shape[-1])
+    values, sizes, is_blind = np.empty(plan.shape), np.zeros(plan.shape[-1]), False
     slopes, peaks = np.empty((2, len(plan.times), len(network.species)))
     for k, (time, y) in enumerate(zip(plan.times, solver, strict=True)):
         state = system.state(time, y)
         values[k] = limit.plan.measure(network, state)
         if plan.by_location:
             _measure_in_cells(plan, model, _in_cells(state, shape, cells), values[k])
-        if k in (0, len(plan.times) // 2, len(plan.times) - 1):
-            sizes = np.fmax(sizes, unsigned.measure(network, state)[0])
         slopes[k], peaks[k] = _slopes(state.counts, shape, cells), state.counts.max(axis=1, initial=0)
-    return MeshRun(shape, values, sizes, slopes / np.maximum(peaks.max(axis=0), 1e-300), solver.stats)
+        if k in (0, len(plan.times) // 2, len(plan.times) - 1):
+            sizes = np.fmax(sizes, _sizes(limit.plan, network, state))
+            is_blind = is_blind or _grows_within_cells(network, state)
+    steepness = slopes / np.maximum(peaks.max(axis=0), 1e-300)
+    is_blind = is_blind and max(shape) < max(cells) and bool(steepness.any())
+    return MeshRun(shape, values, sizes, steepness, is_blind, solver.stats)
+
+
+def _sizes(plan: Plan, network: Network, state: State) -> np.ndarray:
+    unsigned = tuple(replace(quantity, value=magnitude(quantity.value)) for quantity in plan.quantities)
+    return replace(plan, quantities=unsigned).measure(network, state)[0]
+
+
+def _grows_within_cells(network: Network, state: State) -> bool:
+    """Whether something that moves multiplies faster than it leaves a mesh cell."""
+    jacobian = Jacobian(network)
+    moving = jacobian.blocks(state, (reaction for reaction in network.reactions if reaction.per_edge))
+    local = jacobian.blocks(state, (reaction for reaction in network.reactions if not reaction.per_edge))
+    diagonal = [(changed, read) for changed, read in moving.keys() & local.keys() if changed == read]
+    return any(np.max(local[entry]) > -np.min(moving[entry]) > 0 for entry in diagonal)
 
 
 def _problem(system: System) -> Problem:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -73,14 +74,19 @@ def _refine(limit: Limit, job: Job, monitor: Monitor) -> tuple[MeshRun, float]:
         # The gap falls fourfold where the solution is smooth, and twofold at a jump or a steep front.
         gain = float(np.clip(before / max(gap, 1e-300), 2, 4))
         error = gap / (gain - 1)
-        size = run.shape[0] * run.shape[1] * len(job.network.species)
-        growth = run.shape[0] * run.shape[1] / (coarse.shape[0] * coarse.shape[1])
-        if error <= _TARGET or growth * size * max(run.stats["evaluations"], 200) > _MOST_WORK:
+        is_settled = error <= _TARGET and not run.is_blind
+        if is_settled or _next_work(coarse, run) > _MOST_WORK:
             break
-    if error > 2 * _TARGET:
-        message = f"on a mesh of {run.shape[0]} x {run.shape[1]}, the error may still be {error:.2%}"
+    if error > 2 * _TARGET or run.is_blind:
+        doubt = f"the error may still be {error:.2%}" if error > 2 * _TARGET else "a pattern may be missed"
+        message = f"on a mesh of {run.shape[0]} x {run.shape[1]}, {doubt}"
         monitor.note(Diagnostic("W0702", message, hint="give a finer --mesh, or use `ode`"))
     return run, error
+
+
+def _next_work(coarse: MeshRun, fine: MeshRun) -> float:
+    cells = math.prod(fine.shape) ** 2 / math.prod(coarse.shape)
+    return cells * fine.steepness.shape[1] * max(fine.stats["evaluations"], 200)
 
 
 def _part_of(monitor: Monitor, level: int) -> Monitor:

@@ -175,3 +175,19 @@ def test_a_negative_rate_is_an_error():
     with pytest.raises(slang.SlangError) as caught:
         run("space line(10)\nagent X = (move, 1 - t).X@nb\ninit X[1]", until=2)
     assert caught.value.code == "E0501"
+
+
+def test_a_pattern_too_fine_for_the_first_meshes_is_not_missed():
+    text = """
+    space line(1000)
+    agent U, V
+    rule a: nil -> U       rate 0.1
+    rule b: nil -> V       rate 0.9
+    rule c: U -> nil       rate U
+    rule d: 2 U + V -> 3 U rate U^2 * V
+    rule u: U -> U@nb      rate 5e-6 / dx^2 * U
+    rule v: V -> V@nb      rate 1e-4 / dx^2 * V
+    init U[1 + 1e-4 * cos(80 * pi * x)] || V[0.9]
+    """
+    lattice, limit = (run(text, method, until=40)["V"][-1] for method in ("ode", "pde"))
+    assert lattice < 0.85 and limit == pytest.approx(lattice, abs=2e-3)
