@@ -12,6 +12,7 @@ from slang.methods.fluid.forms import add, coefficients, vanishes_with
 from slang.network.analysis import is_static, scope_of
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import (
+    ONE,
     ZERO,
     Apply,
     Count,
@@ -26,6 +27,8 @@ from slang.network.expressions import (
     walk,
 )
 from slang.network.records import Network, Reaction, Scope
+
+_MAY_NOT_BE_FINITE = ("%", "^", "exp", "log", "log10", "sqrt", "asin", "acos")
 
 
 @dataclass(frozen=True)
@@ -140,6 +143,17 @@ class _Judge:
         values = self._evaluator.on_edges(constant) if on_edges else self._evaluator.at_locations(constant)
         return bool(((values >= 0) & (values < np.inf)).all())
 
+    def _is_finite(self, coefficient: Expr) -> bool:
+        """Whether it stays finite whatever the time and the events, so that its product with 0 is 0."""
+        if is_static(coefficient, self._network.parameters):
+            return self._is_sound(apply("abs", coefficient))
+        match coefficient:
+            case Apply("/", (top, bottom)):
+                return self._is_finite(top) and self._is_sound(apply("abs", apply("/", ONE, bottom)))
+            case Apply(operator) if operator in _MAY_NOT_BE_FINITE:
+                return False
+        return all(map(self._is_finite, coefficient.children))
+
     def _clip(self, expr: Expr) -> Expr:
         """Rates over a set share their large parts, so those are rewritten once for all."""
         if not expr.children:
@@ -151,9 +165,10 @@ class _Judge:
     def guarded(self, reaction: Reaction, drained: dict[Count, int]) -> Reaction:
         """A polynomial stays smooth through an undershoot. Any other rate reads one as 0."""
         rate = reaction.fluid_rate
-        is_polynomial = coefficients(rate) is not None
+        parts = coefficients(rate)
+        is_polynomial = parts is not None
         counts = [Count(term.species, term.far) for term in reaction.reactants]
-        if self.is_safe(rate):
+        if parts is not None and all(map(self._is_finite, parts)):
             counts = [count for count in _unfelt(reaction) if count not in drained]
         elif not is_polynomial:
             rate = self._clip(rate)

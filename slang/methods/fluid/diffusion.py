@@ -50,23 +50,29 @@ class Diffusion:
         Single precision is twice as quick, and is enough to correct a field that `is_level`: nowhere far
         below its peak.
         """
-        shape, precision = (self.grid.rows, self.grid.cols), np.float32 if is_level else np.float64
-        forward, back = self._transforms
-        damping = (1 / (1 + gamma * self._decay)).astype(precision)
+        precision = np.float32 if is_level else np.float64
+        damping = (1 / (1 + gamma * self.decay)).astype(precision)
 
         def solve(values: np.ndarray) -> np.ndarray:
-            modes = forward(values.reshape(shape).astype(precision), overwrite_x=True)
+            modes = self.to_modes(values.astype(precision))
             modes *= damping
-            result = back(modes, overwrite_x=True).ravel()
-            if not is_level:
-                # Rounding spreads over the whole grid, where it would seed an outbreak ahead of its front.
-                sizes = np.abs(result)
-                result[sizes < _NOISE * sizes.max()] = 0
-            return result
+            return self.from_modes(modes, is_level)
 
         return solve
 
-    @property
+    def to_modes(self, values: np.ndarray) -> np.ndarray:
+        """It overwrites the values."""
+        return self._transforms[0](values.reshape(self.grid.rows, self.grid.cols), overwrite_x=True)
+
+    def from_modes(self, modes: np.ndarray, is_level: bool = False) -> np.ndarray:
+        values = self._transforms[1](modes, overwrite_x=True).ravel()
+        if not is_level:
+            # Rounding spreads over the whole grid, where it would seed an outbreak ahead of its front.
+            sizes = np.abs(values)
+            values[sizes < _NOISE * sizes.max()] = 0
+        return values
+
+    @cached_property
     def _transforms(self) -> tuple[Callable[..., np.ndarray], Callable[..., np.ndarray]]:
         if self.grid.border == "periodic":
             return fft.rfftn, partial(fft.irfftn, s=(self.grid.rows, self.grid.cols))
@@ -76,7 +82,7 @@ class Diffusion:
         return partial(fft.dstn, type=kind), partial(fft.idstn, type=kind)
 
     @cached_property
-    def _decay(self) -> np.ndarray:
+    def decay(self) -> np.ndarray:
         """The rate at which each mode fades."""
         down, across = self._angles(self.grid.rows)[:, None], self._angles(self.grid.cols)
         if self.grid.border == "periodic":

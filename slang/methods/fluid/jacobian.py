@@ -10,15 +10,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
+from slang.methods.fluid.blocks import Blocks
 from slang.methods.fluid.forms import add, mirrored
 from slang.methods.fluid.partials import Partials, partials
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import Count, EdgeSum, Expr, Total, contains, product
 from slang.network.records import Network, Reaction
 from slang.space import OUTSIDE
-
-Blocks = dict[tuple[int, int], np.ndarray]
-"""For a species that changes and one that is read: the derivative in each location, or one for all."""
 
 _Entries = tuple[np.ndarray, np.ndarray, np.ndarray]
 _NO_ENTRIES = np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64), np.empty(0)

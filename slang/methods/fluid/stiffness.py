@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from slang.methods.fluid.blocks import Blocks, eliminate, norm
 from slang.methods.fluid.diffusion import Diffusion
-from slang.methods.fluid.jacobian import Blocks, Jacobian, finite
+from slang.methods.fluid.flows import is_fixed
+from slang.methods.fluid.jacobian import Jacobian, finite
 from slang.methods.fluid.links import LinearMap
 from slang.methods.integration import Inverse, Inverter
 from slang.methods.integration.inverses import is_quick_to_factorise, sparse_inverter
 from slang.network.analysis import scope_of
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import Count, EdgeSum, Expr, Number, Total, contains, product
-from slang.network.records import Network, Reaction, Scope
+from slang.network.records import Network, Reaction, Scope, Term
 from slang.space import Grid
 
 _MILD = 0.2
@@ -31,19 +33,20 @@ class Stiffness:
         self._shape = len(network.species), network.space.size
         space = network.space
         self._grid = space if isinstance(space, Grid) and space.steps else None
-        self._moves = [
-            reaction for reaction in network.reactions if self._grid and _mover(reaction) is not None
-        ]
-        self._others = [
-            reaction for reaction in network.reactions if not self._grid or _mover(reaction) is None
-        ]
+        self._moves: list[tuple[Reaction, Term]] = []
+        self._others: list[Reaction] = []
+        for reaction in network.reactions:
+            if self._grid and (arrival := _arrival(reaction)):
+                self._moves.append((reaction, arrival))
+            else:
+                self._others.append(reaction)
         self._is_reaction_diffusion = self._grid is not None and all(map(self._is_simple, network.reactions))
 
     def inverter(self, state: State) -> Inverter:
         diffusions = self._diffusions(state)
         is_exact = self._is_reaction_diffusion and all(each.is_exact for each in diffusions.values())
         blocks = self._jacobian.blocks(state, self._others)
-        speed = _norm(blocks)
+        speed = norm(blocks)
         lowest, highest = state.counts.min(axis=1), state.counts.max(axis=1)
         is_level = (lowest > np.maximum(1e-2 * highest, 1e-20)) & (highest < 1e20)
 
@@ -56,25 +59,21 @@ class Stiffness:
             is_direct = is_exact and is_mild
             if not is_direct and self._can_factorise:
                 return factorised()(gamma)
-            spreads = {
-                species: diffusion.inverse(gamma, is_level[species])
-                for species, diffusion in diffusions.items()
-                if is_direct or gamma * sum(diffusion.rates) > _MILD
-            }
-            react = None if is_mild else _eliminate(blocks, gamma, self._shape[0])
-            return Inverse(
-                partial(self._solve, react, spreads), max(gamma * speed, 1e-3) if is_direct else np.inf
-            )
+            fast = {k: each for k, each in diffusions.items() if is_direct or gamma * sum(each.rates) > _MILD}
+            if fast and not is_mild and _is_even(blocks, gamma):
+                spread = _spread_together(fast, blocks, gamma, self._shape[0])
+            else:
+                spread = _spread_apart({k: each.inverse(gamma, is_level[k]) for k, each in fast.items()})
+            react = None if is_mild else eliminate(blocks, gamma, self._shape[0])
+
+            def solve(vector: np.ndarray) -> np.ndarray:
+                # Reactions come last. Movement after them would upset their fast equilibria.
+                values = spread(vector.reshape(self._shape))
+                return (values if react is None else react(values)).ravel()
+
+            return Inverse(solve, max(gamma * speed, 1e-3) if is_direct else np.inf)
 
         return invert
-
-    def _solve(
-        self, react: LinearMap | None, spreads: dict[int, LinearMap], vector: np.ndarray
-    ) -> np.ndarray:
-        """Reactions come last. Movement after them would upset their fast equilibria."""
-        rows = enumerate(vector.reshape(self._shape))
-        values = np.array([spreads[k](row) if k in spreads else row for k, row in rows], dtype=float)
-        return (values if react is None else react(values)).ravel()
 
     @cached_property
     def _can_factorise(self) -> bool:
@@ -95,15 +94,14 @@ class Stiffness:
             return False
         if not reaction.per_edge:
             return True
-        mover, slopes = _mover(reaction), self._jacobian.partials(rate)
-        return (
-            mover is not None and list(slopes) == [Count(mover)] and not contains(slopes[Count(mover)], Count)
-        )
+        arrival, slopes = _arrival(reaction), self._jacobian.partials(rate)
+        if arrival is None or len(reaction.changes) > 2:
+            return False
+        return list(slopes) == [Count(arrival.species)] and all(map(is_fixed, slopes.values()))
 
     def _diffusions(self, state: State) -> dict[int, Diffusion]:
         rates: dict[int, list[np.ndarray]] = defaultdict(list)
-        for move in self._moves:
-            arrival = next(term for term in move.changes if term.far)
+        for move, arrival in self._moves:
             slope = self._jacobian.partials(move.fluid_rate).get(Count(arrival.species))
             if slope is not None:
                 rates[arrival.species].append(self._on_edges(product(Number(arrival.amount), slope), state))
@@ -119,47 +117,38 @@ class Stiffness:
         return finite(evaluator.at_locations(expr) if is_global else evaluator.on_edges(expr))
 
 
-def _mover(reaction: Reaction) -> int | None:
-    """The species, if the reaction takes it along an edge."""
-    match reaction.changes:
-        case left, came if left.species == came.species and came.far and came.amount == -left.amount > 0:
-            return came.species
-    return None
+def _arrival(reaction: Reaction) -> Term | None:
+    """What the reaction takes along an edge, if anything."""
+    arrivals = (term for term in reaction.changes if term.far and term.amount > 0)
+    return next((term for term in arrivals if Term(term.species, -term.amount) in reaction.changes), None)
 
 
-def _norm(blocks: Blocks) -> float:
-    sums: dict[int, np.ndarray | float] = defaultdict(float)
-    for (changed, _), value in blocks.items():
-        sums[changed] = sums[changed] + np.abs(value)
-    return max((float(np.max(row)) for row in sums.values()), default=0.0)
+def _is_even(blocks: Blocks, gamma: float) -> bool:
+    """Whether the fast reactions are about as fast in every location."""
+    return all(gamma * np.ptp(value) <= max(1, gamma * abs(value.mean())) for value in blocks.values())
 
 
-def _eliminate(blocks: Blocks, gamma: float, species: int) -> LinearMap:
-    """Gaussian elimination of `1 - gamma * block` in all locations at once, skipping what is 0 in all.
+def _spread_apart(inverses: dict[int, LinearMap]) -> LinearMap:
+    def spread(values: np.ndarray) -> np.ndarray:
+        return np.array([inverses[k](row) if k in inverses else row for k, row in enumerate(values)], float)
 
-    The map overwrites its argument.
-    """
-    rows: list[dict[int, np.ndarray]] = [{k: np.array(1.0)} for k in range(species)]
-    for (changed, read), value in blocks.items():
-        rows[changed][read] = rows[changed].get(read, 0.0) - gamma * value
-    forward = []
-    for k, pivot_row in enumerate(rows):
-        # There is no pivoting. Growth that outruns the step is left to the Krylov iteration.
-        pivot_row[k] = np.maximum(pivot_row[k], _MILD)
-        for i in range(k + 1, species):
-            if k in rows[i]:
-                multiplier = rows[i].pop(k) / pivot_row[k]
-                forward.append((i, k, multiplier))
-                for j in pivot_row.keys() - {k}:
-                    rows[i][j] = rows[i].get(j, 0.0) - multiplier * pivot_row[j]
+    return spread
 
-    def solve(values: np.ndarray) -> np.ndarray:
-        for i, k, multiplier in forward:
-            values[i] -= multiplier * values[k]
-        for k in reversed(range(species)):
-            for j in rows[k].keys() - {k}:
-                values[k] -= rows[k][j] * values[j]
-            values[k] /= rows[k][k]
+
+def _spread_together(
+    diffusions: dict[int, Diffusion], blocks: Blocks, gamma: float, species: int
+) -> LinearMap:
+    """Adds what diffusion does in a step while the mean reactions act, which is exact mode by mode."""
+    mean = {entry: np.asarray(value.mean()) for entry, value in blocks.items()}
+    mean |= {(k, k): mean.get((k, k), 0.0) - each.decay for k, each in diffusions.items()}
+    settle = eliminate(mean, gamma, species)
+    to_modes = next(iter(diffusions.values())).to_modes
+
+    def spread(values: np.ndarray) -> np.ndarray:
+        modes = settle(np.array([to_modes(row.copy()) for row in values]))
+        values = values.copy()
+        for k, diffusion in diffusions.items():
+            values[k] -= diffusion.from_modes(gamma * diffusion.decay * modes[k])
         return values
 
-    return solve
+    return spread
