@@ -14,7 +14,6 @@ import numpy as np
 
 from slang.network.analysis import Parameters
 from slang.network.expressions import Apply, Expr, Param, SetSum
-from slang.network.records import Reaction, Term
 
 T = TypeVar("T", covariant=True)
 U = TypeVar("U")
@@ -92,15 +91,6 @@ class Shapes:
             self._known[expr] = self._numbers.setdefault(shape, len(self._numbers))
         return self._known[expr]
 
-    def of_reaction(self, reaction: Reaction, fluid: bool = False) -> Hashable:
-        """Alike reactions have as many reactants and changes, with the same ones far."""
-        return (
-            self.of(reaction.fluid_rate if fluid else reaction.rate),
-            reaction.per_edge,
-            tuple(term.far for term in reaction.reactants),
-            tuple(term.far for term in reaction.changes),
-        )
-
     def _kind(self, expr: Expr) -> Hashable:
         if isinstance(expr, Param):
             parameter = self._parameters[expr.key]
@@ -120,14 +110,6 @@ def _column(family: Family[Sequence[U]], position: int) -> Family[U]:
 def children(family: Family[Expr]) -> list[Family[Expr]]:
     """The operands of expressions of one shape, or the one body of sums over edges or locations."""
     return transpose(family.map(lambda expr: expr.children))
-
-
-def reactants(family: Family[Reaction]) -> list[Family[Term]]:
-    return transpose(family.map(lambda reaction: reaction.reactants))
-
-
-def changes(family: Family[Reaction]) -> list[Family[Term]]:
-    return transpose(family.map(lambda reaction: reaction.changes))
 
 
 def terms(family: Family[Expr], positions: Family[int]) -> Family[Expr]:

@@ -78,12 +78,8 @@ class Printer:
         self._named: dict[Family[Expr], tuple[str, Block]] = {}
 
     def value(self, expr: Expr | Family[Expr]) -> str:
-        """Source for a float. Use `factor` to put it inside a larger expression."""
+        """Source for a float, without brackets around it."""
         return self._start(expr).as_float()
-
-    def factor(self, expr: Expr | Family[Expr]) -> str:
-        """As `value`, but bracketed where a product would need it."""
-        return self._start(expr).as_float(_Level.SIGN)
 
     def condition(self, expr: Expr | Family[Expr]) -> str:
         """Source for a bool."""

@@ -15,7 +15,7 @@ from slang.methods.tau.clock import Clocks
 from slang.methods.tau.formulas import READ_AFAR, WATCHED, Formulas, has_pairs
 from slang.methods.tau.sheet import Sheets
 from slang.methods.tau.source import Source
-from slang.methods.tau.state import Jumps, Leaps, Run, Step
+from slang.methods.tau.state import Before, Jumps, Leaps, Run, Step
 from slang.methods.tau.thresholds import ThresholdFinder
 from slang.network.expressions import Apply, EdgeSum, Expr, Number, Total, apply, contains, species_read, walk
 from slang.network.hoist import hoist_constants
@@ -74,6 +74,9 @@ class Builder:
             step=self._new_step(cells, clock.readings),
             jumps=self._new_jumps(),
             leaps=self._new_leaps(cells),
+            before=Before(
+                fields=np.zeros((cells[0], len(self._tolerances))), **_zeros(cells, "counts", "seen")
+            ),
             counts=np.zeros(cells),
             stream=np.zeros(4, dtype=np.uint64),
             marks=np.zeros((len(self.whens), self._network.space.size)),
@@ -124,10 +127,9 @@ class Builder:
 
     def _new_leaps(self, cells: tuple[int, int]) -> Leaps:
         return Leaps(
-            weights=np.zeros((cells[0], len(self._tolerances))),
+            counts_after=np.zeros(cells),
             **_zeros(len(self.channels.reaction), "hazards", "whole_hazards", "fired", "fired_so_far"),
             **_zeros(cells[0], "settled", "above", "below", "downward"),
-            **_zeros(cells, "counts_before", "seen_before", "counts_after"),
         )
 
 

@@ -81,8 +81,10 @@ class Clocks:
 
 
 class _Parts:
-    """Finds the largest parts that read the time and no count. One is sharp if it is compared with a count,
-    or in any other way more than scaled by one or added to one."""
+    """Finds the largest parts that read the time and no count.
+
+    A part is sharp if it meets a count in anything but a sum, a product or a quotient.
+    """
 
     def __init__(self, network: Network) -> None:
         self._network = network

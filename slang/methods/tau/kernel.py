@@ -26,10 +26,12 @@ from slang.network.effects import LARGEST_COUNT
 
 PAUSED, FINISHED, EVENT_DUE, FAULTY, EXPLODED = range(5)
 
-_WORK_IN_A_CALL = 10_000_000
+_WORK_IN_A_CALL = 3_000_000
+_UPDATES_IN_A_STEP = 8
 _PATIENCE = 32
 """Exact jumps may cost this many full updates before a new plan is made, since counts may have grown."""
 _LEAST_PATIENCE = 2_000
+_MOST_PATIENCE = 10_000_000
 
 
 @jit
@@ -64,58 +66,76 @@ def advance(run: Run, alarm: float) -> int:
 @subroutine
 def _step(run: Run, stop: float) -> int:
     """Returns a verdict on the real state after it, at which the rates have been worked out."""
-    begin = run.time
-    length = plan(run, min(stop - begin, run.step.longest))
-    end = stop if length == stop - begin else min(begin + length, stop)
-    patience = min(_LEAST_PATIENCE + _PATIENCE * run.jumps.full_effort, _WORK_IN_A_CALL)
+    length = plan(run, min(stop - run.time, run.step.longest))
+    end = stop if length == stop - run.time else min(run.time + length, stop)
+    patience = min(_LEAST_PATIENCE + _PATIENCE * run.jumps.full_effort, _MOST_PATIENCE)
     run.steps += 1
-    run.work += 8 * run.jumps.full_effort
+    run.work += _UPDATES_IN_A_STEP * run.jumps.full_effort
     run.step.longest *= 2.0
-    stages = 2 if run.step.is_leaping or len(run.clock.peaks) else 1
-    span, until = length / stages, min(begin + length / 2.0, end) if stages == 2 else end
-    for stage in range(stages):
-        before = run.time, run.output, run.events
-        elapsed, verdict, firings = _stage(run, span, until, patience * (1 + 3 * stage))
-        span, until = elapsed, min(run.time + elapsed, end) if elapsed < span else end
-        is_last = stage == stages - 1 or verdict != FINE or run.output == len(run.values)
-        if is_last or _see_ahead(run, until) != FINE:
-            break
-    # A bad rate is the model's fault if a jump led to it. If a leap did, it may have gone too far.
-    found = verdict if verdict == OVERDRAWN else _see_real_state(run)
-    if found == OVERDRAWN or (found == BAD_RATE and verdict != BAD_RATE and firings > 1.0):
-        run.time, run.output, run.events = before
-        run.step.longest = elapsed / 2.0
-        copy(run.leaps.counts_before, run.counts)
-        return _see_real_state(run)
-    return found
+    if not run.step.is_leaping and not len(run.clock.peaks):
+        return _judge(run, *_stage(run, length, end, patience))
+    half = length / 2.0
+    elapsed, verdict = _stage(run, half, min(run.time + half, end), patience)
+    if elapsed < half:
+        end = min(run.time + elapsed, end)
+    # A rate may jump at the very end of a step, so the second stage looks from just before it.
+    if verdict == FINE and run.output < len(run.values) and _see(run, np.nextafter(end, 0.0)) == FINE:
+        elapsed, verdict = _stage(run, elapsed, end, 4 * patience)
+    return _judge(run, elapsed, verdict)
 
 
 @subroutine
-def _stage(run: Run, length: float, end: float, patience: int) -> tuple[float, int, float]:
-    """Returns how long it lasted, why it ended, and how many firings were leaped."""
-    leaps, begin, events, firings = run.leaps, run.time, run.events, 0.0
+def _judge(run: Run, elapsed: float, verdict: int) -> int:
+    """Keep the last stage, or take it back. A bad rate is the model's fault if a single firing led to it."""
+    if verdict != OVERDRAWN:
+        found = _see_real_state(run)
+        if found != BAD_RATE or verdict == BAD_RATE or run.leaps.firings <= 1.0:
+            return found
+    _rewind(run)
+    run.step.longest = elapsed / 2.0
+    return _see_real_state(run)
+
+
+@subroutine
+def _stage(run: Run, length: float, end: float, patience: int) -> tuple[float, int]:
+    """Returns how long it lasted, and why it ended. It leaves the rates' counts ahead of the real ones."""
+    leaps = run.leaps
     first_stream = run.stream[0], run.stream[1], run.stream[2], run.stream[3]
-    copy(run.counts, leaps.counts_before)
-    copy(run.rates.counts, leaps.seen_before)
-    copy(run.rates.fields, leaps.weights)
+    _mark_start(run)
     elapsed, verdict, stream = _play(run, length, end, patience, not run.step.is_leaping, first_stream)
     if run.step.is_leaping:
-        firings, stream = draw_leaps(run, elapsed, stream)
+        stream = draw_leaps(run, elapsed, stream)
         if not apply_leaps(run, leaps.fired, leaps.counts_after):
             verdict = OVERDRAWN
         if run.times[run.output] < run.time and verdict != OVERDRAWN:
-            run.time, run.events = begin, events
-            copy(leaps.counts_before, run.counts)
-            copy(leaps.seen_before, run.rates.counts)
+            _rewind(run)
             evaluate(run.rates)
             verdict = _play(run, length, end, patience, True, first_stream)[1]
         for cell in range(run.counts.size):
             after = leaps.counts_after.flat[cell]
             run.rates.counts.flat[cell] = 2.0 * after - run.counts.flat[cell]
             run.counts.flat[cell] = after
-        run.events += firings
+        run.events += leaps.firings
     _keep(run, stream)
-    return elapsed, verdict, firings
+    return elapsed, verdict
+
+
+@inline
+def _mark_start(run: Run) -> None:
+    before = run.before
+    before.time, before.output, before.events = run.time, run.output, run.events
+    copy(run.counts, before.counts)
+    copy(run.rates.counts, before.seen)
+    copy(run.rates.fields, before.fields)
+    run.leaps.firings = 0.0
+
+
+@inline
+def _rewind(run: Run) -> None:
+    before = run.before
+    run.time, run.output, run.events = before.time, before.output, before.events
+    copy(before.counts, run.counts)
+    copy(before.seen, run.rates.counts)
 
 
 @subroutine
@@ -127,18 +147,17 @@ def _play(
     clear(run.leaps.hazards)
     clear(run.leaps.settled)
     begin_jumps(run)
-    while verdict == FINE and run.work < limit and elapsed < length:
+    while verdict == FINE and run.work < limit:
         wait, stream = exponential(stream)
         elapsed = min(elapsed + wait / run.jumps.tree[1], length) if run.jumps.tree[1] > 0.0 else length
         run.time = min(begin + elapsed, end) if elapsed < length else end
         while records and run.times[run.output] < run.time:
             if not _record(run, run.times[run.output] - begin):
                 return elapsed, OVERDRAWN, stream
-        if run.output == len(run.values) and not run.step.is_leaping:
+        if elapsed == length or (run.output == len(run.values) and not run.step.is_leaping):
             break
-        if elapsed < length:
-            verdict, stream = jump(run, elapsed, stream)
-            run.events += 1.0
+        verdict, stream = jump(run, elapsed, stream)
+        run.events += 1.0
     return elapsed, verdict, stream
 
 
@@ -172,12 +191,6 @@ def _record(run: Run, elapsed: float) -> bool:
 def _see_real_state(run: Run) -> int:
     copy(run.counts, run.rates.counts)
     return _see(run, run.time)
-
-
-@inline
-def _see_ahead(run: Run, end: float) -> int:
-    """A rate may jump at the very end of a step, so look from just before it."""
-    return _see(run, np.nextafter(end, 0.0))
 
 
 @subroutine

@@ -13,20 +13,20 @@ from slang.methods.tau.state import EXACT, Run
 
 
 @subroutine
-def draw_leaps(run: Run, elapsed: float, stream: Stream) -> tuple[float, Stream]:
-    """Draw how often each leaped channel has fired in the stage, and return the sum."""
-    leaps, firings = run.leaps, 0.0
+def draw_leaps(run: Run, elapsed: float, stream: Stream) -> Stream:
+    """Draw how often each leaped channel has fired in the stage."""
+    leaps = run.leaps
     for here in range(len(run.counts)):
         settle(run, here, elapsed)
     for channel in range(len(leaps.fired)):
         leaps.fired[channel] = 0.0
         if leaps.hazards[channel] > 0.0:
             leaps.fired[channel], stream = poisson(leaps.hazards[channel], stream)
-            firings += leaps.fired[channel]
+            leaps.firings += leaps.fired[channel]
     copy(leaps.hazards, leaps.whole_hazards)
     bits, stream = next_bits(stream)
     leaps.key = int(bits)
-    return firings, stream
+    return stream
 
 
 @subroutine
@@ -86,10 +86,10 @@ def _apply_pool(run: Run, reaction: int, fired: np.ndarray, counts: np.ndarray) 
     above = 0.0
     for here in range(size - 1, -1, -1):
         leaps.above[here] = above
-        above += leaps.weights[here, field]
+        above += run.before.fields[here, field]
     carried = below = 0.0
     for here in range(size):
-        weight, above = leaps.weights[here, field], leaps.above[here]
+        weight, above = run.before.fields[here, field], leaps.above[here]
         landing, stream = binomial(carried, _share(weight, above), stream)
         leaving = fired[run.channels.first[here] + reaction] if above + below > 0.0 else 0.0
         upward, stream = binomial(leaving, _share(above, below), stream)
@@ -99,7 +99,7 @@ def _apply_pool(run: Run, reaction: int, fired: np.ndarray, counts: np.ndarray) 
         leaps.downward[here], leaps.below[here] = leaving - upward, below
         below += weight
     for here in range(size - 1, -1, -1):
-        landing, stream = binomial(carried, _share(leaps.weights[here, field], leaps.below[here]), stream)
+        landing, stream = binomial(carried, _share(run.before.fields[here, field], leaps.below[here]), stream)
         _apply_end(run, reaction, True, landing, counts, here)
         carried += leaps.downward[here] - landing
 

@@ -29,11 +29,14 @@ class Step(Frame):
     losses: np.ndarray
     leaped_flow: np.ndarray
     response: np.ndarray
+    """How much the flows change when the counts move by their room."""
     flow_by_species: np.ndarray
     ceilings: np.ndarray
     """The highest rate that each leaped channel's step is good for, or `EXACT`."""
     spare: np.ndarray
+    """The leaped rates, and later the changes in all rates."""
     pool_room: np.ndarray
+    """For each pooled reaction, how often it may hit any one location."""
     is_leaping: int = 0
     longest: float = 0.0
     """A limit that follows from a step that failed."""
@@ -56,6 +59,7 @@ class Jumps(Frame):
     tree: np.ndarray
     """The locations' total exact rates are the leaves of this heap, and each other node sums its two."""
     stale: np.ndarray
+    """The locations that the current jump affects."""
     is_stale: np.ndarray
     effort: np.ndarray
     """What it costs to update each location."""
@@ -71,15 +75,25 @@ class Leaps(Frame):
     whole_hazards: np.ndarray
     fired: np.ndarray
     fired_so_far: np.ndarray
-    weights: np.ndarray
-    """The fields as the stage began."""
     above: np.ndarray
+    """The weight in a pool of the locations numbered higher. `below` is that of those numbered lower."""
     below: np.ndarray
     downward: np.ndarray
-    counts_before: np.ndarray
-    seen_before: np.ndarray
     counts_after: np.ndarray
+    firings: float = 0.0
     key: int = 0
+    """Of the streams that share the firings out."""
+
+
+class Before(Frame):
+    """The run as the stage began."""
+
+    counts: np.ndarray
+    seen: np.ndarray
+    fields: np.ndarray
+    time: float = 0.0
+    output: int = 0
+    events: float = 0.0
 
 
 class Run(Frame):
@@ -92,6 +106,7 @@ class Run(Frame):
     step: Step
     jumps: Jumps
     leaps: Leaps
+    before: Before
     counts: np.ndarray
     stream: np.ndarray
     marks: np.ndarray

@@ -15,16 +15,15 @@ agent X = (split, birth).(X || X) + (die, death).nil
 init X[first]
 """)
 
-EPIDEMIC = slang.parse("""
-param size = 5000, first = 2, beta = 0.6, alarm = 1e18
+EPIDEMIC = """
+param size = 2000, first = 10, beta = 0.6
 let N = S + E + I + R
 agent S = (infect, beta * I / N).E
 agent E = (onset, 0.5).I
 agent I = (recover, 0.25).R
 agent R
 init S[size] || I[first]
-when I > alarm once: beta = beta / 3
-""")
+"""
 
 
 def assert_close(result, name, mean, sd=None):
@@ -35,8 +34,9 @@ def assert_close(result, name, mean, sd=None):
         np.testing.assert_allclose(result.sd(name)[matters], sd[matters], rtol=0.05)
 
 
-def assert_as_ssa(model, names, **options):
-    leaped, exact = (model.run(method, seed=1, **options) for method in ("tau", "ssa"))
+def assert_as_ssa(model, names, runs, **options):
+    leaped = model.run("tau", runs=runs, seed=1, **options)
+    exact = model.run("ssa", runs=10 * runs, seed=1, **options)
     for name in names:
         assert_close(leaped, name, exact[name], exact.sd(name))
 
@@ -67,13 +67,14 @@ def test_the_chance_of_extinction(first, birth, death):
 
 
 def test_an_epidemic_from_ten_cases():
-    params = {"size": 2000, "first": 10}
-    assert_as_ssa(EPIDEMIC, "SEIR", until=40, every=10, runs=8000, params=params)
+    # Later on, a few stragglers make most of the spread, and it would take far more runs to measure.
+    assert_as_ssa(slang.parse(EPIDEMIC), "SEIR", until=30, every=10, runs=12_000)
 
 
 def test_a_leap_does_not_overshoot_a_when():
-    options = {"until": 80, "every": 4, "params": {"size": 1e9, "first": 1e5, "alarm": 1e7}}
-    leaped, fluid = EPIDEMIC.run("tau", runs=20, seed=1, **options), EPIDEMIC.run("ode", **options)
+    model = slang.parse(EPIDEMIC + "when I > 1e7 once: beta = beta / 3")
+    options = {"until": 80, "every": 4, "params": {"size": 1e9, "first": 1e5}}
+    leaped, fluid = model.run("tau", runs=20, seed=1, **options), model.run("ode", **options)
     np.testing.assert_allclose(leaped["I"], fluid["I"], rtol=0.005)
 
 

@@ -34,6 +34,11 @@ def test_no_pulse_is_stepped_over(tmp_path):
     np.testing.assert_allclose(found, [1e6 * np.pi**0.5, 1e6, 2e6, 3e7, 1e6], rtol=0.005)
 
 
+def test_a_rate_that_holds_for_an_instant_only():
+    model = slang.parse("agent X = (die, if t > 0 and t != 1 then 1 else 1e6).nil\ninit X[1e9]")
+    assert model.run("tau", until=2, seed=1)["X"][-1] == pytest.approx(1e9 * np.exp(-2), rel=0.001)
+
+
 def test_events_come_at_their_times_and_before_outputs():
     model = slang.parse("""
         param k = 1
