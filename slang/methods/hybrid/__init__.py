@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from slang.diagnostics import Diagnostic, MethodError
 from slang.methods.base import Job, Method, Monitor, Sampler
-from slang.methods.hybrid.division import Division, focus_mask
-from slang.methods.hybrid.undivided import only_method
+from slang.methods.hybrid.choice import divide, focus_mask, only_method
 from slang.methods.options import ENSEMBLE_OPTIONS, Options
 from slang.network.records import Network
 
@@ -14,9 +13,9 @@ def _obstacle(network: Network, options: Options) -> Diagnostic | None:
     try:
         mask = focus_mask(network, options)
         if mask.all() or not mask.any():
-            method, options = only_method(network, options, is_focus=bool(mask.all()))
-            return method.obstacle(network, options)
-        Division(network, [observable.value for observable in network.observables], mask, options)
+            only = only_method(network, mask, options)
+            return only.method.obstacle(network, only.options)
+        divide(network, [observable.value for observable in network.observables], mask, options)
     except MethodError as error:
         return error.diagnostics[0]
     return None
@@ -31,7 +30,7 @@ def _sampler(job: Job, monitor: Monitor) -> Sampler:
 METHOD = Method(
     name="hybrid",
     summary="exact simulation of the locations in --focus, coupled to an approximation of the rest",
-    options=ENSEMBLE_OPTIONS | {"focus", "background", "leap", "order", "closure", "factor"},
+    options=ENSEMBLE_OPTIONS | {"focus", "background", "resolve", "leap", "order", "closure", "factor"},
     obstacle=_obstacle,
     sampler=_sampler,
     variants=(Options(), Options(background="moments"), Options(background="ode")),

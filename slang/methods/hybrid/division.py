@@ -6,28 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from slang.diagnostics import MethodError, UsageError
-from slang.methods import moments
-from slang.methods.hybrid.undivided import moment_options
-from slang.methods.master.contents import Contents, require_own_reading
+from slang.diagnostics import MethodError
+from slang.methods.master.contents import require_own_reading
 from slang.methods.master.factors import reads
 from slang.methods.master.local import Field, Half, LocalModel, with_rate
-from slang.methods.master.size import Size
-from slang.methods.options import Options
-from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import ZERO, Count, Expr, Param, product
 from slang.network.records import Event, Network, Reaction, When
-
-_MOST_VALUES = 10_000_000
-
-
-def focus_mask(network: Network, options: Options) -> np.ndarray:
-    if options.background != "moments" and (options.order or options.closure or options.factor):
-        raise UsageError("E1301", "--order, --closure and --factor need `--background moments`")
-    if options.focus is None:
-        hint = "choose them as in `--focus 'index < 9'`"
-        raise UsageError("E0904", "`hybrid` needs the locations to simulate exactly", hint=hint)
-    return Evaluator.of(network, State(np.empty((0, network.space.size)))).everywhere(options.focus) != 0
 
 
 def produces(reaction: Reaction) -> bool:
@@ -42,9 +26,9 @@ class Division:
     """
 
     def __init__(
-        self, network: Network, measured: Sequence[Expr], mask: np.ndarray, options: Options
+        self, network: Network, measured: Sequence[Expr], mask: np.ndarray, is_averaged: bool
     ) -> None:
-        self.model = model = LocalModel(network, measured, [np.where(mask, np.arange(len(mask)), -1)])
+        self.model = model = LocalModel(network, measured, is_averaged, mask)
         in_focus = mask[model.classes.representatives]
         self.focus, self.rest = np.flatnonzero(in_focus), np.flatnonzero(~in_focus)
         self.local_events = [event for event in model.events if _is_set_off_locally(event)]
@@ -56,9 +40,6 @@ class Division:
             for leaving, arriving in (exchange, exchange[::-1]):
                 if leaving.reaction.changes and produces(arriving.reaction):
                     self._add_export(leaving, arriving)
-        self.states = 1.0
-        """About how many states the rest has in each class, if it is a master equation."""
-        self.background = self._background(network, options)
 
     def _add_export(self, leaving: Half, arriving: Half) -> None:
         field = self.model.fields[arriving.key]
@@ -82,26 +63,6 @@ class Division:
             if model.fields_read(event_expressions(event)):
                 message = "`hybrid` has no meaning for a local `when` that reads other locations' counts"
                 raise MethodError("E0505", message, event.change.span)
-
-    def _background(self, network: Network, options: Options) -> str:
-        if options.background in (None, "master"):
-            try:
-                size = Size(self.model, Contents(self.model), len(self.rest))
-                self.states = size.require(size.from_start())
-                return "master"
-            except MethodError:
-                if options.background == "master":
-                    raise
-        if options.background == "moments":
-            if obstacle := moments.METHOD.obstacle(network, moment_options(options)):
-                raise MethodError.of([obstacle])
-            return "moments"
-        if (values := len(self.rest) * len(network.species)) > _MOST_VALUES:
-            message = (
-                f"each run would solve {values:,} equations for the rest, and the limit is {_MOST_VALUES:,}"
-            )
-            raise MethodError("E0902", message, network.space.span, "use a smaller space")
-        return "ode"
 
 
 def _is_set_off_locally(event: Event) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from threading import Lock
 
 import numpy as np
@@ -15,10 +15,10 @@ from slang.methods import moments
 from slang.methods.base import Batch, Job, Monitor, Sampler
 from slang.methods.hybrid.block import Block
 from slang.methods.hybrid.boundary import blurring_reactions, drawn_fields
-from slang.methods.hybrid.division import Division, focus_mask
+from slang.methods.hybrid.choice import Background, divide, focus_mask, only_method
+from slang.methods.hybrid.division import Division
 from slang.methods.hybrid.focus import focus_network
 from slang.methods.hybrid.pooled import Noticed, Pooled, may_pool
-from slang.methods.hybrid.undivided import Repeater, moment_options, only_method
 from slang.methods.master.counts import Fluid
 from slang.methods.master.distribution import Distribution
 from slang.methods.master.population import Evolving
@@ -45,13 +45,25 @@ def sampler(job: Job, monitor: Monitor) -> Sampler:
     mask = focus_mask(job.network, job.options)
     if mask.any() and not mask.all():
         return HybridSampler(job, mask, monitor)
-    method, options = only_method(job.network, job.options, is_focus=bool(mask.all()))
+    only = only_method(job.network, mask, job.options)
+    method, job = only.method, replace(job, options=only.options)
     which = "every" if mask.all() else "no"
     monitor.note(Diagnostic(None, f"{which} location is in focus, so this is `{method.name}`"))
-    if method.solve is not None:
-        return Repeater(method.solve(replace(job, options=options), monitor).values)
-    assert method.sampler is not None
-    return method.sampler(replace(job, options=options), monitor)
+    if method.sampler is not None:
+        return method.sampler(job, monitor)
+    assert method.solve is not None
+    return Repeater(method.solve(job, monitor).values)
+
+
+@dataclass(frozen=True)
+class Repeater:
+    """Every run gives the same `values`."""
+
+    values: np.ndarray
+    batch_size: int = 1
+
+    def sample(self, first: int, count: int, monitor: Monitor) -> Batch:
+        return Batch(np.repeat(self.values[None], count, axis=0), {"events": 0})
 
 
 class HybridSampler:
@@ -64,19 +76,20 @@ class HybridSampler:
         self._plan, self.times = job.plan, job.plan.times
         self.seed, self.leap = job.options.seed or 0, job.options.leap or _LEAP
         measured = [quantity.value for quantity in job.plan.quantities]
-        self.division = division = Division(job.network, measured, mask, job.options)
+        division, background = divide(job.network, measured, mask, job.options)
+        self.division, self._background = division, background.method.name
         self.simulator = Simulator(focus_network(division), self.seed, monitor, float(self.times[-1]))
         # One individual who leaves the focus may start an epidemic in a class of a million.
         individual = 1 / division.model.classes.sizes.max()
         self._allowance = min(_ALLOWANCE, _OF_AN_INDIVIDUAL * individual)
         self.tolerances = Options(rtol=1e-5, atol=self._allowance)
-        if division.background != "master":
+        if self._background != "master":
             self.tolerances = Options(rtol=1e-5, atol=1e-5 * individual)
-        if division.background == "moments":
-            self._derive(job, monitor)
+        if self._background == "moments":
+            self._derive(replace(job, options=background.options), monitor)
         individuals = Changer(self.simulator.network).start().counts.sum() + 1
         self._pool = _power_of_two(min(_WIDEST_POOL, _INDIVIDUALS_IN_A_BLOCK / individuals))
-        room = _VALUES_IN_A_BLOCK / (division.states * len(division.rest))
+        room = _VALUES_IN_A_BLOCK / (background.values * len(division.rest))
         self._width = _power_of_two(min(self._pool, _WIDEST_BLOCK, room))
         if not may_pool(division):
             self._pool = self._width
@@ -85,7 +98,7 @@ class HybridSampler:
         # Compile here, before any thread starts. The fields are not set yet, so a fault means nothing.
         with suppress(SolveError):
             self.simulator.begin(0).advance(0.0)
-        for remark in _remarks(division):
+        for remark in _remarks(division, background):
             monitor.note(remark)
 
     @property
@@ -133,9 +146,9 @@ class HybridSampler:
 
     def _new_rest(self, runs: int) -> Evolving:
         model, rest = self.division.model, self.division.rest
-        if self.division.background == "master":
+        if self._background == "master":
             return Distribution(model, rest, runs, self._allowance)
-        if self.division.background == "ode":
+        if self._background == "ode":
             return Fluid(model, rest, runs)
         from slang.methods.hybrid.closed import Moments
 
@@ -145,11 +158,11 @@ class HybridSampler:
         from slang.methods.hybrid.closed import Derived
         from slang.methods.moments.settings import Settings
 
-        model, options = self.division.model, moment_options(job.options)
+        model, options = self.division.model, job.options
         settings = Settings.of(options, "auto")
         if settings.closure == "auto":
             assert moments.METHOD.solve is not None
-            chosen = moments.METHOD.solve(replace(job, options=options), monitor).stats
+            chosen = moments.METHOD.solve(job, monitor).stats
             settings = replace(settings, closure=chosen["closure"], factors=tuple(chosen["factors"]))
         responses = (expr for pairs in drawn_fields(self.division).values() for expr, _ in pairs)
         probes = (field.probe for field in model.fields.values())
@@ -165,12 +178,11 @@ def _group_of(number: int, width: int) -> range:
     return range(first, first + width)
 
 
-def _remarks(division: Division) -> Iterator[Diagnostic]:
+def _remarks(division: Division, background: Background) -> Iterator[Diagnostic]:
     model, hint = division.model, "check the result with `slang compare`"
     inside, size = len(division.focus), model.network.space.size
-    yield Diagnostic(
-        None, f"{inside:,} of {size:,} locations are exact, and the rest follows `{division.background}`"
-    )
+    rest = f"`{background.method.name}`" + (", as one typical location" if len(division.rest) == 1 else "")
+    yield Diagnostic(None, f"{inside:,} of {size:,} locations are exact, and the rest follows {rest}")
     yield from nonlinear_warnings(model)
     for reaction in blurring_reactions(division):
         message = (

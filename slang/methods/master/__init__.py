@@ -19,9 +19,7 @@ def local_model(network: Network, measured: Sequence[Expr], options: Options) ->
     if options.resolve == "pairs":
         hint = "use `--resolve location`, or `--method moments`"
         raise UsageError("E1301", "`master` keeps no pairs of locations", hint=hint)
-    return LocalModel(
-        without_idle_reactions(network), measured, () if options.resolve == "location" else None
-    )
+    return LocalModel(without_idle_reactions(network), measured, options.resolve != "location")
 
 
 def _obstacle(network: Network, options: Options) -> Diagnostic | None:

@@ -116,30 +116,50 @@ class _Everyone:
         return sums + self.own * values if self.own else sums
 
 
-def distinct_classes(network: Network, measured: Sequence[Expr], marks: Sequence[np.ndarray] = ()) -> Classes:
+def distinct_classes(network: Network, measured: Sequence[Expr], apart: np.ndarray | None) -> Classes:
+    marks = [] if apart is None else [np.cumsum(apart) * apart]
     quotient = alike_locations(network, measured, marks)
     return Classes(quotient.classes, quotient.representatives, quotient.sizes, quotient.bundles)
 
 
-def one_class(network: Network, measured: Sequence[Expr]) -> Classes:
-    """All locations as one, with the mean degree. A model in which they differ otherwise is refused."""
-    space = network.space
-    hint = "keep locations apart with `--resolve location`"
+def averaged_classes(network: Network, measured: Sequence[Expr], apart: np.ndarray | None) -> Classes:
+    """All locations but those `apart` as one, with their mean number of edges. Nothing else may differ."""
+    space, expressions = network.space, [*network.dynamic_expressions(), *measured]
+    if apart is None:
+        of_location, representatives = np.broadcast_to(0, space.size), np.zeros(1, dtype=np.int64)
+    else:
+        of_location, representatives = (
+            np.cumsum(apart) * apart,
+            np.append(apart.argmin(), np.flatnonzero(apart)),
+        )
+        expressions += [expr for change in network.start for expr in change.expressions]
+    _require_even(network, expressions)
+    count = len(representatives)
+    sizes = np.append(space.size - count + 1, np.ones(count - 1, dtype=np.int64))
+    if space.is_complete:
+        return Classes(of_location, representatives, sizes, None)
+    edges = space.edges
+    if apart is None:
+        pairs, totals = np.zeros(min(1, len(edges.targets)), dtype=np.int64), np.array(len(edges.targets))
+    else:
+        pairs, totals = np.unique(
+            of_location[edges.sources] * count + of_location[edges.targets], return_counts=True
+        )
+    sources, targets = np.divmod(pairs, count)
+    bundles = Bundles(sources, targets, totals / sizes[sources], np.zeros_like(pairs))
+    return Classes(of_location, representatives, sizes, bundles)
+
+
+def _require_even(network: Network, expressions: Sequence[Expr]) -> None:
+    space, hint = network.space, "keep locations apart with `--resolve location`"
     if isinstance(space, Grid) and space.border == "absorbing" and space.neighbours not in ("full", "none"):
         raise MethodError("E0901", "an absorbing border leaves no location typical of all", space.span, hint)
-    for node in uneven_parameters(network, [*network.dynamic_expressions(), *measured]):
+    for node in uneven_parameters(network, expressions):
         where = "edge" if network.parameters[node.key].scope == Scope.EDGE else "location"
-        what = f"`{node.span.text}`" if node.span else f"`{node.key}`"
-        raise MethodError(
-            "E0901", f"{what} differs by {where}, so no location is typical of all", node.span, hint
+        message = (
+            f"`{node.span.text if node.span else node.key}` differs by {where}, so no location is typical"
         )
-    first = np.zeros(1, dtype=np.int64)
-    bundles = None
-    if not space.is_complete:
-        degree = len(space.edges.targets) / space.size
-        some = first if degree else first[:0]
-        bundles = Bundles(some, some, some + degree, some)
-    return Classes(np.broadcast_to(first, space.size), first, np.array([space.size]), bundles)
+        raise MethodError("E0901", message, node.span, hint)
 
 
 def uneven_parameters(network: Network, expressions: Sequence[Expr]) -> Iterator[Param]:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from slang.methods.master.classes import Classes, Reach, distinct_classes, one_class, uneven_parameters
+from slang.methods.master.classes import Reach, averaged_classes, distinct_classes, uneven_parameters
 from slang.methods.master.factors import added, factors_of, split, summed_species
 from slang.methods.master.statics import Freezer, rewritten_change, rewritten_event
 from slang.network.analysis import at_far_end, is_static, scope_of
@@ -65,24 +65,20 @@ class Half:
 class LocalModel:
     """`reactions`, `events` and `measured` read one location only, and `fields` as if they were parameters.
 
-    With `marks`, a value per location, those that differ in it or in anything else are kept apart. Without,
-    all are taken as one.
+    If `is_averaged`, locations are taken as one, and else only those that are alike. Each location in the
+    mask `apart` is a class of its own.
     """
 
     def __init__(
-        self, network: Network, measured: Sequence[Expr], marks: Sequence[np.ndarray] | None
+        self, network: Network, measured: Sequence[Expr], is_averaged: bool, apart: np.ndarray | None = None
     ) -> None:
-        freezer = Freezer(network, is_typical=marks is None)
+        freezer = Freezer(network, is_typical=is_averaged and apart is None)
         self.network = freezer.network
         frozen = [freezer.freeze(expr) for expr in measured]
-        self.classes: Classes = (
-            one_class(self.network, frozen)
-            if marks is None
-            else distinct_classes(self.network, frozen, marks)
-        )
+        self.classes = (averaged_classes if is_averaged else distinct_classes)(self.network, frozen, apart)
         start = [expr for change in self.network.start for expr in change.expressions]
         self.uneven_start = list(uneven_parameters(self.network, start))
-        self.is_mixture = marks is None and bool(self.uneven_start)
+        self.is_mixture = is_averaged and bool(self.uneven_start)
         """Whether a class holds locations that start differently."""
         self.parameters = {
             key: replace(parameter, value=self.classes.values_of(parameter))

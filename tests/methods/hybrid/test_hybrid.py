@@ -57,6 +57,14 @@ def test_a_focus_location_has_both_humps():
     assert stats.ks_2samp(final.ravel(), exact.ravel()).pvalue > 0.01
 
 
+def test_on_an_even_lattice_the_rest_is_one_typical_location():
+    model = slang.parse(SIR, space="grid(4, 4)")
+    options = {"params": {"m": 0.02}, "until": 12, "every": 4, **EACH}
+    result = model.run("hybrid", focus="row < 2 and col < 2", runs=64, **options)
+    assert "one typical location" in result.notes[-1].message
+    assert within_noise((result["S"] + result["I"] + result["R"]).sum(axis=2), 800, slack=1e-3)
+
+
 @pytest.mark.parametrize("options", BACKGROUNDS)
 def test_individuals_are_conserved_in_expectation(options):
     model = slang.parse(SIR, space="complete(5)")
@@ -80,7 +88,7 @@ def test_the_rest_has_an_epidemic_only_in_runs_that_send_it_one(space):
     model = slang.parse(SEEDED, space=space)
     params = {"m": 0.005 / model.network.space.size}
     result = model.run(
-        "hybrid", focus="index == 0", background="ode", params=params, runs=64, until=60, every=60, **EACH
+        "hybrid", focus="index == 0", background="ode", params=params, runs=64, until=100, every=100, **EACH
     )
     in_focus, in_rest = result["R"][:, -1, 0], result["R"][:, -1, 1]
     assert ((in_rest == 0) | (in_rest > 40)).all()
@@ -130,6 +138,7 @@ def test_when_acts_on_both_sides(background):
     [
         ("agent X = (r, 1).nil", {"focus": None}, "E0904"),
         ("agent X = (r, 1).nil", {"closure": "normal"}, "E1301"),
+        ("agent X = (r, 1).nil\ninit X[index]", {"resolve": "average"}, "E0901"),
         ("agent X = (r, max(0, X - nb.X)).X@nb", {}, "E0903"),
         ("agent X = (r, 1).nil\nwhen X > mean(X): X = 0", {}, "E0505"),
         ("agent X = (r, 1).nil\ninit X[1e7]", {"background": "master"}, "E0902"),

@@ -1,0 +1,92 @@
+"""Which locations are in focus, and what the rest runs under."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from slang.diagnostics import MethodError, UsageError
+from slang.methods import fluid, master, moments, ssa
+from slang.methods.base import Method
+from slang.methods.hybrid.division import Division
+from slang.methods.master.classes import uneven_parameters
+from slang.methods.master.contents import Contents
+from slang.methods.master.size import Size
+from slang.methods.options import Options
+from slang.network.evaluate import Evaluator, State
+from slang.network.expressions import Expr
+from slang.network.records import Network
+
+_AFFORDABLE = 200_000
+"""The most probabilities that `master` may need in each run, if it was not asked for by name."""
+
+
+@dataclass(frozen=True)
+class Background:
+    """A method with its own options, and about how many numbers it keeps for each class of the rest."""
+
+    method: Method
+    options: Options
+    values: float = 1.0
+
+
+def focus_mask(network: Network, options: Options) -> np.ndarray:
+    if options.background != "moments" and (options.order or options.closure or options.factor):
+        raise UsageError("E1301", "--order, --closure and --factor need `--background moments`")
+    if options.resolve == "pairs" or (options.resolve and options.background == "ode"):
+        hint = "it takes `average` or `location`, for the backgrounds `master` and `moments`"
+        raise UsageError("E1301", f"`--resolve {options.resolve}` has no meaning here", hint=hint)
+    if options.focus is None:
+        hint = "choose them as in `--focus 'index < 9'`"
+        raise UsageError("E0904", "`hybrid` needs the locations to simulate exactly", hint=hint)
+    return Evaluator.of(network, State(np.empty((0, network.space.size)))).everywhere(options.focus) != 0
+
+
+def only_method(network: Network, mask: np.ndarray, options: Options) -> Background:
+    """With every location in focus, or none, one other method does all the work."""
+    if mask.all():
+        return Background(ssa.METHOD, Options(runs=options.runs, seed=options.seed))
+    *others, last = _candidates(network, options)
+    return next((other for other in others if not other.method.obstacle(network, other.options)), last)
+
+
+def divide(
+    network: Network, measured: Sequence[Expr], mask: np.ndarray, options: Options
+) -> tuple[Division, Background]:
+    """Under the first background that applies."""
+    *others, last = _candidates(network, options)
+    for background in others:
+        try:
+            division, background = _divided(network, measured, mask, background)
+        except MethodError:
+            continue
+        if options.background or background.values * len(division.rest) <= _AFFORDABLE:
+            return division, background
+    return _divided(network, measured, mask, last)
+
+
+def _candidates(network: Network, options: Options) -> Iterator[Background]:
+    start = [expr for change in network.start for expr in change.expressions]
+    resolves = ["location"] if any(uneven_parameters(network, start)) else ["average", "location"]
+    if options.background != "ode":
+        for resolve in [options.resolve] if options.resolve else resolves:
+            own = Options(
+                order=options.order, closure=options.closure, factor=options.factor, resolve=resolve
+            )
+            yield Background(moments.METHOD if options.background == "moments" else master.METHOD, own)
+    if options.background == "ode" or not (options.background or options.resolve):
+        yield Background(fluid.METHOD, Options())
+
+
+def _divided(
+    network: Network, measured: Sequence[Expr], mask: np.ndarray, background: Background
+) -> tuple[Division, Background]:
+    division = Division(network, measured, mask, background.options.resolve == "average")
+    if background.method is master.METHOD:
+        size = Size(division.model, Contents(division.model), len(division.rest))
+        return division, replace(background, values=size.require(size.from_start()))
+    if obstacle := background.method.obstacle(network, background.options):
+        raise MethodError.of([obstacle])
+    return division, background
