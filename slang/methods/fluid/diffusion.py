@@ -51,7 +51,7 @@ class Diffusion:
         below its peak.
         """
         precision = np.float32 if is_level else np.float64
-        damping = (1 / (1 + gamma * self.decay)).astype(precision)
+        damping = 1 / (1 + np.multiply(gamma, self.decay, dtype=precision))
 
         def solve(values: np.ndarray) -> np.ndarray:
             modes = self.to_modes(values.astype(precision))
