@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING
 from slang.diagnostics import ModelError
 from slang.lowering.context import Context, Label
 from slang.lowering.declarations import kind_of
+from slang.lowering.expressions import all_of
+from slang.lowering.sets import OutOfRange
+from slang.lowering.slips import warn_if_nowhere, warn_of_counts_read_too_soon
 from slang.network.analysis import scope_of
 from slang.network.expressions import Expr
 from slang.network.records import At, Change, Destination, Effect, Event, Scope, SetCount, Transfer, When
@@ -24,19 +27,19 @@ def lower_changes(unit: Unit) -> tuple[tuple[Change, ...], tuple[Event, ...]]:
     events: list[Event] = []
     for statement in unit.declarations.changes:
         with unit.statement(statement.span):
-            for trigger, change in _Statement(unit, statement).lower():
-                if trigger is None:
-                    start.append(change)
-                else:
-                    events.append(Event(trigger, change))
+            lowered = list(_Statement(unit, statement).lower())
+            warn_if_nowhere(unit, statement, [change for _, change in lowered])
+            start += [change for trigger, change in lowered if trigger is None]
+            events += [Event(trigger, change) for trigger, change in lowered if trigger is not None]
+    warn_of_counts_read_too_soon(unit, start)
     return tuple(start), tuple(events)
 
 
 class _Statement:
     """An index that a target binds, as in `S(a: age)`, holds for the whole statement.
 
-    Each effect is repeated over the indices that it mentions. One that the trigger or `where` mentions
-    repeats the statement itself.
+    Each effect is repeated over the indices that it mentions. One that the trigger mentions repeats the
+    statement itself, and so does one that `where` mentions, as far as it makes the places differ.
     """
 
     def __init__(self, unit: Unit, statement: tree.Change) -> None:
@@ -44,41 +47,55 @@ class _Statement:
         self._statement = statement
 
     def lower(self) -> Iterator[tuple[At | When | None, Change]]:
-        statement = self._statement
-        heading = [node for node in (statement.trigger, statement.where) if node is not None]
-        for context in self._each(heading, Context()):
+        for context in self._each(self._statement.trigger, Context()):
             trigger = self._trigger(context)
-            where = (
-                None if statement.where is None else self._unit.expressions.lower(statement.where, context)
-            )
+            try:
+                yield from list(self._changes(trigger, context, by_parameters=False))
+            except OutOfRange:
+                yield from self._changes(trigger, context, by_parameters=True)
+
+    def _changes(
+        self, trigger: At | When | None, context: Context, by_parameters: bool
+    ) -> Iterator[tuple[At | When | None, Change]]:
+        for where, contexts in self._by_place(context, by_parameters).items():
             is_local = self._is_local(where) or (isinstance(trigger, When) and trigger.is_local)
-            if isinstance(trigger, When):
-                trigger = replace(trigger, is_local=is_local)
-            effects = self._effects(context, is_local)
+            effects = tuple(dict.fromkeys(e for inner in contexts for e in self._effects(inner, is_local)))
             self._check_no_clash(effects)
-            yield trigger, Change(effects, where, statement.span)
+            yield (
+                replace(trigger, is_local=is_local) if isinstance(trigger, When) else trigger,
+                Change(effects, where, self._statement.span),
+            )
+
+    def _by_place(self, context: Context, by_parameters: bool) -> dict[Expr | None, list[Context]]:
+        """The indices that `where` lets through, by what is left of it once they are filled in."""
+        expressions, where = self._unit.expressions, self._statement.where
+        groups: dict[Expr | None, list[Context]] = {}
+        for inner in self._each(where, context):
+            remaining = []
+            for part in _conjuncts(where):
+                test = expressions.lower(part, inner)
+                holds = expressions.settled(test, inner, by_parameters)
+                if holds is False:
+                    break
+                remaining += [test] * (holds is None)
+            else:
+                rest = replace(all_of(remaining), span=where.span) if where and remaining else None
+                groups.setdefault(rest, []).append(inner)
+        return groups
 
     def _is_local(self, expr: Expr | None) -> bool:
         return expr is not None and scope_of(expr, self._unit.parameters) != Scope.GLOBAL
 
-    def _each(self, nodes: Sequence[tree.Node], context: Context) -> Iterator[Context]:
-        mentioned = {
-            part.name for node in nodes for part in node.descendants() if isinstance(part, tree.Name)
-        }
+    def _each(self, part: tree.Node | None, context: Context) -> Iterator[Context]:
+        """The context with the indices that this part of the statement mentions bound, in every way."""
+        nodes = list(part.descendants()) if part else []
         binders: dict[str, tree.Binder] = {}
-        for scope in (*nodes, self._statement):
-            for node in scope.descendants():
-                if isinstance(node, tree.Binding) and isinstance(node.value, tree.Name):
-                    binders.setdefault(node.name.name, tree.Binder(node.span, node.name, node.value))
-        ranged = {
-            part.binder.name.name
-            for node in nodes
-            for part in node.descendants()
-            if isinstance(part, tree.Ranging)
-        }
-        own = {
-            part.name.name for node in nodes for part in node.descendants() if isinstance(part, tree.Binding)
-        }
+        for node in (*nodes, *self._statement.descendants()):
+            if isinstance(node, tree.Binding) and isinstance(node.value, tree.Name):
+                binders.setdefault(node.name.name, tree.Binder(node.span, node.name, node.value))
+        mentioned = {node.name for node in nodes if isinstance(node, tree.Name)}
+        ranged = {node.binder.name.name for node in nodes if isinstance(node, tree.Ranging)}
+        own = {node.name.name for node in nodes if isinstance(node, tree.Binding)}
         free = (mentioned - ranged | own) - set(context.bound)
         return self._unit.sets.each([binder for name, binder in binders.items() if name in free], context)
 
@@ -106,7 +123,7 @@ class _Statement:
     def _effects(self, context: Context, is_local: bool) -> tuple[Effect, ...]:
         def lower(node: tree.Assignment | tree.Transfer) -> list[Effect]:
             effects: list[Effect] = []
-            for inner in self._each([node], context):
+            for inner in self._each(node, context):
                 if isinstance(node, tree.Transfer):
                     effects.append(self._transfer(node, inner))
                 else:
@@ -179,3 +196,10 @@ class _Statement:
                     hint = "the parts of a statement act at once; write two statements to give them an order"
                     raise ModelError("E0321", f"this statement changes `{name}` twice", effect.span, hint)
                 written.add(target)
+
+
+def _conjuncts(condition: tree.Node | None) -> Sequence[tree.Node]:
+    """The parts between its `and`s."""
+    if isinstance(condition, tree.Chain) and condition.operators[0] == "and":
+        return condition.operands
+    return [] if condition is None else [condition]

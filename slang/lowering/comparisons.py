@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from slang.diagnostics import ModelError
 from slang.lowering.context import Context, Label
-from slang.lowering.sets import as_number
+from slang.lowering.sets import is_numeric
 from slang.network.analysis import at_far_end
 from slang.network.expressions import Expr, Number, apply
 from slang.syntax import tree
@@ -41,7 +41,7 @@ def _of_labels(unit: Unit, operator: str, left: tree.Node, right: tree.Node, con
     if not isinstance(left, tree.Name | tree.Text) or not isinstance(right, tree.Name | tree.Text):
         return None
     is_quoted = isinstance(left, tree.Text) or isinstance(right, tree.Text)
-    if not is_quoted and all(as_number(label) is not None for label in index.of.labels):
+    if not is_quoted and is_numeric(index.of):
         return None
 
     def position(node: tree.Name | tree.Text, bound: Label | None) -> Expr:
@@ -67,6 +67,13 @@ def _of_text(unit: Unit, operator: str, left: tree.Node, right: tree.Node, conte
 
     if isinstance(right, tree.Name) and right.name in context.bound and unit.geography.is_text(column):
         right = tree.Text(right.span, context.bound[right.name].text)
+    if (
+        isinstance(right, tree.Name)
+        and unit.geography.is_text(column)
+        and not unit.declarations.find(right.name)
+    ):
+        hint = f'to compare with text, put it in quotes: "{right.name}"'
+        raise ModelError("E0206", f"`{left.span.text}` is text", right.span, hint)
     if isinstance(right, tree.Text):
         matches = placed(left, unit.geography.matches(column, right))
         test = matches if operator == "==" else apply("not", matches)

@@ -34,7 +34,7 @@ class Declarations:
             except ModelError as error:
                 self.problems.append(error)
         self.agents = [named for named in self.names.values() if isinstance(named, tree.Agent)]
-        if not self.agents:
+        if not self.agents and not self.problems:
             hint = "declare one, as in `agent I = (recover, 0.1).nil`"
             self.problems.append(ModelError("E0205", "the model has no agents", Span(source, 0, 0), hint))
         self.assigned = {

@@ -40,12 +40,26 @@ T = TypeVar("T")
 
 _LONGEST_CHAIN = 24
 _INVERSE = {"+": "-", "-": "+"}
+_FAMILIAR_NAMES = {
+    "time": "the time is `t`",
+    "location": "a location's number is `index`, and its id is `place.id`",
+    "N": "declare it, as in `let N = S + I + R` or `param N = 1000`",
+    "e": "declare it, or write `exp(x)` for a power of e",
+}
 
 
 def is_condition(expr: Expr) -> bool:
     return expr in (ZERO, ONE) or (
         isinstance(expr, Apply) and expr.operator in (*COMPARISONS, "and", "or", "not")
     )
+
+
+def as_condition(expr: Expr) -> Expr:
+    return expr if is_condition(expr) else apply("!=", expr, ZERO)
+
+
+def all_of(tests: Sequence[Expr]) -> Expr:
+    return _chain([as_condition(test) for test in tests], ["and"] * (len(tests) - 1))
 
 
 class Expressions:
@@ -93,17 +107,19 @@ class Expressions:
         reads a parameter is settled only if it must be, so that a new value seldom needs a new kernel.
         """
         test = self.lower(condition, context)
-        is_fixed = bool(context.bound) and self._is_fixed(test)
-        if not is_fixed or contains(test, Param):
+        if (holds := self.settled(test, context)) is None:
             try:
-                return [
-                    (test if is_condition(test) else apply("!=", test, ZERO), then()),
-                    (apply("not", test), otherwise()),
-                ]
+                return [(as_condition(test), then()), (apply("not", test), otherwise())]
             except OutOfRange:
-                if not is_fixed:
+                if (holds := self.settled(test, context, by_parameters=True)) is None:
                     raise
-        return [(ONE, then() if self._unit.value_at_start(test) else otherwise())]
+        return [(ONE, then() if holds else otherwise())]
+
+    def settled(self, test: Expr, context: Context, by_parameters: bool = False) -> bool | None:
+        """Whether a condition holds, if the bound indices decide that. Otherwise None."""
+        if context.bound and self._is_fixed(test) and (by_parameters or not contains(test, Param)):
+            return bool(self._unit.value_at_start(test))
+        return None
 
     def warn(self, code: str, message: str, span: Span, hint: str) -> None:
         self._unit.errors.remark(Diagnostic(code, message, span, hint))
@@ -175,8 +191,7 @@ class Expressions:
         left = self.lower(node, context)
         if first == len(chain.operators):
             return left
-        stops_at_left = bool(context.bound) and self._is_fixed(left) and not contains(left, Param)
-        if stops_at_left and bool(self._unit.value_at_start(left)) == (operator == "or"):
+        if self.settled(left, context) == (operator == "or"):
             return left
         if len(chain.operands) > _LONGEST_CHAIN:
             operands = self.lower_all(chain.operands, context)
@@ -212,14 +227,18 @@ class Expressions:
             return unit.geography.built_in(name, node.span)
         if name == "pi":
             return Number(math.pi, span=node.span)
-        known = [*context.bound, *unit.declarations.names, *unit.declarations.observables]
-        hint = did_you_mean(name, known) or did_you_mean(name, [*BUILT_INS, "pi"] if len(name) > 2 else [])
+        raise ModelError("E0203", f"unknown name `{name}`", node.span, self._meant_by(name, context))
+
+    def _meant_by(self, name: str, context: Context) -> str:
+        declarations = self._unit.declarations
         if name in FUNCTION_NAMES:
-            hint = f"`{name}` is a function: write `{name}(...)`"
-        elif name == "time":
-            hint = "the time is `t`"
-        raise ModelError(
-            "E0203", f"unknown name `{name}`", node.span, hint or f"declare it, as in `param {name} = 1`"
+            return f"`{name}` is a function: write `{name}(...)`"
+        return (
+            self._unit.geography.column_hint(name)
+            or did_you_mean(name, [*context.bound, *declarations.names, *declarations.observables])
+            or _FAMILIAR_NAMES.get(name)
+            or did_you_mean(name, [*BUILT_INS, "pi"] if len(name) > 2 else [])
+            or f"declare it, as in `param {name} = 1`"
         )
 
     def _sum_over_indices(

@@ -26,6 +26,13 @@ from slang.syntax import tree
 if TYPE_CHECKING:
     from slang.lowering.unit import Unit
 
+_FAMILIAR_FUNCTIONS = {
+    "ln": "the natural logarithm is `log`",
+    "pow": "write `a ^ b`",
+    "mod": "write `a % b`",
+    "ifelse": "write `if condition then a else b`",
+}
+
 
 def lower_function(unit: Unit, call: tree.Call, context: Context) -> Expr:
     name = call.name.name
@@ -34,7 +41,7 @@ def lower_function(unit: Unit, call: tree.Call, context: Context) -> Expr:
     if name not in FUNCTIONS:
         indexed = [key for key in unit.declarations.names if unit.declarations.has_indices(key)]
         hint = did_you_mean(name, [*FUNCTION_NAMES, *indexed]) or "declare it with its indices"
-        hint = "the natural logarithm is `log`" if name == "ln" else hint
+        hint = _FAMILIAR_FUNCTIONS.get(name, hint)
         raise ModelError("E0203", f"unknown function `{name}`", call.name.span, hint)
     if FUNCTIONS[name] == 1:
         return apply(name, *_operands(unit, call, context, 1))
@@ -63,8 +70,11 @@ def _defined_labels(node: tree.Node, context: Context, what: str) -> list[Label]
 
 
 def _operands(unit: Unit, call: tree.Call, context: Context, count: int) -> list[Expr]:
+    name = call.name.name
+    if any(isinstance(argument, tree.Ranging | tree.Binding) for argument in call.arguments):
+        hint = "only a sum does, as in `sum(b in age: I(b))`"
+        raise ModelError("E0207", f"this `{name}` can't range over a set", call.span, hint)
     if len(call.arguments) != count:
-        name = call.name.name
         takes = "one argument" if count == 1 else "two arguments" + " or more" * (name != "cov")
         raise ModelError(
             "E0207", f"`{name}` takes {takes}", call.span, f"as in `{name}({', '.join('ab'[:count])})`"

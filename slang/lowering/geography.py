@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from slang.diagnostics import DataError, ModelError, Span, did_you_mean
+from slang.diagnostics import DataError, ModelError, SlangError, Span, UsageError, did_you_mean
 from slang.lowering.context import Context
 from slang.network.expressions import LOCATIONS, Expr, Number, Param, apply
 from slang.network.records import Parameter, Scope
@@ -18,6 +19,9 @@ from slang.syntax import tree
 
 if TYPE_CHECKING:
     from slang.lowering.unit import Unit
+
+SPACE_OPTION = "<space>"
+"""What messages call the text that replaces a model's space."""
 
 _OF_ANY_SPACE: dict[str, Callable[[Space], np.ndarray]] = {
     "index": lambda space: np.arange(space.size),
@@ -51,7 +55,12 @@ class Geography:
         self._text_codes: dict[str, int] = {}
 
     def space(self, span: Span | None = None) -> Space:
-        return self._unit.once(Space, "space", span, self._build)
+        try:
+            return self._unit.once(Space, "space", span, self._build)
+        except ModelError as error:
+            if all(fault.span and fault.span.source.name == SPACE_OPTION for fault in error.diagnostics):
+                raise UsageError.of(error.diagnostics) from None
+            raise
 
     def locations(self, span: Span | None = None) -> Expr:
         return self._parameter(LOCATIONS.key, Scope.GLOBAL, self.space(span).size, span, is_builtin=True)
@@ -65,13 +74,25 @@ class Geography:
             return self._parameter(key, Scope.LOCATION, _OF_ANY_SPACE[name](space), span, is_builtin=True)
         if not isinstance(space, Grid):
             hint = f"declare it, as in `param {name} = 1`, or use a `grid` or a `line`"
-            if name in space.place_columns:
-                hint = f"did you mean `place.{name}`?"
-            raise ModelError("E0209", f"`{name}` needs a grid, and this is {space.description}", span, hint)
+            if name in ("row", "col"):
+                hint = "use a `grid` or a `line`, or pick locations by `index` or `place.id`"
+            message = f"`{name}` needs a grid, and this is {space.description}"
+            raise ModelError("E0209", message, span, self.column_hint(name) or hint)
         value = _OF_A_GRID[name](space)
         return self._parameter(
             key, Scope.LOCATION if np.ndim(value) else Scope.GLOBAL, value, span, is_builtin=True
         )
+
+    def column_hint(self, name: str) -> str | None:
+        """For a column that is named without its table."""
+        with suppress(SlangError):  # The space may be at fault itself, or be what asks.
+            for table, columns in (
+                ("place", self.space().place_columns),
+                ("edge", self.space().edge_columns),
+            ):
+                if name in columns:
+                    return f"did you mean `{table}.{name}`?"
+        return None
 
     def position_across_border(self, name: str, span: Span) -> Expr | None:
         """`nb.x` and its like where the border absorbs: the cells outside have positions of their own."""

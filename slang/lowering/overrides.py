@@ -102,7 +102,7 @@ def _plain(name: str, value: Any) -> Any:
             return parse_expression(Source(f"<the value of {name}>", value))
         except ModelError as error:
             raise UsageError.of(error.diagnostics) from None
-    if isinstance(value, numbers.Real) and value < 1e308 and -value < 1e308:
+    if isinstance(value, numbers.Real) and abs(value) < 1e308:
         return float(value)
     if isinstance(value, numbers.Number) or not hasattr(value, "__len__"):
         hint = "give a finite number, the text of an expression, an array or a data frame"

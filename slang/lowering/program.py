@@ -13,7 +13,7 @@ from slang.lowering.changes import lower_changes
 from slang.lowering.context import Context, as_indices
 from slang.lowering.declarations import Declarations
 from slang.lowering.definitions import NeedsLocalParameter
-from slang.lowering.geography import SpaceChoice
+from slang.lowering.geography import SPACE_OPTION, SpaceChoice
 from slang.lowering.overrides import Overrides
 from slang.lowering.transitions import Transitions
 from slang.lowering.unit import Unit
@@ -44,7 +44,7 @@ class Program:
         self._as_written: Network | None = None
         self._latest: tuple[dict[str, Any], Network] | None = None
         written = self._declarations.space and self._declarations.space.form
-        given = _parse_option("<space>", space) if isinstance(space, str) else space or written
+        given = _parse_option(SPACE_OPTION, space) if isinstance(space, str) else space or written
         self._space = SpaceChoice(given)
 
     @property

@@ -38,6 +38,11 @@ def as_number(label: str) -> float | None:
     return value if math.isfinite(value) and "_" not in label else None
 
 
+def is_numeric(over: IndexSet) -> bool:
+    """Whether its indices are numbers. Those of any other set go by their place in it."""
+    return over.trait is not None or all(as_number(label) is not None for label in over.labels)
+
+
 class Sets:
     def __init__(self, unit: Unit) -> None:
         self._unit = unit
@@ -91,7 +96,7 @@ class Sets:
         position = self._positions[over].get(label)
         return None if position is None else Label(over, position)
 
-    def member(self, over: IndexSet, label: str | float, span: Span) -> Label:
+    def member(self, over: IndexSet, label: str | float, span: Span, advice: str = "") -> Label:
         if found := self.find(over, label):
             return found
         if over.trait:
@@ -100,9 +105,8 @@ class Sets:
         text = label if isinstance(label, str) else number_label(label)
         shown = over.labels if len(over.labels) <= 6 else (*over.labels[:3], "...", over.labels[-1])
         close = did_you_mean(text, over.labels) if isinstance(label, str) else None
-        raise OutOfRange(
-            "E0311", f"`{text}` is not in the set `{over.name}`", span, close or f"it has {', '.join(shown)}"
-        )
+        hint = close or f"it has {', '.join(shown)}{advice}"
+        raise OutOfRange("E0311", f"`{text}` is not in the set `{over.name}`", span, hint)
 
     def value(self, label: Label, span: Span) -> Expr:
         """An index, used as a number."""
@@ -119,12 +123,18 @@ class Sets:
                 label = context.bound[name]
                 return label if label.of is over else self.member(over, label.text, node.span)
             case tree.Name(name=name) if self.find(over, name) or not self._unit.declarations.find(name):
-                return self.member(over, name, node.span)
+                return self.member(over, name, node.span, f"; to range over it, bind `{name}: {over.name}`")
             case tree.Text(value=text):
                 return self.member(over, text, node.span)
             case tree.Conditional():
                 holds = self._unit.expressions.constant(node.condition, context, "an index")
                 return self._label(node.then if holds else node.otherwise, over, context)
+            case tree.Chain(operands=(tree.Name(name=name), steps), operators=("+" | "-" as sign,)) if (
+                name in context.bound and not is_numeric(context.bound[name].of)
+            ):
+                count = self._unit.expressions.whole(steps, context, "a number of labels")
+                label = _stepped(context.bound[name], count if sign == "+" else -count, node.span)
+                return self.member(over, label.text, node.span)
         try:
             return self.member(over, self._unit.expressions.constant(node, context, "an index"), node.span)
         except OutOfRange as error:
@@ -181,6 +191,13 @@ class Sets:
             for key, number in ((result.value_key(k), value), (result.share_key(k), share)):
                 self._unit.store(Parameter(key, Scope.GLOBAL, np.array(number), span=declaration.span))
         return result
+
+
+def _stepped(label: Label, steps: int, span: Span) -> Label:
+    if not 0 <= label.position + steps < len(label.of.labels):
+        message = f"this steps from `{label.text}` past the end of the set `{label.of.name}`"
+        raise OutOfRange("E0311", message, span, "leave that label out, with `where` or `if`")
+    return Label(label.of, label.position + steps)
 
 
 def _class_labels(values: np.ndarray) -> tuple[str, ...]:

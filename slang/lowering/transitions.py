@@ -12,7 +12,18 @@ from slang.lowering import limits
 from slang.lowering.context import Context, as_indices
 from slang.lowering.outcomes import first_move, lower_outcomes, merged
 from slang.network.analysis import at_far_end
-from slang.network.expressions import ONE, ZERO, Count, Expr, apply, product, species_read
+from slang.network.expressions import (
+    ONE,
+    ZERO,
+    Count,
+    EdgeSum,
+    Expr,
+    Total,
+    apply,
+    product,
+    species_read,
+    walk,
+)
 from slang.network.records import Indices, Reaction, Term
 from slang.syntax import tree
 
@@ -170,8 +181,9 @@ class Transitions:
         return reactions
 
     def _check_reads_reactants(self, rule: tree.Rule, reactants: tuple[Term, ...], rate: Expr) -> None:
-        read = species_read([rate])
-        unread = [term for term in reactants if term.species not in read]
+        nodes = set(walk(rate))
+        summed = species_read(node for node in nodes if isinstance(node, EdgeSum | Total))
+        unread = [t for t in reactants if Count(t.species, t.far) not in nodes and t.species not in summed]
         if not unread or rate == ZERO:
             return
         written = {

@@ -88,3 +88,17 @@ def test_a_bare_agent_with_a_trait_is_drawn_by_share():
         "3 * share(risk[1]) * I",
         "3 * share(risk[2]) * I",
     ]
+
+
+def test_an_index_steps_along_labels_that_are_no_numbers():
+    groups = 'set age = {"0-4", "5-64", "65+"}; agent S(a: age)\n'
+    network = slang.parse(groups + 'rule grow(a: age) where a != "65+": S(a) -> S(a + 1) rate S(a)').network
+    assert [(r.reactants[0].species, r.products[0].species) for r in network.reactions] == [(0, 1), (1, 2)]
+    with pytest.raises(slang.ModelError, match="from `0-4` past the end"):
+        slang.parse(groups + "rule shrink(a: age): S(a) -> S(a - 1) rate S(a)")
+
+
+@pytest.mark.parametrize(("rate", "codes"), [("nb.S", ["W0301"]), ("total(S)", []), ("S * nb.S", [])])
+def test_a_neighbours_count_is_not_the_reactants(rate, codes):
+    model = slang.parse(f"space line(2); agent S; rule hop: S -> S@nb rate {rate}")
+    assert [warning.code for warning in model.warnings] == codes
