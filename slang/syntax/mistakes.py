@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from lark import Token
 
 from slang.diagnostics import ModelError, Source, Span, did_you_mean
+from slang.syntax.habits import habit_hint
 from slang.syntax.statements import CLOSERS, KEYWORDS, STATEMENT_KEYWORDS
 
 _STRAY_HINTS = {
@@ -38,13 +39,13 @@ def span_of(token: Token, source: Source) -> Span:
 
 def syntax_error(tokens: Sequence[Token], at: int, expected: Mapping[str, str], source: Source) -> ModelError:
     """The error for `tokens[at]`, or for the end. `expected` maps what could stand there to its spelling."""
-    opener = _open_bracket(tokens[:at])
+    opener, habit = _open_bracket(tokens[:at]), habit_hint(tokens, at)
+    if opener is not None and (at == len(tokens) or (tokens[at] == "." and _is_unbalanced(tokens))):
+        hint = f"add a `{CLOSERS[opener]}`"
+        return ModelError("E0103", f"this `{opener}` is never closed", span_of(opener, source), hint)
     if at == len(tokens):
-        if opener is not None:
-            hint = f"add a `{CLOSERS[opener]}`"
-            return ModelError("E0103", f"this `{opener}` is never closed", span_of(opener, source), hint)
         end = span_of(tokens[-1], source).end
-        hint = _expectation(tokens, expected)
+        hint = habit or _expectation(tokens, expected)
         return ModelError("E0101", "the statement ends too soon", Span(source, end, end), hint)
     token, span = tokens[at], span_of(tokens[at], source)
     if token.type == "FLOOR_DIVIDE":
@@ -52,16 +53,15 @@ def syntax_error(tokens: Sequence[Token], at: int, expected: Mapping[str, str], 
         return ModelError("E0102", "`//` is not part of the language", span, hint)
     if token.type == "STRAY":
         shown = f"`{token}`" if token.isprintable() else f"U+{ord(token):04X}"
-        return ModelError(
-            "E0102", f"unexpected character {shown}", span, _STRAY_HINTS.get(token, "remove it")
-        )
+        hint = habit or _STRAY_HINTS.get(token, "remove it")
+        return ModelError("E0102", f"unexpected character {shown}", span, hint)
     if token in CLOSERS.values() and (opener is None or CLOSERS[opener] != token):
         hint = "remove it" if opener is None else f"close the `{opener}` with `{CLOSERS[opener]}` first"
         return ModelError("E0103", f"this `{token}` closes nothing", span, hint)
-    if token in KEYWORDS and "NAME" in expected and at > 0 and _is_used_as_name(tokens, at, expected):
+    if not habit and _is_keyword_used_as_name(tokens, at, expected):
         hint = "choose another name, or put this one in backticks"
         return ModelError("E0104", f"`{token}` is a reserved word", span, hint)
-    return ModelError("E0101", f"unexpected `{token[:40]}`", span, _hint(tokens, at, expected))
+    return ModelError("E0101", f"unexpected `{token[:40]}`", span, habit or _hint(tokens, at, expected))
 
 
 def _open_bracket(tokens: Sequence[Token]) -> Token | None:
@@ -74,7 +74,13 @@ def _open_bracket(tokens: Sequence[Token]) -> Token | None:
     return still_open[-1] if still_open else None
 
 
-def _is_used_as_name(tokens: Sequence[Token], at: int, expected: Mapping[str, str]) -> bool:
+def _is_unbalanced(tokens: Sequence[Token]) -> bool:
+    return sum(token in CLOSERS for token in tokens) > sum(token in CLOSERS.values() for token in tokens)
+
+
+def _is_keyword_used_as_name(tokens: Sequence[Token], at: int, expected: Mapping[str, str]) -> bool:
+    if at == 0 or tokens[at] not in KEYWORDS or "NAME" not in expected:
+        return False
     following = tokens[at + 1 : at + 2]
     return "NUMBER" not in expected or not following or following[0].type not in (*_VALUES, "LPAR")
 
@@ -82,8 +88,6 @@ def _is_used_as_name(tokens: Sequence[Token], at: int, expected: Mapping[str, st
 def _hint(tokens: Sequence[Token], at: int, expected: Mapping[str, str]) -> str:
     token = tokens[at]
     if at == 0 and "AGENT" in expected:
-        if token == "every":
-            return "say when it starts too, as in `at 7 every 7:`"
         starts = ", ".join(f"`{word}`" for word in STATEMENT_KEYWORDS)
         return did_you_mean(token, STATEMENT_KEYWORDS) or f"a statement starts with one of {starts}"
     if token in STATEMENT_KEYWORDS:
@@ -105,8 +109,7 @@ def _expectation(tokens: Sequence[Token], expected: Mapping[str, str]) -> str:
     if "TIMES" in expected:
         choices = [choice for choice in choices if choice[1:-1] not in ("+", "/", "%", "(", "and", "or")]
     choices = ["a name"] * ("NAME" in expected) + choices
-    shape = _SHAPES.get(tokens[0])
-    parts = [f"expected {' or '.join(choices)}"] * (0 < len(choices) <= 4) + [f"as in `{shape}`"] * bool(
-        shape
-    )
-    return ", ".join(parts) if len(parts) != 1 or not shape else f"write it {parts[0]}"
+    listed = f"expected {' or '.join(choices)}" if 0 < len(choices) <= 4 else ""
+    if (shape := _SHAPES.get(tokens[0])) is None:
+        return listed
+    return f"{listed}, as in `{shape}`" if listed else f"write it as in `{shape}`"

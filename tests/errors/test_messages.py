@@ -34,3 +34,62 @@ def test_all_errors_of_a_stage_come_at_once(name, monkeypatch):
 def test_past_a_limit_the_refusal_is_coded(text):
     with pytest.raises(slang.SlangError, match="E0105"):
         slang.parse(f"agent X\n{text}")
+
+
+HABITS = {
+    "% the rates": "starts with `#`",
+    "beta = 3": "start it with `param`",
+    "agent A = (a, 1).A\n (b, 1).nil": "with `+`",
+    "param c = 1\n * 2": "end that line",
+    "every 7: S = 0": "`at 7 every 7:`",
+    "rule S + I -> 2 I rate S * I": "starts with its name",
+    "rule r: S <-> I rate S": "each direction",
+    "rule r: S --> I rate S": "the arrow is `->`",
+    "rule r: S -> 0 rate S": "`nil`",
+    "rule r: ∅ -> S rate 1": "`nil`",
+    "rule r: S -> I @ 2 * S": "the word `rate`",
+    "rule r: S -> 2 * I rate S": "leave out the `*`",
+    "rule r: S -> I rate S where t > 3": "before the colon",
+    "agent A = (a, 1).if A > 1 then A else nil": "`if` in brackets",
+    "agent A = (a, 1).A || A": "agents in brackets",
+    "agent A = nil": "has no `=`",
+    "agent A = (a, 1).0": "`nil` for none",
+    "init I[1] at (0, 0)": "with `where`",
+    "init S -> I with probability 5%": "as a fraction",
+    "at t = 30: S = 0": "just the time",
+    "at 30, 40: S = 0": "for each time",
+    "at 30: I += 5": "write it out",
+    "at 30 I = 5": "put a `:`",
+    "when once I > 5: S = 0": "after the condition",
+    "param c = 0,5": "decimal point",
+    "param c(age) = 1": "its set",
+    "let n = S[a]": "round brackets",
+    "set k = {1..3}": "no braces",
+    "space graph(flows.csv)": "in quotes",
+    "space grid 3x3": "`space grid(30, 30)`",
+    "let n = sum(I@nb)": "`nb.I`",
+    "let n = sum(S(a) for a in age)": "`sum(a in age: S(a))`",
+    "param c = 1 if t > 3 else 2": "`if condition then",
+    "let n = sum(a in age where a > 1: a)": "condition inside",
+    "init I[1] where index in {1, 2}": "with `or`",
+    "space line(2); init I[1] where place.id == Ayr": 'quotes: "Ayr"',
+    "space line(2); init I[id]": "`place.id`",
+    "param beta' = 1": "a name holds",
+    "param c = pow(2, 3)": "`a ^ b`",
+    "let share = I / N": "`let N =",
+    "set k = 1..2; let n = max(a in k: a)": "only a sum",
+    "set k = 1..2; agent A(j: k); init A(j)[1]": "bind `j: k`",
+}
+
+
+@pytest.mark.parametrize("text", HABITS)
+def test_a_habit_from_another_language_gets_its_own_hint(text):
+    with pytest.raises(slang.ModelError) as caught:
+        slang.parse(f"agent S, I\n{text}")
+    assert HABITS[text] in caught.value.diagnostics[0].hint
+
+
+def test_an_agent_whose_name_is_taken_is_one_error():
+    with pytest.raises(slang.ModelError) as caught:
+        slang.parse("param S = 1; agent S")
+    assert [fault.code for fault in caught.value.diagnostics] == ["E0201"]
