@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from slang.studies.comparison import Comparison
 
 LARGEST_MODEL_FILE = 4 * LONGEST_MODEL
+_MODEL_NAME = re.compile(r"\S+\.sir|std:\w+")
 
 Progress = Callable[[float], None] | None
 
@@ -60,13 +62,15 @@ class Model:
         `runs`, `seed`, `quantiles`, `threads`, `cluster` and `checkpoint`, and the others `rtol` and
         `atol`. Some have options of their own, named as on the command line.
         """
-        return run(self._program, make_request(method, options), Monitor(progress))
+        return run(self._program, make_request(method, options), _monitor(progress))
 
     def sweep(self, vary: Any, method: str = "ssa", *, progress: Progress = None, **options: Any) -> Result:
         """Run at each point of a grid, such as `{"c": [0.01, 0.02]}`, or at each row of a table."""
         from slang.studies.sweep import sweep
 
-        return sweep(self._program, make_request(method, options, SPREADING_OPTIONS), vary, Monitor(progress))
+        return sweep(
+            self._program, make_request(method, options, SPREADING_OPTIONS), vary, _monitor(progress)
+        )
 
     def compare(
         self,
@@ -79,7 +83,7 @@ class Model:
         """Hold each method that applies, or each of `methods`, against an exact ensemble."""
         from slang.studies.compare import compare
 
-        return compare(self._program, methods, against, options, Monitor(progress))
+        return compare(self._program, methods, against, options, _monitor(progress))
 
     def equations(
         self, method: str = "ode", *, params: Mapping[str, Any] | None = None, **options: Any
@@ -127,10 +131,9 @@ def load(path: str | os.PathLike[str], space: Any = None) -> Model:
 
 def parse(text: str, space: Any = None) -> Model:
     """Read a model from its text. The files that it names are relative to the working folder."""
-    if not isinstance(text, str):
-        raise UsageError(
-            "E1301", f"a model's text can't be {text!r:.40}", hint="for a file, use `slang.load`"
-        )
+    if not isinstance(text, str) or _MODEL_NAME.fullmatch(text):
+        hint = "for a file or a standard model, use `slang.load`"
+        raise UsageError("E1301", f"a model's text can't be {text!r:.40}", hint=hint)
     plain = text.replace("\r\n", "\n").replace("\r", "\n")
     return _checked(Program(Source("<model>", plain), Path.cwd(), _space(space)))
 
@@ -144,6 +147,10 @@ def read(path: str | os.PathLike[str]) -> Result:
 
 def open_program(path: str | os.PathLike[str], space: Any) -> Program:
     name = os.fspath(_path(path))
+    if "\n" in name:
+        raise UsageError(
+            "E1301", "a file's name can't have several lines", hint="for text, use `slang.parse`"
+        )
     file = standard_model(name) if name.startswith("std:") else Path(name)
     return decode_program(read_bytes(file, None, LARGEST_MODEL_FILE), name, file.absolute().parent, space)
 
@@ -156,6 +163,13 @@ def decode_program(raw: bytes, name: str, folder: Path, space: Any) -> Program:
 def _checked(program: Program) -> Model:
     program.lower()
     return Model(program)
+
+
+def _monitor(progress: Progress) -> Monitor:
+    if progress is not None and not callable(progress):
+        hint = "give a function, which is called with the part that is done"
+        raise UsageError("E1301", f"`progress` can't be {progress!r:.40}", hint=hint)
+    return Monitor(progress)
 
 
 def _path(path: Any) -> str | os.PathLike[str]:

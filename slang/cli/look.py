@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections.abc import Iterator
 from typing import Any
@@ -99,7 +100,8 @@ def explain(code: str) -> None:
     from slang.diagnostics.catalogue import entries
 
     known = entries()
-    wanted = f"E{code:0>4}" if code.isdigit() else code.upper()
+    parts = re.fullmatch(r"([EW]?)(\d+)", code.upper())
+    wanted = f"{parts[1] or 'E'}{parts[2]:0>4}" if parts else code
     if wanted not in known:
         hint = did_you_mean(wanted, known) or "a code stands in brackets in each message, as in error[E0203]"
         raise UsageError("E1301", f"there is no code `{code}`", hint=hint)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -16,6 +17,8 @@ from slang.methods.table import METHODS
 from slang.model import LARGEST_MODEL_FILE, decode_program, open_program
 
 Command = TypeVar("Command", bound=Callable[..., Any])
+
+_SECOND_SETTING = re.compile(r"^[^(\[]*,\s*\w+\s*=(?!=)")
 
 
 def _together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -33,6 +36,8 @@ def _settings(context: click.Context, option: click.Parameter, given: tuple[str,
         name, equals, value = setting.partition("=")
         if not (name.strip() and equals and value.strip()):
             raise click.BadParameter(f"write NAME=VALUE, not {setting!r}")
+        if _SECOND_SETTING.search(value):
+            raise click.BadParameter(f"give each parameter its own --set, not {setting!r}")
         try:
             params[name.strip()] = float(value)
         except ValueError:
@@ -45,6 +50,10 @@ def number_list(context: click.Context, option: click.Parameter, given: str | No
         return None if given is None else [float(item) for item in given.split(",")]
     except ValueError:
         raise click.BadParameter(f"write numbers with commas between them, not {given!r}") from None
+
+
+def _keys(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(key.strip() for keys in given for key in keys.split(","))
 
 
 def _method_option(name: str, text: str, **settings: Any) -> Callable[[Any], Any]:
@@ -73,7 +82,13 @@ time_options = _together(
     click.option("--total", is_flag=True, help="Sums over locations, in place of averages."),
 )
 key_options = _together(
-    click.option("--by", multiple=True, metavar="KEY", help="Keep location, run or a set apart; repeatable."),
+    click.option(
+        "--by",
+        multiple=True,
+        metavar="KEY",
+        callback=_keys,
+        help="Keep location, run or a set apart; repeatable.",
+    ),
     _method_option(
         "quantiles", "Quantiles over runs, as in 0.05,0.95.", metavar="LIST", callback=number_list
     ),

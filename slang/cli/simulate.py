@@ -113,7 +113,7 @@ def sweep(
 @click.option("-o", "--output", metavar="FILE", help="Write the table as a .csv file.")
 @click.option("--plot", "picture", metavar="FILE", help="Draw the methods overlaid, as .png, .svg or .pdf.")
 def compare(model: str, space: str | None, output: str | None, picture: str | None, **given: Any) -> None:
-    """Hold each method against an exact ensemble: its error and its time."""
+    """Measure each method against an exact ensemble."""
     for path, suffixes in ((output, (".csv",)), (picture, PICTURE_SUFFIXES[:-1])):
         if path is not None:
             check_writable(path, suffixes)

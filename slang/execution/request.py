@@ -26,6 +26,14 @@ SPREADING_OPTIONS = frozenset({"threads", "cluster", "checkpoint"})
 """A sweep takes these under every method, since they then apply to its points."""
 
 _OUTPUT_KEYWORDS = ("until", "every", "times", "params", "by", "total")
+_ELSEWHERE = {
+    "set": 'write `params={"c": 0.02}`',
+    "space": "give it to `slang.load`",
+    "output": "call `save` on the result",
+    "plot": "call `plot` on the result",
+    "table": "look in `tables` of the result",
+    **dict.fromkeys(("until", "every", "times", "by", "total"), "it is for `run`"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,14 +70,11 @@ def checked_options(method: Method, given: Mapping[str, Any], also: frozenset[st
     values: dict[str, Any] = {}
     for name, value in given.items():
         if name not in _CHECKS:
-            hint = (
-                did_you_mean(name, [*_CHECKS, *_OUTPUT_KEYWORDS])
-                or f"`{method.name}` takes {_listed(method)}"
-            )
-            raise _wrong(f"there is no option `{name}` here", hint)
-        if value is None or (values.setdefault(name, _CHECKS[name](name, value))) == ():
+            raise _wrong(f"there is no option `{name}` here", _in_place_of(name, method))
+        if value is None:
             continue
-        if name not in method.options | also:
+        values[name] = _CHECKS[name](name, value)
+        if values[name] != () and name not in method.options | also:
             raise _ignored(name, method, [other for other in METHODS.values() if name in other.options])
     return Options(**{name: value for name, value in values.items() if name != "focus"})
 
@@ -97,8 +102,13 @@ def _wrong(message: str, hint: str) -> UsageError:
     return UsageError("E1301", message, hint=hint)
 
 
-def _listed(method: Method) -> str:
-    return ", ".join(field.name for field in fields(Options) if field.name in method.options)
+def _in_place_of(name: str, method: Method) -> str:
+    own = [field.name for field in fields(Options) if field.name in method.options]
+    return (
+        _ELSEWHERE.get(name)
+        or did_you_mean(name, [*own, *_OUTPUT_KEYWORDS])
+        or f"`{method.name}` takes {', '.join(own)}, and a parameter goes in `params={{{name!r}: ...}}`"
+    )
 
 
 def _ignored(option: str, method: Method, readers: Iterable[Method]) -> UsageError:
@@ -126,11 +136,7 @@ def _output_times(given: Mapping[str, Any]) -> np.ndarray:
 
 
 def _number(name: str, value: Any) -> float:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Real)
-        or not (value < 1e300 and -value < 1e300)
-    ):
+    if isinstance(value, bool) or not (isinstance(value, numbers.Real) and abs(value) < 1e300):
         raise _wrong(f"`{name}` can't be {value!r:.40}", "it must be a finite number")
     return float(value)
 

@@ -56,7 +56,7 @@ def run(program: Program, request: Request, monitor: Monitor) -> Result:
         columns=layout.columns(solution),
         stats=solution.stats,
         tables={name: replace(table, provenance=provenance) for name, table in solution.tables.items()},
-        notes=(*job.network.remarks, *monitor.notes),
+        notes=(*job.network.remarks, *layout.notes(), *monitor.notes),
         provenance=provenance,
         geometry=geometry_of(job.network.space) if job.plan.by_location else None,
     )

@@ -60,20 +60,31 @@ def _extent(result: Result) -> str:
     keys = " x ".join(f"{key} ({len(labels):,})" for key, labels in result.keys.items())
     columns = "1 column" if len(result.columns) == 1 else f"{len(result.columns):,} columns"
     tables = f"; tables: {', '.join(result.tables)}" if result.tables else ""
-    return f"{columns}{f' by {keys}' if keys else ''}{tables}"
+    step = _step(result) or 1
+    thinned = f", one row in {step:,} shown" if step > 1 else ""
+    return f"{columns}{f' by {keys}' if keys else ''}{thinned}{tables}"
 
 
 def _excerpt(result: Result) -> list[list[str]]:
-    """The CSV's header and its first and last rows, with short numbers."""
+    """The CSV's header and some of its rows, with short numbers."""
     count = math.prod(result.shape)
     rows = [[_cell(name) for name in (*result.keys, *result.columns)]]
     if count <= 2 * _ROWS_AT_EACH_END + 1:
         rows += [_row(result, number) for number in range(count)]
+    elif step := _step(result):
+        rows += [_row(result, number) for number in (*range(0, count - 1, step), count - 1)]
     else:
         rows += [_row(result, number) for number in range(_ROWS_AT_EACH_END)]
         rows.append([_GAP] * len(rows[0]))
         rows += [_row(result, number) for number in range(count - _ROWS_AT_EACH_END, count)]
     return rows if len(rows[0]) <= _MOST_COLUMNS else [[*row[: _MOST_COLUMNS - 1], _GAP] for row in rows]
+
+
+def _step(result: Result) -> int | None:
+    """A plain time course shows one row in so many, since its two ends would hide the peak."""
+    if list(result.keys) != ["time"]:
+        return None
+    return math.ceil((result.shape[0] - 1) / (2 * _ROWS_AT_EACH_END)) or None
 
 
 def _row(result: Result, number: int) -> list[str]:

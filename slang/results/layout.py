@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slang.diagnostics import UsageError, did_you_mean
+from slang.diagnostics import Diagnostic, UsageError, did_you_mean
 from slang.network.expressions import Count, Expr, SetSum
 from slang.network.records import Indices, Network
 from slang.results.plan import Plan, Quantity, Solution
@@ -48,6 +48,16 @@ class Layout:
             len(self.plan.times) * self.plan.places * sum(column.quantities.size for column in self._columns)
         )
 
+    def notes(self) -> Iterator[Diagnostic]:
+        """An agent that lacks a set is shown whole at each label, and must not be added up over them."""
+        individuals = [species for species in self._network.species if not species.is_counter]
+        for over in self._sets:
+            whole = dict.fromkeys(f"`{each.agent}`" for each in individuals if over not in dict(each.indices))
+            if whole:
+                yield Diagnostic(
+                    None, f"not split by `{over}`, so repeated at each label: {', '.join(whole)}"
+                )
+
     def keys(self, solution: Solution) -> dict[str, np.ndarray]:
         keys = {"run": np.arange(len(solution.values))} if self.by_run else {}
         keys["time"] = self.plan.times
@@ -56,13 +66,11 @@ class Layout:
         return keys | {name: np.array(self._network.sets[name].labels) for name in self._sets}
 
     def columns(self, solution: Solution) -> dict[str, np.ndarray]:
+        summaries = {"": solution.values} | {f".{name}": values for name, values in solution.spreads.items()}
         columns = {}
         for column in self._columns:
             scale = 1 if column.is_uniform else self._scale
-            for suffix, values in {
-                "": solution.values,
-                **{f".{s}": v for s, v in solution.spreads.items()},
-            }.items():
+            for suffix, values in summaries.items():
                 columns[column.name + suffix] = self._located(values)[..., column.quantities] * scale
         for name, values in solution.extra_columns.items():
             columns[name] = self._located(values[..., None])[..., np.zeros_like(self._columns[0].quantities)]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,7 +42,8 @@ class Candidate:
 
 
 def parse_candidates(labels: str | Sequence[str]) -> list[Candidate]:
-    texts = labels.split(",") if isinstance(labels, str) else map(str, labels)
+    is_many = isinstance(labels, Iterable) and not isinstance(labels, str)
+    texts = map(str, labels) if is_many else str(labels).split(",")
     candidates = [_parse(text.strip()) for text in texts if text.strip()]
     if not candidates:
         raise UsageError("E1301", "no method is named", hint="name some, as in ode,master,moments:lognormal")

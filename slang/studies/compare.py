@@ -57,13 +57,13 @@ def compare(
     )
     for candidate in (yardstick, *candidates):
         bench.request(candidate)  # a wrong option should not wait for the yardstick
+    if shared.get("runs") == 1:
+        raise UsageError("E1301", "one run can't tell its own noise", hint="compare with 2 runs or more")
     if "runs" not in shared:
         bench.shared["runs"] = bench.affordable_runs(yardstick) if yardstick.method.sampler else 100
     standard = bench.trial(yardstick, math.inf)
-    if yardstick.method.sampler:
-        bench.shared["seed"] = (
-            bench.shared["seed"] + 1
-        ) % 2**64  # so that its noise and theirs are independent
+    if yardstick.method.sampler:  # Its noise and theirs must be independent.
+        bench.shared["seed"] = (bench.shared["seed"] + 1) % 2**64
     patience = max(_LEAST_PATIENCE, 2 * standard.seconds) if methods is None else math.inf
     trials = [bench.attempt(candidate, patience) for candidate in candidates]
     why = "the model is in shares of a population, which exact simulation would round" if in_shares else ""

@@ -146,3 +146,23 @@ def test_a_terminal_sees_progress_and_ctrl_c_stops_the_run():
         finally:
             child.kill()
     assert b"Traceback" not in seen + os.read(reader, 65536)
+
+
+@pytest.mark.parametrize("space", ["gird(3, 3)", "grid(0, 3)", "grid", "grid(3, n)"])
+def test_a_wrong_space_option_is_wrong_usage(command, space):
+    assert "<space>:1:" in command("check", "std:sir", "--space", space, status=2).err
+
+
+def test_two_parameters_in_one_set_are_told_apart(command):
+    assert "its own --set" in command("check", "std:sir", "--set", "beta=1,gamma=2", status=2).err
+
+
+def test_a_code_may_lack_its_zeros(command):
+    assert command("explain", "w301").out.startswith("W0301")
+
+
+def test_keys_may_be_listed_and_an_agent_that_lacks_one_is_pointed_out(command, tmp_path):
+    (tmp_path / "m.sir").write_text("set k = 1..2; agent S(i: k), R; init S(i: k)[i] || R[5]")
+    said = command("run", "m.sir", "--method", "ode", "--until", "0", "--by", "k,location")
+    assert said.out == "time,location,k,S,R\n0,0,1,1,5\n0,0,2,2,5\n"
+    assert "repeated at each label: `R`" in said.err

@@ -37,15 +37,18 @@ def test_an_unknown_column_gets_a_hint(name, hint):
     assert isinstance(raised.value, KeyError)
 
 
-def test_it_shows_its_origin_and_its_ends():
+def test_a_time_course_shows_its_origin_and_evenly_spaced_rows():
     result = Result({"time": np.arange(101.0)}, {"S": np.arange(101) / 3}, provenance=everything().provenance)
-    lines = repr(result).splitlines()
-    assert lines[0].startswith("Result: decay.sir, ssa")
-    assert [line.split() for line in (lines[1], lines[7], lines[-2])] == [
-        ["time", "S"],
-        ["...", "..."],
-        ["100", "33.3333"],
-    ]
+    title, header, *rows, extent = repr(result).splitlines()
+    assert title.startswith("Result: decay.sir, ssa")
+    assert [row.split()[0] for row in rows] == [str(time) for time in range(0, 101, 10)]
+    assert (header.split(), rows[-1].split()) == (["time", "S"], ["100", "33.3333"])
+    assert "one row in 10 shown" in extent
+
+
+def test_another_result_shows_its_ends():
+    rows = repr(Result({"count": np.arange(101)}, {"S": np.ones(101)})).splitlines()[2:-1]
+    assert " ".join(row.split()[0] for row in rows) == "0 1 2 3 4 ... 96 97 98 99 100"
 
 
 def test_a_name_is_no_markup_in_a_notebook():
