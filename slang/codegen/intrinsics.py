@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+integer = cast(Callable[[Any], int], np.int64)
+"""Widens or truncates to 64 bits. In compiled code, `int` would leave a narrow integer as it is."""
 
 
 @intrinsic

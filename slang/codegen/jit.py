@@ -6,13 +6,15 @@ the tests for NaN and infinity.
 
 from __future__ import annotations
 
+import gc
 import pickle
 from collections.abc import Callable
 from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
-from numba import types
+from numba import typeof, types
 from numba.core import caching, codegen, compiler, serialize, sigutils
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 
@@ -23,6 +25,16 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _COMMON = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER = {**_COMMON, "no_cpython_wrapper": True, "_nrt": False}
+_NEEDLESS_PASSES = {
+    "inline_closure_likes",
+    "nopython_rewrites",
+    "annotate_types",
+    "inline_inlinables",
+    "find_literally",
+    "literal_unroll",
+    "LiteralPropagation",
+}
+"""An inner function has no closure, comprehension or array expression for these to work on."""
 
 
 def jit(function: Function) -> Function:
@@ -45,6 +57,12 @@ def subroutine(function: Function) -> Function:
     return cast(Function, _Inner(function, targetoptions=dict(_INNER)))
 
 
+def compiled_for(kernel: Function, *arguments: object) -> Function:
+    """Compile a `jit` function now, for arguments like these, so that no worker has to."""
+    cast(CPUDispatcher, kernel).compile(tuple(map(typeof, arguments)))
+    return kernel
+
+
 def link(template: ModuleType, namespace: dict[str, Any]) -> None:
     """Complete a hand-written algorithm with a model's generated part.
 
@@ -62,6 +80,17 @@ def link(template: ModuleType, namespace: dict[str, Any]) -> None:
 
 
 class _Kernel(CPUDispatcher):
+    @global_compiler_lock
+    def compile(self, sig: Any) -> Any:
+        # Collections that find next to nothing would only slow it down.
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile(sig)
+        finally:
+            if was_enabled:
+                gc.enable()
+
     def get_call_template(self, args: Any, kws: Any) -> Any:
         # Numba would compile the function anew for each literal that a caller passes.
         return super().get_call_template(tuple(map(types.unliteral, args)), kws)
@@ -86,6 +115,9 @@ class _Unfinished(codegen.JITCodeLibrary):
     def get_pointer_to_function(self, name: str) -> int:
         return 0
 
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = self._codegen._data_layout
+
     def _optimize_final_module(self) -> None:
         pass
 
@@ -97,7 +129,10 @@ class _Unfinished(codegen.JITCodeLibrary):
 class _InnerPipeline(compiler.Compiler):
     def define_pipelines(self) -> Any:
         self.state.library = _Unfinished(self.state.targetctx.codegen(), "inner")
-        return super().define_pipelines()
+        [pipeline] = super().define_pipelines()
+        pipeline.passes = [step for step in pipeline.passes if step[0].name() not in _NEEDLESS_PASSES]
+        pipeline.finalize()
+        return [pipeline]
 
 
 class _Inner(_Kernel):

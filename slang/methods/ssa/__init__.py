@@ -11,7 +11,7 @@ from slang.results.plan import Quantity
 
 def _sampler(job: Job, monitor: Monitor) -> Sampler:
     from slang.methods.ssa import mixed
-    from slang.methods.ssa.simulator import GeneralSampler
+    from slang.methods.ssa.sampling import GeneralSampler
 
     return mixed.sampler(job, monitor) if mixed.applies(job) else GeneralSampler(job, monitor)
 

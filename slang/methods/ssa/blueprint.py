@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 
 from slang.codegen.families import Shapes, group
 from slang.methods.ssa.channels import Channel, Channeller, checked
 from slang.methods.ssa.graph import Listed
-from slang.methods.ssa.places import HIGH, LOW, SEARCHED, SUM
+from slang.methods.ssa.places import SEARCHED, SUM
 from slang.methods.ssa.preamble import Preamble
 from slang.methods.ssa.store import Store
 from slang.methods.ssa.sums import Sums
@@ -68,63 +68,95 @@ def design(network: Network, quantities: Sequence[Quantity], is_plain: bool = Fa
 
 
 class Blueprint:
+    """Sums are reduced first, then what ranges between sweeps is enclosed, then slow parts are taken out."""
+
     def __init__(self, network: Network, quantities: Sequence[Quantity], is_plain: bool) -> None:
         self.network = network = hoist_constants(network)
         self.store = store = Store(network)
         self.sums = sums = Sums(store, is_plain)
         self.shapes = Shapes(store.parameters)
         self.sweep, self.trial, self.output = (Preamble(store, name) for name in ("sweep", "trial", "output"))
+        self._wanted = quantities
+        self.quantities = [self.output.take_totals(sums.for_outputs(each.value)) for each in quantities]
 
         channeller = Channeller(store, sums)
-        channels = [channeller.channel(reaction) for reaction in network.reactions]
+        self.channels = [channeller.channel(reaction) for reaction in network.reactions]
         self.degree = channeller.degree
-        whens = {k: e.trigger for k, e in enumerate(network.events) if isinstance(e.trigger, When)}
-        conditions = {k: sums.without_links(when.condition) for k, when in whens.items()}
-        wheres = {
-            k: sums.without_links(network.events[k].change.where or ONE) for k in whens if whens[k].is_local
-        }
-        self.quantities = [
-            self.output.take_totals(sums.for_outputs(quantity.value)) for quantity in quantities
-        ]
+        self._conditions: dict[int, Expr] = {}
+        self._wheres: dict[int, Expr] = {}
+        """For the local `when`s only."""
+        for k, event in enumerate(network.events):
+            if isinstance(event.trigger, When):
+                self._conditions[k] = sums.without_links(event.trigger.condition)
+                if event.trigger.is_local:
+                    self._wheres[k] = sums.without_links(event.change.where or ONE)
 
-        rates = [channel.rate(channel.factor) for channel in channels]
-        local = [*rates, *(conditions[k] for k in wheres)]
-        steering = [*rates, *conditions.values()]
-        self.loops_over_edges = any(contains(expr, EdgeSum) for expr in (*steering, *wheres.values()))
-        self.is_eager = any(contains(expr, Total) for expr in (*steering, *wheres.values()))
-        self.is_timed = any(contains(expr, (Time, Series)) for expr in steering)
-        self.reach = max(map(self._reach, local), default=0)
-        self.series = list(dict.fromkeys(node for node in walk(*steering) if isinstance(node, Series)))
-        self.bounded_series = len(self.series)
-        others = (*wheres.values(), *(quantity.value for quantity in quantities))
-        self.series += [
-            node for node in walk(*others) if isinstance(node, Series) and node not in self.series
-        ]
-        read = set(walk(*local))
-        self.totals = sorted(sums.totals, key=lambda body: sums.totals[body][SUM] not in read)
-        self.banded_totals = sum(numbers[SUM] in read for numbers in sums.totals.values())
-        self.measures_all = any(
-            self._is_wide(quantity.value) for quantity in quantities if not quantity.is_uniform
-        )
-
-        self.window = Bounds(*(store.variable(f"window {end}", Scope.GLOBAL) for end in Bounds._fields))
-        self.series_bounds = {
-            node: Bounds(*(store.variable(f"series {k} {end}", Scope.GLOBAL) for end in Bounds._fields))
-            for k, node in enumerate(self.series[: self.bounded_series])
+        self.window = self._new_bounds("window")
+        clocks = (node for node in walk(*self._steering) if isinstance(node, Series))
+        self.series_bounds: dict[Expr, Bounds] = {
+            node: self._new_bounds(f"series {k}") for k, node in enumerate(clocks)
         }
-        link_bounds = sums.link_bounds()
-        self.exact_links = {
-            numbers[SUM]: store.variable(f"exact link {k}", Scope.GLOBAL)
-            for k, numbers in enumerate(sums.links.values())
-            if numbers[SUM] in link_bounds
-        }
-        clocks: dict[Expr, Bounds] = {Time(): self.window, **self.series_bounds}
-        bands = {numbers[SUM]: Bounds(numbers[LOW], numbers[HIGH]) for numbers in sums.totals.values()}
-        self._in_window = Encloser(clocks.get)
-        self._in_bands = Encloser({**clocks, **bands, **link_bounds}.get)
+        links = sums.link_bounds()
+        self.exact_links = {node: store.variable(f"exact {k}", Scope.GLOBAL) for k, node in enumerate(links)}
+        in_window: dict[Expr, Bounds] = {Time(): self.window} | self.series_bounds
+        self._in_window = Encloser(in_window.get)
+        self._in_bands = Encloser((in_window | sums.total_bounds() | links).get)
         self._moving = frozenset(number for numbers in sums.links.values() for number in numbers)
-        self.rates = self._by_family([self._rate(channel) for channel in channels])
-        self.watches = [self._watch(k, conditions[k], wheres.get(k)) for k in whens]
+        self.rates = self._by_family([self._rate(channel) for channel in self.channels])
+        self.watches = [self._watch(k, each, self._wheres.get(k)) for k, each in self._conditions.items()]
+
+    @cached_property
+    def _local(self) -> list[Expr]:
+        """The rates and the local conditions, which are read through bands."""
+        rates = [channel.rate(channel.factor) for channel in self.channels]
+        return [*rates, *(self._conditions[k] for k in self._wheres)]
+
+    @cached_property
+    def _steering(self) -> list[Expr]:
+        return [*self._local, *self._conditions.values()]
+
+    @cached_property
+    def loops_over_edges(self) -> bool:
+        return any(isinstance(node, EdgeSum) for node in walk(*self._steering, *self._wheres.values()))
+
+    @cached_property
+    def is_eager(self) -> bool:
+        return any(isinstance(node, Total) for node in walk(*self._steering, *self._wheres.values()))
+
+    @cached_property
+    def is_timed(self) -> bool:
+        return any(isinstance(node, Time | Series) for node in walk(*self._steering))
+
+    @cached_property
+    def measures_all(self) -> bool:
+        local = (quantity.value for quantity in self._wanted if not quantity.is_uniform)
+        return any(isinstance(node, Time | Series | Total | EdgeSum) for node in walk(*local))
+
+    @cached_property
+    def reach(self) -> int:
+        @cache
+        def reach(node: Expr) -> int:
+            if isinstance(node, Total) or self.store.is_static(node):
+                return 0
+            return getattr(node, "far", False) + max(map(reach, node.children), default=0)
+
+        return max(map(reach, self._local), default=0)
+
+    @cached_property
+    def series(self) -> list[Series]:
+        """Those with bounds first."""
+        nodes = walk(*self.series_bounds, *self._wheres.values(), *(each.value for each in self._wanted))
+        return [node for node in nodes if isinstance(node, Series)]
+
+    @cached_property
+    def banded_totals(self) -> list[Expr]:
+        read = set(walk(*self._local))
+        return [body for body, numbers in self.sums.totals.items() if numbers[SUM] in read]
+
+    @cached_property
+    def totals(self) -> list[Expr]:
+        """The bodies of the totals, those with bands first."""
+        return list(dict.fromkeys([*self.banded_totals, *self.sums.totals]))
 
     def shape_of(self, rate: Rate) -> tuple[object, ...]:
         return rate.is_timed, *(form and self.shapes.of(form) for form in rate.forms)
@@ -138,7 +170,7 @@ class Blueprint:
         floor = exact = on_edge = None
         if not bounds.is_exact:
             floor = self._until_sweep(channel.rate(bounds.low))
-            factor = rewrite(channel.factor, self.exact_links.get)  # type: ignore[arg-type]
+            factor = rewrite(channel.factor, self.exact_links.get)
             exact = self.trial.take_totals(channel.rate(checked(factor)))
         if channel.route == SEARCHED and not self.sums.is_complete:
             on_edge = self.trial.take_totals(channel.preference)
@@ -158,17 +190,5 @@ class Blueprint:
     def _until_sweep(self, expr: Expr) -> Expr:
         return self.sweep.take_slow_parts(expr, self._moving)
 
-    def _reach(self, expr: Expr) -> int:
-        """Over how many edges a value reads something that changes."""
-
-        @cache
-        def reach(node: Expr) -> int:
-            if isinstance(node, Total) or self.store.is_static(node):
-                return 0
-            return getattr(node, "far", False) + max(map(reach, node.children), default=0)
-
-        return reach(expr)
-
-    def _is_wide(self, value: Expr) -> bool:
-        """Whether an output reads more than its own location."""
-        return contains(value, (Time, Series, Total, EdgeSum))
+    def _new_bounds(self, name: str) -> Bounds:
+        return Bounds(*(self.store.variable(f"{name} {end}", Scope.GLOBAL) for end in Bounds._fields))

@@ -2,7 +2,7 @@
 
 TOTAL_SIZE = 6
 SUM, PEAK, LOW, HIGH, SLACK, LARGEST = range(TOTAL_SIZE)
-"""A total: its value, the size that bounds its rounding error, its band, and no less than its largest term."""
+"""A total: its value, the size that bounds its rounding error, its band, and a bound on its terms."""
 
 EXACT_LINK_SIZE, BANDED_LINK_SIZE = 2, 5
 SPREAD, CENTRE, RADIUS = range(EXACT_LINK_SIZE, BANDED_LINK_SIZE)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
+from slang.codegen.cache import load_module
+from slang.codegen.jit import compiled_for
 from slang.methods.ssa.blueprint import design
 from slang.methods.ssa.graph import choice_tables, reversed_edges, steps_to_neighbours
+from slang.methods.ssa.kernel.machine import Machine
 from slang.methods.ssa.places import EVEN, NEAR, SEARCHED, WEIGHTED
 from slang.methods.ssa.source import write_source
 from slang.network.expressions import ONE, Count, EdgeSum, Expr, Param, SetSum, contains, walk
@@ -30,6 +33,14 @@ class Program:
             if parameter.is_assigned:
                 store.place(Param(parameter.key))
         self.source = write_source(blueprint, self._constants)
+
+    def compile(self) -> Callable[[Machine], int]:
+        """The kernel, which comes from the cache where it can."""
+        return compiled_for(load_module(self.source).advance, Machine())
+
+    @property
+    def has_linear_outputs(self) -> bool:
+        return all(isinstance(node, Count | SetSum) for node in walk(*self.blueprint.quantities))
 
     @property
     def width(self) -> int:
@@ -65,10 +76,10 @@ class Program:
             "FIRST_MOVER": min(movers, default=0),
             "LAST_MOVER": max(movers, default=0),
             "TOTALS": len(sums.totals),
-            "BANDED_TOTALS": blueprint.banded_totals,
+            "BANDED_TOTALS": len(blueprint.banded_totals),
             "LINKS": len(sums.links),
             "TERMS": terms,
-            "SERIES": blueprint.bounded_series,
+            "SERIES": len(blueprint.series_bounds),
             "REACH": blueprint.reach,
             "WIDTH": self.width,
             "LINK_SIZE": sums.link_size,
@@ -91,9 +102,7 @@ class Program:
             "HAS_READERS": bool(terms or blueprint.reach or is_watched or blueprint.is_eager),
             "SWEEPS_ALL": bool(blueprint.is_timed or blueprint.banded_totals or blueprint.is_eager),
             "HAS_LINK_BANDS": bool(blueprint.exact_links),
-            "HAS_LINEAR_OUTPUTS": all(
-                isinstance(node, Count | SetSum) for node in walk(*blueprint.quantities)
-            ),
+            "HAS_LINEAR_OUTPUTS": self.has_linear_outputs,
             "MEASURES_ALL": blueprint.measures_all,
         }
 
@@ -122,7 +131,8 @@ class Program:
         }
 
     def _route_arrays(self) -> dict[str, np.ndarray]:
-        is_complete, preferences = self._space.is_complete, {}
+        is_complete = self._space.is_complete
+        preferences: dict[Expr, int] = {}
         tables = np.zeros(len(self._channels), dtype=np.int64)
         for k, channel in enumerate(self._channels):
             if channel.route == WEIGHTED:

@@ -17,6 +17,7 @@ from slang.methods.stochastic.agenda import WAITING, Agenda
 from slang.methods.stochastic.faults import GrowthWatch, explosion, rate_fault
 from slang.network.effects import LARGEST_COUNT, Changer
 from slang.network.evaluate import State
+from slang.network.expressions import Series, Time, contains
 from slang.network.records import When
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 _FIRST_ALLOWANCE = 2048
 _STRETCH_SECONDS = 0.05
+_NEXT_STREAM = 2**48
 
 
 class Run:
@@ -34,8 +36,8 @@ class Run:
         self._network = network = simulator.network
         self._allowance = _FIRST_ALLOWANCE
         self._reached = 0.0
-        self._take_over(workspace, number)
-        self.counts[...] = simulator.starts.counts(self._changer if simulator.starts.is_random else None)
+        self._stream = number
+        self._take_over(workspace)
         for key, view in workspace.assigned.items():
             view[...] = network.parameters[key].value
         for marks in workspace.marks.values():
@@ -55,6 +57,21 @@ class Run:
     @property
     def events(self) -> int:
         return self.workspace.machine.events
+
+    def start(self) -> Run:
+        starts = self._simulator.starts
+        self.counts[...] = starts.counts(self._changer if starts.is_random else None)
+        return self
+
+    def resume(self, state: State, output: int) -> Run:
+        """Carry on from where another kernel left off, with fresh random numbers."""
+        m = self.workspace.machine
+        self._stream += _NEXT_STREAM
+        m.run, m.time, m.output = self._stream, state.time, output
+        self.counts[...] = state.counts
+        for key, value in state.assigned.items():
+            self.assigned[key][...] = value
+        return self
 
     def advance(self, until: float, on_progress: Callable[[float], None] | None = None) -> None:
         """Go on to a time, with the events and outputs at it. `on_progress` is told the time reached."""
@@ -92,10 +109,10 @@ class Run:
     def _changer(self) -> Changer:
         return self._simulator.starts.changer(self._number)
 
-    def _take_over(self, workspace: Workspace, stream: int) -> None:
+    def _take_over(self, workspace: Workspace) -> None:
         self.workspace, m = workspace, workspace.machine
         m.attach(values=self._values)
-        m.run, m.time, m.events, m.output, m.is_new = stream, 0.0, 0, 0, True
+        m.run, m.time, m.events, m.output, m.is_new = self._stream, 0.0, 0, 0, True
         workspace.restart()
 
     def _state(self) -> State:
@@ -106,10 +123,11 @@ class Run:
         due = self._agenda.take(m.time, np.unique(workspace.due[: m.due_count]))
         m.due_count = 0
         touched = [apply_change(self._simulator, self._changer, workspace, *each) for each in due]
-        if any(places is None for places in touched) or (due and m.is_faulty):
+        local = [places for places in touched if places is not None]
+        if len(local) < len(due) or (due and m.is_faulty):
             workspace.restart()
-        elif touched:
-            places = np.unique(np.concatenate(touched))
+        elif local:
+            places = np.unique(np.concatenate(local))
             workspace.touched[: len(places)], m.touched_count = places, len(places)
         if due and self._simulator.may_multiply:
             self._check_largest()
@@ -131,20 +149,20 @@ class Run:
         old, state = self.workspace, self._state()
         if error := rate_fault(self._network, state):
             raise error
-        if old.program is self._simulator.plain_program:
+        if old.machine.is_unsure or old.program is self._simulator.plain_program:
             raise self._unbounded(state.time)
-        self._take_over(self._simulator.workspace(self._simulator.plain_program), -1 - self._number)
-        new, m = self.workspace, self.workspace.machine
-        m.time, m.events, m.output = old.machine.time, old.machine.events, old.machine.output
-        new.counts[...] = old.counts
-        for views, former in ((new.assigned, old.assigned), (new.marks, old.marks)):
-            for key, view in views.items():
-                view[...] = former[key]
-        self._agenda.marks = new.marks
+        self._take_over(self._simulator.workspace(self._simulator.plain_program))
+        self.resume(state, old.machine.output)
+        self.workspace.machine.events = old.machine.events
+        for event, marks in self.workspace.marks.items():
+            marks[...] = old.marks[event]
+        self._agenda.marks = self.workspace.marks
 
     def _unbounded(self, time: float) -> SolveError:
         if self.workspace.machine.is_unsure:
-            span = next(e.change.span for e in self._network.events if isinstance(e.trigger, When))
-            message = f"a part of a `when` condition is not a number at time {time:.6g}"
-            return SolveError("E0602", message, span, "guard it with `if`")
+            conditions = [e.trigger.condition for e in self._network.events if isinstance(e.trigger, When)]
+            span = max(conditions, key=lambda condition: contains(condition, (Time, Series))).span
+            message = f"a `when` condition cannot be decided at time {time:.6g}"
+            hint = "a part of it is not a number, or its two sides stay equal as they change"
+            return SolveError("E0602", message, span, hint)
         return SolveError("E0502", f"the rates are too large to simulate at time {time:.6g}")

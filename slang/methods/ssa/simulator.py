@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from slang.methods.base import Batch, Job, Monitor
+from slang.methods.base import Monitor
 from slang.methods.ssa.program import Program
 from slang.methods.ssa.run import Run
 from slang.methods.ssa.workspace import Workspace
@@ -15,12 +16,12 @@ from slang.methods.stochastic.agenda import alarm_times
 from slang.methods.stochastic.generator import seed_key
 from slang.methods.stochastic.start import Starts
 from slang.network.effects import LARGEST_COUNT
+from slang.network.evaluate import State
 from slang.network.records import Network, SetCount
 from slang.results.plan import Plan
 
-_SMALL_BATCH_LOCATIONS = 2048
-_MOST_RUNS = 32
-_MOST_VALUES = 1_000_000
+Progress = Callable[[float], None]
+"""Is told the time that a run has reached."""
 
 
 class Simulator:
@@ -29,13 +30,14 @@ class Simulator:
     def __init__(
         self, network: Network, seed: int, monitor: Monitor, end: float, plan: Plan | None = None
     ) -> None:
-        self.network, self.end, self._key = network, end, int(seed_key(seed))
+        self.network, self.end, self._key = network, end, seed_key(seed)
         self._quantities = plan.quantities if plan else ()
         self._times = np.append(plan.times if plan else [], math.inf)
         self._by_location = bool(plan and plan.by_location)
         self.alarms = alarm_times(network, end)
         self.starts = Starts(network, seed, monitor)
         self.program = Program(network, self._quantities)
+        self._idle: list[Workspace] = []
         effects = (effect for event in network.events for effect in event.change.effects)
         self.may_multiply = any(isinstance(effect, SetCount) for effect in effects)
         step = max((term.amount for reaction in network.reactions for term in reaction.changes), default=1)
@@ -55,33 +57,19 @@ class Simulator:
         return workspace
 
     def begin(self, number: int) -> Run:
-        return Run(self, self.workspace(self.program), number, np.empty(0))
+        """A run with memory of its own."""
+        return Run(self, self.workspace(self.program), number, np.empty(0)).start()
 
-
-class GeneralSampler:
-    def __init__(self, job: Job, monitor: Monitor) -> None:
-        self._job = job
-        end = float(job.plan.times[-1])
-        self._simulator = Simulator(job.network, job.options.seed or 0, monitor, end, job.plan)
-        self._idle = [self._simulator.workspace(self._simulator.program)]
-
-    @property
-    def batch_size(self) -> int:
-        by_size = _SMALL_BATCH_LOCATIONS // self._job.network.space.size
-        by_output = _MOST_VALUES // max(1, math.prod(self._job.plan.shape))
-        return max(1, min(_MOST_RUNS, by_size, by_output, (self._job.options.runs or 1) // 16))
-
-    def sample(self, first: int, count: int, monitor: Monitor) -> Batch:
-        simulator, end = self._simulator, self._simulator.end
+    def simulate(
+        self, number: int, values: np.ndarray, on_progress: Progress, resumed: tuple[State, int] | None = None
+    ) -> int:
+        """Fill in a run's outputs, or those from some state and output on, and give the number of events."""
         try:
             workspace = self._idle.pop()
         except IndexError:
-            workspace = simulator.workspace(simulator.program)
-        values, events = np.zeros((count, *self._job.plan.shape)), 0
-        for k in range(count):
-            run = Run(simulator, workspace, first + k, values[k])
-            run.advance(end, lambda time, k=k: monitor.progress((k + time / (end or 1)) / count))
-            events += run.events
-            monitor.progress((k + 1) / count)
+            workspace = self.workspace(self.program)
+        run = Run(self, workspace, number, values)
+        (run.resume(*resumed) if resumed else run.start()).advance(self.end, on_progress)
+        events = run.events
         self._idle.append(workspace)
-        return Batch(values, {"events": events})
+        return events

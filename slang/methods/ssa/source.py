@@ -12,13 +12,13 @@ from slang.codegen.printer import Printer
 from slang.codegen.writer import Writer
 from slang.methods.ssa.blueprint import Blueprint, Rate, Watch
 from slang.methods.ssa.preamble import Preamble, Step
-from slang.network.expressions import Count, EdgeSum, Expr, Param, Series, Time, Total
+from slang.network.expressions import ZERO, Count, EdgeSum, Expr, Param, Series, Time, Total
 from slang.network.records import Scope
 
 T = TypeVar("T")
 
 _TEMPLATES = ("clocks", "sums", "routes", "outputs", "sweeps", "plans", "trials", "driver")
-_HEADER = '''"""One model's part of the exact simulator. `slang.methods.ssa.kernel` has the rest, and says how it works.
+_HEADER = '''"""One model's part of the exact simulator. `slang.methods.ssa.kernel` has the rest.
 
 `row` holds a location's counts, in the order declared, and then its other values. `m.shared` holds those
 that are the same everywhere.
@@ -29,7 +29,10 @@ that are the same everywhere.
 
 @dataclass(frozen=True)
 class _Site:
-    """The names of a location's number and row. On an edge: also its number, its far end, and a far count's factor."""
+    """The names of a location's number and row. On an edge, also of that and of its far end.
+
+    `inside` names a flag that is false beyond an absorbing border.
+    """
 
     index: str = "i"
     row: str = "row"
@@ -86,7 +89,7 @@ class _Author:
                     if family.first.floor is None:
                         writer.line(f"total += {ceiling}")
                     else:
-                        floor = printer.value(family.map(lambda rate: rate.floor))
+                        floor = printer.value(family.map(lambda rate: rate.floor or ZERO))
                         writer.line(f"rest, floor = u - total, {floor}", f"total += {ceiling}")
                         with writer.block("if (rest >= 0.0) & (u < total) & ~(rest < floor)"):
                             writer.line("excess = rest")
@@ -110,7 +113,9 @@ class _Author:
                     with writer.block(f"if {test}"):
                         if family.loops:
                             writer.line(f"n = reaction - {first}")
-                        writer.line(f"return {self._printer(site).value(family.map(form))}")
+                        writer.line(
+                            f"return {self._printer(site).value(family.map(lambda rate: form(rate) or ZERO))}"
+                        )
             writer.line("return 0.0")
 
     def _fill(self, signature: str, operator: str, values: Sequence[Expr]) -> None:

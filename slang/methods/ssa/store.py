@@ -56,11 +56,12 @@ class Store:
     def is_static(self, expr: Expr) -> bool:
         return is_static(expr, self.parameters)
 
-    def place(self, node: Param) -> int:
+    def place(self, node: Expr) -> int:
+        assert isinstance(node, Param)
         scope = self.parameters[node.key].scope
         return self._places[scope].setdefault(node.key, self.size(scope))
 
-    def reserve(self, nodes: Iterable[Param]) -> int:
+    def reserve(self, nodes: Iterable[Expr]) -> int:
         """Give consecutive places to values of one scope that have none yet, and return the first."""
         return min(map(self.place, nodes), default=0)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from slang.methods.ssa.places import BANDED_LINK_SIZE, EXACT_LINK_SIZE, SPREAD, SUM, TOTAL_SIZE
+from slang.methods.ssa.places import BANDED_LINK_SIZE, EXACT_LINK_SIZE, HIGH, LOW, SPREAD, SUM, TOTAL_SIZE
 from slang.methods.ssa.store import Store
 from slang.network.analysis import Products, at_far_end, separate
 from slang.network.expressions import (
@@ -137,6 +137,9 @@ class Sums:
         if body not in self.totals:
             self.totals[body] = self._numbers(f"total {len(self.totals)}", TOTAL_SIZE, Scope.GLOBAL)
         return self.totals[body]
+
+    def total_bounds(self) -> dict[Expr, Bounds]:
+        return {numbers[SUM]: Bounds(numbers[LOW], numbers[HIGH]) for numbers in self.totals.values()}
 
     def link_bounds(self) -> dict[Expr, Bounds]:
         return {

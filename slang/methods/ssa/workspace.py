@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import numba
 import numpy as np
 
-from slang.codegen.cache import load_module
 from slang.codegen.structs import aligned_zeros
-from slang.methods.ssa.kernel.draws import BATCH, RING
+from slang.methods.ssa.kernel.draws import RING, dice_arrays
 from slang.methods.ssa.kernel.machine import BLOCK_BITS, Machine
 from slang.methods.ssa.kernel.sweeps import TICKETS_EACH
 from slang.methods.ssa.kernel.tickets import LEVELS
@@ -24,7 +22,7 @@ class Workspace:
 
     def __init__(self, program: Program) -> None:
         self.program = program
-        self.advance = load_module(program.source).advance
+        self.advance = program.compile()
         blueprint, store = program.blueprint, program.store
         size, width = blueprint.network.space.size, program.width
         # Rows of zeros come first, for the holder `UNKNOWN`. Eight of them keep the others on cache lines.
@@ -39,7 +37,6 @@ class Workspace:
         self.due = np.zeros(size * len(self.marks) + 1, dtype=np.int32)
         self.touched = np.zeros(size, dtype=np.int32)
         self.machine = self._new_machine(size)
-        self.advance.compile((numba.typeof(self.machine),))
 
     def _view(self, node: Param) -> np.ndarray:
         place = self.program.store.place(node)
@@ -67,10 +64,9 @@ class Workspace:
         m.effort = size
         m.attach(
             **arrays,
+            **dice_arrays(),
             cells=self._cells,
             shared=self._shared,
-            streams=aligned_zeros(4 * BATCH, np.uint64),
-            draws=aligned_zeros(4 * RING),
             holders=np.zeros(RING, dtype=np.int64),
             neighbours=np.zeros(RING, dtype=np.int64),
             species_sums=np.zeros(len(self.counts)),

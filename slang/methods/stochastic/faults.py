@@ -12,6 +12,7 @@ from slang.network.analysis import separate
 from slang.network.effects import LARGEST_COUNT
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import ZERO, Count, Expr, Number, apply
+from slang.network.faults import rate_error
 from slang.network.records import Network, Reaction
 
 _FIRST_LOOK = 2**22
@@ -35,10 +36,7 @@ def rate_fault(network: Network, state: State) -> SolveError | None:
         rates, locations = _rates(network, evaluator, reaction)
         wrong = np.flatnonzero(~(np.isfinite(rates) & (rates >= 0)))
         if wrong.size:
-            rate, place = rates[wrong[0]], network.locate(int(locations[wrong[0]]))
-            what = "not a number" if np.isnan(rate) else "infinite" if rate > 0 else f"negative ({rate:g})"
-            message = f"the rate of `{reaction.name}` is {what}{place} at time {state.time:.6g}"
-            return SolveError("E0501", message, reaction.span, "a rate must be finite, and 0 or more")
+            return rate_error(network, reaction, rates[wrong[0]], int(locations[wrong[0]]), state.time)
     return None
 
 

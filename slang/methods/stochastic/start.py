@@ -10,7 +10,7 @@ from slang.methods.base import Monitor
 from slang.methods.stochastic.generator import numpy_generator
 from slang.network.effects import Changer, is_random, rounding_note
 from slang.network.evaluate import State
-from slang.network.records import Change, Network
+from slang.network.records import Change, Network, Transfer
 
 
 class Starts:
@@ -28,6 +28,13 @@ class Starts:
     @property
     def is_random(self) -> bool:
         return bool(self._drawn)
+
+    @property
+    def has_single_occupants(self) -> bool:
+        """Whether it is sure that no location starts with more than one individual."""
+        effects = (effect for change in self._drawn for effect in change.effects)
+        only_moves = all(isinstance(effect, Transfer) for effect in effects)
+        return only_moves and bool(self._shared.counts.sum(axis=0).max() <= 1)
 
     def changer(self, run: int) -> Changer:
         """What draws a run's start, and then its events."""

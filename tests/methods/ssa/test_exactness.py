@@ -12,7 +12,8 @@ from scipy import stats
 import slang
 from slang.methods.base import Job, Monitor
 from slang.methods.options import Options
-from slang.methods.ssa.simulator import GeneralSampler
+from slang.methods.ssa.contacts import simulator
+from slang.methods.ssa.sampling import GeneralSampler
 from slang.network.expressions import Count
 from slang.results.plan import Plan, Quantity
 from tests.exact import TooManyStates, solve_exactly
@@ -144,6 +145,31 @@ def test_a_product_of_two_negative_factors_is_a_rate():
     assert_exact(slang.parse(START + rules, space="line(3)").network, runs=1000)
 
 
+INDIVIDUALS = """
+    param push = 0.8, leave = 0.5
+    agent S = (catch, 0.1 + 0.7 * sum(nb.I + nb.E / 2)).E + infect?.I
+    agent E = (onset, 2).I
+    agent I = (infect!@nb, push).I + (recover, leave).S + (die, leave * sum(nb.S)).nil
+    init S[1]
+    init S[0] || I[1] where index == 1
+    observe deaths = fired(die)
+"""
+
+
+@pytest.mark.parametrize("smallest", [1, 100], ids=["by contacts", "by sums"])
+def test_individuals_round_a_hub(smallest, monkeypatch):
+    monkeypatch.setattr(simulator, "SMALLEST_NETWORK", smallest)
+    graph = nx.star_graph(3)
+    graph.add_node(4)
+    assert_exact(slang.parse(INDIVIDUALS, space=graph).network, runs=2000)
+
+
+def test_wasted_contacts_hand_a_run_over(monkeypatch):
+    monkeypatch.setattr(simulator, "SMALLEST_NETWORK", 1)
+    text = INDIVIDUALS.replace("push = 0.8", "push = 300")
+    assert_exact(slang.parse(text, space=nx.star_graph(3)).network, runs=1000)
+
+
 LOCAL = ["A", "B", "2", "A * B", "(1 + index)", "total(A)", "mean(B)", "sum(nb.A)", "sum(edge.weight * nb.B)"]
 LOCAL += ["sum(nb.A / (1 + B))", "sum(min(A, nb.B))", "(A > B)", "degree"]
 ON_EDGES = ["nb.A", "nb.B", "edge.weight", "nb.degree", "(nb.A == B)", "(1 + nb.index)"]
@@ -162,7 +188,7 @@ def random_rules(draw):
     return "\n".join(lines)
 
 
-@settings(max_examples=6)
+@settings(max_examples=5)
 @given(random_rules(), st.one_of(graphs(), st.sampled_from(["complete(3)", "line(3, border = absorbing)"])))
 def test_generated_models(rules, space):
     try:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import numpy as np
 from numpy import uint64
 
 from slang.codegen.intrinsics import at, words
 from slang.codegen.jit import inline, subroutine
-from slang.codegen.structs import Words
-from slang.methods.ssa.kernel.machine import Machine
+from slang.codegen.structs import Floats, Struct, Words, aligned_zeros
 from slang.methods.ssa.mixed.draws import minus_log, unit
 from slang.methods.stochastic.generator import Stream, new_stream, next_bits
 
@@ -15,7 +15,23 @@ BATCH = 128
 RING = 2 * BATCH
 """One half of the ring is being used while the other lies ready."""
 WAIT, PICK, HEIGHT, TURN = range(0, 4 * RING, RING)
-"""A trial's draws: the time before it, its ticket, its reaction and its edge. Picks and turns are raw bits."""
+"""A trial's draws: its wait, its ticket, its reaction and its edge. Picks and turns are raw bits."""
+
+
+class Dice(Struct):
+    """The fields of a kernel's struct that hold its random numbers. A run that `is_new` seeds them."""
+
+    key: uint64
+    run: int
+    is_new: bool
+    streams: Words
+    draws: Floats
+    cursor: int
+    refill_at: int
+
+
+def dice_arrays() -> dict[str, np.ndarray]:
+    return {"streams": aligned_zeros(4 * BATCH, np.uint64), "draws": aligned_zeros(4 * RING)}
 
 
 @inline
@@ -24,7 +40,7 @@ def _keep(streams: Words, lane: int, stream: Stream) -> None:
 
 
 @subroutine
-def refill(m: Machine) -> None:
+def refill(m: Dice) -> None:
     """Replace the half of the ring that has just been used up. Each place in it has a stream of its own."""
     streams, draws = m.streams, at(m.draws, m.refill_at - BATCH)
     for lane in range(BATCH):
@@ -41,7 +57,7 @@ def refill(m: Machine) -> None:
 
 
 @inline
-def seed(m: Machine) -> None:
+def seed(m: Dice) -> None:
     for lane in range(BATCH):
         _keep(m.streams, lane, new_stream(m.key, m.run * BATCH + lane))
     m.refill_at = BATCH
@@ -50,7 +66,7 @@ def seed(m: Machine) -> None:
 
 
 @inline
-def spare_bits(m: Machine) -> uint64:
+def spare_bits(m: Dice) -> uint64:
     """For the rare choice that takes more draws than a trial has."""
     streams = m.streams
     bits, stream = next_bits((streams[0], streams[BATCH], streams[2 * BATCH], streams[3 * BATCH]))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from slang.codegen.intrinsics import at, select
+from slang.codegen.intrinsics import at, integer, select
 from slang.codegen.jit import inline, jit
 from slang.methods.ssa.kernel.draws import BATCH, refill, seed
 from slang.methods.ssa.kernel.machine import BLOCK_BITS, BUSY, EVENTS_DUE, FAULT, PAUSED, Machine
@@ -31,7 +31,7 @@ def _begin(m: Machine) -> None:
     seed(m)
     m.is_new = m.is_faulty = m.is_unsure = False
     m.is_stale = m.needs_recount = True
-    m.trials = m.trials_at_review = m.idle = m.spare = m.churn = m.due_count = m.touched_count = 0
+    m.trials = m.trials_at_review = m.doubts = m.idle = m.spare = m.churn = m.due_count = m.touched_count = 0
     m.link_slack = WIDEST_LINK_SLACK
     m.window, m.window_end = 1.0, np.inf
     for k in range(BANDED_TOTALS):
@@ -42,13 +42,13 @@ def _begin(m: Machine) -> None:
 def _take_in_changes(m: Machine) -> None:
     """Follow up an event in a few locations. Conditions must not see it half done, so they come last."""
     for n in range(m.touched_count):
-        i = np.int64(m.touched[n])
+        i = integer(m.touched[n])
         m.changed[i >> BLOCK_BITS] = 1
         prepare_row(m, at(m.cells, i * WIDTH), i)
         if TERMS:
             update_sums(m, at(m.cells, i * WIDTH), i)
     for n in range(m.touched_count):
-        i = np.int64(m.touched[n])
+        i = integer(m.touched[n])
         pass_on(m, i, i)
         cover(m, at(m.cells, i * WIDTH), i)
     m.has_species_sums &= m.touched_count == 0

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from slang.codegen.structs import Flags, Floats, Indices, Integers, Struct, Words, struct
+from slang.codegen.structs import Flags, Floats, Indices, Integers, struct
+from slang.methods.ssa.kernel.draws import Dice
 
 PAUSED, BUSY, EVENTS_DUE, FAULT = range(4)
 """Why the kernel returned."""
@@ -14,22 +13,13 @@ BLOCK_BITS = 6
 
 
 @struct
-class Machine(Struct):
+class Machine(Dice):
     # The state: a row of `cells` for each location, and what is the same everywhere.
     size: int
     cells: Floats
     shared: Floats
     time: float
     events: int
-
-    # Random numbers, made ahead.
-    key: np.uint64
-    run: int
-    is_new: bool
-    streams: Words
-    draws: Floats
-    cursor: int
-    refill_at: int
 
     # Where the next trials take place. The plan holds up to the trial `planned`.
     holders: Integers
@@ -54,6 +44,7 @@ class Machine(Struct):
     is_stale: bool
     needs_recount: bool
     is_unsure: bool
+    doubts: int
     is_faulty: bool
     awake: Flags
     effort: int

@@ -17,7 +17,7 @@ from slang.methods.ssa.kernel.model import (
 )
 
 
-@inline
+@subroutine
 def _sum_over(m: Machine, first: int, last: int, out: Floats) -> None:
     sums = scratch(QUANTITIES)
     for q in range(QUANTITIES):

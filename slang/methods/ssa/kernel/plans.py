@@ -6,9 +6,7 @@ space short passes load what they will read, so that dozens of cache misses are 
 
 from __future__ import annotations
 
-import numpy as np
-
-from slang.codegen.intrinsics import at, choose_below, select, touch, words
+from slang.codegen.intrinsics import at, choose_below, integer, select, touch, words
 from slang.codegen.jit import inline, subroutine
 from slang.methods.ssa.kernel.draws import BATCH, PICK, TURN
 from slang.methods.ssa.kernel.machine import Machine
@@ -38,7 +36,7 @@ def _fetch_holders(m: Machine, first: int, last: int) -> None:
     for trial in range(first, last):
         touch(m.slots, _slot(m, trial))
     for trial in range(first, last):
-        i = np.int64(m.slots[_slot(m, trial)])
+        i = integer(m.slots[_slot(m, trial)])
         _fetch_row(m, i)
         if LINKS:
             touch(m.in_starts, select(i < 0, 0, i))
@@ -46,7 +44,7 @@ def _fetch_holders(m: Machine, first: int, last: int) -> None:
 
 @subroutine
 def plan(m: Machine) -> None:
-    """Fill in `holders` and `neighbours` from the cursor on. Plan less far while plans are being cut short."""
+    """Fill in `holders` and `neighbours` from the cursor on. Plan less far while plans are cut short."""
     length = select(m.planned == 0, m.plan_length >> 1, 2 * m.plan_length)
     m.plan_length = select(length < _SHORTEST_PLAN, _SHORTEST_PLAN, select(length < BATCH, length, BATCH))
     first = m.cursor
@@ -54,7 +52,7 @@ def plan(m: Machine) -> None:
     if m.is_large:
         _fetch_holders(m, first, last)
     for trial in range(first, last):
-        i = np.int64(m.slots[_slot(m, trial)])
+        i = integer(m.slots[_slot(m, trial)])
         if HAS_EVEN_ROUTES:
             m.neighbours[trial] = i + even_step(m, at(m.cells, i * WIDTH), i, words(m.draws)[TURN + trial])
         m.holders[trial] = i

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import numpy as np
 from numpy import uint64
 
-from slang.codegen.intrinsics import at, choose_below, select
+from slang.codegen.intrinsics import at, choose_below, integer, select
 from slang.codegen.jit import inline, subroutine
 from slang.codegen.structs import Floats
 from slang.methods.ssa.kernel.draws import spare_bits
@@ -35,13 +34,13 @@ def even_step(m: Machine, row: Floats, i: int, bits: uint64) -> int:
     if IS_COMPLETE:
         other = choose_below(bits, m.size - 1)[0]
         return select(m.size > 1, other + (other >= i) - i, 0)
-    return m.steps[np.int64(row[PORT]) + choose_below(bits, np.int64(row[DEGREE]))[0]]
+    return m.steps[integer(row[PORT]) + choose_below(bits, integer(row[DEGREE]))[0]]
 
 
 @inline
 def _look_up(m: Machine, first: int, count: int, u: float) -> int:
     """The first entry whose cumulative share is above `u`. The guide leaves about one step to take."""
-    entry = m.guides[first + np.int64(u * count)]
+    entry = m.guides[first + integer(u * count)]
     while m.cumulative[entry] <= u:
         entry += 1
     return entry
@@ -62,7 +61,7 @@ def _weighted(m: Machine, i: int, table: int, u: float) -> int:
 
 @inline
 def _search_locations(m: Machine, i: int, k: int, u: float) -> int:
-    """Another location, in proportion to its term in total `k`: by rejection, while that is the cheaper way."""
+    """Another location, in proportion to its term in total `k`: by rejection, while that is cheaper."""
     column, largest = at(m.cells, TERMS_AT + k), at(m.shared, TOTALS_AT + TOTAL_SIZE * k + LARGEST)
     for _ in range(m.size >> 2):
         j, height = choose_below(spare_bits(m), m.size)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from slang.codegen.intrinsics import at, rarely, scratch, select
+from slang.codegen.intrinsics import at, integer, rarely, scratch, select
 from slang.codegen.jit import inline, subroutine
 from slang.codegen.structs import Floats, Indices, Integers
 from slang.methods.ssa.kernel.machine import Machine
@@ -113,7 +113,7 @@ def open_bands(m: Machine) -> bool:
 
 @inline
 def _edges(m: Machine, k: int, is_reversed: bool) -> tuple[Integers, Indices, Floats, int]:
-    """The edges that link `k` sums over, or their reverse: starts, far ends, weights and the weights' step."""
+    """The edges that link `k` sums over, or their reverse: starts, far ends, weights and their step."""
     entry = at(m.link_table, 4 * k)
     is_incoming = (entry[0] != 0) != is_reversed
     weights = at(m.link_weights, select(is_incoming, entry[2], entry[1]))
@@ -160,7 +160,7 @@ def gather_exactly(m: Machine, i: int, reaction: int) -> None:
 def _tell_neighbours(m: Machine, i: int, k: int, shift: float, widening: float) -> None:
     starts, ends, weights, step = _edges(m, k, True)
     for e in range(starts[i], starts[i + 1]):
-        j = np.int64(ends[e])
+        j = integer(ends[e])
         row = at(m.cells, j * WIDTH)
         other = at(row, LINKS_AT + LINK_SIZE * k)
         if HAS_LINK_BANDS:

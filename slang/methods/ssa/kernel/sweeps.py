@@ -6,10 +6,9 @@ alike, from counts alone, so that a run depends on no clock and on no output tim
 
 from __future__ import annotations
 
-import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from slang.codegen.intrinsics import at, choose_below, select, words
+from slang.codegen.intrinsics import at, choose_below, integer, select, words
 from slang.codegen.jit import inline, subroutine
 from slang.methods.ssa.kernel.clocks import open_window
 from slang.methods.ssa.kernel.draws import BATCH, HEIGHT, PICK
@@ -37,10 +36,13 @@ from slang.methods.ssa.places import LARGEST_RATE, SLACK, TOTAL_SIZE
 
 TICKETS_EACH = 4
 """On average, after a sweep. With fewer, more trials are idle; with more, more tickets change hands."""
+_MOST_DOUBTS = 1_000_000
+"""A crossing takes some hundreds of attempts. This many, while time stands nearly still, never end."""
 _CHURN_COST = 4
 """Dealing takes as long as this many trials."""
 _LOOKED_AT = BATCH // 8
 WIDEST_LINK_SLACK = 2.0**-5
+_STANDSTILL = 2.0**-30
 _DOUBTFUL_WINDOW = 2.0**-7
 """While a rate may be negative, windows are no more than this part of the time so far."""
 
@@ -132,7 +134,8 @@ def sweep(m: Machine) -> bool:
             watch_row(m, at(m.cells, i * WIDTH), i)
         if m.is_unsure:
             _narrow(m)
-            return not are_exact
+            m.doubts += IS_TIMED
+            return not are_exact and m.doubts < _MOST_DOUBTS
         if m.due_count:
             m.is_stale = True
             return True
@@ -152,6 +155,8 @@ def sweep(m: Machine) -> bool:
 
 @inline
 def end_window(m: Machine) -> None:
+    if m.window > (m.time + _STANDSTILL) * _STANDSTILL:
+        m.doubts = 0
     if 4 * m.thinned < m.effort:
         m.window *= select(m.thinned == 0, 4.0, 2.0)
     m.is_stale = True
@@ -170,7 +175,7 @@ def _review_bounds(m: Machine) -> None:
 def _is_spare(m: Machine, trial: int) -> tuple[bool, int]:
     """Whether a trial would now come to nothing in a location that can do without a ticket, and its slot."""
     slot = choose_below(words(m.draws)[PICK + trial], m.span)[0]
-    i = np.int64(m.slots[select(slot < m.light, slot, 0)])
+    i = integer(m.slots[select(slot < m.light, slot, 0)])
     row = at(m.cells, i * WIDTH)
     need = survey(m, row, i, 0.0)[0]
     is_idle = need < m.draws[HEIGHT + trial] * row[HELD]

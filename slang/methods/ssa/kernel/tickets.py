@@ -14,7 +14,8 @@ from slang.methods.ssa.kernel.machine import BLOCK_BITS, Machine
 
 UNKNOWN = -1
 """The holder that follows the last light ticket. It has a row, which nothing reads but its zeros."""
-LEVELS = 32
+LEVELS = 40
+"""Any more, and what a location holds would no longer be an exact sum."""
 _MOST_LIGHT = 8
 _MOST_BLANKS = 128
 _LIGHTEST_HEAVY = 2 * _MOST_LIGHT

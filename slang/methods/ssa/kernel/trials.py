@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from slang.codegen.intrinsics import at, choose_below, rarely, select, words
+from slang.codegen.intrinsics import at, choose_below, integer, rarely, select, words
 from slang.codegen.jit import inline, subroutine
 from slang.codegen.structs import Floats
 from slang.methods.ssa.kernel.draws import HEIGHT, PICK, TURN, WAIT
@@ -67,7 +67,7 @@ def _revisit_readers(m: Machine, i: int, j: int) -> None:
         for read in range(done, length):
             done += 1
             for e in range(m.in_starts[queue[read]], m.in_starts[queue[read] + 1]):
-                reader = np.int64(m.in_ends[e])
+                reader = integer(m.in_ends[e])
                 if reader >= 0 and not queued[reader]:
                     queue[length], queued[reader] = reader, 1
                     length += 1
@@ -89,12 +89,11 @@ def pass_on(m: Machine, i: int, j: int) -> None:
         m.is_stale = True
     if REACH:
         _revisit_readers(m, i, j)
-    if IS_WATCHED:
-        # Stale bounds could mislead a mark, and the sweep will set them all.
-        if not m.is_stale:
-            watch_row(m, at(m.cells, i * WIDTH), i)
-            watch_row(m, at(m.cells, j * WIDTH), j)
-            watch_shared(m)
+    # Stale bounds could mislead a mark, and the sweep will set them all.
+    if IS_WATCHED and not m.is_stale:
+        watch_row(m, at(m.cells, i * WIDTH), i)
+        watch_row(m, at(m.cells, j * WIDTH), j)
+        watch_shared(m)
 
 
 @inline
@@ -145,7 +144,7 @@ def _draw_unplanned(m: Machine, trial: int) -> tuple[int, float]:
     if m.light <= slot < m.light_span:
         return UNKNOWN, 0.0
     level, place = find_heavy(m, slot - m.light_span)
-    i = np.int64(m.slots[slot] if slot < m.light else m.heavy_slots[place])
+    i = integer(m.slots[slot] if slot < m.light else m.heavy_slots[place])
     row = at(m.cells, i * WIDTH)
     held = row[HELD]
     if HAS_EVEN_ROUTES:

@@ -1,0 +1,119 @@
+"""Reads a network as switches of one node, each on its own or on contact with a neighbour."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from slang.methods.ssa.blueprint import Blueprint
+from slang.methods.ssa.places import NEAR, POISON, SUM
+from slang.network.evaluate import Evaluator, State
+from slang.network.expressions import ONE, Apply, Count, Expr, Param, SetSum, walk
+from slang.network.records import Parameter, Scope
+from slang.space.regular import Complete
+
+_MOST_STATES = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Rules:
+    """State `k` holds one of `agents[k]`, and the last state holds nobody.
+
+    In state `a`, reaction `r` leads to `targets[r, a]` and adds `tallies[r]` to the `counters`. Its rate is
+    `alone[r, a]`, and `contact[r, a, s]` more for each neighbour in state `s`.
+    """
+
+    agents: list[int]
+    counters: list[int]
+    alone: np.ndarray
+    contact: np.ndarray
+    targets: np.ndarray
+    tallies: np.ndarray
+
+
+def has_contact_form(blueprint: Blueprint) -> bool:
+    """Whether the rates are affine in plain sums over edges, and read no place, time, total or counter."""
+    network, sums, store = blueprint.network, blueprint.sums, blueprint.store
+    channels = [rate.channel for rate in blueprint.rates]
+    links = {numbers[SUM] for numbers in sums.links.values()}
+    if not links or blueprint.exact_links or network.events or network.space.directed:
+        return False
+    if blueprint.is_timed or blueprint.loops_over_edges or blueprint.is_eager or sums.totals:
+        return False
+
+    def is_plain(node: Expr) -> bool:
+        if isinstance(node, Count):
+            return not network.species[node.species].is_counter
+        return not isinstance(node, Param) or node in links or store.scope(node) == Scope.GLOBAL
+
+    factors = [channel.factor for channel in channels]
+    return (
+        sum(not species.is_counter for species in network.species) < _MOST_STATES
+        and all(channel.route == NEAR for channel in channels)
+        and all(link.weight == ONE for link in sums.links)
+        and all(map(is_plain, walk(*factors, *(c.counts for c in channels), *(k.value for k in sums.links))))
+        and all(_degree(factor, frozenset(links)) <= 1 for factor in factors)
+    )
+
+
+def _degree(expr: Expr, links: frozenset[Expr]) -> int:
+    """As a polynomial in the links, and more than 1 if it is none."""
+
+    @cache
+    def degree(node: Expr) -> int:
+        parts = [degree(child) for child in node.children]
+        match node:
+            case SetSum() | Apply("+" | "-" | "neg"):
+                return max(parts)
+            case Apply("*"):
+                return sum(parts)
+            case Apply("/") if parts[1] == 0:
+                return parts[0]
+            case Apply("if") if parts[0] == 0:
+                return max(parts)
+        return 1 if node in links else 2 * any(parts)
+
+    return degree(expr)
+
+
+def read_rules(blueprint: Blueprint) -> Rules | None:
+    """For a network of contact form. There are none if a term is no rate, or could crowd a node."""
+    species = blueprint.network.species
+    agents = [k for k, each in enumerate(species) if not each.is_counter]
+    counters = [k for k, each in enumerate(species) if each.is_counter]
+    occupants = np.zeros((len(species), len(agents) + 1))
+    occupants[agents, range(len(agents))] = 1
+    links = list(blueprint.sums.links)
+    with np.errstate(all="ignore"):
+        alone = _rates(blueprint, occupants, np.zeros(len(links)))
+        values = np.array([_evaluator(blueprint, occupants, {}).everywhere(link.value) for link in links])
+        contact = np.stack([_rates(blueprint, occupants, told) - alone for told in values.T], axis=2)
+    if not all(((terms >= 0) & (terms < POISON**0.5)).all() for terms in (alone, contact)):
+        return None
+    changes = np.zeros((len(blueprint.rates), len(species)), dtype=np.int64)
+    for r, rate in enumerate(blueprint.rates):
+        for term in rate.channel.changes:
+            changes[r, term.species] = term.amount
+    after = occupants[agents].T + changes[:, None, agents]
+    if (after.sum(axis=2)[alone + contact.sum(axis=2) > 0] > 1).any():
+        return None
+    targets = np.where(after.any(axis=2), after.argmax(axis=2), len(agents))
+    return Rules(agents, counters, alone, contact, targets, changes[:, counters])
+
+
+def _rates(blueprint: Blueprint, occupants: np.ndarray, sums: np.ndarray) -> np.ndarray:
+    """As [reaction, state], with these values of the links."""
+    keys = (numbers[SUM].key for numbers in blueprint.sums.links.values())
+    given = {
+        key: Parameter(key, Scope.GLOBAL, np.array(value)) for key, value in zip(keys, sums, strict=True)
+    }
+    read = _evaluator(blueprint, occupants, given).everywhere
+    channels = (rate.channel for rate in blueprint.rates)
+    return np.array([np.where(read(c.counts) > 0, read(c.counts) * read(c.factor), 0) for c in channels])
+
+
+def _evaluator(blueprint: Blueprint, occupants: np.ndarray, given: dict[str, Parameter]) -> Evaluator:
+    """Reads one location for each state."""
+    return Evaluator(Complete(occupants.shape[1]), blueprint.store.parameters | given, {}, State(occupants))

@@ -1,0 +1,107 @@
+"""Rates that vary in time, and events, against closed forms."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import slang
+
+RUNS = 2000
+
+
+def assert_mean(result, column, expected, row=-1):
+    assert abs(result[column][row] - expected) <= 4 * result.sd(column)[row] / math.sqrt(RUNS) + 1e-12
+
+
+def test_timed_arrivals_are_poisson_with_the_integral_of_their_rate(tmp_path):
+    (tmp_path / "level.csv").write_text("time,level\n0,1\n2,0\n6,4\n6.001,0\n")
+    model = slang.parse(f"""
+        space line(2)
+        param stepped = series("{tmp_path / "level.csv"}")
+        param sloped = series("{tmp_path / "level.csv"}", interpolate = linear)
+        agent Pulse, Window, Week, Wave, Step, Slope, Steep
+        rule a: nil -> Pulse   rate 1e9 * exp(-((t - 7.3) / 1e-9)^2)
+        rule b: nil -> Window  rate if 3 < t < 3.000001 then 2e6 else 0
+        rule c: nil -> Week    rate t % 7 >= 5
+        rule d: nil -> Wave    rate 1 + cos(t + index * pi)
+        rule e: nil -> Step    rate stepped
+        rule f: nil -> Slope   rate sloped
+        rule g: nil -> Steep   rate if t > 0 then sin(t / 10) / t else 0
+    """)
+    result = model.run(until=10, every=10, runs=RUNS, seed=1, total=True)
+    integrals = {"Pulse": math.sqrt(math.pi), "Window": 2, "Week": 2, "Wave": 10}
+    for name, integral in (integrals | {"Step": 2.004, "Slope": 9.002, "Steep": 0.946083}).items():
+        assert_mean(result, name, 2 * integral)
+        assert result.sd(name)[-1] ** 2 == pytest.approx(2 * integral, rel=0.15)
+
+
+EVENTS = slang.parse("""
+    space line(3)
+    param k = 1, cap = 1000, most = 1000, opening = 1000, inflow = 1, share = 0
+    agent X, Y, Moved, Stamp, Crossings, Once
+    rule arrive: nil -> X rate k * (1 + index)
+    rule flow:   nil -> Y rate inflow
+    when X >= cap: k = 0
+    when total(Y) >= most: inflow = 0
+    when t >= opening and total(X) >= 0: Stamp = 1, inflow = 0
+    when X % 2 == 1: Crossings = Crossings + 1
+    when X % 2 == 1 once where index > 0: Once = Once + 1
+    at 1 every 1: Y -> Moved with probability share
+""")
+
+
+def test_a_local_when_acts_at_the_jump_in_its_own_location():
+    result = EVENTS.run(until=1, runs=100, seed=1, params={"cap": 3}, by=["run", "location"])
+    final = {name: result[name][:, -1] for name in ("X", "Crossings", "Once")}
+    assert final["X"].max() == 3
+    assert np.array_equal(final["Crossings"], np.ceil(final["X"] / 2))
+    assert np.array_equal(final["Once"], (final["X"] > 0) & (np.arange(3) > 0))
+    for location, counts in enumerate(final["X"].T):
+        expected = stats.poisson(1 + location).sf([0, 1, 2]).sum()
+        assert abs(counts.mean() - expected) < 4 * counts.std() / 10
+
+
+def test_a_threshold_on_a_total_is_never_passed():
+    options = {"params": {"most": 7, "k": 0}, "total": True}
+    assert set(EVENTS.run(until=20, runs=20, seed=1, by=["run"], **options)["Y"][:, -1]) == {7}
+
+
+def test_a_when_on_the_time_acts_at_that_instant_and_before_the_output():
+    times = [0, math.nextafter(0.75, 0), 0.75, 0.9]
+    result = EVENTS.run(times=times, runs=RUNS, seed=1, params={"opening": 0.75, "k": 0})
+    assert list(result["Stamp"]) == [0, 0, 1, 1]
+    assert_mean(result, "Y", 0.75)
+
+
+def test_a_repeated_transfer_is_drawn_anew():
+    result = EVENTS.run(until=2, runs=RUNS, seed=1, params={"share": 0.5, "k": 0})
+    assert_mean(result, "Moved", 0.75 + 0.5)
+
+
+def test_conditions_follow_neighbours_and_set_each_other_off():
+    model = slang.parse("""
+        space line(40)
+        agent Fire, Seen
+        rule spark: nil -> Fire rate index == 0 and Fire == 0
+        when sum(nb.Fire) > 0 once: Fire = 1
+        when Fire > mean(Fire) + 0.5: Seen = Seen + 1
+    """)
+    result = model.run(until=30, every=0.1, seed=1, total=True)
+    assert set(result["Fire"]) == {0, 40}
+    assert result["Seen"][-1] == 19
+
+
+@pytest.mark.parametrize(
+    ("lines", "code", "words"),
+    [
+        ("rule r: nil -> X rate if index == 2 then 2 - t else 0", "E0501", "location 2 at time 2.0"),
+        ("rule r: nil -> X rate 1\nwhen X > 0: X = 0\nwhen X == 0: X = 1", "E0504", "for ever"),
+        ("rule r: nil -> X rate 1\nwhen t - t > 0: X = 1", "E0602", "decided"),
+    ],
+)
+def test_faults(lines, code, words):
+    with pytest.raises(slang.SlangError, match=words) as caught:
+        slang.parse(f"space line(3)\nagent X\n{lines}").run(until=3, seed=1)
+    assert caught.value.code == code
