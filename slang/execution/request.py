@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from slang.diagnostics import UsageError, did_you_mean
+from slang.lowering.overrides import is_finite
 from slang.methods.base import Method
 from slang.methods.options import Options
 from slang.methods.table import METHODS, method_named
@@ -136,7 +137,7 @@ def _output_times(given: Mapping[str, Any]) -> np.ndarray:
 
 
 def _number(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not (isinstance(value, numbers.Real) and abs(value) < 1e300):
+    if isinstance(value, bool) or not (isinstance(value, numbers.Real) and is_finite(value)):
         raise _wrong(f"`{name}` can't be {value!r:.40}", "it must be a finite number")
     return float(value)
 

@@ -58,7 +58,7 @@ class Geography:
         try:
             return self._unit.once(Space, "space", span, self._build)
         except ModelError as error:
-            if all(fault.span and fault.span.source.name == SPACE_OPTION for fault in error.diagnostics):
+            if self._is_option_alone():
                 raise UsageError.of(error.diagnostics) from None
             raise
 
@@ -177,6 +177,14 @@ class Geography:
         if key not in self._unit.parameters:
             self._unit.store(Parameter(key, scope, np.asarray(value, dtype=float), None, span, is_builtin))
         return Param(key, span=span)
+
+    def _is_option_alone(self) -> bool:
+        """Whether the space is given in place of the model's, and owes nothing to the model's names."""
+        given = self._choice.given
+        if not isinstance(given, tree.Node) or given.span.source.name != SPACE_OPTION:
+            return False
+        names = (node.name for node in given.descendants() if isinstance(node, tree.Name))
+        return not any(map(self._unit.declarations.find, names))
 
     def _build(self) -> Space:
         given = self._choice.given

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 import re
 import unicodedata
@@ -74,6 +75,14 @@ def as_series(value: Any, name: str) -> TimeSeries | None:
     return TimeSeries(times.copy(), values.copy(), is_linear=False)
 
 
+def is_finite(value: Any) -> bool:
+    """False also for what is no number, and for an integer too large for a float."""
+    try:
+        return math.isfinite(value)
+    except (TypeError, OverflowError):
+        return False
+
+
 def _split(key: object) -> tuple[str, list[str] | None]:
     text = unicodedata.normalize("NFC", str(key)).strip()
     if element := _ELEMENT.fullmatch(text):
@@ -102,7 +111,7 @@ def _plain(name: str, value: Any) -> Any:
             return parse_expression(Source(f"<the value of {name}>", value))
         except ModelError as error:
             raise UsageError.of(error.diagnostics) from None
-    if isinstance(value, numbers.Real) and abs(value) < 1e308:
+    if isinstance(value, numbers.Real) and is_finite(value):
         return float(value)
     if isinstance(value, numbers.Number) or not hasattr(value, "__len__"):
         hint = "give a finite number, the text of an expression, an array or a data frame"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from html import escape
 from pathlib import PurePath
 from typing import TYPE_CHECKING
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 _GAP = "..."
 _ROWS_AT_EACH_END = 5
+_MOST_ROWS = 2 * _ROWS_AT_EACH_END + 1
 _MOST_COLUMNS = 14
 
 
@@ -60,31 +62,35 @@ def _extent(result: Result) -> str:
     keys = " x ".join(f"{key} ({len(labels):,})" for key, labels in result.keys.items())
     columns = "1 column" if len(result.columns) == 1 else f"{len(result.columns):,} columns"
     tables = f"; tables: {', '.join(result.tables)}" if result.tables else ""
-    step = _step(result) or 1
-    thinned = f", one row in {step:,} shown" if step > 1 else ""
-    return f"{columns}{f' by {keys}' if keys else ''}{thinned}{tables}"
+    return f"{columns}{f' by {keys}' if keys else ''}{_telling_rows(result)[1]}{tables}"
 
 
 def _excerpt(result: Result) -> list[list[str]]:
     """The CSV's header and some of its rows, with short numbers."""
-    count = math.prod(result.shape)
+    numbers, _ = _telling_rows(result)
     rows = [[_cell(name) for name in (*result.keys, *result.columns)]]
-    if count <= 2 * _ROWS_AT_EACH_END + 1:
-        rows += [_row(result, number) for number in range(count)]
-    elif step := _step(result):
-        rows += [_row(result, number) for number in (*range(0, count - 1, step), count - 1)]
+    if len(numbers) <= _MOST_ROWS:
+        rows += [_row(result, number) for number in numbers]
     else:
-        rows += [_row(result, number) for number in range(_ROWS_AT_EACH_END)]
+        rows += [_row(result, number) for number in numbers[:_ROWS_AT_EACH_END]]
         rows.append([_GAP] * len(rows[0]))
-        rows += [_row(result, number) for number in range(count - _ROWS_AT_EACH_END, count)]
+        rows += [_row(result, number) for number in numbers[-_ROWS_AT_EACH_END:]]
     return rows if len(rows[0]) <= _MOST_COLUMNS else [[*row[: _MOST_COLUMNS - 1], _GAP] for row in rows]
 
 
-def _step(result: Result) -> int | None:
-    """A plain time course shows one row in so many, since its two ends would hide the peak."""
-    if list(result.keys) != ["time"]:
-        return None
-    return math.ceil((result.shape[0] - 1) / (2 * _ROWS_AT_EACH_END)) or None
+def _telling_rows(result: Result) -> tuple[Sequence[int], str]:
+    """The rows that say most, and words for them. A table's two ends would hide an epidemic's peak."""
+    count = math.prod(result.shape)
+    if count <= _MOST_ROWS or "time" not in result.keys:
+        return range(count), ""
+    if count == len(result.times):
+        step = math.ceil((count - 1) / (_MOST_ROWS - 1))
+        return [*range(0, count - 1, step), count - 1], f", one row in {step:,} shown"
+    axis = list(result.keys).index("time")
+    inner = math.prod(result.shape[axis + 1 :])
+    block = inner * len(result.times)
+    ends = np.arange(block, count + 1, block)
+    return (ends[:, None] + np.arange(-inner, 0)).ravel().tolist(), ", shown at the last time"
 
 
 def _row(result: Result, number: int) -> list[str]:

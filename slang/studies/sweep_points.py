@@ -15,6 +15,7 @@ import numpy as np
 
 from slang.data.files import Files
 from slang.diagnostics import Diagnostic, UsageError
+from slang.lowering.overrides import is_finite
 from slang.results.csv import number_text
 
 MOST_POINTS = 1_000_000
@@ -129,16 +130,9 @@ def _numbers(name: str, given: Any) -> np.ndarray:
     is_many = isinstance(given, Iterable) and getattr(given, "ndim", 1) > 0
     values = list(itertools.islice(given, MOST_POINTS + 1)) if is_many else [given]
     for value in values:
-        if not _is_finite(value):
+        if not is_finite(value):
             raise _wrong(f"`{name}` can't take the value {value!s:.40}", "a sweep is over finite numbers")
     return np.array(values, dtype=float)
-
-
-def _is_finite(value: Any) -> bool:
-    try:
-        return math.isfinite(value)
-    except (TypeError, OverflowError):
-        return False
 
 
 def _name(name: Any) -> str:

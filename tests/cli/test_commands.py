@@ -166,3 +166,9 @@ def test_keys_may_be_listed_and_an_agent_that_lacks_one_is_pointed_out(command, 
     said = command("run", "m.sir", "--method", "ode", "--until", "0", "--by", "k,location")
     assert said.out == "time,location,k,S,R\n0,0,1,1,5\n0,0,2,2,5\n"
     assert "repeated at each label: `R`" in said.err
+
+
+def test_a_space_that_one_point_spoils_is_not_the_end_of_a_sweep(command, tmp_path):
+    (tmp_path / "m.sir").write_text("param n = 1; agent S; init S[1]")
+    options = ("--method", "ode", "--until", "0", "--total", "--space", "line(n)", "--vary", "n=0,2")
+    assert command("sweep", "m.sir", *options).out == "n,time,S\n0,0,nan\n2,0,2\n"

@@ -46,6 +46,12 @@ def test_a_time_course_shows_its_origin_and_evenly_spaced_rows():
     assert "one row in 10 shown" in extent
 
 
+def test_a_sweep_shows_each_point_at_the_last_time():
+    keys = {"c": np.array([1, 2]), "time": np.arange(5.0), "age": np.array(["a", "b"])}
+    rows = repr(Result(keys, {"S": np.arange(20).reshape(2, 5, 2)})).splitlines()[2:-1]
+    assert [" ".join(row.split()) for row in rows] == ["1 4 a 8", "1 4 b 9", "2 4 a 18", "2 4 b 19"]
+
+
 def test_another_result_shows_its_ends():
     rows = repr(Result({"count": np.arange(101)}, {"S": np.ones(101)})).splitlines()[2:-1]
     assert " ".join(row.split()[0] for row in rows) == "0 1 2 3 4 ... 96 97 98 99 100"
