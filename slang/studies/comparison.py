@@ -110,7 +110,8 @@ class Comparison:
         def aligned(row: list[str]) -> str:
             return "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
 
-        lines, footnotes = [self.heading, "", aligned(header)], []
+        lines = [self.heading, "", aligned(header)]
+        footnotes: list[str] = []
         for row, shown in zip(self.rows, cells, strict=True):
             remark = row.remark
             if len(remark) > _LONGEST_IN_ROW:
@@ -182,7 +183,8 @@ def _row(trial: Trial, yardstick: Result, columns: Sequence[str], agents: Sequen
         name: float(np.hypot(standard_error(result, name), standard_error(yardstick, name)).max())
         for name in agents
     }
-    worst = max(agents, key=errors.__getitem__)
+    # Where two agents add up to a constant their errors tie, and rounding must not pick between them.
+    worst = max(agents, key=lambda name: float(f"{errors[name]:.6g}"))
     peak = float(np.abs(yardstick[worst]).max())
     relative = errors[worst] / peak if peak else math.nan
     is_noise = noises[worst] > 0 and all(

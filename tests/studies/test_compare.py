@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import slang
+from slang.studies.comparison import Comparison, Trial
 from tests.support import MODELS, reference
 
 
@@ -49,3 +52,11 @@ def test_a_model_in_shares_is_held_against_the_ode_by_classes():
     assert comparison.yardstick.provenance.method == "ode"
     assert all(row.method.startswith("traits") for row in comparison.rows)
     assert comparison.rows[0].errors["S"] == pytest.approx(0.003, abs=0.002)
+
+
+@pytest.mark.parametrize("rounding", [-1e-12, 1e-12])
+def test_of_two_agents_with_one_error_the_first_is_the_scale(rounding):
+    exact = slang.parse("agent S, I; init S[90] || I[10]").run("ode", times=[0])
+    off = replace(exact, columns={"S": exact["S"] + 9, "I": exact["I"] - 9 + rounding})
+    (row,) = Comparison.of(Trial("ode", 0, exact), [Trial("other", 0, off)], "").rows
+    assert row.relative == pytest.approx(0.1)
