@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import sympy
 
-from slang.codegen.equations import Equations, ScriptPrinter
+from slang.codegen.equations import Equations, ScriptPrinter, latex_name
 from slang.codegen.equations.script import DIVIDE
 from slang.codegen.symbolic import TIME, Notation, definition, rate_equation, to_sympy
 from slang.network.evaluate import OPERATIONS
@@ -47,6 +47,25 @@ def test_any_name_is_harmless_in_latex_and_lines_fit(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stdout
     assert "Overfull" not in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "latex"),
+    [
+        ("k_on", r"k_{\mathrm{on}}"),
+        ("R0", "R_{0}"),
+        ("mu_S", r"\mu_{S}"),
+        ("c12", "c_{12}"),
+        ("I_a(old)", r"I_{a,\text{old}}"),
+    ],
+)
+def test_a_name_has_its_subscript_once(name, latex):
+    assert latex_name(name) == latex
+
+
+def test_assumptions_set_their_mathematics_as_such():
+    latex = Equations("Title", [], ["<S^2 I> and m_I, if a < b in a_b.sir"]).latex()
+    assert r"$\langle {S}^{2}\,{I}\rangle$ and ${m_{I}}$, if a \ensuremath{<} b in a\_b.sir" in latex
 
 
 def test_text_is_in_the_language_and_its_lines_fit():

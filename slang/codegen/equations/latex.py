@@ -32,11 +32,26 @@ _ESCAPES = {
     '"': "''",
 }
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+_MATHEMATICS = re.compile(r"(<\w+(?:\^\d+)?(?: \w+(?:\^\d+)?)*>|\b\w+\^\w+|\b[^\W\d_]_[^\W_]+\b(?!\.\w))")
 
 
 def escape(text: str) -> str:
     """Text for a paragraph. A letter that pdflatex has no font for is given by its code point."""
     return "".join(map(_character, unicodedata.normalize("NFKC", text)))
+
+
+def _sentence(text: str) -> str:
+    """Text in which moments, powers and names with a subscript are set as mathematics."""
+    parts = _MATHEMATICS.split(text)
+    return "".join(f"${_formula(part)}$" if k % 2 else escape(part) for k, part in enumerate(parts))
+
+
+def _formula(text: str) -> str:
+    signs = {"<": r"\langle ", ">": r"\rangle", " ": r"\,"}
+    return "".join(
+        signs.get(token) or (f"^{{{_word(token[1:])}}}" if token[0] == "^" else f"{{{latex_name(token)}}}")
+        for token in re.findall(r"[<> ]|\^?\w+", text)
+    )
 
 
 def _character(c: str) -> str:
@@ -53,13 +68,13 @@ def _character(c: str) -> str:
 def latex_name(name: str) -> str:
     """A model's name in mathematics. Indices, last digits and what follows `_` become a subscript."""
     head = re.split(r"[(\[]", name)[0]
-    below = []
+    indices, below = name[len(head) + 1 : -1], []
     if parts := re.fullmatch(r"([^\W\d_]+)(?:_(\w+)|(\d+))", head):
         stem = parts[1]
         if len(stem) == 1 or stem in _GREEK.values() or parts[3]:
             head, below = stem, [_word(parts[2] or parts[3])]
-    if head != name:
-        below.append(f"\\text{{{escape(name[len(head) + 1 : -1])}}}")
+    if indices:
+        below.append(f"\\text{{{escape(indices)}}}")
     return _word(head) + (f"_{{{','.join(below)}}}" if below else "")
 
 
@@ -143,6 +158,12 @@ class LatexPrinter(SympyLatexPrinter):
         written = expr.latex if isinstance(expr, Notation) else latex_name(expr.name)
         return f"{{{written}}}" if "^" in written and not written.endswith("angle") else written
 
+    def _print_Indexed(self, expr: sympy.Indexed) -> str:
+        base, indices = expr.base.label, ",".join(map(self._print, expr.indices))
+        written = base.latex if isinstance(base, Notation) else latex_name(base.name)
+        # The indices go under a superscript, but after a subscript.
+        return f"{{{written}}}_{{{indices}}}" if "_" in written else f"{written}_{{{indices}}}"
+
     def _print_Function(self, expr: sympy.Expr, exp: str | None = None) -> str:
         if not isinstance(expr, AppliedUndef):
             return super()._print_Function(expr, exp)
@@ -192,7 +213,7 @@ def document(
         f"\\section*{{{escape(title)}}}",
     ]
     if assumptions:
-        items = [f"\\item{{}} {escape(assumption)}" for assumption in assumptions]
+        items = [f"\\item{{}} {_sentence(assumption)}" for assumption in assumptions]
         lines += ["", "Assumed:", r"\begin{itemize}", *items, r"\end{itemize}"]
     if equations:
         lines += ["", r"\begin{align*}", printer.rows(equations), r"\end{align*}"]
