@@ -32,6 +32,7 @@ class Health:
         self._system, self._settings, self._slack = system, settings, slack
         self._is_approximate = not system.is_closed_exactly or system.derivation.has_expanded_rates
         self._peaks = np.zeros((len(system.network.species), *(1 for _ in system.shape)))
+        self._square_peaks = np.zeros_like(self._peaks)
         self._are_rates_checked = False
 
     def after_event(self) -> None:
@@ -46,7 +47,7 @@ class Health:
         if system.network.has_timed_rates or not self._are_rates_checked:
             system.check_rates(t, y)
             self._are_rates_checked = True
-        np.maximum(self._peaks, means.max(axis=1, keepdims=True) if system.shape else means, out=self._peaks)
+        np.maximum(self._peaks, _largest(means), out=self._peaks)
         largest = self._peaks.max()
         is_negative = means < -_CLEARLY * self._peaks - self._slack * largest
         if is_negative.any():
@@ -56,6 +57,10 @@ class Health:
             squares = system.squares(y)
             if (is_huge := np.sqrt(np.abs(squares)) > _RUNAWAY * (1 + largest)).any():
                 raise self._broken(f"{self._first(is_huge, 2)} diverges", t)
+            # Past this point the equations often grow stiffer without end, long before they diverge.
+            self._square_peaks = np.fmax(self._square_peaks, _largest(squares))
+            if (is_negative := squares < -1 - self._square_peaks - self._slack * largest**2).any():
+                raise self._broken(f"{self._first(is_negative, 2)} turns negative", t)
             if self.warning is None:
                 self._check_variances(t, squares - means**2)
 
@@ -85,9 +90,17 @@ class Health:
     @property
     def _culprit(self) -> str:
         if self._system.is_closed_exactly:
-            return "the moment equations"
+            is_expanded = self._system.derivation.has_expanded_rates
+            return "the expansion of the rates about the means" if is_expanded else "the moment equations"
         return f"the closure `{self._settings.closure_name}` at order {self._settings.order}"
 
     def _broken(self, what: str, t: float) -> SolveError:
         hint = "try --closure auto, another --order, or --method master, which needs no closure"
+        if self._system.is_closed_exactly:
+            hint = "try --order 1, or --method master, which reads the rates as they are"
         return SolveError("E0804", f"{what} near time {t:.3g}, under {self._culprit}", hint=hint)
+
+
+def _largest(values: np.ndarray) -> np.ndarray:
+    """Of each species, over the classes of locations."""
+    return values.max(axis=1, keepdims=True) if values.ndim > 1 else values

@@ -113,6 +113,19 @@ def test_higher_orders_close_in_on_the_master_equation(text):
     assert errors[0] > 10 * errors[1] > 100 * errors[2]
 
 
+def test_a_negative_mean_square_stops_a_closure_that_would_crawl():
+    model = slang.parse("agent X = (birth, 1).X[2] + (death, X / 30).nil\ninit X[10]")
+    with pytest.raises(slang.SlangError, match=r"<X\^2> turns negative near time 2\.5"):
+        model.run("moments", order=4, closure="gamma", until=10)
+
+
+def test_no_closure_is_blamed_for_an_expansion_that_breaks():
+    model = slang.parse("agent X, Y\nrule a: nil -> X rate 8\nrule b: nil -> Y rate sqrt(X)")
+    with pytest.raises(slang.SlangError, match=r"(?s)under the expansion of the rates.*--order 1"):
+        model.run("moments")
+    assert model.run("moments", order=1, until=2)["Y"][-1] == pytest.approx(16 / 3, rel=1e-5)
+
+
 def test_a_closure_that_breaks_names_the_time_and_the_moment():
     with pytest.raises(slang.SlangError, match=r"(?s)E0804.*<I> turns negative near time 11.*master"):
         SIR.run("moments", closure="normal")
