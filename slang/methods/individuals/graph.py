@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,9 @@ from slang.space import Space
 
 _WALKS = 4000
 _MISLEADING = 0.1
+_STRONG_CORRELATION = 0.3
+_LEAST_SPREAD = 0.25
+"""Where the logarithms of degrees vary less than this, their correlation matters less in proportion."""
 _WELL_MIXED = 50
 
 
@@ -40,27 +44,45 @@ def start_of(model: NodeModel) -> Start:
     return Start(shares, pairs / pairs.sum(axis=1, keepdims=True))
 
 
-def clustering_warning(space: Space, method: str) -> Diagnostic | None:
-    """The equations take the graph to be a tree around each node, which short loops make untrue."""
+def graph_warnings(space: Space, method: str) -> Iterator[Diagnostic]:
+    """The equations take the graph to be a tree around each node, whose edges join any degrees."""
     if space.is_complete and space.size >= _WELL_MIXED:
-        return None  # Each neighbour matters so little that the mean field is right.
+        return  # Each neighbour matters so little that the mean field is right.
+    if not len(space.edges.targets):
+        return
     for share, loop in zip(_closed_walks(space), ("triangle", "square"), strict=True):
         if share > _MISLEADING:
             message = f"the graph is clustered: about {share:.0%} of short random walks close a {loop}"
             hint = f"`{method}` assumes that there are no short loops; check it with `slang compare`"
-            return Diagnostic("W1010", message, space.span, hint)
-    return None
+            yield Diagnostic("W1010", message, space.span, hint)
+            break
+    if abs(correlation := _degree_correlation(space)) > _STRONG_CORRELATION:
+        others = "each other" if correlation > 0 else "nodes of low degree"
+        message = f"nodes of high degree are mostly next to {others}: the correlation is {correlation:.1f}"
+        hint = f"`{method}` assumes that degrees are uncorrelated; check it with `slang compare`"
+        yield Diagnostic("W1013", message, space.span, hint)
+
+
+def _some_edges(space: Space, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """The sources and targets of a sample."""
+    edges = space.edges
+    chosen = np.sort(random.integers(len(edges.targets), size=_WALKS))
+    return np.searchsorted(edges.starts, chosen, side="right") - 1, edges.targets[chosen]
+
+
+def _degree_correlation(space: Space) -> float:
+    """Between the two ends of an edge. It is of logarithms, since hubs would push it towards 0."""
+    ends = np.log(space.degree[np.array(_some_edges(space, np.random.default_rng(0)))])
+    deviations = ends - ends.mean()
+    return float(deviations.prod(axis=0).mean() / max(np.mean(deviations**2), _LEAST_SPREAD**2))
 
 
 def _closed_walks(space: Space) -> list[float]:
     """The shares of walks that end next to their start, after two edges and three. None turns back."""
     edges, degree = space.edges, space.degree
-    if not len(edges.targets):
-        return [0.0, 0.0]
     adjacency, random = _adjacency(space), np.random.default_rng(0)
-    chosen = np.sort(random.integers(len(edges.targets), size=_WALKS))
-    first = before = np.searchsorted(edges.starts, chosen, side="right") - 1
-    here = edges.targets[chosen]
+    first, here = _some_edges(space, random)
+    before = first
     shares = []
     for _ in range(2):
         first, before, here = (nodes[degree[here] > 1] for nodes in (first, before, here))

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 from slang.diagnostics import Diagnostic
 from slang.methods.base import Job, Monitor
 from slang.methods.individuals.ame import MasterEquations
-from slang.methods.individuals.graph import Start, clustering_warning, start_of
+from slang.methods.individuals.graph import Start, graph_warnings, start_of
 from slang.methods.individuals.pair import MeanField, Pairs
 from slang.methods.individuals.reading import NodeModel
 from slang.methods.individuals.system import NodeSystem, Snapshot
@@ -32,8 +32,8 @@ _LARGE = 5000
 def solve(model: NodeModel, job: Job, monitor: Monitor) -> Solution:
     network, plan = job.network, job.plan
     by_degree = Diagnostic(None, "each location shows the average over all nodes of its degree")
-    warning = clustering_warning(network.space, model.method)
-    for note in filter(None, (model.degrees.note, warning, by_degree if plan.by_location else None)):
+    warnings = graph_warnings(network.space, model.method)
+    for note in filter(None, (model.degrees.note, *warnings, by_degree if plan.by_location else None)):
         monitor.note(note)
     start = start_of(model)
     system = _SYSTEMS[model.method](model, start)

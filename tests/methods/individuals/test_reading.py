@@ -84,3 +84,26 @@ def test_too_many_equations_are_refused_with_their_number():
 def test_clustering_is_warned_of(space, loop):
     notes = slang.parse(SIS, space=space).run("pair", until=1).notes
     assert [note.message.split()[-1] for note in notes if note.code == "W1010"] == ([loop] if loop else [])
+
+
+def stars(count, leaves):
+    """Hubs in a ring, each with leaves of its own."""
+    graph = nx.cycle_graph(count)
+    graph.add_edges_from((hub, (hub, leaf)) for hub in range(count) for leaf in range(leaves))
+    return graph
+
+
+@pytest.mark.parametrize(
+    ("space", "beside_hubs"),
+    [
+        (stars(50, 8), "nodes of low degree"),
+        (nx.disjoint_union(nx.cycle_graph(900), nx.random_regular_graph(6, 500, seed=1)), "each other"),
+        ("erdos_renyi(1000, 3)", None),
+        ("grid(20, 20)", None),
+    ],
+)
+def test_correlated_degrees_are_warned_of(space, beside_hubs):
+    notes = slang.parse(SIS, space=space).run("pair", until=1).notes
+    assert [beside_hubs in note.message for note in notes if note.code == "W1013"] == [True] * bool(
+        beside_hubs
+    )
