@@ -34,10 +34,10 @@ def graph_places(
     quotient: Quotient, labels: Sequence[str], counts: set[sympy.Symbol], by_location: set[sympy.Symbol]
 ) -> Places:
     """`counts` are 0 beyond an absorbing border. `by_location` are the other arrays over the classes."""
-    return Places(labels, _graph(quotient), lambda subjects: _Printer(subjects, counts, by_location))
+    return Places(labels, graph_lines(quotient), lambda subjects: GraphPrinter(subjects, counts, by_location))
 
 
-def _graph(quotient: Quotient) -> list[str]:
+def graph_lines(quotient: Quotient) -> list[str]:
     sizes, bundles = quotient.sizes, quotient.bundles
     if (count := len(sizes) ** 2 if bundles is None else len(bundles.counts)) > _MOST_BUNDLES:
         message = f"the script would list {count:,} kinds of edge, and the limit is {_MOST_BUNDLES:,}"
@@ -60,14 +60,21 @@ def _graph(quotient: Quotient) -> list[str]:
     return [comment, *lines, _HELPERS.rstrip()]
 
 
-class _Printer(ScriptPrinter):
+class GraphPrinter(ScriptPrinter):
     def __init__(
-        self, subjects: Iterable[sympy.Expr], counts: set[sympy.Symbol], by_location: set[sympy.Symbol]
+        self,
+        subjects: Iterable[sympy.Expr],
+        counts: set[sympy.Symbol],
+        by_location: set[sympy.Symbol],
+        reserved: Iterable[str] = (),
     ) -> None:
-        super().__init__(subjects, _RESERVED)
+        super().__init__(subjects, (*_RESERVED, *reserved))
         self._counts, self._by_location = counts, by_location
         self._ends: tuple[str, str] | None = None
         """Inside a sum over edges: the end that is here, and the other one."""
+
+    def on_edges(self, expr: sympy.Expr, arriving: bool) -> str:
+        return self._within(("target", "source") if arriving else ("source", "target"), expr)
 
     def _within(self, ends: tuple[str, str] | None, expr: sympy.Expr) -> str:
         outer, self._ends = self._ends, ends
@@ -88,10 +95,10 @@ class _Printer(ScriptPrinter):
         return f"(inside*{written})" if expr.args[0] in self._counts else written
 
     def _print_OverEdges(self, expr: OverEdges) -> str:
-        return self._here(f"leaving({self._within(('source', 'target'), expr.args[0])})")
+        return self._here(f"leaving({self.on_edges(expr.args[0], False)})")
 
     def _print_OverArrivals(self, expr: OverArrivals) -> str:
-        return self._here(f"arriving({self._within(('target', 'source'), expr.args[0])})")
+        return self._here(f"arriving({self.on_edges(expr.args[0], True)})")
 
     def _print_OverLocations(self, expr: OverLocations) -> str:
         return f"np.sum(size*({self._within(None, expr.args[0])}))"

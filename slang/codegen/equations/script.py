@@ -62,6 +62,12 @@ class ScriptPrinter(TextPrinter):
             self._names[symbol] = name
         return self._names[symbol]
 
+    def literal(self, code: str) -> sympy.Expr:
+        """A symbol that is written as this code, which must bind as tightly as a name."""
+        symbol = sympy.Dummy(code)
+        self._names[symbol] = code
+        return symbol
+
     def assignment(self, name: str, expr: sympy.Expr, indent: str = "    ") -> list[str]:
         lines = self.lines(expr, WIDTH - len(indent) - 4)
         if len(lines) == 1:
@@ -85,6 +91,9 @@ class ScriptPrinter(TextPrinter):
         )
 
     def _print_Symbol(self, expr: sympy.Expr) -> str:
+        return self.name(expr)
+
+    def _print_Dummy(self, expr: sympy.Expr) -> str:
         return self.name(expr)
 
     def _print_Float(self, expr: sympy.Expr) -> str:
@@ -157,7 +166,6 @@ def ode_script(
         line for symbol, value in values.items() for line in value_lines(printer.name(symbol), value)
     ]
     body = _body(printer, rates, defined, places)
-    is_timed = any(equation.rhs.has(TIME) for equation in equations)
     labels = places.labels if places else [""]
     names = [repr(state.name + label) for state in rates for label in labels]
     solver = "LSODA" if len(names) <= _MOST_FOR_LSODA else "RK45"
@@ -165,24 +173,28 @@ def ode_script(
         preamble(title, assumptions),
         ["import numpy as np", "from scipy.integrate import solve_ivp"],
         constants,
-        [*_listed("names = [", names, "]"), *array_lines("y0", np.array([start.get(s, 0.0) for s in rates]))],
+        [*listed("names = [", names, "]"), *array_lines("y0", np.array([start.get(s, 0.0) for s in rates]))],
         places.setup if places else [],
         ["", divide] if any("divide(" in line for line in body) else [""],
         ["def rhs(t, y):", *body, ""],
-        [
-            _MAIN.format(
-                solver=solver,
-                limit=", max_step=0.1" if is_timed else "",
-            )
-        ],
+        [_MAIN.format(solver=solver, limit=step_limit(equations))],
     ]
+    return joined(sections)
+
+
+def step_limit(equations: Sequence[sympy.Eq]) -> str:
+    """One more argument for `solve_ivp`, where long steps could miss a change in time."""
+    return ", max_step=0.1" if any(equation.rhs.has(TIME) for equation in equations) else ""
+
+
+def joined(sections: Iterable[Sequence[str]]) -> str:
     return "\n\n".join("\n".join(section) for section in sections if section).replace("\n\n\n\n", "\n\n\n")
 
 
 def array_lines(name: str, values: ArrayLike) -> list[str]:
     """The assignment of a flat array."""
     items = (repr(x) if math.isfinite(x) else f"np.float64('{x}')" for x in np.ravel(values).tolist())
-    return _listed(f"{name} = np.array([", items, "])")
+    return listed(f"{name} = np.array([", items, "])")
 
 
 def _body(
@@ -192,7 +204,7 @@ def _body(
     places: Places | None,
 ) -> list[str]:
     unpacked = f"] = y.reshape({len(rates)}, -1)" if places else "] = y"
-    body = _listed("[", map(printer.name, rates), unpacked, indent="    ")
+    body = listed("[", map(printer.name, rates), unpacked, indent="    ")
     reads: dict[sympy.Expr, list[sympy.Expr]] = {}
     needed = [symbol for rate in rates.values() for symbol in _read(rate, defined)]
     for symbol in needed:
@@ -205,9 +217,9 @@ def _body(
     for change, rate in zip(changes, rates.values(), strict=True):
         body += printer.assignment(change, rate)
     if places:
-        body += _listed("row = [", changes, "]", indent="    ")
+        body += listed("row = [", changes, "]", indent="    ")
         return [*body, f"    return np.ravel([np.broadcast_to(d, {len(places.labels)}) for d in row])"]
-    return body + _listed("return np.array([", changes, "])", indent="    ")
+    return body + listed("return np.array([", changes, "])", indent="    ")
 
 
 def _read(expr: sympy.Expr, defined: Mapping[sympy.Expr, sympy.Expr]) -> list[sympy.Expr]:
@@ -227,14 +239,14 @@ def value_lines(name: str, value: Value | np.ndarray) -> list[str]:
     return [
         "",
         f"def {name}(t):",
-        *_listed("times = [", map(repr, value.times.tolist()), "]", indent="    "),
-        *_listed("row = [", map(repr, value.values.tolist()), "]", indent="    "),
+        *listed("times = [", map(repr, value.times.tolist()), "]", indent="    "),
+        *listed("row = [", map(repr, value.values.tolist()), "]", indent="    "),
         f"    return {read}",
         "",
     ]
 
 
-def _listed(opening: str, items: Iterable[str], closing: str, indent: str = "") -> list[str]:
+def listed(opening: str, items: Iterable[str], closing: str, indent: str = "") -> list[str]:
     lines = fill((f"{item}," for item in items), WIDTH - len(indent) - 4)
     if len(lines) <= 1:
         return [f"{indent}{opening}{''.join(lines)[:-1]}{closing}"]

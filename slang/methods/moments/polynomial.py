@@ -18,6 +18,11 @@ def times(left: Monomial, right: Monomial) -> Monomial:
     return tuple(sorted(left + right))
 
 
+def without(monomial: Monomial, variable: int) -> Monomial:
+    position = monomial.index(variable)
+    return monomial[:position] + monomial[position + 1 :]
+
+
 def by_degree(monomial: Monomial) -> tuple[int, Monomial]:
     return len(monomial), monomial
 

@@ -12,7 +12,7 @@ from slang.codegen.symbolic import Notation
 from slang.methods.moments.system import System
 from slang.network.records import Scope
 
-_DIVIDE = '''def divide(top, bottom):
+DIVIDE = '''def divide(top, bottom):
     """A term that divides by a mean, or by a population, vanishes with it."""
     return top / np.where(bottom == 0, np.inf, bottom)
 '''
@@ -20,7 +20,7 @@ _DIVIDE = '''def divide(top, bottom):
 
 def script_of_average(equations: Equations) -> str:
     title, assumptions = equations.title, equations.assumptions
-    return ode_script(title, assumptions, equations, equations.values, equations.start, divide=_DIVIDE)
+    return ode_script(title, assumptions, equations, equations.values, equations.start, divide=DIVIDE)
 
 
 def script_by_location(equations: Equations, system: System) -> str:
@@ -36,4 +36,4 @@ def script_by_location(equations: Equations, system: System) -> str:
     places = graph_places(system.quotient, labels, moments, uneven.keys() - on_edges)
     remark = "Locations that can't be told apart share an entry, which is named after the first of them."
     values, assumptions = {**equations.values, **uneven}, [*equations.assumptions, remark]
-    return ode_script(equations.title, assumptions, equations, values, start, places, _DIVIDE)
+    return ode_script(equations.title, assumptions, equations, values, start, places, DIVIDE)

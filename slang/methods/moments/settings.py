@@ -37,6 +37,11 @@ class Settings:
     def closure_name(self) -> str:
         return self.closure if isinstance(self.closure, str) else getattr(self.closure, "__name__", "custom")
 
+    @property
+    def tells_counts_apart(self) -> bool:
+        """Whether the closure's <A A B> is other than its <A C B> with C = A."""
+        return self.closure in ("poisson", "gamma", "linearisation")
+
     def _check(self) -> None:
         known = (*CLOSURES, "auto", "none")
         if isinstance(self.closure, str) and self.closure not in known:

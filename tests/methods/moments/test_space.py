@@ -1,6 +1,7 @@
 import networkx as nx
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import slang
 from tests.exact import solve_exactly
@@ -50,6 +51,29 @@ def test_linear_models_are_exact(space):
         result = model.run("moments", resolve=resolve, times=times, by=["location"])
         for name in names:
             assert result[name] == pytest.approx(exact.mean(name, by_location=True), abs=1e-6), name
+
+
+@pytest.mark.parametrize(
+    ("text", "space", "options"),
+    [
+        (LINEAR, SPACES[0], {}),
+        (NONLINEAR, SPACES[0], {"closure": "gamma"}),
+        (NONLINEAR, SPACES[1], {"closure": "lognormal"}),
+        (NONLINEAR, SPACES[2], {}),
+        (LATTICE, "line(5)", {"closure": "linearisation", "distance": 2}),
+        (LATTICE, "complete(1)", {"closure": "poisson"}),
+    ],
+    ids=["linear", "directed", "absorbing", "open", "near", "alone"],
+)
+def test_the_script_for_pairs_gives_the_run(text, space, options):
+    model, script = slang.parse(text.replace("at 1:", "init"), space=space), {}
+    exec(model.equations("moments", resolve="pairs", **options).python(), script)
+    result = model.run(
+        "moments", resolve="pairs", until=2, by=["location"], **{"closure": "normal", **options}
+    )
+    expected = np.ravel([result[agent][-1] for agent in script["agents"]])
+    solution = solve_ivp(script["rhs"], (0, 2), script["y0"], rtol=1e-10, atol=1e-12)
+    assert solution.y[: len(expected), -1] == pytest.approx(expected, rel=1e-6)
 
 
 def test_the_correlations_by_distance_are_those_of_the_master_equation():

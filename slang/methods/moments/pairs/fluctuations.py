@@ -17,11 +17,11 @@ from slang.methods.moments.links import Links
 from slang.methods.moments.numeric import Compiled
 from slang.methods.moments.pairs.algebra import Algebra
 from slang.methods.moments.pairs.layouts import Layout
-from slang.methods.moments.polynomial import Monomial, ends, times
+from slang.methods.moments.polynomial import Monomial, ends, times, without
 
 
 class Formulas:
-    """What is compiled once. A closure `tells_counts_apart` if <A A B> is not its <A C B> with C = A."""
+    """What is compiled once."""
 
     def __init__(self, algebra: Algebra, closure: Closure, tells_counts_apart: bool) -> None:
         self.algebra, self.tells_counts_apart = algebra, tells_counts_apart
@@ -139,7 +139,7 @@ class Fluctuations:
         crossed, over, result = self.crossed((one,)), self._sums[other].over, 0.0
         for monomial, weight in self._terms(other):
             for species, power in Counter(v for v in monomial if v not in self._sums).items():
-                slope = power * self.moment(_without(monomial, species))
+                slope = power * self.moment(without(monomial, species))
                 if over is OverLocations:
                     result += layout.over_partners(layout.at_second(weight * slope) * crossed[species])
                 else:
@@ -173,8 +173,3 @@ class Fluctuations:
                 joint = self.moment(times(monomial, (species,)))
                 crossed[species, layout.diagonal] = joint - self.moment(monomial) * mean
         return crossed
-
-
-def _without(monomial: Monomial, variable: int) -> Monomial:
-    position = monomial.index(variable)
-    return monomial[:position] + monomial[position + 1 :]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations_with_replacement
 
 import sympy
@@ -12,10 +13,11 @@ from slang.codegen.symbolic import AtNeighbour, Notation, OverLocations, definit
 from slang.methods.moments.assumptions import assumptions, title
 from slang.methods.moments.closures import Closure
 from slang.methods.moments.pairs.algebra import Algebra
+from slang.methods.moments.pairs.script import pair_script
 from slang.methods.moments.pairs.study import PairStudy
 from slang.methods.moments.polynomial import Monomial, by_degree
 from slang.methods.moments.series import SeriesNames
-from slang.methods.moments.settings import Settings, misuse
+from slang.methods.moments.settings import Settings
 
 _NOTATION = (
     "A prime marks a second location, and X is any agent. g(A, X') is the covariance of A's drift with X'.",
@@ -34,13 +36,13 @@ def pair_equations(study: PairStudy, settings: Settings, remarks: list[str]) -> 
     listed += series.definitions(listed)
     assumed = [*assumptions(study, settings, algebra.to_close), *series.remarks(), *_NOTATION, *remarks]
     values = values_of(study.preparation.network, listed)
-    return Equations(title(study, settings), listed, assumed, values, script=_no_script)
-
-
-def _no_script() -> str:
-    raise misuse(
-        "--resolve pairs has no Python script", "in Python, `Model.compile` gives its `rhs` and `y0`"
-    )
+    written = Equations(title(study, settings), listed, assumed, values)
+    if closure is None:
+        remark = "A script needs a closure, so this one has `normal`."
+        closed = replace(settings, closure="normal")
+        remarks = [remark] if algebra.to_close else []
+        return replace(written, script=lambda: pair_equations(study, closed, remarks).python())
+    return replace(written, script=lambda: pair_script(written, study, settings))
 
 
 def _of_two(name: str, algebra: Algebra, first: Monomial, second: Monomial) -> sympy.Expr:

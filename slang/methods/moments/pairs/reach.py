@@ -13,7 +13,7 @@ from slang.network.records import Network, Scope
 from slang.space import OUTSIDE, Grid
 from slang.space.refinement import Quotient, each_apart
 
-_ALL_PAIRS, _NEAR_PAIRS = 2_500_000, 500_000
+ALL_PAIRS, _NEAR_PAIRS = 2_500_000, 500_000
 """Without a distance: the most covariances for which all are kept, and else how many near ones are."""
 _MOST_STEPS = 50_000_000
 
@@ -33,7 +33,7 @@ def layout_of(network: Network, alike: Quotient, distance: int | None) -> tuple[
     edges = space.edges
     inside = edges.targets != OUTSIDE
     adjacency = csr_array((inside[inside], (edges.sources[inside], edges.targets[inside])), 2 * (space.size,))
-    if distance is None and space.size**2 * per_pair <= _ALL_PAIRS:
+    if distance is None and space.size**2 * per_pair <= ALL_PAIRS:
         lengths = shortest_path(adjacency, directed=False, unweighted=True).ravel()
         keys, distances = np.arange(space.size**2), np.where(np.isfinite(lengths), lengths, -1).astype(int)
     else:

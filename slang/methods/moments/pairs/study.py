@@ -47,7 +47,6 @@ class PairStudy(Study):
 
     def system(self, settings: Settings) -> PairSystem:
         closure = self.closure(settings) or named_closure("normal", 2)
-        tells_counts_apart = settings.closure in ("poisson", "gamma", "linearisation")
         return PairSystem(
-            self.derivation, Formulas(self.algebra, closure, tells_counts_apart), self._pairs[0]
+            self.derivation, Formulas(self.algebra, closure, settings.tells_counts_apart), self._pairs[0]
         )
