@@ -227,3 +227,19 @@ def test_a_missing_extra_gives_the_command_that_installs_it(imported, monkeypatc
     monkeypatch.setitem(sys.modules, "libsbml", None)
     with pytest.raises(slang.SlangError, match="pip install python-libsbml"):
         imported(b"")
+
+
+def test_a_package_is_refused_only_if_it_is_used(imported):
+    plain = Sbml(3, 1).decaying()
+    package = 'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp:required="true"'
+    declared = plain.text.replace("<sbml ", f"<sbml {package} ")
+    assert imported(declared.encode()) == imported(plain)
+    part = '<comp:listOfSubmodels><comp:submodel comp:id="a" comp:modelRef="b"/></comp:listOfSubmodels>'
+    with pytest.raises(slang.SlangError, match="package `comp`"):
+        imported(declared.replace("</model>", f"{part}</model>").encode())
+
+
+def test_a_message_quotes_the_line_as_it_was_written(imported):
+    with pytest.raises(slang.SlangError) as caught:
+        imported(b"agent S")
+    assert caught.value.diagnostics[0].span.text == "agent S"

@@ -24,7 +24,8 @@ _ABOUT_NOTES = (range(10400, 10500), range(10800, 10900))
 class Document:
     def __init__(self, path: Path) -> None:
         self.name = str(path)
-        text, _ = decode(read_bytes(path, None, LARGEST_FILE), self.name)
+        self._as_written, _ = decode(read_bytes(path, None, LARGEST_FILE), self.name)
+        text = self._as_written
         # The text is decoded already, whatever encoding it declares.
         declared = re.match(r"\s*<\?xml.*?\?>", text, re.S)
         start = declared.end() if declared else 0
@@ -38,8 +39,8 @@ class Document:
             raise self.damaged("it has no model", 1)
 
     def span(self, line: int) -> Span | None:
-        found = re.match(rf"(?:.*+\n){{{max(line - 1, 0)}}}+[ \t]*+(.*)", self._text)
-        return excerpt(self.name, self._text, *found.span(1)) if found and line > 0 else None
+        found = re.match(rf"(?:.*+\n){{{max(line - 1, 0)}}}+[ \t]*+(.*)", self._as_written)
+        return excerpt(self.name, self._as_written, *found.span(1)) if found and line > 0 else None
 
     def damaged(self, reason: str, line: int) -> DataError:
         return DataError("E1202", f"can't read `{self.name}` as SBML: {reason}", self.span(line))
@@ -72,7 +73,13 @@ class Document:
         required = re.findall(r"""(\w+):required\s*=\s*["'](?:true|1)["']""", root[0] if root else "")
         # Flux balance calls itself optional, but its models have bounds in place of rates.
         for package in required + ["fbc"] * bool(root and "fbc:required" in root[0]):
-            raise self.refusal(f"the SBML package `{package}`", self._document)
+            if self._uses(package):
+                raise self.refusal(f"the SBML package `{package}`", self._document)
+
+    def _uses(self, package: str) -> bool:
+        """Some tools declare a package that they do not use, or use only for `comp`'s idle ports."""
+        by_prefix = re.search(rf"[<\s]{package}:(?!required|listOfPorts|port\b|id=|idRef=)\w", self._text)
+        return bool(by_prefix) or self._text.count(f"/{package}/version") != 1
 
     def _check_errors(self) -> None:
         for k in range(self._document.getNumErrors()):

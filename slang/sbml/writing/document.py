@@ -125,7 +125,7 @@ class _Writer:
                     reference.setConstant(True)
                     listed.add(reference.getSpecies())
         read = {node.key for node in walk(rate) if isinstance(node, Param)}
-        for modifier in sorted(read - listed - self._flat.quantities.keys()):
+        for modifier in sorted(name for name in read - listed if name not in self._flat.quantities):
             element.createModifier().setSpecies(modifier)
         element.createKineticLaw().setMath(self._math.number(rate))
 
