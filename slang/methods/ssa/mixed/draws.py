@@ -43,13 +43,14 @@ def unit(bits: uint64) -> float:
 
 
 @inline
-def _pair(stream: Stream) -> tuple[float, float, Stream]:
+def _draw_pair(draws: np.ndarray, jump: int, stream: Stream) -> Stream:
     """Two uniform numbers from 64 bits, which are independent down to 2^-32.
 
     Each borrows its last digits from the other, so that a chance of less than 2^-32 is still right.
     """
     bits, stream = next_bits(stream)
-    return unit(bits), unit((bits << uint64(32)) | (bits >> uint64(32))), stream
+    draws[jump], draws[BLOCK + jump] = unit(bits), unit((bits << uint64(32)) | (bits >> uint64(32)))
+    return stream
 
 
 @inline
@@ -66,10 +67,11 @@ def store(streams: np.ndarray, lane: int, stream: Stream) -> None:
 def draw_in_lanes(draws: np.ndarray, streams: np.ndarray) -> None:
     """A block of waiting times at rate 1, as [step, lane], and then one of shares of the total rate."""
     for lane in range(LANES):
-        stream = _load(streams, lane)
-        for step in range(STEPS):
-            draws[step * LANES + lane], draws[BLOCK + step * LANES + lane], stream = _pair(stream)
-        store(streams, lane, stream)
+        # The steps are written out, since LLVM vectorises only an innermost loop.
+        stream = _draw_pair(draws, lane, _load(streams, lane))
+        stream = _draw_pair(draws, LANES + lane, stream)
+        stream = _draw_pair(draws, 2 * LANES + lane, stream)
+        store(streams, lane, _draw_pair(draws, 3 * LANES + lane, stream))
     _take_logarithms(draws)
 
 
@@ -78,7 +80,7 @@ def draw_alone(draws: np.ndarray, streams: np.ndarray) -> None:
     """The same, but all for the first lane."""
     stream = _load(streams, 0)
     for jump in range(BLOCK):
-        draws[jump], draws[BLOCK + jump], stream = _pair(stream)
+        stream = _draw_pair(draws, jump, stream)
     store(streams, 0, stream)
     _take_logarithms(draws)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -36,7 +36,7 @@ _JUMPS_IN_A_CALL = 2**17
 class MixedSampler:
     def __init__(self, job: Job, monitor: Monitor) -> None:
         self._network, self._plan, self._options = job.network, job.plan, job.options
-        self._source = Source(without_space(job.network))
+        self._source = _source_of(job.network)
         self._module = load_module(self._source.text)
         self._starts = Starts(job.network, job.options.seed or 0, monitor)
         self._quantities = [alone(quantity.value) for quantity in job.plan.quantities]
@@ -122,6 +122,12 @@ class MixedSampler:
                 evaluator = Evaluator.of(self._network, State(counts[:, output].T, time))
                 values[:, output, 0, k] = evaluator.at_locations(quantity)
         return values
+
+
+@lru_cache(maxsize=1)
+def _source_of(network: Network) -> Source:
+    """Printing a model takes as long as 100,000 jumps, and a script often runs the same one again."""
+    return Source(without_space(network))
 
 
 class _Watch:

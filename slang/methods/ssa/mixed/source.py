@@ -30,6 +30,7 @@ class Source:
         self._writer = Writer()
         read = walk(*(reaction.rate for reaction in system.reactions))
         self._keys = [node.key for node in read if isinstance(node, Param)]
+        self.text = self._write()
 
     @property
     def parameters(self) -> np.ndarray:
@@ -44,8 +45,7 @@ class Source:
                 row[term.species] = term.amount
         return changes
 
-    @cached_property
-    def text(self) -> str:
+    def _write(self) -> str:
         self._writer.imports("slang.codegen.callback", "Floats", "callback")
         self._write_step()
         self._write_run()

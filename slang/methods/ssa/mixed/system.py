@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,8 +20,12 @@ _MOST_NODES = 400
 
 
 def is_suitable(network: Network) -> bool:
-    if network.space.size > 1 or network.space.degree.any() or network.events or network.has_timed_rates:
-        return False
+    is_alone = network.space.size == 1 and not network.space.degree.any()
+    return is_alone and not network.events and not network.has_timed_rates and _is_small_and_plain(network)
+
+
+@lru_cache(maxsize=1)
+def _is_small_and_plain(network: Network) -> bool:
     if not 0 < len(_local_reactions(network)) <= _MOST_REACTIONS or len(network.species) > _MOST_SPECIES:
         return False
     system = without_space(network)
