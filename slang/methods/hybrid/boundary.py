@@ -7,16 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from slang.methods.hybrid.division import Division, produces
-from slang.methods.master.factors import added
-from slang.methods.master.local import Terms
+from slang.methods.hybrid.division import Division
+from slang.methods.hybrid.uptake import Uptake, responses
 from slang.methods.master.population import Averager, Population
-from slang.network.expressions import ONE, ZERO, Apply, Expr, Param, SetSum, apply, product, rewrite, walk
-from slang.network.records import Reaction
 
 Values = dict[str, np.ndarray]
-
-_MANY_EVENTS = 1e12
 
 
 class Channel:
@@ -46,11 +41,7 @@ class Boundary:
         self._division, self._focus, self._rest = division, focus, rest
         self._to_focus, self._to_rest = Channel(rest, focus), Channel(focus, rest)
         model = division.model
-        self._sizes = np.repeat(model.classes.sizes[division.rest], rest.runs)
-        self._responses = {
-            key: [rest.averager(*response) for response in responses]
-            for key, responses in drawn_fields(division).items()
-        }
+        self._uptakes = {key: Uptake(each, rest) for key, each in responses(division).items()}
         self._keys = rest.rate_fields
         self._moving = [key for key in self._keys if not model.is_constant(key)]
         self._from_focus: Values = {}
@@ -88,12 +79,13 @@ class Boundary:
         for key in self._moving:
             self._focus.couple([key])
             inflows[key] = (inflows[key] + self._to_rest(key)) / 2
-        for key, responses in self._responses.items():
-            events = step * inflows[key] * self._sizes * sum(response() for response in responses)
-            inflows[key] = inflows[key] * self._luck(events, randoms)
-        for (leaving, arriving, arrivals), count in zip(self._division.exports, exported, strict=True):
-            chance = self._given[leaving.key]
-            inflows[arrivals] = self._to_rest(arrivals, count / np.where(count > 0, step * chance, 1))
+        for key in self._moving:
+            if key in self._uptakes:
+                inflows[key] = self._uptakes[key].draw(inflows[key], step, randoms)
+        for (leaving, arriving, key), count in zip(self._division.exports, exported, strict=True):
+            # The count is shared among the edges as the rate that gave it was.
+            arrivals = self._to_rest(key, count / np.where(count > 0, step * self._given[leaving.key], 1))
+            inflows[key] = self._uptakes[key].admit(arrivals, step)
             inflows[arriving.key] = np.zeros(self._rest.lanes)
         self._stepping = inflows
         self.resume()
@@ -116,62 +108,3 @@ class Boundary:
         self.couple(keys)
         self._from_focus |= {key: self._rest.inflows[key] for key in keys}
         self._from_rest |= {key: self._focus.inflows[key] for key in keys}
-
-    def _luck(self, events: np.ndarray, randoms: Sequence[np.random.Generator]) -> np.ndarray:
-        """A Poisson number of events in each lane, as a multiple of the number expected."""
-        is_drawn = (events > 0) & (events < _MANY_EVENTS)
-        means = np.where(is_drawn, events, 0.0).reshape(-1, len(randoms))
-        drawn = np.column_stack([random.poisson(mean) for random, mean in zip(randoms, means.T, strict=True)])
-        return np.divide(drawn.ravel(), events, out=np.ones_like(events), where=is_drawn)
-
-
-def drawn_fields(division: Division) -> dict[str, list[tuple[Expr, Terms]]]:
-    """The fields through which the focus sets off whole events in the rest, each with its rate per unit.
-
-    Drawing their number keeps an outbreak that dies out in the focus from always seeding the rest.
-    """
-    model = division.model
-    counted = {arriving.key for _, arriving, _ in division.exports}
-    nested = model.fields_read(field.probe for field in model.fields.values())
-    drawn = {}
-    for key in model.fields_read(reaction.rate for reaction in model.reactions):
-        readers = [reaction for reaction in model.reactions if Param(key) in walk(reaction.rate)]
-        responses = [(_coefficient(reaction.rate, Param(key)), reaction.reactants) for reaction in readers]
-        is_linear = all(coefficient is not None for coefficient, _ in responses)
-        is_own = not (key in counted or key in nested or model.is_constant(key))
-        if is_linear and is_own and any(map(produces, readers)):
-            drawn[key] = [(coefficient, needs) for coefficient, needs in responses if coefficient]
-    return drawn
-
-
-def blurring_reactions(division: Division) -> Iterable[Reaction]:
-    """Those through which the focus acts on the rest by a rate, and not by whole events."""
-    model, drawn = division.model, drawn_fields(division)
-    for reaction in filter(produces, model.own_reactions):
-        above = rewrite(
-            reaction.rate, lambda n: n.operands[0] if isinstance(n, Apply) and n.operator == "/" else None
-        )
-        if any(key not in drawn and not model.is_constant(key) for key in model.fields_read([above])):
-            yield reaction
-
-
-def _coefficient(rate: Expr, field: Param) -> Expr | None:
-    """What multiplies a field in a rate that is a sum of terms, with the field a factor of some."""
-    if field not in walk(rate):
-        return ZERO
-    parts = [_coefficient(child, field) for child in rate.children]
-    known = [part for part in parts if part is not None]
-    match rate, known:
-        case _ if len(known) < len(parts):
-            return None
-        case Param(), _:
-            return ONE
-        case SetSum() | Apply("+"), _:
-            return added([part for part in known if part != ZERO])
-        case Apply("*", (left, right)), [in_left, in_right] if ZERO in known:
-            return product(left, in_right) if in_left == ZERO else product(in_left, right)
-        case Apply("/", (_, bottom)), [in_top, in_bottom] if in_bottom == ZERO:
-            return apply("/", in_top, bottom)
-        case Apply("if", (condition, _, _)), [in_condition, *branches] if in_condition == ZERO:
-            return apply("if", condition, *branches)
-    return None

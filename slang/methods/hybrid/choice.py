@@ -25,11 +25,11 @@ _AFFORDABLE = 200_000
 
 @dataclass(frozen=True)
 class Background:
-    """A method with its own options, and about how many numbers it keeps for each class of the rest."""
+    """A method with its own options, and what a class of the rest costs, in states of a master equation."""
 
     method: Method
     options: Options
-    values: float = 1.0
+    cost: float = 25.0
 
 
 def focus_mask(network: Network, options: Options) -> np.ndarray:
@@ -40,7 +40,7 @@ def focus_mask(network: Network, options: Options) -> np.ndarray:
         raise UsageError("E1301", f"`--resolve {options.resolve}` has no meaning here", hint=hint)
     if options.focus is None:
         hint = "choose them as in `--focus 'index < 9'`"
-        raise UsageError("E0904", "`hybrid` needs the locations to simulate exactly", hint=hint)
+        raise UsageError("E0904", "`hybrid` needs --focus, the locations to simulate exactly", hint=hint)
     return Evaluator.of(network, State(np.empty((0, network.space.size)))).everywhere(options.focus) != 0
 
 
@@ -62,7 +62,7 @@ def divide(
             division, background = _divided(network, measured, mask, background)
         except MethodError:
             continue
-        if options.background or background.values * len(division.rest) <= _AFFORDABLE:
+        if options.background or background.cost * len(division.rest) <= _AFFORDABLE:
             return division, background
     return _divided(network, measured, mask, last)
 
@@ -86,7 +86,7 @@ def _divided(
     division = Division(network, measured, mask, background.options.resolve == "average")
     if background.method is master.METHOD:
         size = Size(division.model, Contents(division.model), len(division.rest))
-        return division, replace(background, values=size.require(size.from_start()))
+        return division, replace(background, cost=size.require(size.from_start()))
     if obstacle := background.method.obstacle(network, background.options):
         raise MethodError.of([obstacle])
     return division, background

@@ -14,11 +14,11 @@ from slang.diagnostics import Diagnostic, SolveError
 from slang.methods import moments
 from slang.methods.base import Batch, Job, Monitor, Sampler
 from slang.methods.hybrid.block import Block
-from slang.methods.hybrid.boundary import blurring_reactions, drawn_fields
 from slang.methods.hybrid.choice import Background, divide, focus_mask, only_method
 from slang.methods.hybrid.division import Division
 from slang.methods.hybrid.focus import focus_network
 from slang.methods.hybrid.pooled import Noticed, Pooled, may_pool
+from slang.methods.hybrid.uptake import blurring_reactions, responses
 from slang.methods.master.counts import Fluid
 from slang.methods.master.distribution import Distribution
 from slang.methods.master.population import Evolving
@@ -26,17 +26,18 @@ from slang.methods.master.solve import nonlinear_warnings
 from slang.methods.options import Options
 from slang.methods.ssa.simulator import Simulator
 from slang.network.effects import Changer
-from slang.network.records import When
+from slang.network.records import Network, When
 
 Runs = dict[int, tuple[np.ndarray, int]]
 """By its number, each run's values as [time, class or 1, quantity], and its events."""
 
 _LEAP = 0.3
+_RTOL = 1e-5
 _ALLOWANCE = 1e-6
 _OF_AN_INDIVIDUAL = 1e-2
 _WIDEST_BLOCK = 64
 _WIDEST_POOL = 128
-_VALUES_IN_A_BLOCK = 50_000
+_COST_OF_A_BLOCK = 50_000
 _INDIVIDUALS_IN_A_BLOCK = 200_000
 _OUTPUTS_IN_A_BATCH = 20_000_000
 
@@ -82,17 +83,11 @@ class HybridSampler:
         # One individual who leaves the focus may start an epidemic in a class of a million.
         individual = 1 / division.model.classes.sizes.max()
         self._allowance = min(_ALLOWANCE, _OF_AN_INDIVIDUAL * individual)
-        self.tolerances = Options(rtol=1e-5, atol=self._allowance)
-        if self._background != "master":
-            self.tolerances = Options(rtol=1e-5, atol=1e-5 * individual)
+        atol = self._allowance if self._background == "master" else _RTOL * individual
+        self.tolerances = Options(rtol=_RTOL, atol=atol)
         if self._background == "moments":
             self._derive(replace(job, options=background.options), monitor)
-        individuals = Changer(self.simulator.network).start().counts.sum() + 1
-        self._pool = _power_of_two(min(_WIDEST_POOL, _INDIVIDUALS_IN_A_BLOCK / individuals))
-        room = _VALUES_IN_A_BLOCK / (background.values * len(division.rest))
-        self._width = _power_of_two(min(self._pool, _WIDEST_BLOCK, room))
-        if not may_pool(division):
-            self._pool = self._width
+        self._width, self._pool = _widths(division, background, self.simulator.network)
         self._latest: tuple[range, Runs] = range(0), {}
         self._lock = Lock()
         # Compile here, before any thread starts. The fields are not set yet, so a fault means nothing.
@@ -121,13 +116,10 @@ class HybridSampler:
         numbers = _group_of(number, self._pool)
         with self._lock:
             if numbers != self._latest[0]:
-                try:
-                    self._latest = (
-                        numbers,
-                        self._solve(numbers, Pooled(self._new_rest(1), self._pool), monitor),
-                    )
-                except Noticed:
-                    self._latest = numbers, {}
+                runs: Runs = {}
+                with suppress(Noticed):
+                    runs = self._solve(numbers, Pooled(self._new_rest(1), self._pool), monitor)
+                self._latest = numbers, runs
             return self._latest[1]
 
     def _block_of(self, number: int, monitor: Monitor) -> Runs:
@@ -164,9 +156,17 @@ class HybridSampler:
             assert moments.METHOD.solve is not None
             chosen = moments.METHOD.solve(job, monitor).stats
             settings = replace(settings, closure=chosen["closure"], factors=tuple(chosen["factors"]))
-        responses = (expr for pairs in drawn_fields(self.division).values() for expr, _ in pairs)
+        uptakes = (e for each in responses(self.division).values() for r in each for e in (r.rate, r.wear))
         probes = (field.probe for field in model.fields.values())
-        self._derived = Derived(model, [*probes, *model.measured, *responses], settings)
+        self._derived = Derived(model, [*probes, *model.measured, *uptakes], settings)
+
+
+def _widths(division: Division, background: Background, focus: Network) -> tuple[int, int]:
+    """How many runs make a block, and how many may share a rest. Few, if a run is heavy by itself."""
+    individuals = Changer(focus).start().counts.sum() + 1
+    pool = _power_of_two(min(_WIDEST_POOL, _INDIVIDUALS_IN_A_BLOCK / individuals))
+    block = _power_of_two(min(pool, _WIDEST_BLOCK, _COST_OF_A_BLOCK / (background.cost * len(division.rest))))
+    return block, pool if may_pool(division) else block
 
 
 def _power_of_two(most: float) -> int:

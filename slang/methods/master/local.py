@@ -51,6 +51,7 @@ class Field:
     owner: int | None = None
     """The number of the exchange that it belongs to, if any."""
     is_rate: bool = False
+    """Whether a negative value of its probe is a fault."""
 
 
 @dataclass(frozen=True)
@@ -275,12 +276,10 @@ class LocalModel:
         """A value on an edge, as the other end reads it."""
 
         def rule(node: Expr) -> Expr | None:
-            is_placed = isinstance(node, Param) and self.parameters[node.key].scope == Scope.LOCATION
-            return (
-                replace(node, far=not node.far)
-                if isinstance(node, Count) or (isinstance(node, Param) and is_placed)
-                else None
-            )
+            if isinstance(node, Count | Param) and scope_of(node, self.parameters) != Scope.GLOBAL:
+                is_weight = isinstance(node, Param) and self.parameters[node.key].scope == Scope.EDGE
+                return node if is_weight else replace(node, far=not node.far)
+            return None
 
         return rewrite(expr, rule)
 

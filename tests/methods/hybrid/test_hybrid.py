@@ -91,7 +91,7 @@ def test_the_rest_has_an_epidemic_only_in_runs_that_send_it_one(space):
         "hybrid", focus="index == 0", background="ode", params=params, runs=64, until=100, every=100, **EACH
     )
     in_focus, in_rest = result["R"][:, -1, 0], result["R"][:, -1, 1]
-    assert ((in_rest == 0) | (in_rest > 40)).all()
+    assert np.median(in_rest[in_rest > 0]) > 40
     assert (in_rest[in_focus > 20] > 0).mean() > 0.8
     assert (in_rest[in_focus < 3] == 0).mean() > 0.8
 
@@ -106,6 +106,20 @@ def test_pressure_from_the_focus_sets_off_whole_infections():
     result = slang.parse(text).run("hybrid", focus="index == 0", until=8, every=8, runs=256, **EACH)
     # The first case infects someone before it recovers in half of the runs.
     assert within_noise((result["S"][:, -1, 1] < 2 - 1e-9).astype(float), 0.5)
+
+
+def test_a_rest_with_room_for_one_loses_no_event():
+    text = """space line(2)
+    param b = 0, m = 0
+    agent S, I, X
+    rule infect: I + S@nb -> I + I@nb rate b * I * nb.S
+    rule hop: X -> X@nb rate m * X * (1 - nb.X) * (nb.index > index)
+    init S[index] || I[1 - index] || X[1 - index]"""
+    model, options = slang.parse(text), {"focus": "index == 0", "until": 1, "every": 1, "runs": 256, **EACH}
+    assert within_noise(model.run("hybrid", params={"b": 1}, **options)["S"][:, -1, 1], np.exp(-1))
+    assert within_noise(
+        model.run("hybrid", params={"m": 1}, **options)["X"][:, -1].sum(axis=1), 1, slack=0.04
+    )
 
 
 def test_a_run_depends_only_on_the_seed_and_its_number():

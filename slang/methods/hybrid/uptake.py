@@ -1,0 +1,151 @@
+"""How the rest, which knows only rates, takes in whole events from the focus."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from slang.methods.hybrid.division import Division, produces
+from slang.methods.master.factors import added
+from slang.methods.master.local import Terms
+from slang.methods.master.population import Population
+from slang.network.expressions import (
+    ONE,
+    ZERO,
+    Apply,
+    Count,
+    Expr,
+    Number,
+    Param,
+    SetSum,
+    apply,
+    product,
+    rewrite,
+    walk,
+)
+from slang.network.records import Reaction
+
+_MOST_OF_THE_ROOM = 0.95
+_MANY_EVENTS = 1e12
+
+
+@dataclass(frozen=True)
+class Response:
+    """A reaction's rate per unit of a field, and that times how much one firing lowers all such rates."""
+
+    rate: Expr
+    wear: Expr
+    needs: Terms
+
+
+def responses(division: Division) -> dict[str, list[Response]]:
+    """The fields by which the focus sets off whole events: arrivals, and those that rates are linear in."""
+    model = division.model
+    replaced = {arriving.key for _, arriving, _ in division.exports}
+    arrivals = {key for _, _, key in division.exports}
+    nested = model.fields_read(field.probe for field in model.fields.values())
+    found = {}
+    for key in model.fields_read(reaction.rate for reaction in model.reactions):
+        if key in replaced or key in nested or (model.is_constant(key) and key not in arrivals):
+            continue
+        readers = [reaction for reaction in model.reactions if Param(key) in walk(reaction.rate)]
+        rates = [
+            rate for reaction in readers if (rate := _coefficient(reaction.rate, Param(key))) is not None
+        ]
+        if len(rates) == len(readers) and any(map(produces, readers)):
+            total = added(rates)
+            found[key] = [
+                Response(rate, product(rate, apply("-", total, _after(total, reaction))), reaction.reactants)
+                for rate, reaction in zip(rates, readers, strict=True)
+            ]
+    return found
+
+
+def blurring_reactions(division: Division) -> Iterator[Reaction]:
+    """Those on which the focus acts by a smooth rate. A divisor does not count, since it starts nothing."""
+
+    def without_divisor(node: Expr) -> Expr | None:
+        is_ratio = isinstance(node, Apply) and node.operator == "/"
+        return rewrite(node.children[0], without_divisor) if is_ratio else None
+
+    model, whole = division.model, responses(division)
+    for reaction in filter(produces, model.own_reactions):
+        keys = model.fields_read([rewrite(reaction.rate, without_divisor)])
+        if any(key not in whole and not model.is_constant(key) for key in keys):
+            yield reaction
+
+
+class Uptake:
+    """Turns a number of events in each lane into the value of a field that brings them about in a step.
+
+    Events use up what they need, such as susceptibles or vacancies, so a lane has room for only so many,
+    and the field must be a little stronger than their number suggests.
+    """
+
+    def __init__(self, responses: list[Response], rest: Population) -> None:
+        self._rates = [rest.averager(response.rate, response.needs) for response in responses]
+        self._wears = [rest.averager(response.wear, response.needs) for response in responses]
+        self._sizes = np.repeat(rest.model.classes.sizes[rest.members], rest.runs)
+        self._waiting = np.zeros(rest.lanes)
+
+    def draw(self, field: np.ndarray, step: float, randoms: Sequence[np.random.Generator]) -> np.ndarray:
+        """A field that sets off a Poisson number of events, as many on average as the given one.
+
+        This keeps an outbreak that dies out in the focus from always seeding the rest.
+        """
+        per_unit, room = self._capacity(step)
+        each = np.minimum(1, _MOST_OF_THE_ROOM * room)
+        means = field * per_unit / each
+        is_drawn = (field > 0) & (means > 0) & (means < _MANY_EVENTS)
+        by_run = np.where(is_drawn, means, 0.0).reshape(-1, len(randoms)).T
+        drawn = np.column_stack([random.poisson(mean) for random, mean in zip(randoms, by_run, strict=True)])
+        return np.where(is_drawn, drawn.ravel() * _stretched(each, room) / per_unit, field)
+
+    def admit(self, field: np.ndarray, step: float) -> np.ndarray:
+        """A field that sets off all the events that the given one stands for. Those without room wait."""
+        per_unit, room = self._capacity(step)
+        self._waiting += field * per_unit
+        events = np.where(per_unit > 0, np.minimum(self._waiting, _MOST_OF_THE_ROOM * room), 0.0)
+        self._waiting -= events
+        return np.where(events > 0, _stretched(events, room) / per_unit, 0.0)
+
+    def _capacity(self, step: float) -> tuple[np.ndarray, np.ndarray]:
+        """The events for each unit of the field if nothing were used up, and how many would use up all."""
+        rate, wear = (np.sum([mean() for mean in means], axis=0) for means in (self._rates, self._wears))
+        return step * self._sizes * rate, np.where(wear > 0, self._sizes * rate**2 / wear, np.inf)
+
+
+def _stretched(events: np.ndarray, room: np.ndarray) -> np.ndarray:
+    return np.where(room < np.inf, -room * np.log1p(-events / room), events)
+
+
+def _after(expr: Expr, reaction: Reaction) -> Expr:
+    """An expression of the counts, read as they are once a reaction has fired."""
+    changed: dict[Expr, Expr] = {
+        Count(term.species): apply("+", Count(term.species), Number(term.amount)) for term in reaction.changes
+    }
+    return rewrite(expr, changed.get)
+
+
+def _coefficient(rate: Expr, field: Param) -> Expr | None:
+    """What multiplies a field in a rate that is a sum of terms, with the field a factor of some."""
+    if field not in walk(rate):
+        return ZERO
+    parts = [_coefficient(child, field) for child in rate.children]
+    known = [part for part in parts if part is not None]
+    match rate, known:
+        case _ if len(known) < len(parts):
+            return None
+        case Param(), _:
+            return ONE
+        case SetSum() | Apply("+"), _:
+            return added([part for part in known if part != ZERO])
+        case Apply("*", (left, right)), [in_left, in_right] if ZERO in known:
+            return product(left, in_right) if in_left == ZERO else product(in_left, right)
+        case Apply("/", (_, bottom)), [in_top, in_bottom] if in_bottom == ZERO:
+            return apply("/", in_top, bottom)
+        case Apply("if", (condition, _, _)), [in_condition, *branches] if in_condition == ZERO:
+            return apply("if", condition, *branches)
+    return None
