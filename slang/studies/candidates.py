@@ -80,6 +80,8 @@ def usual_candidates(network: Network, yardstick: Candidate, shared: Mapping[str
 def _variants(network: Network, shared: Mapping[str, Any]) -> Iterator[Candidate]:
     for method in METHODS.values():
         for variant in method.variants:
+            if network.space.size == 1 and variant.resolve not in (None, "average"):
+                continue  # With one location, every resolution gives the same.
             has_focus = "focus" in method.options and "focus" in shared
             if has_focus or obstacle_of(method, network, variant) is None:
                 named = {name: getattr(variant, name) for name in _NAMED_OPTIONS if name not in shared}

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import slang
+from slang.studies.candidates import parse_candidates, usual_candidates
 from slang.studies.comparison import Comparison, Trial
 from tests.support import MODELS, reference
 
@@ -60,3 +61,10 @@ def test_of_two_agents_with_one_error_the_first_is_the_scale(rounding):
     off = replace(exact, columns={"S": exact["S"] + 9, "I": exact["I"] - 9 + rounding})
     (row,) = Comparison.of(Trial("ode", 0, exact), [Trial("other", 0, off)], "").rows
     assert row.relative == pytest.approx(0.1)
+
+
+def test_one_location_is_not_tried_at_each_resolution():
+    network = slang.parse("agent I = (die, 1).nil; init I[5]").network
+    labels = [each.label for each in usual_candidates(network, parse_candidates("ssa")[0], {})]
+    assert {"master", "moments"} <= set(labels)
+    assert not [label for label in labels if "location" in label or "pairs" in label]
