@@ -74,8 +74,8 @@ class Contents:
     def _require_plain_sums(self) -> None:
         """A joint field has a value for each state, which an event or another joint field can't read."""
         model = self._model
-        readers = [(expr, event.change.span) for event in model.events for expr in event.change.expressions]
-        readers += [(field.probe, field.probe.span) for field in model.fields.values() if field.is_joint]
+        readers = [(field.probe, field.probe.span) for field in model.fields.values() if field.is_joint]
+        readers += [(expr, event.change.span) for event in model.events for expr in event.change.expressions]
         for expr, span in readers:
             if reads(expr, self.is_joint):
                 message = "`master` needs this sum to be over products of what is here and what is at `nb`"

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from slang.diagnostics import Diagnostic, SolveError
+from slang.diagnostics import Diagnostic, MethodError, SolveError
 from slang.methods.base import Job, Monitor
 from slang.methods.integration import Integrator
 from slang.methods.master import local_model
@@ -40,6 +40,9 @@ def solve(job: Job, monitor: Monitor) -> Solution:
     plan, options = job.plan, job.options
     model = local_model(job.network, [quantity.value for quantity in plan.quantities], options)
     classes = model.classes
+    if plan.by_location and model.is_mixture:
+        message = "the locations start differently, and --resolve average keeps only their average"
+        raise MethodError("E0901", message, model.uneven_start[0].span, "use `--resolve location`")
     distribution = _distribution(model, options)
     distribution.foresee = lambda: _foresee(distribution, float(plan.times[-1]), monitor)
     solver = _solver(distribution, plan.times, replace(options, rtol=options.rtol or _RTOL), monitor)
@@ -53,7 +56,7 @@ def solve(job: Job, monitor: Monitor) -> Solution:
         by_class = np.column_stack([average() for average in averagers])
         measured[:] = by_class[classes.of_location] if plan.by_location else classes.shares @ by_class
         marginals.record()
-    for remark in (*_report(distribution, plan.by_location), *nonlinear_warnings(model)):
+    for remark in (*_report(distribution), *nonlinear_warnings(model)):
         monitor.note(remark)
     stats = {
         "states": distribution.most_states,
@@ -124,7 +127,7 @@ def _rarest_start(model: LocalModel) -> float:
     return kinds_of_start(model)[1].min() if model.is_mixture else 1 / model.classes.sizes.max()
 
 
-def _report(distribution: Distribution, by_location: bool) -> Iterator[Diagnostic]:
+def _report(distribution: Distribution) -> Iterator[Diagnostic]:
     model = distribution.model
     if distribution.rounded is not None:
         yield rounding_note(distribution.rounded)
@@ -133,9 +136,6 @@ def _report(distribution: Distribution, by_location: bool) -> Iterator[Diagnosti
         f"the master equation kept up to {distribution.most_states:,} states, "
         f"and left out a probability of at most {distribution.bound:.2g}",
     )
-    if by_location and model.is_mixture:
-        message = "locations start differently, but each is reported as the average of all"
-        yield Diagnostic("W0901", message, model.uneven_start[0].span, "use `--resolve location`")
     for event in model.network.events if model.network.space.size > 1 else ():
         if isinstance(event.trigger, When) and contains(event.trigger.condition, Total):
             message = "this event fires when the expected total crosses, and so at one time for all runs"
