@@ -1,7 +1,7 @@
-"""A kernel's whole state behind one pointer, which Python and compiled code both read by field name.
+"""A kernel's whole state as numbers and bare pointers, which Python and compiled code both read by name.
 
-Numba passes an array as seven words and wraps each index. A kernel of many small functions compiles several
-times sooner, and runs faster, on a struct of bare pointers.
+Unlike a `Frame`'s arrays, pointers have no shape and do not wrap a negative index, which keeps an inner loop
+short. They can also be set again between calls.
 """
 
 from __future__ import annotations

@@ -17,10 +17,11 @@ from slang.methods.ssa.sampling import GeneralSampler
 from slang.network.expressions import Count
 from slang.results.plan import Plan, Quantity
 from tests.exact import TooManyStates, solve_exactly
+from tests.support import MODELS
 
 
 def assert_exact(network, time=0.7, runs=3000, constant=None, most_states=3000):
-    """A chi-squared test of the final states. `constant` is a network without time that ends alike."""
+    """A chi-squared test of the final states. `constant` is a simpler network that ends alike."""
     exact = solve_exactly(constant or network, [time], most_states=most_states)
     quantities = tuple(Quantity(each.name, Count(k)) for k, each in enumerate(network.species))
     job = Job(network, Plan(np.array([time]), quantities, True, network.space.size), Options(seed=1))
@@ -162,6 +163,18 @@ def test_individuals_round_a_hub(smallest, monkeypatch):
     graph = nx.star_graph(3)
     graph.add_node(4)
     assert_exact(slang.parse(INDIVIDUALS, space=graph).network, runs=2000)
+
+
+def test_individuals_on_a_regular_graph(monkeypatch):
+    monkeypatch.setattr(simulator, "SMALLEST_NETWORK", 1)
+    text = (
+        (MODELS / "network_sis.sir")
+        .read_text()
+        .replace("with probability 0.05", "with count 1 where index < 2")
+    )
+    network = slang.parse(text, space=nx.cycle_graph(6)).network
+    fixed = slang.parse(text.replace("S -> I with count 1", "S[0] || I[1]"), space=nx.cycle_graph(6)).network
+    assert_exact(network, constant=fixed)
 
 
 def test_wasted_contacts_hand_a_run_over(monkeypatch):

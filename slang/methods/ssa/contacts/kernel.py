@@ -13,8 +13,6 @@ from slang.codegen.structs import Flags, Floats, Indices, Integers, struct
 from slang.methods.ssa.kernel.draws import BATCH, HEIGHT, PICK, TURN, WAIT, Dice, refill, seed
 from slang.methods.ssa.kernel.machine import BUSY, PAUSED
 
-POSITION, NEXT, ENDS = range(3)
-"""A bundle: where it is in its list, the node's next bundle or -1, and then the far ends of its edges."""
 WASTEFUL = -1
 """Why the kernel returned: too few contacts come to anything, and keeping sums would be quicker."""
 _MOST_TRIALS_AN_EVENT = 16
@@ -31,19 +29,24 @@ class Contacts(Dice):
     tallies: Integers
     tally_sums: Integers
 
-    bundles: Indices
+    # The far ends of each bundle's edges, its node's next bundle or -1, and where it is in its list.
+    ends: Indices
+    successors: Indices
+    positions: Indices
+    keeps_positions: bool
     bundle_count: int
     bundle_size: int
 
-    # For each state: its list, its length with a few blanks, a node's own rate, an edge's, and a bundle's.
+    # For each state: its list, its length with a few blanks, a node's own rate and a bundle's.
     state_count: int
     lists: Indices
     lengths: Integers
     spans: Integers
     own_rates: Floats
-    edge_rates: Floats
     weights: Floats
     total_rate: float
+    first_active: int
+    last_active: int
 
     # What may come of a trial, in rows by the state that acts and the state that it meets.
     outcome_starts: Integers
@@ -51,6 +54,7 @@ class Contacts(Dice):
     outcome_targets: Integers
     outcome_tallies: Integers
 
+    ahead: Integers
     trials: int
     events_at_review: int
     until: float
@@ -70,30 +74,36 @@ def _fit_span(c: Contacts, state: int) -> None:
 def _enlist(c: Contacts, node: int, state: int) -> None:
     members, length, bundle = at(c.lists, state * c.bundle_count), c.lengths[state], node
     while bundle >= 0:
-        record = at(c.bundles, bundle * (ENDS + c.bundle_size))
-        members[length], record[POSITION] = bundle, length
-        length, bundle = length + 1, integer(record[NEXT])
+        members[length] = bundle
+        length += 1
+        if not c.keeps_positions:
+            break
+        c.positions[bundle] = length - 1
+        bundle = integer(c.successors[bundle])
     c.lengths[state] = length
     if rarely(length > c.spans[state]):
         _fit_span(c, state)
 
 
 @inline
-def _strike_off(c: Contacts, node: int, state: int) -> None:
+def _strike_off(c: Contacts, node: int, state: int, drawn: int) -> None:
+    """Where no positions are kept, a node has one bundle, and leaves a list only when it is `drawn`."""
     members, length, bundle = at(c.lists, state * c.bundle_count), c.lengths[state], node
     while bundle >= 0:
-        record = at(c.bundles, bundle * (ENDS + c.bundle_size))
         length -= 1
-        members[record[POSITION]] = members[length]
-        c.bundles[members[length] * (ENDS + c.bundle_size) + POSITION] = record[POSITION]
-        bundle = integer(record[NEXT])
+        if not c.keeps_positions:
+            members[drawn] = members[length]
+            break
+        members[c.positions[bundle]] = members[length]
+        c.positions[members[length]] = c.positions[bundle]
+        bundle = integer(c.successors[bundle])
     c.lengths[state] = length
     if rarely(length + (length >> 6) < c.spans[state]):
         _fit_span(c, state)
 
 
 @inline
-def _switch(c: Contacts, node: int, old: int, row: int, height: float) -> None:
+def _switch(c: Contacts, node: int, old: int, drawn: int, row: int, height: float) -> None:
     """Make the change that `height` falls on among a row of outcomes, if any."""
     for outcome in range(c.outcome_starts[row], c.outcome_starts[row + 1]):
         if height < c.outcome_limits[outcome]:
@@ -102,7 +112,7 @@ def _switch(c: Contacts, node: int, old: int, row: int, height: float) -> None:
             c.occupancy[old] -= 1
             c.occupancy[new] += 1
             if c.weights[old] > 0.0:
-                _strike_off(c, node, old)
+                _strike_off(c, node, old, drawn)
             if c.weights[new] > 0.0:
                 _enlist(c, node, new)
             for k in range(c.counter_count):
@@ -112,35 +122,43 @@ def _switch(c: Contacts, node: int, old: int, row: int, height: float) -> None:
 
 
 @inline
-def _draw_bundle(c: Contacts, draws: Floats) -> tuple[int, int]:
-    """A state, and a bundle of a node in it, or -1 for a blank."""
-    height, below, state = draws[HEIGHT] * c.total_rate, 0.0, 0
-    for each in range(c.state_count - 1):
+def _draw(c: Contacts, draws: Floats) -> tuple[int, int]:
+    """A state, and a position in its list or among its blanks."""
+    height, below, state = draws[HEIGHT] * c.total_rate, 0.0, c.first_active
+    for each in range(c.first_active, c.last_active):
         below += c.spans[each] * c.weights[each]
         state += height >= below
-    position = choose_below(words(draws)[PICK], c.spans[state])[0]
-    is_listed = position < c.lengths[state]
-    bundle = c.lists[state * c.bundle_count + select(is_listed, position, 0)]
-    return state, select(is_listed, integer(bundle), -1)
+    return state, choose_below(words(draws)[PICK], c.spans[state])[0]
 
 
 @inline
 def _try(c: Contacts, draws: Floats) -> None:
-    state, bundle = _draw_bundle(c, draws)
-    if rarely(bundle < 0):
+    state, position = _draw(c, draws)
+    if rarely(position >= c.lengths[state]):
         return
-    row = state * (c.state_count + 2)
-    height = choose_below(words(draws)[TURN], 1)[1] * c.weights[state]
+    bundle, row = integer(c.lists[state * c.bundle_count + position]), state * (c.state_count + 2)
+    edge, share = choose_below(words(draws)[TURN], c.bundle_size)
+    height = share * c.weights[state]
     if height < c.own_rates[state]:
         if bundle < c.size:
-            _switch(c, bundle, state, row + c.state_count + 1, height)
-        return
-    edges = (height - c.own_rates[state]) / c.edge_rates[state]
-    edge = integer(edges)
-    if not rarely(edge >= c.bundle_size):
-        node = integer(c.bundles[bundle * (ENDS + c.bundle_size) + ENDS + edge])
+            _switch(c, bundle, state, position, row + c.state_count + 1, height)
+    else:
+        node = integer(c.ends[bundle * c.bundle_size + edge])
         met = integer(c.states[node])
-        _switch(c, node, met, row + met, (edges - edge) * c.edge_rates[state])
+        _switch(c, node, met, position, row + met, height - c.own_rates[state])
+
+
+@inline
+def _fetch_ahead(c: Contacts) -> None:
+    """Load what the next batch is likely to read, in passes so short that many misses overlap."""
+    for k in range(BATCH):
+        state, position = _draw(c, at(c.draws, c.cursor + k))
+        c.ahead[k] = state * c.bundle_count + select(position < c.lengths[state], position, 0)
+    for k in range(BATCH):
+        edge = choose_below(words(c.draws)[TURN + c.cursor + k], c.bundle_size)[0]
+        c.ahead[k] = c.ends[c.lists[c.ahead[k]] * c.bundle_size + edge]
+    for k in range(BATCH):
+        touch(c.states, c.ahead[k])
 
 
 @inline
@@ -185,7 +203,5 @@ def advance(c: Contacts) -> int:
         refill(c)
         if _is_wasteful(c):
             return WASTEFUL
-        for trial in range(c.cursor, c.refill_at):
-            bundle = _draw_bundle(c, at(c.draws, trial))[1]
-            touch(c.bundles, select(bundle < 0, 0, bundle) * (ENDS + c.bundle_size) + ENDS)
+        _fetch_ahead(c)
     return BUSY

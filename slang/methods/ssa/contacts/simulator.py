@@ -10,9 +10,9 @@ from slang.codegen.jit import compiled_for
 from slang.codegen.structs import aligned_zeros
 from slang.methods.base import Job
 from slang.methods.ssa.contacts import kernel
-from slang.methods.ssa.contacts.kernel import ENDS, NEXT, WASTEFUL, Contacts
+from slang.methods.ssa.contacts.kernel import WASTEFUL, Contacts
 from slang.methods.ssa.contacts.rules import Rules, has_contact_form, read_rules
-from slang.methods.ssa.kernel.draws import dice_arrays
+from slang.methods.ssa.kernel.draws import BATCH, dice_arrays
 from slang.methods.ssa.kernel.machine import BUSY
 from slang.methods.ssa.simulator import Progress, Simulator
 from slang.methods.stochastic.generator import seed_key
@@ -41,8 +41,8 @@ def contact_simulator(job: Job, simulator: Simulator) -> ContactSimulator | None
 class ContactSimulator:
     def __init__(self, job: Job, simulator: Simulator, rules: Rules) -> None:
         self._job, self._simulator, self._rules = job, simulator, rules
-        self._bundles = _bundles(job.network.space)
-        self._tables = _tables(rules, self._bundles.shape[1] - ENDS)
+        ends, successors = _bundles(job.network.space)
+        self._tables = _tables(rules, ends.shape[1]) | {"ends": ends, "successors": successors}
         self._from_sums: np.ndarray | None = None
         """Each quantity's share of each species' sum, where those are all that the outputs need."""
         if simulator.program.has_linear_outputs and not job.plan.by_location:
@@ -52,7 +52,7 @@ class ContactSimulator:
     def simulate(self, number: int, values: np.ndarray, on_progress: Progress) -> int:
         """Fill in a run's outputs, and give the number of events."""
         network, plan = self._job.network, self._job.plan
-        run = _ContactRun(self._rules, self._start(number), self._bundles, self._tables)
+        run = _ContactRun(self._rules, self._start(number), self._tables)
         c = run.contacts
         c.key, c.run, c.is_new, c.allowance = (
             seed_key(self._job.options.seed or 0),
@@ -86,15 +86,18 @@ class ContactSimulator:
 
 
 class _ContactRun:
-    def __init__(
-        self, rules: Rules, states: np.ndarray, bundles: np.ndarray, tables: dict[str, np.ndarray]
-    ) -> None:
+    def __init__(self, rules: Rules, states: np.ndarray, tables: dict[str, np.ndarray]) -> None:
         self._rules, self._states = rules, states[:-1]
         kinds, counters, size = len(rules.agents) + 1, len(rules.counters), len(states) - 1
         self._occupancy, self._tally_sums = np.zeros(kinds, np.int64), np.zeros(counters, np.int64)
         self._tallies = np.zeros((counters, size), np.int64)
         self.contacts = Contacts(size=size, state_count=kinds, counter_count=counters)
-        self.contacts.bundle_count, self.contacts.bundle_size = len(bundles), bundles.shape[1] - ENDS
+        bundles, self.contacts.bundle_size = tables["ends"].shape
+        active = np.flatnonzero(tables["weights"])
+        is_met_while_listed = rules.contact[:, active].any()
+        self.contacts.bundle_count = bundles
+        self.contacts.first_active, self.contacts.last_active = min(active, default=0), max(active, default=0)
+        self.contacts.keeps_positions = bool(bundles > size or is_met_while_listed)
         self.contacts.attach(
             **tables,
             **dice_arrays(),
@@ -102,8 +105,9 @@ class _ContactRun:
             occupancy=self._occupancy,
             tallies=self._tallies,
             tally_sums=self._tally_sums,
-            bundles=bundles.copy(),
-            lists=np.zeros(kinds * len(bundles), np.int32),
+            positions=np.zeros(bundles, np.int32),
+            ahead=np.zeros(BATCH, np.int64),
+            lists=np.zeros(kinds * bundles, np.int32),
             lengths=aligned_zeros(kinds, np.int64),
             spans=aligned_zeros(kinds, np.int64),
         )
@@ -128,42 +132,46 @@ def _counted(value: Expr, species: int) -> np.ndarray:
     return sum((_counted(term, species) for term in value.children), np.zeros(species))
 
 
-def _bundles(space: Space) -> np.ndarray:
-    """Each node's first bundle, and then the further ones, node by node."""
+def _bundles(space: Space) -> tuple[np.ndarray, np.ndarray]:
+    """The ends and the successor of each node's first bundle, and then of the further ones, node by node."""
     edges, degree = space.edges, space.degree
     size = min(max(math.ceil(degree.mean()), 1), _LARGEST_BUNDLE)
+    if (degree == size).all():
+        return edges.targets.reshape(-1, size), np.full(space.size, -1, dtype=np.int32)
     further = np.maximum(degree - 1, 0) // size
-    ends = space.size + np.cumsum(further)
-    bundles = np.full((ends[-1], ENDS + size), space.size, dtype=np.int32)
-    bundles[:, NEXT] = np.arange(1, len(bundles) + 1)
-    bundles[: space.size, NEXT] = np.where(further > 0, ends - further, -1)
-    bundles[ends[further > 0] - 1, NEXT] = -1
+    after = space.size + np.cumsum(further)
+    successors = np.arange(1, after[-1] + 1, dtype=np.int32)
+    successors[: space.size] = np.where(further > 0, after - further, -1)
+    successors[after[further > 0] - 1] = -1
     nth, place = np.divmod(np.arange(len(edges.targets)) - edges.starts[edges.sources], size)
-    rows = np.where(nth == 0, edges.sources, (ends - further - 1)[edges.sources] + nth)
-    bundles[rows, ENDS + place] = edges.targets
-    return bundles
+    ends = np.full((len(successors), size), space.size, dtype=np.int32)
+    ends[np.where(nth == 0, edges.sources, (after - further - 1)[edges.sources] + nth), place] = edges.targets
+    return ends, successors
 
 
 def _tables(rules: Rules, bundle_size: int) -> dict[str, np.ndarray]:
-    """A state's rows of outcomes are: on meeting each state, on meeting the extra node, and on its own."""
+    """A state's rows of outcomes are: on meeting each state, on meeting the extra node, and on its own.
+
+    A trial is at the rate of a whole bundle, and picks one edge of it.
+    """
+    contact = rules.contact * bundle_size
     states = range(rules.alone.shape[1])
     nothing = np.zeros(len(rules.alone)), 0
     rows = [
         row
         for state in states
         for row in (
-            *((rules.contact[:, met, state], met) for met in states),
+            *((contact[:, met, state], met) for met in states),
             nothing,
             (rules.alone[:, state], state),
         )
     ]
     outcomes = [(r, changed) for rates, changed in rows for r in np.flatnonzero(rates)]
     reactions, changed = np.array(outcomes, dtype=np.int64).reshape(-1, 2).T
-    own_rates, edge_rates = rules.alone.sum(axis=0), rules.contact.sum(axis=0).max(axis=0)
+    own_rates = rules.alone.sum(axis=0)
     return {
         "own_rates": own_rates,
-        "edge_rates": edge_rates,
-        "weights": own_rates + bundle_size * edge_rates,
+        "weights": own_rates + contact.sum(axis=0).max(axis=0),
         "outcome_starts": np.cumsum(
             [0, *(int(np.count_nonzero(rates)) for rates, _ in rows)], dtype=np.int64
         ),
