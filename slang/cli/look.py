@@ -5,18 +5,27 @@ from __future__ import annotations
 import re
 import textwrap
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import click
+import numpy as np
 
 from slang.cli import options
 from slang.cli.terminal import show_remarks
 from slang.diagnostics import Diagnostic, UsageError, did_you_mean
 from slang.methods.base import Method
+from slang.methods.options import Options
 from slang.methods.table import METHODS, obstacle_of
 from slang.network.effects import Changer
-from slang.network.records import Network
+from slang.network.expressions import Param
+from slang.network.records import Network, Parameter, Scope
 from slang.standard_models import standard_model, standard_models, summary_of
+
+_RESOLVED: dict[str | None, str] = {
+    "location": "the same for each location",
+    "pairs": "the same with covariances between locations",
+}
 
 
 @click.command()
@@ -65,15 +74,15 @@ def _description(network: Network, parameters: tuple[str, ...]) -> Iterator[tupl
 
 def _verdicts(method: Method, network: Network) -> Iterator[tuple[str, bool, str]]:
     """A row for the method, and one for each further way in which it resolves space."""
-    by_resolution = {variant.resolve or "average": variant for variant in reversed(method.variants)}
-    for resolve, variant in sorted(by_resolution.items()):
-        obstacle = obstacle_of(method, network, type(variant)(resolve=variant.resolve, focus=variant.focus))
-        name = method.name if resolve == "average" else f"{method.name} --resolve {resolve}"
-        yield (
-            name,
-            obstacle is None,
-            _reason(obstacle) if obstacle else method.summary * (resolve == "average"),
-        )
+    name, focus = method.name, None
+    if "focus" in method.options:
+        first = Parameter("space.first", Scope.LOCATION, np.eye(1, network.space.size)[0])
+        network = replace(network, parameters={**network.parameters, first.key: first})
+        name, focus = f"{name} --focus ...", Param(first.key)
+    for resolve in dict.fromkeys(variant.resolve for variant in method.variants):
+        obstacle = obstacle_of(method, network, Options(resolve=resolve, focus=focus))
+        text = _reason(obstacle) if obstacle else _RESOLVED.get(resolve, method.summary)
+        yield f"{name} --resolve {resolve}" if resolve else name, obstacle is None, text
 
 
 def _reason(obstacle: Diagnostic) -> str:
