@@ -68,6 +68,13 @@ def test_assumptions_set_their_mathematics_as_such():
     assert r"$\langle {S}^{2}\,{I}\rangle$ and ${m_{I}}$, if a \ensuremath{<} b in a\_b.sir" in latex
 
 
+def test_no_line_breaks_inside_an_index():
+    m, share = sympy.Symbol("m"), sympy.IndexedBase("share")
+    long = sympy.Symbol("c") * sum(share[m + k, m - k] for k in range(1, 30))
+    lines = Equations("Title", [definition(sympy.Symbol("x"), long)]).text().splitlines()
+    assert all(line.count("[") == line.count("]") and len(line) <= 100 for line in lines)
+
+
 def test_text_is_in_the_language_and_its_lines_fit():
     rate = apply("*", Param("c"), apply("*", Count(1), Count(0)))
     force = apply("/", EdgeSum(Count(1, far=True)), Total(apply("min", Count(0), Number(0.5))))

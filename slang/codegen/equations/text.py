@@ -14,6 +14,8 @@ from slang.codegen.equations.layout import Order, fill, is_reciprocal
 
 WIDTH = 100
 
+_BEFORE_SIGN = re.compile(r" (?=[-+] )(?![^\[]*\])")
+"""A space where a line may break, which is never inside an index."""
 _FUNCTIONS = {
     "OverArrivals": "sum_in",
     "OverLocations": "total",
@@ -33,7 +35,7 @@ class TextPrinter(StrPrinter):
         """The expression, broken before a sign: between its terms, and inside those that are too long."""
         pieces: list[str] = []
         for term in self._signed_terms(expr):
-            pieces += [term] if len(term) <= room else re.split(r" (?=[-+] )", term)
+            pieces += [term] if len(term) <= room else _BEFORE_SIGN.split(term)
         return fill(pieces, room)
 
     def quotient(self, top: str, bottom: list[sympy.Expr]) -> str:

@@ -8,7 +8,8 @@ from pathlib import PurePath
 from slang.methods.moments.polynomial import Monomial
 from slang.methods.moments.settings import Settings
 from slang.methods.moments.study import Study
-from slang.network.expressions import Total, contains
+from slang.network.expressions import Param, Total, contains, walk
+from slang.network.records import Scope
 
 _MOST_NAMED = 8
 _CLOSURES = {
@@ -72,5 +73,17 @@ def _about_space(study: Study, settings: Settings) -> Iterator[str]:
     else:
         yield f"<f> is the expectation of f in one location of {network.space.description}."
         yield _SUMS
+        yield from _about_data(study)
         if settings.resolve == "location":
             yield "Locations are independent of each other, and what others add to a sum is its expectation."
+
+
+def _about_data(study: Study) -> Iterator[str]:
+    """The parameters that have no one value to list."""
+    network = study.preparation.network
+    read = walk(*(reaction.rate for reaction in network.reactions), *study.preparation.measured)
+    keys = dict.fromkeys(node.key for node in read if isinstance(node, Param))
+    uneven = [p for p in map(network.parameters.__getitem__, keys) if not p.is_even]
+    for scope, place in ((Scope.LOCATION, "location"), (Scope.EDGE, "edge")):
+        if names := [parameter.key for parameter in uneven if parameter.scope == scope]:
+            yield f"Each {place} has its own {', '.join(names)}."

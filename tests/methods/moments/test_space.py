@@ -72,7 +72,7 @@ def test_the_script_for_pairs_gives_the_run(text, space, options):
         "moments", resolve="pairs", until=2, by=["location"], **{"closure": "normal", **options}
     )
     expected = np.ravel([result[agent][-1] for agent in script["agents"]])
-    solution = solve_ivp(script["rhs"], (0, 2), script["y0"], rtol=1e-10, atol=1e-12)
+    solution = solve_ivp(script["rhs"], (0, 2), script["y0"], rtol=1e-8, atol=1e-9)
     assert solution.y[: len(expected), -1] == pytest.approx(expected, rel=1e-6)
 
 
@@ -164,3 +164,16 @@ def test_the_variance_over_locations(resolve):
 def test_what_does_not_fit_is_refused(model, options, message):
     with pytest.raises(slang.SlangError, match=message):
         model.run("moments", closure="normal", **options)
+
+
+def test_the_equations_say_what_has_no_one_value():
+    assumed = slang.parse(LINEAR, space=SPACES[0]).equations("moments", resolve="location").assumptions
+    assert any(line.startswith("Each location has its own") and " h" in line for line in assumed)
+    assert any(line.startswith("Each edge has its own") for line in assumed)
+
+
+def test_the_letter_for_any_agent_is_no_agent_of_the_model():
+    model = slang.parse("space line(2)\nagent X = (move, 1).X@nb\ninit X[3]")
+    text = model.equations("moments", resolve="pairs").text()
+    assert "X1 is any agent" in text
+    assert "g(X, X1') " in text

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass
-from itertools import product
+from itertools import count, product
 
 import sympy
 
@@ -81,7 +81,8 @@ class Algebra:
                     rate = derivation.expansion.of(reaction.rate, on_edge=True)
                     self.crossings[here.species, there.species] += rate.scaled(here.amount * there.amount)
         self.wanted = [derivation.expectation(expr) for expr in preparation.measured]
-        self.partner = self.moments.add_variable("X'")
+        self.any_agent = next(x for n in count() if (x := f"X{n or ''}") not in self.moments.names)
+        self.partner = self.moments.add_variable(f"{self.any_agent}'")
         """Any count in any location, as the second member of a covariance."""
 
     @property

@@ -20,7 +20,8 @@ from slang.methods.moments.series import SeriesNames
 from slang.methods.moments.settings import Settings
 
 _NOTATION = (
-    "A prime marks a second location, and X is any agent. g(A, X') is the covariance of A's drift with X'.",
+    "A prime marks a second location, and {X} is any agent.",
+    "g(A, {X}') is the covariance of A's drift with {X}'.",
     "e(A, B') is the rate of jumps that change both, on an edge from the first location to the second.",
     "δ is 1 if the two locations are the same, and 0 if not.",
     "Each u is a sum of counts elsewhere, and its moments and covariances are the same sums of theirs.",
@@ -34,7 +35,8 @@ def pair_equations(study: PairStudy, settings: Settings, remarks: list[str]) -> 
     series = SeriesNames(algebra.derivation)
     listed = [definition(equation.lhs, series.opened(equation.rhs)) for equation in listed]
     listed += series.definitions(listed)
-    assumed = [*assumptions(study, settings, algebra.to_close), *series.remarks(), *_NOTATION, *remarks]
+    notation = (sentence.format(X=algebra.any_agent) for sentence in _NOTATION)
+    assumed = [*assumptions(study, settings, algebra.to_close), *series.remarks(), *notation, *remarks]
     values = values_of(study.preparation.network, listed)
     written = Equations(title(study, settings), listed, assumed, values)
     if closure is None:
