@@ -135,8 +135,8 @@ def _verdict(best: Trial, ruler: Yardstick, broken: list[str]) -> Diagnostic:
     worst = sorted(np.argsort(-parts)[:_AGENTS_NAMED])
     named = (f"{gaps[k]:.3g} in `{list(ruler.agents)[k]}` ({parts[k]:.1%} of its peak)" for k in worst)
     noise = f" (whose own noise is {ruler.noise:.2g})" if ruler.noise else ""
-    message = (
-        f"auto chose the closure {choice} at order {settings.order}; "
-        f"against {ruler.name}{noise} it is still off by up to {', '.join(named)}"
-    )
+    gap = f"against {ruler.name}{noise} it is still off"
+    if not ruler.is_independent:
+        gap = f"its error is not known, for want of a yardstick, but it differs from {ruler.name}"
+    message = f"auto chose the closure {choice} at order {settings.order}; {gap} by up to {', '.join(named)}"
     return Diagnostic(None, message, hint=f"these broke down: {', '.join(broken)}" if broken else None)

@@ -8,7 +8,9 @@ from slang.diagnostics import Diagnostic, SolveError
 from slang.methods.integration import Breakdown
 from slang.methods.moments.polynomial import Monomial
 from slang.methods.moments.settings import Settings
+from slang.methods.moments.start import start_moments
 from slang.methods.moments.system import System
+from slang.network.records import Network
 
 _CLEARLY = 1e-3
 """A mean or a variance is negative when it is below 0 by this part of the largest that it has been."""
@@ -21,13 +23,27 @@ class Crawling(SolveError):
     """A solution that was given up, since it would take too many steps."""
 
 
+def fraction_warning(network: Network) -> Diagnostic | None:
+    """Whole numbers have <X^2> >= <X>, which a start of less than one individual breaks."""
+    monomials = [(species,) * power for power in (1, 2) for species in range(len(network.species))]
+    means, squares = start_moments(network, monomials, None).reshape(2, -1)
+    for species in np.flatnonzero(squares < (1 - _CLEARLY) * means)[:1]:
+        agent = network.species[species].agent
+        message = f"`{agent}` starts with a fraction of one individual, and `moments` counts individuals"
+        return Diagnostic("W0803", message, hint="for shares of a population, use --method ode")
+    return None
+
+
 class Health:
-    def __init__(self, system: System, settings: Settings, slack: float, end: float | None) -> None:
+    def __init__(
+        self, system: System, settings: Settings, slack: float, end: float | None, doubt: Diagnostic | None
+    ) -> None:
         """`slack` is the error that the user's tolerances allow, relative to the largest mean.
 
-        With an `end`, a solution that is too slow to get there is given up.
+        With an `end`, a solution that is too slow to get there is given up. A `doubt` about the model is
+        the likeliest cause of any breakdown.
         """
-        self._end, self._steps = end, 0
+        self._end, self._steps, self._doubt = end, 0, doubt
         self.warning: Diagnostic | None = None
         self._system, self._settings, self._slack = system, settings, slack
         self._is_approximate = not system.is_closed_exactly or system.derivation.has_expanded_rates
@@ -98,6 +114,8 @@ class Health:
         hint = "try --closure auto, another --order, or --method master, which needs no closure"
         if self._system.is_closed_exactly:
             hint = "try --order 1, or --method master, which reads the rates as they are"
+        if self._doubt:
+            hint = f"{self._doubt.message}; {self._doubt.hint}"
         return SolveError("E0804", f"{what} near time {t:.3g}, under {self._culprit}", hint=hint)
 
 

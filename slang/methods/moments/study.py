@@ -17,7 +17,7 @@ from slang.methods.integration import Breakdown, Integrator, Problem
 from slang.methods.moments.closures import Closure, named_closure, users_closure
 from slang.methods.moments.derivation import Derivation, Hierarchy
 from slang.methods.moments.factors import factorised, read_factors
-from slang.methods.moments.health import Health
+from slang.methods.moments.health import Health, fraction_warning
 from slang.methods.moments.local import LocalSystem
 from slang.methods.moments.polynomial import Monomial
 from slang.methods.moments.preparation import Preparation
@@ -113,7 +113,14 @@ class Study:
         for observable, value in zip(network.observables, wanted[agents:], strict=False):
             yield definition(sympy.Symbol(observable.name), value)
 
+    @cached_property
+    def _doubt(self) -> Diagnostic | None:
+        """With linear rates the means are right for any start."""
+        is_linear = all(transition.rate.degree < 2 for transition in self.derivation.transitions)
+        return None if is_linear else fraction_warning(self.preparation.network)
+
     def notes(self) -> Iterator[Diagnostic]:
+        yield from filter(None, [self._doubt])
         yield from jump_warnings(self.derivation)
         network = self.preparation.original
         if watched_totals(network):
@@ -129,7 +136,8 @@ class Study:
     def solve(self, settings: Settings, job: Job, monitor: Monitor, is_patient: bool = True) -> Trial:
         system, options = self.system(settings), job.options
         slack = max(1e-9, options.rtol or 0.0, options.atol or 0.0)
-        health = Health(system, settings, slack, None if is_patient else float(job.plan.times[-1]) or None)
+        end = None if is_patient else float(job.plan.times[-1]) or None
+        health = Health(system, settings, slack, end, self._doubt)
         solver = Integrator(_problem(system, health), system.network, job.plan.times, options, monitor)
         outputs, ranked = set(job.plan.times.tolist()), set(ranking_times(job).tolist())
         values, summaries, course, activity = [], [], [], []

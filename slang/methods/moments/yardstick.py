@@ -19,6 +19,8 @@ _MOST_STATES = 100_000
 _EVENTS = 30_000_000
 """What a sample may cost: a few seconds."""
 _RUNS = range(4, 2000)
+_MOST_EVENTS = 100_000_000
+"""What the fewest runs may cost. Leaping is no cheaper where a few fast reactions have small counts."""
 _LEAPING_RUNS = 16
 _MOST_LEAPING_REACTIONS = 20_000
 
@@ -31,6 +33,7 @@ class Yardstick:
     agents: dict[str, list[int]]
     values: np.ndarray
     noise: float = 0.0
+    is_independent: bool = True
 
     def gaps(self, trial: Trial) -> np.ndarray:
         """Each agent's largest difference."""
@@ -67,7 +70,7 @@ def yardstick(study: Study, job: Job, trials: Sequence[Trial], monitor: Monitor)
                 return found
             break
     middle = np.median([_by_agent(trial, agents) for trial in trials], axis=0)
-    return Yardstick("the median of the closures", agents, middle)
+    return Yardstick("the median of the closures", agents, middle, is_independent=False)
 
 
 def _by_agent(trial: Trial, agents: dict[str, list[int]]) -> np.ndarray:
@@ -93,8 +96,8 @@ def _sample(job: Job, trials: Sequence[Trial], monitor: Monitor) -> Yardstick | 
 
     network = job.network
     events = float(np.median([trial.events for trial in trials])) + job.plan.shape[0] * network.space.size
-    method, runs = ssa.METHOD, min(int(_EVENTS / events), _RUNS.stop)
-    if runs < _RUNS.start:
+    method, runs = ssa.METHOD, int(np.clip(_EVENTS / events, _RUNS.start, _RUNS.stop))
+    if runs * events > _MOST_EVENTS:
         if network.space.size * len(network.reactions) > _MOST_LEAPING_REACTIONS:
             return None
         method, runs = tau.METHOD, _LEAPING_RUNS

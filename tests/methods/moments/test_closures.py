@@ -204,3 +204,20 @@ def test_auto_simulates_where_the_master_equation_is_too_large():
     )
     assert "ssa" in result.stats["against"]
     assert result.stats["errors"]["S"] < 0.005 * 4900
+
+
+def test_auto_takes_a_few_exact_runs_before_it_leaps():
+    model = slang.parse("agent X = (birth, 1).X[2] + (death, X / 2e5).nil\ninit X[200_000]")
+    assert model.run("moments", until=20).stats["against"] == "4 runs of `ssa`"
+
+
+def test_a_model_in_shares_is_warned_of():
+    rules = "agent S = (infect, 0.5 * I).I\nagent I = (recover, 0.2).nil\n"
+    shares = slang.parse(f"{rules}init S[0.99] || I[0.01]")
+    verdict, warning, *_ = shares.run("moments", until=5).notes
+    assert "its error is not known" in verdict.message
+    assert warning.code == "W0803"
+    with pytest.raises(slang.SlangError, match=r"(?s)E0804.*fraction of one individual.*--method ode"):
+        shares.run("moments", closure="normal")
+    drawn = slang.parse(f"{rules}init S[3]\ninit S -> I with probability 0.01")
+    assert "W0803" not in [note.code for note in drawn.run("moments", closure="normal", until=0.1).notes]
