@@ -140,7 +140,7 @@ def _memory() -> Row:
 
 
 def _wave() -> Row:
-    large, small = (Workload(WAVE, f"grid({side}, {side})", until=110, runs=4) for side in (1000, 160))
+    large, small = (Workload(WAVE, f"grid({side}, {side})", until=76, runs=4) for side in (1000, 160))
     far, near = alternate(large, small, rounds=3)
     reached = f"{large.result['reached'][-1]:.1%}"
     figures = f"it reaches {reached} of the cells; {far * 1e9:.1f} and {near * 1e9:.1f} ns an event"

@@ -93,7 +93,7 @@ class _ContactRun:
         self._tallies = np.zeros((counters, size), np.int64)
         self.contacts = Contacts(size=size, state_count=kinds, counter_count=counters)
         bundles, self.contacts.bundle_size = tables["ends"].shape
-        active = np.flatnonzero(tables["weights"])
+        active = np.flatnonzero(tables["weights"]).tolist()
         is_met_while_listed = rules.contact[:, active].any()
         self.contacts.bundle_count = bundles
         self.contacts.first_active, self.contacts.last_active = min(active, default=0), max(active, default=0)
