@@ -75,6 +75,16 @@ def is_fixed(expr: Expr) -> bool:
     return not isinstance(expr, Count | Time | Series | Gathered) and all(map(is_fixed, expr.children))
 
 
+def couples_all(network: Network) -> bool:
+    """Whether a rate ties every location to every other, by a `total` or over a complete graph's edges."""
+    is_complete = network.space.is_complete
+    reads_all = (Total, EdgeSum) if is_complete else Total
+    return any(
+        contains(reaction.fluid_rate, reads_all) or (reaction.per_edge and is_complete)
+        for reaction in network.reactions
+    )
+
+
 def has_edges(network: Network) -> bool:
     space = network.space
     return space.size > 1 or (isinstance(space, Grid) and not space.is_complete and space.degree[0] > 0)

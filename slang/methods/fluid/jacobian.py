@@ -11,10 +11,11 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from slang.methods.fluid.blocks import Blocks
+from slang.methods.fluid.flows import couples_all
 from slang.methods.fluid.forms import add, mirrored
 from slang.methods.fluid.partials import Partials, partials
 from slang.network.evaluate import Evaluator, State
-from slang.network.expressions import Count, EdgeSum, Expr, Total, contains, product
+from slang.network.expressions import Count, EdgeSum, Expr, product
 from slang.network.records import Network, Reaction
 from slang.space import OUTSIDE
 
@@ -33,12 +34,7 @@ class Jacobian:
     @cached_property
     def is_complete(self) -> bool:
         """Whether `sparse` leaves nothing out."""
-        network = self._network
-        reads_all = (Total, EdgeSum) if network.space.is_complete else Total
-        return not any(
-            contains(reaction.fluid_rate, reads_all) or (reaction.per_edge and network.space.is_complete)
-            for reaction in network.reactions
-        )
+        return not couples_all(self._network)
 
     def partials(self, expr: Expr) -> Partials:
         if expr not in self._partials:

@@ -11,10 +11,11 @@ import numpy as np
 
 from slang.methods.fluid.cutoff import cut_off
 from slang.methods.fluid.faults import alarms, check_rates
-from slang.methods.fluid.flows import Folder, has_edges
+from slang.methods.fluid.flows import Folder, couples_all, has_edges
 from slang.methods.fluid.links import Links
 from slang.methods.fluid.source import RightHandSide
 from slang.methods.integration import Inverter, Problem
+from slang.methods.integration.cues import cues_of
 from slang.network.effects import Changer
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import Expr
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from slang.methods.fluid.stiffness import Stiffness
 
 _LARGEST_DIFFERENCED = 400
+_MANY_LOCATIONS = 8
 
 
 class System:
@@ -93,16 +95,23 @@ class System:
         return Problem(
             self.y0,
             self._derivative,
-            inverter=self._inverter if self.y0.size > _LARGEST_DIFFERENCED else None,
+            inverter=self._inverter if self._has_structure else None,
             check=self._check if self._doubtful else None,
             apply=self._apply,
             read=self._read,
+            cues=cues_of(self._network),
             assigned=self._assigned,
             groups=max(self.shape[0], 1),
             abrupt=tuple(self._dregs),
             nonnegative=True,
             name=self._name,
         )
+
+    @property
+    def _has_structure(self) -> bool:
+        """Whether the Jacobian's formulas serve better than differences, which take a call for each entry."""
+        is_sparse = self.shape[1] >= _MANY_LOCATIONS and not couples_all(self._network)
+        return is_sparse or self.y0.size > _LARGEST_DIFFERENCED
 
     def _derivative(self, t: float, y: np.ndarray) -> np.ndarray:
         change = np.zeros(y.size)

@@ -9,6 +9,7 @@ import numpy as np
 
 from slang.diagnostics import SolveError
 from slang.methods.base import Monitor
+from slang.methods.integration.cues import missed_pulse
 from slang.methods.integration.explicit import Explicit
 from slang.methods.integration.failure import Pace, explosion, standstill
 from slang.methods.integration.forcing import Forcing
@@ -47,6 +48,8 @@ class Integrator:
         self._stepper: Stepper | None = None
         self._stop = self._reached = start_time
         """The next restart, and how far the stepper's solution holds."""
+        self._pulse = -math.inf
+        """Where a step passed over a pulse. No step goes beyond it until one has ended there."""
         self._first_step = math.inf
         self._was_stiff = False
         self._steps = {"steps": 0, "implicit_steps": 0}
@@ -98,6 +101,8 @@ class Integrator:
 
     def _step(self, stepper: Stepper, until: float) -> Stepper:
         limit, before = min(self._stop, until), stepper.y
+        if stepper.t < self._pulse:
+            limit = min(limit, self._pulse)
         if isinstance(stepper, Explicit) and stepper.should_go_implicit(limit):
             stepper = self._stepper = Implicit(self._system, stepper.t, stepper.y, stepper.h)
         try:
@@ -113,6 +118,9 @@ class Integrator:
             self._first_step = stepper.h
         if self._problem.redo is not None and (other := self._problem.redo(before, stepper.y)) is not None:
             return self._begin(stepper.before, other)
+        if stepper.t != self._pulse and (pulse := missed_pulse(stepper)) is not None:
+            self._pulse = pulse
+            return self._begin(stepper.before, before)
         self._reached = stepper.t
         crossing = self._schedule.crossing(stepper, self._system.last_time)
         if crossing is not None:

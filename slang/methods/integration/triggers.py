@@ -104,9 +104,9 @@ def first_crossing(
     for (low, at_low), (high, at_high) in pairwise(_samples(margins, start, end)):
         # A condition such as `5 < X < 5.1` may be false at both ends, so visit each change of sign.
         while low < high:
-            signs, reached = _signs(at_low), high
-            if is_compound and (signs != _signs(at_high)).any():
-                reached = earliest(lambda t, known=signs: (_signs(margins(t)) != known).any(), low, high)
+            first, reached = signs(at_low), high
+            if is_compound and (first != signs(at_high)).any():
+                reached = earliest(lambda t, known=first: (signs(margins(t)) != known).any(), low, high)
                 at_low = margins(reached)
             if has_risen(reached):
                 return earliest(has_risen, low, reached)
@@ -116,7 +116,7 @@ def first_crossing(
     return None
 
 
-def _signs(margins: np.ndarray) -> np.ndarray:
+def signs(margins: np.ndarray) -> np.ndarray:
     return np.sign(np.nan_to_num(margins))
 
 
@@ -131,7 +131,7 @@ def _samples(
     grazes = (np.abs(vertex) < 1) & (np.abs(centre + slope * vertex / 2) < np.abs(bend) / 2)
     inner = {float(middle + half * part): None for part in np.unique(vertex[grazes].round(7))}
     samples = {start: first, **{t: margins(t) for t in inner}, end: last}
-    if inner or (_signs(first) != _signs(centre)).any():
+    if inner or (signs(first) != signs(centre)).any():
         samples[middle] = centre
     return sorted(samples.items(), key=lambda sample: sample[0])
 

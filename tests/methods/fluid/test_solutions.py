@@ -130,3 +130,14 @@ def test_no_error_starts_an_outbreak_ahead_of_a_front():
     last = run(text, until=40, every=40, by=["location"])["X"][-1]
     assert np.argmax(last < 0.5) == pytest.approx(2 * 10 * 40, rel=0.08)
     assert last[1500:].max() < 1e-20
+
+
+def test_a_small_space_whose_locations_run_out_in_turn_takes_few_evaluations():
+    text = """space line(60)
+agent X, Y
+rule cull: X -> Y rate 1
+init X[1 + x]"""
+    result = slang.parse(text).run("ode", until=3, every=0.5, by=["location"])
+    start = 1 + (np.arange(60) + 0.5) / 60
+    assert result["X"] == pytest.approx(np.maximum(start - result.times[:, None], 0), abs=1e-5)
+    assert result.stats["evaluations"] < 8 * result.stats["steps"]

@@ -33,6 +33,23 @@ def test_no_pulse_is_stepped_over(rate, area):
     assert run(SOURCE + rate, until=100, every=100)["X"][-1] == pytest.approx(area, rel=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("rate", "area"),
+    [
+        ("exp(-((t - Y) / 1e-3)^2) / 1e-3 / sqrt(pi)", 1),
+        ("if t > Y and t < Y + 0.01 then 100 else 0", 1),
+        ("if abs(t - Y) < 1e-4 then 1e4 else 0", 2),
+        ("if t > Y then 1 else 0", None),
+    ],
+)
+@pytest.mark.parametrize("speed", [0, 0.5])
+def test_a_pulse_whose_timing_reads_a_count_is_found(rate, area, speed):
+    text = f"space line(3)\n{SOURCE}{rate}\nrule delay: nil -> Y rate {speed}\ninit Y[30 + col]"
+    expected = 100 - (30 + np.arange(3)) / (1 - speed) if area is None else area / (1 - speed)
+    found = run(text, until=100, every=100, by=["location"])["X"][-1]
+    assert found == pytest.approx(expected, rel=1e-5)
+
+
 def test_a_pulse_is_found_in_each_location_and_after_an_event_moves_it():
     text = (
         "space line(4)\nparam s = 90\n"
