@@ -7,11 +7,14 @@ the solution settles at the mixture of the two rates that holds it there, the li
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import reduce
 
+from slang.methods.fluid.forms import magnitude
 from slang.network.expressions import ONE, ZERO, Apply, Count, Expr, Number, apply, contains, product, rewrite
 from slang.network.records import Network
 
 _WIDTH = Number(1e-6)
+_HALF = Number(0.5)
 
 
 def with_ramps(network: Network) -> Network | None:
@@ -29,7 +32,20 @@ def _softened(node: Expr) -> Expr | None:
         return apply(
             "if", apply("==", part, ONE), then, apply("if", apply("==", part, ZERO), otherwise, mixed)
         )
+    if isinstance(node, Apply) and node.operator in ("floor", "ceil", "round") and contains(node, Count):
+        value = rewrite(node.operands[0], _softened)
+        if node.operator == "ceil":
+            return apply("neg", _stairs(apply("neg", value)))
+        return _stairs(value if node.operator == "floor" else apply("+", value, _HALF))
     return _truth(node)
+
+
+def _stairs(value: Expr) -> Expr:
+    """The floor, with a ramp up to each whole number."""
+    whole = apply("floor", value)
+    width = apply("min", _HALF, product(_WIDTH, apply("max", ONE, apply("abs", value))))
+    short = apply("-", apply("+", whole, ONE), value)
+    return apply("+", whole, apply("max", ZERO, apply("-", ONE, apply("/", short, width))))
 
 
 def _truth(node: Expr) -> Expr | None:
@@ -38,7 +54,7 @@ def _truth(node: Expr) -> Expr | None:
         return None
     match node:
         case Apply(">", (left, right)) | Apply("<", (right, left)):
-            width = product(_WIDTH, apply("min", apply("abs", left), apply("abs", right)))
+            width = product(_WIDTH, _scale(left, right))
             return apply("min", ONE, apply("max", ZERO, apply("/", apply("-", left, right), width)))
         case Apply(">=" | "<=" as operator, operands):
             return _truth(apply("not", apply("<" if operator == ">=" else ">", *operands)))
@@ -50,3 +66,9 @@ def _truth(node: Expr) -> Expr | None:
                 else apply("min" if operator == "and" else "max", *parts)
             )
     return None
+
+
+def _scale(left: Expr, right: Expr) -> Expr:
+    """The size of what is compared. Where `X - 5 > 0` turns, both sides are 0, but their parts are not."""
+    sizes = [apply("abs", magnitude(side)) for side in (left, right) if side != ZERO]
+    return reduce(lambda first, second: apply("min", first, second), sizes)

@@ -65,8 +65,18 @@ def test_a_rate_is_not_evaluated_without_its_reactant():
     assert run(text, until=1, by=["location"])["I"][-1] == pytest.approx([0, 2 / (1 + np.exp(-2))])
 
 
-def test_a_solution_slides_along_a_threshold_that_holds_it():
-    result = run("agent X\nrule a: nil -> X rate if X > 5 then 0 else 10\nrule b: X -> nil rate X", until=100)
+@pytest.mark.parametrize(
+    "inflow",
+    [
+        "if X > 5 then 0 else 10",
+        "if X - 5 > 0 then 0 else 10",
+        "10 - 8 * floor(X / 5)",
+        "18 - 8 * max(1, ceil(X / 5))",
+        "10 - 8 * round(X / 10)",
+    ],
+)
+def test_a_solution_slides_along_a_threshold_that_holds_it(inflow):
+    result = run(f"agent X\nrule a: nil -> X rate {inflow}\nrule b: X -> nil rate X", until=100)
     assert result["X"][1:] == pytest.approx(5, rel=1e-5)
     assert "threshold" in result.notes[-1].message
 
