@@ -154,6 +154,10 @@ class LatexPrinter(SympyLatexPrinter):
     def _print_Pow(self, expr: sympy.Expr) -> str:
         return self._print_Mul(expr) if is_reciprocal(expr) else super()._print_Pow(expr)
 
+    def _print_Atom(self, expr: sympy.Expr) -> str:
+        """A constant such as pi writes itself, by the method that `printmethod` hides."""
+        return str(sympy.latex(expr))
+
     def _print_Symbol(self, expr: sympy.Symbol, style: str = "plain") -> str:
         written = expr.latex if isinstance(expr, Notation) else latex_name(expr.name)
         return f"{{{written}}}" if "^" in written and not written.endswith("angle") else written

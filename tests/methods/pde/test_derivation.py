@@ -80,3 +80,9 @@ def test_remapping_keeps_the_mean_and_the_sign(new, sloped):
     values = np.random.default_rng(0).random((2, 70)) ** 8
     moved = remap(values, (7, 10), new, sloped)
     assert moved.mean(axis=1) == pytest.approx(values.mean(axis=1)) and moved.min() >= 0
+
+
+@pytest.mark.parametrize("form", ["ode", "pde"])
+def test_constants_are_mathematics_in_latex(form):
+    model = slang.parse("space line(9)\nagent X = (move, 1).X@nb + (die, 1 + cos(pi * t)).nil")
+    assert r"\cos{\left(\pi\,t \right)}" in model.equations(form).latex()
