@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
@@ -32,8 +32,25 @@ from slang.network.expressions import (
 from slang.network.intervals import is_never_negative
 from slang.network.records import At, Event, Network, Parameter, Reaction, Scope, Term
 from slang.results.plan import Plan
+from slang.space import Grid
 
 _CELLS_PER_MESH_CELL = Param("mesh.cells")
+
+
+@dataclass(eq=False)
+class _Mesh(Grid):
+    _: KW_ONLY
+    cells: Shape
+    """The model's rows and columns."""
+
+    @property
+    def ids(self) -> np.ndarray:
+        """A message names the model's cell that lies under a mesh cell's centre."""
+        rows, cols = (
+            (2 * np.arange(side) + 1) * cells // (2 * side)
+            for side, cells in zip((self.rows, self.cols), self.cells, strict=True)
+        )
+        return (rows[:, None] * self.cells[1] + cols).ravel().astype(str)
 
 
 class Limit:
@@ -68,7 +85,7 @@ class Limit:
     def on(self, shape: Shape) -> tuple[Network, State]:
         grid = self.lattice.grid
         neighbours = "von_neumann" if grid.neighbours == "moore" and not self._is_twisted else grid.neighbours
-        mesh = replace(grid, rows=shape[0], cols=shape[1], neighbours=neighbours)
+        mesh = _Mesh(*shape, neighbours, grid.border, grid.spacing, grid.span, cells=(grid.rows, grid.cols))
         values = {key: field.on(shape) for key, field in self._fields.items()} | edge_values(grid, mesh)
         values[_CELLS_PER_MESH_CELL.key] = np.array(grid.size / mesh.size)
         parameters = {

@@ -191,3 +191,9 @@ def test_a_pattern_too_fine_for_the_first_meshes_is_not_missed():
     """
     lattice, limit = (run(text, method, until=40)["V"][-1] for method in ("ode", "pde"))
     assert lattice < 0.85 and limit == pytest.approx(lattice, abs=2e-3)
+
+
+def test_a_fault_is_placed_in_the_cells_of_the_model_and_not_of_the_mesh():
+    text = "space grid(80, 80)\nagent X = (move, 1).X@nb + (die, 1.85 - x - y).nil\ninit X[1]"
+    with pytest.raises(slang.SlangError, match=f"negative .* in location {75 * 80 + 75} at"):
+        run(text, mesh=8)
