@@ -9,6 +9,7 @@ import numpy as np
 from slang.diagnostics import Diagnostic, SolveError, Span
 from slang.network.effects import Changer
 from slang.network.records import Network, Reaction, SetCount, Term, Transfer
+from slang.space import Complete
 
 
 def has_one_individual_per_location(network: Network) -> bool:
@@ -32,7 +33,7 @@ def can_fire(network: Network, reaction: Reaction) -> bool:
 
 
 def _faults(network: Network) -> Iterator[Diagnostic]:
-    if network.space.size == 1:
+    if isinstance(network.space, Complete) and network.space.size == 1:
         yield _fault("this model has only one location", network.space.span)
     for reaction in network.reactions:
         gains = [
