@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 _WIDEST_QUOTE = 120
+_LONGEST_NAME = 200
 
 
 @dataclass(frozen=True)
@@ -59,15 +61,25 @@ class Diagnostic:
 
     def __str__(self) -> str:
         heading = f"{self.severity}[{self.code}]" if self.code else self.severity
-        lines = [f"{heading}: {self.message}"]
+        lines = [f"{heading}: {_clipped(self.message)}"]
+        hint = _clipped(self.hint or "")
         if self.span is not None:
-            lines += _quote(self.span, self.hint)
-        elif self.hint:
-            lines.append(f"  hint: {self.hint}")
+            lines += _quote(self.span, hint)
+        elif hint:
+            lines.append(f"  hint: {hint}")
         return "\n".join(_printable(line) for line in lines)
 
 
-def _quote(span: Span, hint: str | None) -> list[str]:
+def _clipped(text: str) -> str:
+    """Without the middle of any very long name, such as a damaged file gives."""
+
+    def clip(name: re.Match[str]) -> str:
+        return name[0] if len(name[0]) <= _LONGEST_NAME else f"{name[0][:60]}...{name[0][-40:]}"
+
+    return re.sub(r"`[^`]*+`|[^\s`]++", clip, text)
+
+
+def _quote(span: Span, hint: str) -> list[str]:
     offset = span.column - 1
     line = span.source.text[span.start - offset :].partition("\n")[0].replace("\t", " ").rstrip()
     if offset > _WIDEST_QUOTE - 20:
@@ -80,7 +92,7 @@ def _quote(span: Span, hint: str | None) -> list[str]:
         f"{margin}--> {span}",
         f"{margin} |",
         f"{span.line} | {line}",
-        f"{margin} | {' ' * offset}{carets} {hint or ''}".rstrip(),
+        f"{margin} | {' ' * offset}{carets} {hint}".rstrip(),
     ]
 
 
