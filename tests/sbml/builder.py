@@ -81,11 +81,11 @@ class Sbml:
         fill(self.model.createFunctionDefinition(), id=name, math=math)
         return self
 
-    def event(self, trigger, assignments, initial=True, early=True, delay=None, priority=None):
+    def event(self, trigger, assignments, initial=True, early=True, delay=None, priority=None, lasting=True):
         event = fill(
             self.model.createEvent(), id=f"e{self.model.getNumEvents()}", useValuesFromTriggerTime=early
         )
-        fill(event.createTrigger(), math=trigger, initialValue=initial, persistent=True)
+        fill(event.createTrigger(), math=trigger, initialValue=initial, persistent=lasting)
         for create, math in ((event.createDelay, delay), (event.createPriority, priority)):
             if math is not None:
                 fill(create(), math=math)

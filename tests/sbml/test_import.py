@@ -72,6 +72,24 @@ AGREEING = {
     "a swap by two events": lambda: (
         Sbml().event("time >= 1.03", {"A": "B"}).event("time >= 1.03", {"B": "A"})
     ),
+    "a swap by two triggers": lambda: (
+        Sbml().event("A > 1", {"A": "B"}, initial=False).event("B < 2", {"B": "A"}, initial=False)
+    ),
+    "a swap that an event sets off": lambda: (
+        Sbml().event("k > 1", {"A": "B"}).event("k > 2", {"B": "A"}).event("time >= 1.03", {"k": "3"})
+    ),
+    "early and late values": lambda: (
+        Sbml()
+        .event("time >= 1.03", {"A": "A + 1"}, priority="3")
+        .event("time >= 1.03", {"A": "3 * A"}, early=False, priority="2")
+        .event("time >= 1.03", {"B": "A"}, priority="1")
+    ),
+    "priorities across triggers": lambda: (
+        Sbml()
+        .event("k > 0", {"A": "A + 1"}, initial=False, early=False, priority="3")
+        .event("k < 1", {"A": "3 * A"}, initial=False, early=False, priority="2")
+        .event("k > 0", {"A": "A + 5"}, initial=False, early=False, priority="1")
+    ),
     "priorities": lambda: (
         Sbml()
         .event("time >= 1.03", {"A": "A + 1"}, early=False, priority="1")
@@ -123,6 +141,17 @@ def test_an_imported_model_has_the_solution_that_libroadrunner_finds(name, impor
 def test_mathml_keeps_its_value(formula, expected, imported):
     model = slang.parse(imported(Sbml().parameter("y", 0).start("y", formula)))
     assert model.network.parameters["y"].value == pytest.approx(expected)
+
+
+def test_a_trigger_that_is_not_persistent_is_called_off(imported):
+    sbml = Sbml().event("A > 1.2", {"A": "0", "B": "B + 10"}, initial=False, lasting=False)
+    sbml.event("A > 1", {"A": "0", "B": "B + 10"}, initial=False, early=False, lasting=False)
+    assert slang.parse(imported(sbml)).run("ode", until=1)["B"][-1] == 1 + 2 * 10
+
+
+def test_events_that_cannot_meet_keep_no_values(imported):
+    sbml = Sbml().decaying().event("time >= 1", {"A": "A + 1"}).event("time >= 2", {"A": "A + 1"})
+    assert "read before" not in imported(sbml.event("A < 1", {"A": "A + 1"}))
 
 
 def endless_functions():

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from itertools import count
 
-from slang.network.expressions import Expr
+from slang.network.expressions import Expr, Param, walk
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,11 @@ class Draft:
         name = name or next(name for name in numbered if name not in self.taken)
         self.taken.add(name)
         return name
+
+    def names_read(self, *roots: Expr) -> set[str]:
+        """The names in these expressions, and in the formulas that they use."""
+        names = {node.key for node in walk(*roots) if isinstance(node, Param)}
+        return names.union(*(self.names_read(self.formulas[name]) for name in names & self.formulas.keys()))
 
     def note(self, text: str) -> None:
         if text not in self.notes:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-from slang.network.expressions import ONE, ZERO, Apply, Expr, Param, Time, apply, walk
+from slang.network.expressions import ONE, ZERO, Apply, Expr, Time, apply
+from slang.sbml.reading.agenda import Agenda, fires_at_start
 from slang.sbml.reading.draft import Draft, Happening
 from slang.sbml.reading.mathml import Inexpressible, Malformed
 from slang.sbml.reading.starts import Starts
@@ -22,11 +23,6 @@ class SbmlEvent:
     delay: Expr
     priority: Expr | None
     assignments: dict[str, Expr]
-
-    @property
-    def reads_early(self) -> bool:
-        """Whether its values are those of the moment when it was set off."""
-        return bool(self.element.getUseValuesFromTriggerTime())
 
 
 def read_events(symbols: Symbols) -> list[SbmlEvent]:
@@ -72,27 +68,22 @@ def schedule_events(symbols: Symbols, events: list[SbmlEvent], starts: Starts) -
         with symbols.reading(event.element, f"the event `{event.name}`"):
             priorities[event.name] = _priority(event, scheduled, symbols.draft, starts)
     symbols.errors.finish()
-    together: dict[object, list[tuple[SbmlEvent, Happening]]] = {}
+    agenda = Agenda(symbols.draft, starts)
     for event, happening in sorted(scheduled, key=lambda pair: -priorities[pair[0].name]):
-        moment = starts.value(happening.trigger) if happening.keyword == "at" else happening.trigger
-        together.setdefault(moment, []).append((event, happening))
-    for group in together.values():
-        with symbols.reading(group[-1][0].element, f"the event `{group[-1][0].name}`"):
-            for happening in _in_turn(group, symbols.draft):
-                _add(happening, group[0][0], symbols.draft, starts)
+        agenda.add(happening, event.element)
 
 
 def _happening(event: SbmlEvent, starts: Starts) -> Happening:
     is_delayed = not (starts.is_constant(event.delay) and starts.value(event.delay) == 0)
     time = _threshold(event.trigger, starts, strict=is_delayed)
     if time is None or not (
-        (starts.value(time) or 0) > 0 or (starts.value(time) == 0 and _fires_at_start(event))
+        (starts.value(time) or 0) > 0 or (starts.value(time) == 0 and fires_at_start(event.element))
     ):
         if is_delayed:
             raise Inexpressible("a delay after a trigger other than a fixed time")
         return Happening(event.name, "when", event.trigger, event.assignments)
     if is_delayed:
-        values = event.assignments.values() if event.reads_early else ()
+        values = event.assignments.values() if event.element.getUseValuesFromTriggerTime() else ()
         if not all(map(starts.is_constant, (event.delay, *values))):
             raise Inexpressible("a delay that varies, or values that are kept through a delay")
         time = apply("+", time, event.delay)
@@ -108,22 +99,11 @@ def _threshold(trigger: Expr, starts: Starts, strict: bool) -> Expr | None:
     return None
 
 
-def _fires_at_start(event: SbmlEvent) -> bool:
-    return not event.element.getTrigger().getInitialValue()
-
-
-def _names_read(draft: Draft, *roots: Expr) -> set[str]:
-    names = {node.key for node in walk(*roots) if isinstance(node, Param)}
-    return names.union(
-        *(_names_read(draft, draft.formulas[name]) for name in names if name in draft.formulas)
-    )
-
-
 def _interfere(one: SbmlEvent, other: SbmlEvent, draft: Draft) -> bool:
     """Whether it matters which of two events acts first."""
     return any(
         first.assignments.keys()
-        & (_names_read(draft, second.trigger, *second.assignments.values()) | second.assignments.keys())
+        & (draft.names_read(second.trigger, *second.assignments.values()) | second.assignments.keys())
         for first, second in ((one, other), (other, one))
     )
 
@@ -142,44 +122,6 @@ def _priority(
     for other in ranked:
         if other.priority is not None and starts.value(other.priority) == value:
             raise Inexpressible("a priority that ties, so that chance sets the order")
-        if event.assignments.keys() & _names_read(draft, other.trigger):
+        if event.assignments.keys() & draft.names_read(other.trigger):
             raise Inexpressible("a priority among events that set each other off")
     return value
-
-
-def _in_turn(group: list[tuple[SbmlEvent, Happening]], draft: Draft) -> list[Happening]:
-    """Events with one trigger. Those that read their values early must not see each other's changes."""
-    if len({_fires_at_start(event) for event, happening in group if happening.keyword == "when"}) > 1:
-        raise Inexpressible("events that share a trigger and differ in its `initialValue`")
-    result: list[Happening] = []
-    written: set[str] = set()
-    for event, happening in group:
-        if not event.element.getTrigger().getPersistent() and written & _names_read(draft, event.trigger):
-            raise Inexpressible("a trigger that is not persistent, among simultaneous events")
-        if event.reads_early and written & _names_read(draft, *event.assignments.values()):
-            if len(result) > 1:
-                raise Inexpressible("simultaneous events that differ in `useValuesFromTriggerTime`")
-            result[0] = _merged(result[0], happening)
-        elif event.reads_early and len(result) == 1:
-            result[0] = _merged(result[0], happening)
-        else:
-            result.append(happening)
-        written |= event.assignments.keys()
-    return result
-
-
-def _merged(first: Happening, second: Happening) -> Happening:
-    return replace(
-        first, name=f"{first.name}, {second.name}", assignments=first.assignments | second.assignments
-    )
-
-
-def _add(happening: Happening, event: SbmlEvent, draft: Draft, starts: Starts) -> None:
-    """A `when` acts at the start if it is true then. In SBML it may have to be false first."""
-    if happening.keyword == "when" and not _fires_at_start(event) and starts.value(happening.trigger) != 0:
-        armed = draft.fresh(f"{event.name.replace(' ', '_')}_armed")
-        draft.parameters[armed] = ZERO
-        draft.remarks[armed] = "the trigger must be false before it can act"
-        draft.events.append(Happening("", "when", apply("not", happening.trigger), {armed: ONE}))
-        happening = replace(happening, trigger=apply("and", Param(armed), happening.trigger))
-    draft.events.append(happening)
