@@ -10,6 +10,8 @@ _DESTINATION |= {"alter"}
 _IDS = {"id", "node", "vertex", "location", "place", "code", "name", "label"}
 _TIMES = {"time", "t", "day", "days", "week", "weeks", "month", "year", "hour", "hours"}
 _VALUES = {"value", "weight", "count", "amount", "population", "degree", "probability"}
+_CATEGORIES = {"age", "ages", "group", "class", "category", "stage", "sex", "type", "species", "setting"}
+_CATEGORIES |= {"region", "area", "zone", "district", "county", "state", "province", "country"}
 _USUAL = (_ORIGIN | _DESTINATION | _IDS | _TIMES | _VALUES) - {"t", "day", "start", "end", "home", "work"}
 
 
@@ -36,6 +38,15 @@ def names_time(heading: str) -> bool:
 
 def names_value(heading: str) -> bool:
     return heading.casefold() in _VALUES
+
+
+def names_category(heading: str) -> bool:
+    """Whether this says what labels are, as `age group` does, rather than being one, as `zone A` is."""
+    return bool(parts := words(heading)) and set(parts) <= _CATEGORIES | _IDS | _TIMES
+
+
+def is_year(cell: str) -> bool:
+    return bool(re.fullmatch("(19|20)[0-9]{2}", cell))
 
 
 def is_usual(heading: str) -> bool:

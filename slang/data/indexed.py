@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from slang.data.headings import names_destination, names_id, names_origin
+from slang.data.headings import is_year, names_destination, names_id, names_origin
 from slang.data.labels import Axis
 from slang.data.numbers import is_number
-from slang.data.table import Column, Table, listed, positions
+from slang.data.table import Column, Table, listed, positions, refuse_totals
 from slang.diagnostics import DataError, Diagnostic, Span
 
 
@@ -27,8 +27,18 @@ def read_labels(table: Table) -> tuple[tuple[str, ...], list[Diagnostic]]:
     if headed and len(wordy) == len(columns) and not table.seems_headed:
         hint = "if it is a label, put a heading above it"
         notes.append(Diagnostic(None, f"`{column.name}` is taken as a heading", column.span(-1), hint))
+    if not headed and _may_be_years(columns[1:]):
+        hint = "if this row is a header, call the column `label`"
+        notes.append(Diagnostic(None, f"`{column.sample[0]}` is taken as a label", column.span(0), hint))
     is_long_form = len(wordy) > 1 and all(column)
-    return tuple(dict.fromkeys(column) if is_long_form else positions(column, "label")), notes
+    labels = tuple(dict.fromkeys(column) if is_long_form else positions(column, "label"))
+    if len(labels) > 2:
+        refuse_totals(labels[-1], column, "label")
+    return labels, notes
+
+
+def _may_be_years(columns: Sequence[Column]) -> bool:
+    return bool(columns) and all(is_year(column.sample[0]) for column in columns)
 
 
 def is_row_numbers(column: Column) -> bool:
@@ -110,10 +120,11 @@ def _starts_with_labels(table: Table, axes: Sequence[Axis]) -> bool:
     """Whether row 0 is a row of a long table that has no header."""
     cells = table.first_row
     labelled = sum(any(axis.find(cell) is not None for axis in axes) for cell in cells)
+    is_complete = table.length == math.prod(map(len, axes))
     return (
         labelled >= len(axes)
         and len(cells) > len(axes)
-        and (any(map(is_number, cells)) or table.length == math.prod(map(len, axes)))
+        and (any(map(is_number, cells)) or (is_complete and axes[-1].find(cells[-1]) is None))
     )
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from slang.data.headings import is_usual
+from slang.data.headings import is_usual, names_category
 from slang.data.numbers import are_mostly_numbers, is_number
 from slang.data.records import SPACES, Record, records
 
@@ -126,9 +126,16 @@ def _is_title(rows: Sequence[Record], width: int) -> bool:
     if header is None:
         is_sentence = len(filled) > width + 1 and not are_mostly_numbers(filled)
         return (is_wordy or is_sentence) and len(row.cells) != len(rows[-1].cells)
-    is_banner = not _has_number(row) and (not all(row.cells[1:width]) or any(map(is_usual, header.cells)))
+    is_spanning = not all(row.cells[1:width]) or len(set(filled)) < len(filled)
+    is_named_below = any(map(is_usual, header.cells)) or _has_headings(header, rows[2:])
+    is_banner = not _has_number(row) and (is_spanning or is_named_below)
     is_apart = _used_width(row) != _used_width(header) or rows[1].start > row.end
     return is_wordy or is_apart or (is_banner and header is rows[1] and _has_number(rows[-1]))
+
+
+def _has_headings(row: Record, below: Sequence[Record]) -> bool:
+    """Whether the row is like `age,size`, above labels and numbers."""
+    return names_category(row.cells[0]) and all(map(_has_number, below))
 
 
 def _is_header(rows: Sequence[Record], width: int) -> bool:

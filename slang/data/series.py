@@ -28,7 +28,7 @@ def read_series(table: Table, name: str, span: Span | None) -> tuple[np.ndarray,
 
 
 def _columns(table: Table, name: str, span: Span | None) -> tuple[Column, Column]:
-    headed = not any(map(is_number, table.first_row))
+    headed = table.is_headed_by_years or not any(map(is_number, table.first_row))
     columns = [column for column in table.columns(headed) if not is_row_numbers(column)]
     if len(columns) < 2 or not len(columns[0]):
         raise DataError("E0405", f"`{table.name}` needs rows with a time and a value", span)

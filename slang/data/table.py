@@ -7,11 +7,11 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 
 import numpy as np
 
-from slang.data.headings import is_usual
+from slang.data.headings import is_usual, is_year, names_category
 from slang.data.layout import Layout, find_layout
 from slang.data.numbers import are_mostly_numbers, decimal_marks, is_number, readings
 from slang.data.records import SPACES, Record, cell_matches, plain_columns, records
@@ -66,7 +66,18 @@ class Table:
         """Whether row 0 has a usual heading, or has words above all the columns of numbers."""
         above_numbers = [column.name for column in self.columns(True) if column.is_numeric]
         is_wordy = any(above_numbers) and not any(map(is_number, above_numbers))
-        return is_wordy or any(map(is_usual, self.first_row))
+        return is_wordy or any(map(is_usual, self.first_row)) or self.is_headed_by_years
+
+    @cached_property
+    def is_headed_by_years(self) -> bool:
+        """Whether row 0 is like `region,2020`, or has rising years above numbers that are unlike them."""
+        columns = self.columns(True)
+        dated = [column for column in columns if is_number(column.name)]
+        if not dated or dated[0] is columns[0] or not all(is_year(column.name) for column in dated):
+            return False
+        is_rising = len(dated) > 1 and all(a.name < b.name for a, b in pairwise(dated))
+        is_unlike = not any(is_year(cell) for column in dated for cell in column.sample)
+        return names_category(columns[0].name) or (is_rising and is_unlike)
 
     @cached_property
     def decimal_marks(self) -> set[str]:
@@ -257,3 +268,11 @@ def positions(column: Column, what: str) -> dict[str, int]:
             hint = f"it is also on line {column.span(rows[cell]).line}"
             raise DataError("E0410", f"the {what} `{cell}` is repeated", column.span(row), hint)
     return rows
+
+
+def refuse_totals(last: str, column: Column, what: str) -> None:
+    """`last` is the column's last cell, where a spreadsheet's sums would be counted as one more `what`."""
+    if last.casefold() in ("total", "totals", "grand total"):
+        raise DataError(
+            "E0405", f"`{last}` would be a {what}", column.span(len(column) - 1), "remove the totals"
+        )

@@ -48,6 +48,11 @@ def read_edge_table(
 
     if "" in ids:
         raise DataError("E0406", "this id is empty", id_span(ids.index("")), "an edge needs both its ends")
+    if has_end_headings(headings := [origin.name, destination.name]) and all(
+        name in ids for name in headings
+    ):
+        hint = "remove it: it would be an edge"
+        raise DataError("E0405", "the header is repeated", id_span(ids.index(origin.name)), hint)
     others = [pair for pair in zip(names, columns, strict=True) if pair[1] not in (origin, destination)]
     return EdgeList(
         ids, sources, targets, by_heading(others), edge_span=origin.span, id_span=id_span, notes=notes

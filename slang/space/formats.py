@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,10 @@ from slang.data.layout import Layout
 from slang.data.records import SPACES, records
 from slang.data.table import Column, Table
 from slang.data.text import excerpt
-from slang.diagnostics import DataError, Span
+from slang.diagnostics import DataError, Span, did_you_mean
 from slang.space.graph import EdgeList, Values
 from slang.space.limits import check_size
+from slang.space.markup import EDGE_LIST, GML, GRAPHML, Markup
 from slang.space.objects import from_networkx
 
 LARGEST_MARKUP = 200_000_000
@@ -36,15 +38,16 @@ def read_marked_format(name: str, text: str) -> EdgeList | None:
     if re.match(r"%+MatrixMarket", head, re.I):
         return _read_matrix_market(name, text)
     if re.match(r"<(\?xml|!|graphml)", head):
-        return _read_with_networkx(name, text, "GraphML", _parse_graphml)
+        return _read_with_networkx(Markup(name, text, GRAPHML), _parse_graphml)
     if _GML.search(head):
-        return _read_with_networkx(name, text, "GML", _parse_gml)
+        return _read_with_networkx(Markup(name, text, GML), _parse_gml)
     if _WITH_DICTS.match(head):
-        return _read_with_networkx(name, text, "an edge list", _parse_edge_list)
+        return _read_with_networkx(Markup(name, text, EDGE_LIST), _parse_edge_list)
     return None
 
 
-def _read_with_networkx(name: str, text: str, kind: str, parse: Callable[[str], Any]) -> EdgeList:
+def _read_with_networkx(file: Markup, parse: Callable[[str], Any]) -> EdgeList:
+    name, text, kind = file.name, file.text, file.kind
     if len(text) > LARGEST_MARKUP:
         message = f"`{name}` is over {LARGEST_MARKUP / 1e6:.0f} MB, which is the limit for {kind}"
         raise DataError("E0403", message, None, "save it as a table of edges")
@@ -53,15 +56,15 @@ def _read_with_networkx(name: str, text: str, kind: str, parse: Callable[[str], 
             graph = parse(text)
     except Exception as error:  # NetworkX lets all kinds of exception out of a damaged file.
         reason = str(error).partition("\n")[0][:200] or type(error).__name__
-        raise DataError(
-            "E0413", f"can't read `{name}` as {kind}: {reason}", _blamed(name, text, reason)
-        ) from None
+        raise DataError("E0413", f"can't read `{name}` as {kind}: {reason}", _blamed(file, reason)) from None
+    if kind == GRAPHML:
+        _check_declared(file, graph)
     ids = [str(node) for node in graph.nodes]
     labels = [str(label) for _, label in graph.nodes(data="label", default="")]
-    if kind == "GML" and all(labels) and len(set(labels)) == len(labels):
+    if kind == GML and all(labels) and len(set(labels)) == len(labels):
         ids = labels
-    listed = from_networkx(graph, ids, f"`{name}`")
-    directed = None if parse is _parse_edge_list else listed.directed
+    listed = from_networkx(graph, ids, file)
+    directed = None if kind == EDGE_LIST else listed.directed
     return replace(listed, directed=directed, id_span=lambda position: _find(name, text, ids[position]))
 
 
@@ -72,12 +75,23 @@ def _parse_graphml(text: str) -> Any:
         raise ValueError("it declares entities")
     # The text is decoded already, whatever encoding it declares.
     text = re.sub(r"^\s*<\?xml.*?\?>", lambda match: "\n" * match[0].count("\n"), text, count=1, flags=re.S)
-    seen: set[str] = set()
-    for node in re.findall(r"""<node\s[^<>]*?\bid=["']([^"']*)""", re.sub(r"(?s)<!--.*?(-->|$)", "", text)):
-        if node in seen:
-            raise ValueError(f"the id '{node}' is repeated")
-        seen.add(node)
     return networkx.parse_graphml(text, force_multigraph=True)
+
+
+def _check_declared(file: Markup, graph: Any) -> None:
+    """NetworkX merges two nodes with one id, and makes a node of an edge's mistyped end."""
+    seen: set[str] = set()
+    for position, ((node,), _) in enumerate(file.declared("node")):
+        if node in seen:
+            raise DataError("E0413", f"the id `{node}` is repeated", file.nth("node", position))
+        seen.add(node)
+    if seen and len(graph) > len(seen):
+        for position, (ends, _) in enumerate(file.declared("edge")):
+            for end in (end for end in ends if end not in seen):
+                span = file.nth("edge", position)
+                raise DataError(
+                    "E0413", f"no node has the id `{end}`", span, did_you_mean(end, islice(seen, 5000))
+                )
 
 
 def _parse_gml(text: str) -> Any:
@@ -99,8 +113,11 @@ def _parse_edge_list(text: str) -> Any:
     return networkx.parse_edgelist(lines, create_using=networkx.MultiDiGraph)
 
 
-def _blamed(name: str, text: str, reason: str) -> Span | None:
-    """The place that a parser's message gives by its line, or by quoting it."""
+def _blamed(file: Markup, reason: str) -> Span | None:
+    """The place that a parser's message gives by its line, by its number, or by quoting it."""
+    name, text = file.name, file.text
+    if numbered := re.match(r"(node|edge) #(\d+)", reason):
+        return file.nth(numbered[1], int(numbered[2]))
     if line := re.search(r"line (\d+)|at \((\d+), \d+\)", reason):
         start = sum(len(above) + 1 for above in text.split("\n")[: int(line[1] or line[2]) - 1])
         return excerpt(name, text, min(start, len(text) - 1), start + 1)

@@ -17,6 +17,8 @@ _COORDINATES = (("x", "y"), ("lon", "lat"), ("long", "lat"), ("lng", "lat"), ("l
 _PILES = 256
 _EDGE_NAMES = ("id", "key")
 
+Locator = Callable[[int], Span | None]
+
 
 class Attribute(Protocol):
     """A value for each place or each listed edge. It is checked only if a model reads it."""
@@ -28,10 +30,11 @@ class Attribute(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Values:
-    """An attribute that is no column of a table. `what` names it in a message."""
+    """An attribute that is no column of a table. `what` names it in a message, and `where` finds a row."""
 
     values: np.ndarray
     what: str
+    where: Locator | None = None
 
     def text(self) -> np.ndarray:
         return self.values.astype(np.dtypes.StringDType())
@@ -44,7 +47,9 @@ class Values:
         if not np.isfinite(numbers).all():
             row = int(np.argmin(np.isfinite(numbers)))
             problem = "is missing" if self.values[row] == "" else f"is `{self.values[row]}`, not a number"
-            raise DataError("E0406", f"{self.what} number {row + 1:,} {problem}")
+            span = self.where(row) if self.where else None
+            which = "" if span else f" number {row + 1:,}"
+            raise DataError("E0406", f"{self.what}{which} {problem}", span)
         return numbers
 
 
@@ -71,8 +76,8 @@ class EdgeList:
     directed: bool | None = None
     is_numbered: bool = False
     is_matrix: bool = False
-    edge_span: Callable[[int], Span | None] = lambda row: None
-    id_span: Callable[[int], Span | None] = lambda position: None
+    edge_span: Locator = lambda row: None
+    id_span: Locator = lambda position: None
     notes: tuple[Diagnostic, ...] = ()
 
 

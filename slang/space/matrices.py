@@ -11,7 +11,7 @@ from slang.data.headings import is_usual, names_id
 from slang.data.indexed import is_row_numbers
 from slang.data.labels import Axis
 from slang.data.numbers import are_mostly_numbers, is_number, readings
-from slang.data.table import Column, Table, positions
+from slang.data.table import Column, Table, positions, refuse_totals
 from slang.diagnostics import DataError, Diagnostic, Span
 from slang.space.edge_tables import has_end_headings
 from slang.space.graph import EdgeList, Values
@@ -97,16 +97,10 @@ def _headings(columns: Sequence[Column]) -> list[str]:
     return list(seen)
 
 
-def refuse_totals(last_id: str, column: Column) -> None:
-    if last_id.casefold() in ("total", "totals", "grand total"):
-        span = column.span(len(column) - 1)
-        raise DataError("E0405", f"`{last_id}` would be a location", span, "remove the totals")
-
-
 def _labelled(labels: Column, columns: Sequence[Column]) -> EdgeList:
     """Rows and columns are matched by id, so their orders may differ."""
     ids = list(positions(labels, "id"))
-    refuse_totals(ids[-1], labels)
+    refuse_totals(ids[-1], labels, "location")
     axis = Axis(ids)
     by_row: dict[int, Column] = {}
     for heading, column in zip(_headings(columns), columns, strict=True):

@@ -13,8 +13,9 @@ from slang.data.table import Table
 from slang.diagnostics import DataError
 from slang.space.base import Space
 from slang.space.edge_tables import read_edge_table
-from slang.space.graph import Attribute, EdgeList, Graph, Values
+from slang.space.graph import Attribute, EdgeList, Graph, Locator, Values
 from slang.space.limits import check_size
+from slang.space.markup import Declarations, Markup
 
 
 def space_from_object(value: Any) -> Space:
@@ -30,20 +31,26 @@ def space_from_object(value: Any) -> Space:
     return Graph(listed, bool(listed.directed), None)
 
 
-def from_networkx(graph: Any, ids: Sequence[str], what: str = "the graph") -> EdgeList:
-    """`ids` are those of `graph.nodes`. `what` is the graph's name in messages."""
+def from_networkx(graph: Any, ids: Sequence[str], file: Markup | None = None) -> EdgeList:
+    """`ids` are those of `graph.nodes`. Messages point into the `file` that it was read from."""
+    what = f"`{file.name}`" if file else "the graph"
     check_size(len(graph), graph.number_of_edges(), None)
     if len(set(ids)) < len(ids) or any("\0" in name for name in ids):
         raise DataError("E0410", f"the nodes of {what} don't all have different ids, when written as text")
     position = {node: k for k, node in enumerate(graph.nodes)}
     edges = list(graph.edges(data=True))
     sources, targets = (np.array([position[edge[end]] for edge in edges], dtype=np.int32) for end in (0, 1))
-    # As in NetworkX itself, an edge without a weight has weight 1.
+    node_span = edge_span = None
+    if file:
+        node_span = Declarations(file, "node", [(str(node),) for node in graph.nodes])
+        edge_span = Declarations(file, "edge", [(str(a), str(b)) for a, b, _ in edges], graph.is_directed())
+    # As in NetworkX itself, an edge without a weight has weight 1. Gephi leaves such weights out.
     edge_defaults = {"weight": 1, **graph.graph.get("edge_default", {})}
-    edge_data = _attributes([edge[2] for edge in edges], edge_defaults, f"in {what}, `{{}}` of edge")
+    edge_data = _attributes([edge[2] for edge in edges], edge_defaults, "the edge", edge_span)
     places = [_with_position(data) for _, data in graph.nodes(data=True)]
-    place_data = _attributes(places, graph.graph.get("node_default", {}), f"in {what}, `{{}}` of node")
-    return EdgeList(ids, sources, targets, edge_data, place_data, graph.is_directed())
+    place_data = _attributes(places, graph.graph.get("node_default", {}), "the node", node_span)
+    listed = EdgeList(ids, sources, targets, edge_data, place_data, graph.is_directed())
+    return replace(listed, edge_span=edge_span) if edge_span else listed
 
 
 def _with_position(data: Mapping[Any, Any]) -> Mapping[Any, Any]:
@@ -57,7 +64,7 @@ def _with_position(data: Mapping[Any, Any]) -> Mapping[Any, Any]:
 
 
 def _attributes(
-    items: Sequence[Mapping[Any, Any]], defaults: Mapping[Any, Any], what: str
+    items: Sequence[Mapping[Any, Any]], defaults: Mapping[Any, Any], what: str, where: Locator | None
 ) -> dict[str, Attribute]:
     names = dict.fromkeys(name for item in items for name in item)
     names.update(dict.fromkeys(name for name in defaults if name != "weight" or defaults[name] != 1))
@@ -66,7 +73,7 @@ def _attributes(
         values = [item.get(name, defaults.get(name, "")) for item in items]
         if all(isinstance(value, (str, int, float, np.generic)) or value is None for value in values):
             array = np.array(["" if value is None else value for value in values], dtype=object)
-            found[str(name)] = Values(array, what.replace("{}", str(name)))
+            found[str(name)] = Values(array, f"`{name}` of {what}", where)
     return found
 
 

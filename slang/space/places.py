@@ -8,12 +8,12 @@ from itertools import islice
 
 import numpy as np
 
-from slang.data.headings import names_id
-from slang.data.table import Column, Table, listed, named, positions
+from slang.data.headings import is_year, names_category, names_id
+from slang.data.numbers import is_number
+from slang.data.table import Column, Table, listed, named, positions, refuse_totals
 from slang.diagnostics import DataError, Diagnostic, Span, did_you_mean
 from slang.space.edge_tables import Given, by_heading
 from slang.space.graph import Attribute, EdgeList
-from slang.space.matrices import refuse_totals
 
 _MOST_NAMED = 10
 
@@ -41,11 +41,11 @@ def with_places(edges: EdgeList, table: Table, given_id: Given | None, span: Spa
     id_column = (
         named(columns, *given_id) if given_id else _id_column(columns, wanted, edges.is_numbered, span)
     )
-    if id_column.name in wanted and not table.seems_headed and id_column.name not in id_column:
+    if given_id is None and _starts_with_a_place(id_column, columns, wanted):
         raise DataError("E0405", f"`{table.name}` needs a header", id_column.span(-1), "name its columns")
     rows = positions(id_column, "id")
     if rows and (last := next(reversed(rows))) not in wanted:
-        refuse_totals(last, id_column)
+        refuse_totals(last, id_column, "location")
     if edges.is_numbered and not (wanted and wanted <= rows.keys()):
         if len(rows) != len(edges.ids):
             message = f"the matrix has {len(edges.ids):,} rows, and `{table.name}` has {len(rows):,} places"
@@ -60,6 +60,17 @@ def with_places(edges: EdgeList, table: Table, given_id: Given | None, span: Spa
     data.update(by_heading([(column.name, column) for column in columns]))
     sources, targets = renumbered[edges.sources], renumbered[edges.targets]
     return replace(edges, ids=list(rows), sources=sources, targets=targets, place_data=data)
+
+
+def _starts_with_a_place(id_column: Column, columns: Sequence[Column], wanted: set[str]) -> bool:
+    """Whether what stands for a header is a row: it has an edge's end, or numbers above all the numbers."""
+    if id_column.table.seems_headed or id_column.name in id_column or not id_column.name:
+        return False
+    above_numbers = [column.name for column in columns if column.is_numeric]
+    is_data = (
+        bool(above_numbers) and all(map(is_number, above_numbers)) and not all(map(is_year, above_numbers))
+    )
+    return id_column.name in wanted or (is_data and not names_category(id_column.name))
 
 
 def _id_column(columns: Sequence[Column], wanted: set[str], is_numbered: bool, span: Span | None) -> Column:

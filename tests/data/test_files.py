@@ -45,6 +45,10 @@ def test_a_table_as_people_save_it_gives_what_a_clean_one_does(way, holding):
         (",1,2\n1,5,6\n2,7,8", ("1", "2")),
         ("age,sex,n\nchild,f,1\nchild,m,2\nadult,f,3\nadult,m,4", ("child", "adult")),
         ("setting,n\nhome,5\nwork,6", ("home", "work")),
+        ("Region,2020\nnorth,5\nsouth,2000", ("north", "south")),
+        ("Land,2019,2020\nnorth,5,6\nsouth,7,8", ("north", "south")),
+        ("child,2000\nadult,8000", ("child", "adult")),
+        ("Details,Values\nage,size\nchild,2\nadult,3", ("child", "adult")),
     ],
 )
 def test_labels(text, expected, holding):
@@ -65,6 +69,8 @@ def test_labels(text, expected, holding):
         ("2,0.5\n1,0.25", [("1", "2")], [0.25, 0.5]),
         ("1,2\n3,4", [SEXES, SEXES], [[1, 2], [3, 4]]),
         ("f m\nf 1 2\nm 3 4", [SEXES, SEXES], [[1, 2], [3, 4]]),
+        (",contact,contact\nsex,f,m\nf,1,2\nm,3,4", [SEXES, SEXES], [[1, 2], [3, 4]]),
+        ("Who,Contact,\nsex,f,m\nf,1,2\nm,3,4", [SEXES, SEXES], [[1, 2], [3, 4]]),
         ("m,f\n4,3\n2,1", [SEXES, SEXES], [[1, 2], [3, 4]]),
         (",2,1\n1,5,6\n2,7,8", [("1", "2")] * 2, [[6, 5], [8, 7]]),
         ("a,b,n\nf,f,1\nf,m,2\nm,f,3\nm,m,4", [SEXES, SEXES], [[1, 2], [3, 4]]),
@@ -91,6 +97,7 @@ def test_a_table_is_matched_by_label_in_wide_or_long_form(text, axes, expected, 
         ("f,n/a\nm,2", [SEXES], "E0406.*f.csv:1:3"),
         ("sex,a,b\nf,1,2\nm,3,4", [SEXES], "E0408.*column `a`, column `b`"),
         ("sex,f\nf,1\nm,3", [SEXES, SEXES], "E0409.*no column for `m`"),
+        ("sex,f,m\nf,1,2\nm,3,4\nTotal,4,6", [SEXES, SEXES], "E0409.*`Total` is not a label"),
         ("k,f,m\nx,1,2\ny,3,4", [SEXES, "xy"], "E0409.*swap the indices"),
     ],
 )
@@ -112,6 +119,21 @@ def test_a_fault_in_a_table_is_named(text, axes, message, holding):
 def test_a_fault_in_a_series_is_named(text, message, holding):
     with pytest.raises(DataError, match=f"(?s){message}"):
         holding(text).series("f.csv", None)
+
+
+def test_a_row_of_totals_is_no_label(holding):
+    with pytest.raises(DataError, match=r"(?s)`Total` would be a label.*f.csv:4:1"):
+        holding("age,n\nchild,1\nadult,2\nTotal,3").labels("f.csv", None)
+
+
+def test_a_first_row_that_may_be_a_header_is_noted(holding):
+    files = holding("Land,2020\nnorth,5")
+    files.labels("f.csv", None)
+    assert [note.message for note in files.notes] == ["`Land` is taken as a label"]
+
+
+def test_a_series_may_be_headed_by_a_year(holding):
+    assert holding("day,2020\n0,1\n5,2").series("f.csv", None)[1].tolist() == [1, 2]
 
 
 def test_what_is_skipped_is_noted(holding):

@@ -24,6 +24,15 @@ MATRIX = "id,01,Zürich,São Paulo\nZürich,7,0,1200.5\nSão Paulo,30,0,0\n01,0,
 PLACES = "state,code,population\nA,São Paulo,5.5\nB,01,6\nC,Zürich,7\nD,Ré,8"
 PATH = {("a", "b"): 2, ("b", "c"): 3}
 NUMBERED = {("1", "2"): 2, ("2", "3"): 3}
+GRAPHML = """<graphml><key id="w" for="edge" attr.name="w" attr.type="int"/><graph>
+<node id="a"/><node id="b"/><node id="c&amp;"/>
+<!-- <edge source="a" target="c&amp;"/> -->
+<edge source="a" target="b"><data key="w">1</data></edge>
+"""
+GML = """graph [ node [ id 1 size 2 ]
+node [ label "node [ id 3 ]" id 2 ] node [ id 3 ]
+edge [ source 1 target 2 w 5 ]
+"""
 
 
 @pytest.fixture
@@ -114,6 +123,8 @@ def test_a_self_loop_is_dropped_with_a_note_and_its_location_stays(graph):
         ("from,to\na,b", "id,n\na,1\n,2\nb,3", "E0406.*p.csv:3:1"),
         ("from,to\na,b", "id,n\na,1\nb,3\nTotal,4", "E0405.*p.csv:4:1"),
         ("from,to\na,b", "a,1\nb,3", "E0405.*needs a header"),
+        ("from,to\na,b", "z,5\na,1\nb,3", "E0405.*needs a header"),
+        ("from,to\na,b\nfrom,to\nb,c", None, "E0405.*header is repeated.*g.csv:3:1"),
         ("from,to\n1,2", "p,q\n1,2\n2,1", "E0408.*`id = ...`"),
         ("from,to\na,b\n,c", None, "E0406.*g.csv:3:1"),
         ("a,b,x\nb,c,2\nc,d,3", None, "E0406.*g.csv:1:5"),
@@ -127,7 +138,12 @@ def test_a_self_loop_is_dropped_with_a_note_and_its_location_stays(graph):
         ("p,q,r\n1,2,3\n2,3,1\n3,1,2\n1,3,2", None, "E0408.*`from = ..., to = ...`"),
         ("<graphml>\n<graph>\n</graphml>", None, "E0413.*g.csv:3"),
         ('<graphml><graph><node id="a"/><node id="a"/></graph></graphml>', None, "E0413.*repeated"),
-        ("graph [\nnode [ id 1 ]\nedge [ source 1 target 2 ]\n]", None, "E0413"),
+        ("graph [\nnode [ id 1 ]\nedge [ source 1 target 2 ]\n]", None, "E0413.*g.csv:3"),
+        (f'{GRAPHML}<edge source="a" target="x"/></graph></graphml>', None, "E0413.*id `x`.*g.csv:5"),
+        (f'{GRAPHML}<edge target="a" source = "c&amp;"/></graph></graphml>', None, "E0406.*`w`.*g.csv:5"),
+        (f"{GML}edge [ source 3 target 1 ]\n]", None, "E0406.*`w` of the edge is missing.*g.csv:4"),
+        (f"{GML}edge [ source 2 target 1 w 6 ]\n]", None, "E0411.*on line 3.*g.csv:4"),
+        ("a b {'w': 1}\n\nb c {}", None, "E0406.*g.csv:3"),
         ("%%MatrixMarket matrix coordinate real general\n2 2 1\n1 3 1", None, "E0413.*g.csv:3:3"),
         ("%%MatrixMarket matrix coordinate real general\n2 3 0", None, "E0413.*square"),
         ("%%MatrixMarket matrix array real general\n99999 99999", None, "E0403"),
@@ -137,6 +153,11 @@ def test_a_fault_is_named_with_its_line(text, places, message, graph):
     with pytest.raises(SlangError, match=f"(?s){message}"):
         found = graph(text, places)
         found.edge_numbers(found.edge_columns[0])
+
+
+def test_a_node_without_a_value_is_named_with_its_line(graph):
+    with pytest.raises(SlangError, match=r"(?s)`size` of the node is missing.*g.csv:2:1"):
+        graph(GML + "]").place_numbers("size")
 
 
 @pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph])
