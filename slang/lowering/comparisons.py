@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import reduce
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -10,7 +9,7 @@ from slang.diagnostics import ModelError
 from slang.lowering.context import Context, Label
 from slang.lowering.sets import is_numeric
 from slang.network.analysis import at_far_end
-from slang.network.expressions import Expr, Number, apply
+from slang.network.expressions import Expr, Number, apply, fold
 from slang.syntax import tree
 
 if TYPE_CHECKING:
@@ -27,7 +26,7 @@ def lower_comparison(unit: Unit, chain: tree.Chain, context: Context) -> Expr:
         )
 
     links = unit.gather(link, zip(chain.operators, pairwise(chain.operands), strict=True))
-    return reduce(lambda left, right: apply("and", left, right), links)
+    return fold("and", links)
 
 
 def _of_labels(unit: Unit, operator: str, left: tree.Node, right: tree.Node, context: Context) -> Expr | None:

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from slang.diagnostics import Collector, ModelError, Source, Span
 from slang.syntax import tree
 
-_KEY_COLUMNS = ("time", "run", "location")
+KEY_COLUMNS = ("time", "run", "location")
 _WORD = re.compile(r"[\w\u0300-\u036f]+")
 
 
@@ -117,7 +117,7 @@ class Declarations:
             self.names[name] = named
         if not _WORD.fullmatch(name):
             raise ModelError("E0202", f"`{name}` can't be a name", span, "use letters, digits and `_`")
-        if name in _KEY_COLUMNS and getattr(named, "kind", None) not in ("param", "let"):
+        if name in KEY_COLUMNS and getattr(named, "kind", None) not in ("param", "let"):
             message = f"{kind_of(named)} can't be called `{name}`"
             raise ModelError("E0202", message, span, "the output has a key column of that name")
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import reduce
 from typing import TYPE_CHECKING
 
 from slang.diagnostics import ModelError, did_you_mean
@@ -19,6 +18,7 @@ from slang.network.expressions import (
     SetSum,
     Total,
     apply,
+    fold,
 )
 from slang.network.records import TimeSeries
 from slang.syntax import tree
@@ -46,7 +46,7 @@ def lower_function(unit: Unit, call: tree.Call, context: Context) -> Expr:
     if FUNCTIONS[name] == 1:
         return apply(name, *_operands(unit, call, context, 1))
     operands = _operands(unit, call, context, max(2, len(call.arguments)))
-    return reduce(lambda left, right: apply(name, left, right), operands)
+    return fold(name, operands)
 
 
 def listed_value(unit: Unit, node: tree.Node, context: Context) -> Expr:

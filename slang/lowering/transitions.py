@@ -158,7 +158,7 @@ class Transitions:
         for test, reactions in branches:
             for reaction in reactions:
                 rate = reaction.rate if test == ONE else apply("if", test, reaction.rate, ZERO)
-                self._add(replace(reaction, rate=rate, fluid_rate=rate))
+                self._add(reaction.with_rate(rate))
 
     def _instances(self, rule: tree.Rule, context: Context) -> list[Reaction]:
         unit = self._unit
@@ -183,7 +183,7 @@ class Transitions:
     def _check_reads_reactants(self, rule: tree.Rule, reactants: tuple[Term, ...], rate: Expr) -> None:
         nodes = set(walk(rate))
         summed = species_read(node for node in nodes if isinstance(node, EdgeSum | Total))
-        unread = [t for t in reactants if Count(t.species, t.far) not in nodes and t.species not in summed]
+        unread = [t for t in reactants if t.count not in nodes and t.species not in summed]
         if not unread or rate == ZERO:
             return
         written = {

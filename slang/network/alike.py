@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from slang.network.analysis import is_static, scope_of
-from slang.network.evaluate import Evaluator, State
+from slang.network.evaluate import Evaluator
 from slang.network.expressions import Expr, Param
 from slang.network.records import Network, Scope
 from slang.space.refinement import Quotient, refine
@@ -22,7 +22,7 @@ def alike_locations(
     Any of those expressions may then be read at a class's representative, or on a bundle's edge.
     """
     start = (expr for change in network.start for expr in change.expressions)
-    evaluator = Evaluator.of(network, State(np.empty((0, network.space.size))))
+    evaluator = Evaluator.of_parameters(network)
     at_locations, on_edges = list(marks), []
     for part in data_read(network, [*start, *network.dynamic_expressions(), *expressions]):
         if scope_of(part, network.parameters) == Scope.EDGE:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from slang.network.expressions import (
     ONE,
+    ZERO,
     Apply,
     Count,
     EdgeSum,
@@ -57,14 +58,46 @@ def is_static(expr: Expr, parameters: Parameters) -> bool:
 
 def at_far_end(expr: Expr, parameters: Parameters) -> Expr:
     """An expression of one location, read at the far end of an edge."""
-    return _with_far(expr, parameters, True)
 
-
-def _with_far(expr: Expr, parameters: Parameters, far: bool) -> Expr:
     def rule(node: Expr) -> Expr | None:
         if isinstance(node, Count | EdgeSum | Param) and _own_scope(node, parameters) != Scope.GLOBAL:
-            return replace(node, far=far)
+            return replace(node, far=True)
         return node if isinstance(node, Total) else None
+
+    return rewrite(expr, rule)
+
+
+def at_near_end(expr: Expr) -> Expr:
+    """The same expression, with what it reads at the far end of its edge read here."""
+
+    def rule(node: Expr) -> Expr | None:
+        if isinstance(node, Count | EdgeSum | Param):
+            return replace(node, far=False)
+        return node if isinstance(node, Total) else None
+
+    return rewrite(expr, rule)
+
+
+def mirrored(expr: Expr, parameters: Parameters) -> Expr:
+    """A value on an edge, as the far end sees it: here and `nb` change places."""
+
+    def rule(node: Expr) -> Expr | None:
+        if isinstance(node, Param) and parameters[node.key].scope != Scope.LOCATION:
+            return node
+        if isinstance(node, Count | EdgeSum | Param):
+            return replace(node, far=not node.far)
+        return node if isinstance(node, Total) else None
+
+    return rewrite(expr, rule)
+
+
+def alone(expr: Expr) -> Expr:
+    """What an expression comes to in a location that has no edges and no others beside it."""
+
+    def rule(node: Expr) -> Expr | None:
+        if isinstance(node, Total):
+            return alone(node.body)
+        return ZERO if isinstance(node, EdgeSum) else None
 
     return rewrite(expr, rule)
 
@@ -80,7 +113,7 @@ def separate(expr: Expr, parameters: Parameters) -> Products | None:
     ]
     is_far = [getattr(node, "far", False) for node in leaves]
     if leaves and all(is_far):
-        return [(ONE, _with_far(expr, parameters, False))]
+        return [(ONE, at_near_end(expr))]
     if all(_own_scope(node, parameters) == Scope.LOCATION for node in leaves):
         return [(expr, ONE)]
     if not expr.children:
@@ -126,8 +159,8 @@ def _over(top: Expr, bottom: Expr) -> Expr:
 
 
 def _if(condition: Expr, factor: Expr) -> Expr:
-    return factor if condition == ONE else apply("if", condition, factor, Number(0.0))
+    return factor if condition == ONE else apply("if", condition, factor, ZERO)
 
 
 def _unless(condition: Expr, factor: Expr) -> Expr:
-    return factor if condition == ONE else apply("if", condition, Number(0.0), factor)
+    return factor if condition == ONE else apply("if", condition, ZERO, factor)

@@ -81,6 +81,11 @@ class Evaluator:
     def of(cls, network: Network, state: State) -> Evaluator:
         return cls(network.space, network.parameters, network.series, state)
 
+    @classmethod
+    def of_parameters(cls, network: Network) -> Evaluator:
+        """For expressions that read no count, as they are at the start."""
+        return cls.of(network, State(np.empty((0, network.space.size))))
+
     def at_locations(self, expr: Expr) -> np.ndarray:
         with np.errstate(all="ignore"):
             return self._read(expr, on_edges=False)

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, fields, replace
-from functools import cache
+from functools import cache, reduce
 from typing import Any
 
 from slang.diagnostics import Span
@@ -39,7 +39,8 @@ class Expr:
         return self
 
     def _values(self) -> tuple[Any, ...]:
-        return tuple([self.__dict__[name] for name in _compared_fields(type(self))])
+        kind: type = type(self)
+        return tuple([self.__dict__[name] for name in _compared_fields(kind)])
 
     def __hash__(self) -> int:
         # Kept, since a tree is hashed at every level, and shares its parts.
@@ -130,7 +131,9 @@ class SetSum(Expr):
 
 
 @dataclass(frozen=True, eq=False)
-class _Aggregate(Expr):
+class Aggregate(Expr):
+    """A value to which other locations, or edges, each give a `body`."""
+
     body: Expr
 
     @property
@@ -142,14 +145,14 @@ class _Aggregate(Expr):
 
 
 @dataclass(frozen=True, eq=False)
-class EdgeSum(_Aggregate):
+class EdgeSum(Aggregate):
     """The sum over the edges that leave here. If `far`, that whole sum is read at the edge's other end."""
 
     far: bool = False
 
 
 @dataclass(frozen=True, eq=False)
-class Total(_Aggregate):
+class Total(Aggregate):
     """The sum over all locations. `mean(X)` is `Total(X) / LOCATIONS`."""
 
 
@@ -162,6 +165,19 @@ def apply(operator: str, *operands: Expr) -> Expr:
     return Apply(operator, operands)
 
 
+def fold(operator: str, operands: Iterable[Expr]) -> Expr:
+    """One or more operands, joined from left to right."""
+    return reduce(lambda left, right: apply(operator, left, right), operands)
+
+
+def add(*terms: Expr) -> Expr:
+    """The sum, without terms of 0. A long one is a single node, so that the tree stays shallow."""
+    kept = [term for term in terms if term != ZERO]
+    if len(kept) > 4:
+        return SetSum("", tuple(kept))
+    return fold("+", kept) if kept else ZERO
+
+
 def product(*factors: Expr) -> Expr:
     """The product, without factors of 1."""
     result: Expr = ONE
@@ -169,6 +185,12 @@ def product(*factors: Expr) -> Expr:
         if factor != ONE:
             result = factor if result == ONE else apply("*", result, factor)
     return result
+
+
+def factors(expr: Expr) -> list[Expr]:
+    if isinstance(expr, Apply) and expr.operator == "*":
+        return [factor for operand in expr.operands for factor in factors(operand)]
+    return [expr]
 
 
 def walk(*roots: Expr, skip: type[Expr] | tuple[type[Expr], ...] = ()) -> Iterator[Expr]:
@@ -186,6 +208,14 @@ def walk(*roots: Expr, skip: type[Expr] | tuple[type[Expr], ...] = ()) -> Iterat
 
 def contains(root: Expr, kind: type[Expr] | tuple[type[Expr], ...]) -> bool:
     return any(isinstance(node, kind) for node in walk(root))
+
+
+def reads(root: Expr, is_wanted: Callable[[Expr], bool]) -> bool:
+    return any(map(is_wanted, walk(root)))
+
+
+def parameters_read(roots: Iterable[Expr]) -> set[str]:
+    return {node.key for node in walk(*roots) if isinstance(node, Param)}
 
 
 def species_read(roots: Iterable[Expr]) -> frozenset[int]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from slang.network.analysis import is_static, scope_of
-from slang.network.evaluate import Evaluator, State
+from slang.network.evaluate import Evaluator
 from slang.network.expressions import Expr, Param, contains, rewrite
 from slang.network.records import Network, Parameter, Scope
 
@@ -18,7 +18,7 @@ def hoist_constants(network: Network) -> Network:
     What is hoisted depends on the model's form and never on a value, so kernels stay the same.
     """
     parameters = dict(network.parameters)
-    evaluator = Evaluator.of(network, State(np.empty((0, network.space.size))))
+    evaluator = Evaluator.of_parameters(network)
     hoisted: dict[Expr, Param] = {}
 
     def rule(node: Expr) -> Expr | None:

@@ -8,14 +8,14 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 
 from slang.diagnostics import Diagnostic, Source, Span
-from slang.network.expressions import ONE, Expr, Series, Time, contains
+from slang.network.expressions import ONE, Count, Expr, Series, Time, contains
 from slang.network.traits import Trait
 from slang.space import Space
 
@@ -106,6 +106,10 @@ class Term:
     amount: int
     far: bool = False
 
+    @property
+    def count(self) -> Count:
+        return Count(self.species, self.far)
+
 
 @dataclass(frozen=True)
 class Reaction:
@@ -131,6 +135,10 @@ class Reaction:
         net = Counter({(term.species, term.far): term.amount for term in self.products})
         net.subtract({(term.species, term.far): term.amount for term in self.reactants})
         return tuple(sorted(Term(species, amount, far) for (species, far), amount in net.items() if amount))
+
+    def with_rate(self, rate: Expr) -> Reaction:
+        """The same transition at one rate for all methods."""
+        return replace(self, rate=rate, fluid_rate=rate)
 
 
 @dataclass(frozen=True)
@@ -212,6 +220,11 @@ class Event:
     trigger: At | When
     change: Change
 
+    @property
+    def expressions(self) -> tuple[Expr, ...]:
+        condition = (self.trigger.condition,) if isinstance(self.trigger, When) else ()
+        return (*condition, *self.change.expressions)
+
 
 @dataclass(frozen=True)
 class Observable:
@@ -245,9 +258,12 @@ class Network:
         for reaction in self.reactions:
             yield reaction.rate
         for event in self.events:
-            if isinstance(event.trigger, When):
-                yield event.trigger.condition
-            yield from event.change.expressions
+            yield from event.expressions
+
+    @property
+    def conditions(self) -> list[Expr]:
+        """Those of the `when` events."""
+        return [event.trigger.condition for event in self.events if isinstance(event.trigger, When)]
 
     @cached_property
     def has_timed_rates(self) -> bool:

@@ -1,10 +1,27 @@
-"""Evenly spaced times, for outputs and for events that repeat."""
+"""The times of outputs and of events, and how many events are too many."""
 
 from __future__ import annotations
 
 import math
 
 import numpy as np
+
+from slang.diagnostics import MethodError, Span
+from slang.network.records import At
+
+LONGEST_CASCADE = 1000
+"""How many rounds of events may set each other off at one time."""
+_MOST_OCCURRENCES = 10_000_000
+
+
+def occurrences(at: At, end: float, span: Span) -> np.ndarray:
+    """The times of an `at` event. Its repeats stop at `end`."""
+    if at.every is None:
+        return np.array([at.time])
+    if (count := (end - at.time) / at.every) > _MOST_OCCURRENCES:
+        message = f"this event would happen {count:.3g} times, and the limit is {_MOST_OCCURRENCES:,}"
+        raise MethodError("E0601", message, span, "lengthen `every`, or write the change as a rule")
+    return evenly_spaced(at.time, at.every, end)
 
 
 def evenly_spaced(first: float, step: float, last: float) -> np.ndarray:

@@ -21,7 +21,7 @@ from slang.methods.individuals.viewpoint import (
 )
 from slang.network.analysis import scope_of
 from slang.network.effects import is_random
-from slang.network.expressions import ONE, ZERO, Count, Expr, product, species_read
+from slang.network.expressions import ONE, ZERO, Expr, product, species_read
 from slang.network.records import Change, Event, Network, Reaction, Scope, SetParameter, Transfer, When
 from slang.space.regular import Grid
 
@@ -113,7 +113,7 @@ def _switches(viewpoint: Viewpoint, reaction: Reaction) -> Iterator[Switch]:
     if all(before[far] != after[far] for far in before):
         hint = "these equations switch one node at a time"
         raise MethodError("E1011", f"`{reaction.name}` changes both ends of an edge at once", span, hint)
-    rate = product(*(Count(term.species, term.far) for term in reaction.reactants), reaction.rate)
+    rate = product(*(term.count for term in reaction.reactants), reaction.rate)
     for far in before:
         made = (network.species[term.species] for term in reaction.products if term.far == far)
         counters = tuple(viewpoint.counters.index(species.name) for species in made if species.is_counter)

@@ -30,6 +30,7 @@ from slang.network.expressions import (
     species_read,
     walk,
 )
+from slang.network.faults import RATE_HINT
 from slang.network.records import Change, Scope, SetParameter, Transfer
 
 _ROUNDING = 1e-9
@@ -139,7 +140,7 @@ class NodeSystem(ABC):
             values, _, bad = self._vetted(now, switch.value)
             if fault := self._fault(now, switch.source, switch.value, values, bad):
                 message = f"the rate of `{switch.name}` is {fault}"
-                raise SolveError("E0501", message, switch.span, "a rate must be finite and at least 0")
+                raise SolveError("E0501", message, switch.span, RATE_HINT)
 
     def _check_transfers(self, now: Snapshot, change: Change) -> None:
         for transfer in (effect for effect in change.effects if isinstance(effect, Transfer)):

@@ -126,7 +126,7 @@ def _nonlinear_parts(change: Change) -> Iterator[tuple[str, Span]]:
 def _unguarded(reaction: Reaction, network: Network) -> Iterator[Diagnostic]:
     """The equations read a rate in every state, so it must be 0 by itself where a reactant is missing."""
     for term in reaction.reactants:
-        if _fails_to_vanish(reaction.rate, Count(term.species, term.far), term.amount, network):
+        if _fails_to_vanish(reaction.rate, term.count, term.amount, network):
             name = network.species[term.species].name
             lack = f"`{name}` is 0" if term.amount == 1 else f"there are fewer than {term.amount} of `{name}`"
             factor = name if term.amount == 1 else f"{name} * ({name} - 1)" + " * ..." * (term.amount > 2)
@@ -171,7 +171,7 @@ def _unevenness(network: Network) -> Iterator[Diagnostic]:
     hint = "use --resolve location"
     if has_absorbing_border(network):
         yield Diagnostic("E0801", "an absorbing border has no typical location", network.space.span, hint)
-    evaluator = Evaluator.of(network, State(np.empty((0, network.space.size))))
+    evaluator = Evaluator.of_parameters(network)
     for expr, span in _shared_expressions(network):
         # Every location is given the mean degree.
         evened = rewrite(expr, lambda node: Number(1.0) if is_degree(node, network) else None)

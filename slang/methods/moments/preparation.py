@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from slang.network.expressions import (
     Total,
     apply,
     contains,
+    fold,
     rewrite,
     walk,
 )
@@ -55,7 +56,7 @@ class Preparation:
         self.locations = self._add("p", Scope.GLOBAL, np.array(float(space.size)))
         self.neighbours = self._add("z", Scope.GLOBAL, np.array(space.degree.mean()))
         reactions = tuple(
-            replace(reaction, rate=(rate := self._prepared(reaction.rate)), fluid_rate=rate)
+            reaction.with_rate(self._prepared(reaction.rate))
             for reaction in network.reactions
             if self._has_edges or not reaction.per_edge
         )
@@ -120,8 +121,8 @@ class Preparation:
         weights: dict[int, float] = defaultdict(float)
         for count, weight in counts:
             weights[count.species] += weight
-        here = _sum(
-            [Count(s) if w == 1 else apply("*", Number(w), Count(s)) for s, w in sorted(weights.items())]
+        here = fold(
+            "+", [Count(s) if w == 1 else apply("*", Number(w), Count(s)) for s, w in sorted(weights.items())]
         )
         if (here, is_total) not in self._conserved:
             self._conserved[here, is_total] = is_conserved(self.original, weights, is_total)
@@ -132,8 +133,8 @@ class Preparation:
         if self._is_averaged and value.min() < value.max() * (1 - 1e-12):
             return None
         named = self._name(conserved, "N", "{0} never changes, and is replaced by its value {1}.")
-        return _sum(
-            [replace(named, far=counts[0][0].far), *(rewrite(t, self._conserved_sum) for t in others)]
+        return fold(
+            "+", [replace(named, far=counts[0][0].far), *(rewrite(t, self._conserved_sum) for t in others)]
         )
 
     def _datum(self, node: Expr) -> Expr | None:
@@ -159,10 +160,6 @@ class Preparation:
         key = next(k for n in range(len(taken) + 1) if (k := f"{stem}_{n}" if n else stem) not in taken)
         self._parameters[key] = Parameter(key, scope, value, is_builtin=True)
         return Param(key)
-
-
-def _sum(terms: list[Expr]) -> Expr:
-    return reduce(lambda left, right: apply("+", left, right), terms)
 
 
 def _is_polynomial(expr: Expr) -> bool:

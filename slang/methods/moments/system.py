@@ -17,17 +17,15 @@ from slang.network.effects import Changer
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import ONE, Count, Expr, Number, Total, contains, rewrite, walk
 from slang.network.faults import rate_error
-from slang.network.records import Change, Network, Scope, When
+from slang.network.records import Change, Network, Scope
 from slang.results.result import Result
 from slang.space.refinement import Quotient
 
 
 def watched_totals(network: Network) -> list[Expr]:
     """The totals that `when` conditions read."""
-    conditions = (event.trigger.condition for event in network.events if isinstance(event.trigger, When))
-    return [
-        node for node in walk(*conditions, skip=Total) if isinstance(node, Total) and contains(node, Count)
-    ]
+    nodes = walk(*network.conditions, skip=Total)
+    return [node for node in nodes if isinstance(node, Total) and contains(node, Count)]
 
 
 def agents_of(network: Network) -> dict[str, list[int]]:

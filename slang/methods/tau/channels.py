@@ -6,16 +6,14 @@ Its far end is then drawn from the other locations, with `there` as their weight
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from slang.codegen.frame import Frame
 from slang.diagnostics import MethodError
-from slang.methods.stochastic.faults import guarded_rate
 from slang.methods.tau.formulas import SUMMED, Formulas, has_pairs, over_others
 from slang.network.analysis import separate
 from slang.network.expressions import ZERO, Apply, Expr, Number, apply, species_read, walk
+from slang.network.needs import at_end, guarded
 from slang.network.records import Reaction, Term
 
 POOL = -2
@@ -49,14 +47,14 @@ class Reactions:
         listed = []
         for reaction in formulas.network.reactions:
             if not reaction.per_edge:
-                self._add(self.own, guarded_rate(reaction), reaction.changes)
+                self._add(self.own, guarded(reaction.rate, reaction.reactants), reaction.changes)
             elif (products := self._products(reaction)) is not None:
                 for here, there in products:
                     self._add_pooled(reaction, here, there)
             else:
                 listed.append(reaction)
         for reaction in listed:
-            self._add(self.on_edges, guarded_rate(reaction), reaction.changes)
+            self._add(self.on_edges, guarded(reaction.rate, reaction.reactants), reaction.changes)
 
     def _add(self, rates: list[Expr], rate: Expr, terms: tuple[Term, ...], weights: int = -1) -> None:
         rates.append(rate)
@@ -72,14 +70,11 @@ class Reactions:
         return None if products is None or (is_signed and len(products) > 1) else products
 
     def _add_pooled(self, reaction: Reaction, here: Expr, there: Expr) -> None:
-        def guarded(factor: Expr, far: bool) -> Expr:
-            reactants = tuple(replace(term, far=False) for term in reaction.reactants if term.far == far)
-            return guarded_rate(replace(reaction, rate=factor, reactants=reactants))
-
+        needs_here, needs_there = (at_end(reaction.reactants, far) for far in (False, True))
         # A negative weight must not hide in the sum.
-        there = guarded(apply("if", apply(">=", there, ZERO), there, Number(np.nan)), far=True)
+        there = guarded(apply("if", apply(">=", there, ZERO), there, Number(np.nan)), needs_there)
         read = tuple(Term(species, 0, far=True) for species in sorted(species_read([there])))
-        rate = over_others(guarded(here, far=False), there)
+        rate = over_others(guarded(here, needs_here), there)
         self._add(self.own, rate, reaction.changes + read, self._formulas.field(there, SUMMED))
 
     def channels(self) -> Channels:

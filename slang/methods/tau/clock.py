@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from functools import reduce
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from slang.methods.tau.formulas import Formulas, far_part, has_pairs
 from slang.methods.tau.sheet import Sheet, Sheets, evaluate
 from slang.methods.tau.source import Source, reading
 from slang.network.analysis import scope_of
-from slang.network.expressions import Apply, Count, Expr, Number, Series, Time, apply, contains, rewrite
+from slang.network.expressions import Apply, Count, Expr, Number, Series, Time, apply, contains, fold, rewrite
 from slang.network.intervals import Bounds, Encloser
 from slang.network.records import Network, Scope
 
@@ -116,7 +115,7 @@ def _roughness(part: Expr, is_sharp: bool, network: Network) -> list[Expr]:
     first, middle, last = map(at, (1, 2, 3))
     low, high = Encloser(known)(part)
     change = apply("abs", apply("-", last, first))
-    size = reduce(lambda a, b: apply("max", a, b), (apply("abs", value) for value in (first, middle, last)))
+    size = fold("max", (apply("abs", value) for value in (first, middle, last)))
     hidden = apply("-", apply("-", high, low), change)
     bend = apply("abs", apply("-", apply("-", last, middle), apply("-", middle, first)))
     weighted = (2.0 if is_sharp else 0.25, change), (4.0, hidden), (16.0, bend)

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import reduce
 
 from slang.diagnostics import Span
 from slang.methods.traits.flows import Flow, read_flows, refusal
 from slang.methods.traits.kinds import Kinds, Moment
 from slang.methods.traits.polynomials import NoMoments, Polynomials, classes_in
-from slang.network.expressions import ONE, ZERO, Count, Expr, apply, contains, product
+from slang.network.expressions import ONE, ZERO, Count, Expr, apply, contains, fold, product
 from slang.network.records import (
     At,
     Change,
@@ -98,7 +97,7 @@ def _present(sources: tuple[int, ...], left: dict[int, Expr], kinds: Kinds) -> E
         if not set(members) <= set(sources):
             raise NoMoments("moves a count out of each class")
         counts.append(product(left.get(members[0], ONE), Moment(kind, 0)))
-    return reduce(lambda total, count: apply("+", total, count), counts)
+    return fold("+", counts)
 
 
 def _move(source: int | None, destination: Destination, amount: Expr, span: Span) -> Iterator[Reaction]:

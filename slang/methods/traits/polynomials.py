@@ -10,11 +10,9 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import NamedTuple
 
-import numpy as np
-
 from slang.methods.traits.kinds import Class, Kinds, Moment, TraitMoment
 from slang.network.analysis import at_far_end, is_static, scope_of
-from slang.network.evaluate import Evaluator, State
+from slang.network.evaluate import Evaluator
 from slang.network.expressions import (
     ONE,
     ZERO,
@@ -136,7 +134,7 @@ class Polynomials:
         )
         if not is_fixed or classes_in(self.of(exponent)):
             return None
-        value = float(Evaluator.of(network, State(np.empty((0, 0)))).at_locations(exponent))
+        value = float(Evaluator.of_parameters(network).at_locations(exponent))
         return int(value) if value in range(HIGHEST_MOMENT + 1) else None
 
 

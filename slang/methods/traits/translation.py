@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import reduce
 
 from slang.diagnostics import Span
 from slang.methods.traits.events import Jump
@@ -13,7 +12,7 @@ from slang.methods.traits.flows import Flow
 from slang.methods.traits.kinds import Moment, TraitMoment
 from slang.methods.traits.reduction import Reduction, carried, closed
 from slang.network.analysis import at_far_end
-from slang.network.expressions import ZERO, Count, Expr, Number, apply, product, rewrite
+from slang.network.expressions import ZERO, Count, Expr, Number, apply, fold, product, rewrite
 from slang.network.records import (
     Change,
     Destination,
@@ -123,7 +122,7 @@ class Translation:
                 gains[party.kind, order].append(product(Number(party.amount), amount))
         effects: list[Effect] = [*self._range_checks(jump), *jump.assignments]
         for moment, amounts in gains.items():
-            after = reduce(lambda total, amount: apply("+", total, amount), [Moment(*moment), *amounts])
+            after = fold("+", [Moment(*moment), *amounts])
             effects.append(
                 SetCount(Destination((self._number(*moment),)), apply("max", after, ZERO), jump.span)
             )

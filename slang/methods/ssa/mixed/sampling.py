@@ -16,10 +16,11 @@ from slang.methods.base import Batch, Job, Monitor
 from slang.methods.ssa.mixed.draws import BLOCK, LANES, STEPS
 from slang.methods.ssa.mixed.kernel import COUNTS, FINE, LAST, TIME, Runs, advance_alone, advance_in_lanes
 from slang.methods.ssa.mixed.source import Source
-from slang.methods.ssa.mixed.system import alone, without_space
+from slang.methods.ssa.mixed.system import without_space
 from slang.methods.stochastic.faults import GrowthWatch, explosion, rate_fault
 from slang.methods.stochastic.generator import seed_key
 from slang.methods.stochastic.start import Starts
+from slang.network.analysis import alone
 from slang.network.effects import LARGEST_COUNT
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import Count, Series, Time, contains

@@ -7,9 +7,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from slang.network.analysis import alone
 from slang.network.effects import LARGEST_COUNT
 from slang.network.evaluate import Evaluator, State
-from slang.network.expressions import ZERO, Apply, Count, EdgeSum, Expr, Number, Param, Total, rewrite, walk
+from slang.network.expressions import Apply, Count, Expr, Number, Param, walk
 from slang.network.hoist import hoist_constants
 from slang.network.records import Network, Reaction
 
@@ -42,17 +43,6 @@ def without_space(network: Network) -> Network:
     """The network of a location that has no edges, with its constants worked out."""
     reactions = tuple(replace(reaction, rate=alone(reaction.rate)) for reaction in _local_reactions(network))
     return hoist_constants(replace(network, reactions=reactions))
-
-
-def alone(expr: Expr) -> Expr:
-    """What an expression comes to in a location that has no edges and no others beside it."""
-
-    def rule(node: Expr) -> Expr | None:
-        if isinstance(node, Total):
-            return alone(node.body)
-        return ZERO if isinstance(node, EdgeSum) else None
-
-    return rewrite(expr, rule)
 
 
 def is_mass_action(reaction: Reaction) -> bool:
