@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections import ChainMap
 from collections.abc import Callable, Mapping
-from functools import lru_cache, reduce
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,7 @@ from slang.network.expressions import (
     Series,
     Time,
     apply,
+    fold,
     walk,
 )
 from slang.network.records import Network, Parameter, Scope, TimeSeries
@@ -165,9 +166,7 @@ def _each(operator: str, a: Bounds, *others: Expr) -> Bounds:
 
 def _extremes(*values: Expr) -> Bounds:
     distinct = list(dict.fromkeys(values))
-    return Bounds(
-        reduce(lambda a, b: apply("min", a, b), distinct), reduce(lambda a, b: apply("max", a, b), distinct)
-    )
+    return Bounds(fold("min", distinct), fold("max", distinct))
 
 
 def _corners(operator: str, a: Bounds, b: Bounds) -> Bounds:

@@ -38,6 +38,12 @@ class Edges:
     def sources(self) -> np.ndarray:
         return np.repeat(np.arange(len(self.starts) - 1, dtype=np.int32), np.diff(self.starts))
 
+    def reversed(self) -> tuple[Edges, np.ndarray]:
+        """The edges that arrive at each location, and the position of each among these."""
+        order = np.argsort(self.targets, kind="stable")
+        starts = np.searchsorted(self.targets[order], np.arange(len(self.starts)))
+        return Edges(starts.astype(np.int64), self.sources[order]), order
+
 
 class Space(ABC):
     """Locations numbered from 0. None is its own neighbour, and no edge is there twice."""

@@ -159,6 +159,5 @@ def _readers(network: Network, are_needed: bool) -> tuple[np.ndarray, np.ndarray
     """The edges reversed, in compressed rows."""
     if not are_needed:
         return np.zeros(network.space.size + 1, dtype=np.int64), np.zeros(0, dtype=np.int32)
-    edges = network.space.edges
-    order = np.argsort(edges.targets, kind="stable")
-    return np.searchsorted(edges.targets[order], np.arange(network.space.size + 1)), edges.sources[order]
+    arriving, _ = network.space.edges.reversed()
+    return arriving.starts, arriving.targets

@@ -10,7 +10,7 @@ from typing import Any
 
 import libsbml
 
-from slang.network.expressions import ONE, ZERO, Expr, Number, Time, apply
+from slang.network.expressions import ONE, ZERO, Expr, Number, Time, apply, fold
 
 _MOST_NODES = 500_000
 _LONGEST_CHAIN = 16
@@ -120,7 +120,7 @@ _NAME_OF_TYPE = {
 def chain(operator: str, operands: Sequence[Expr]) -> Expr:
     """`a + b + ...`. A long one is bracketed in halves, to keep its tree shallow."""
     if len(operands) <= _LONGEST_CHAIN:
-        return reduce(_plain(operator), operands)
+        return fold(operator, operands)
     half = len(operands) // 2
     return apply(operator, chain(operator, operands[:half]), chain(operator, operands[half:]))
 

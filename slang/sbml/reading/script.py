@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Iterable, Mapping
 
 from slang.diagnostics import Source
+from slang.lowering.declarations import KEY_COLUMNS
 from slang.network.expressions import ZERO, Expr, Number, Param, rewrite
 from slang.network.records import Network
 from slang.network.text import expression_text
@@ -17,7 +18,6 @@ from slang.syntax.statements import KEYWORDS
 
 _WIDTH = 100
 _WIDEST_ALIGNED = 60
-_KEY_COLUMNS = ("time", "run", "location")
 _NO_NETWORK = Network(Source("", ""), Complete(1), {}, (), {}, {}, (), (), (), ())
 """A draft's expressions have no counts, which are all that printing looks up in a network."""
 
@@ -29,7 +29,7 @@ class Script:
     def __init__(self, draft: Draft) -> None:
         self._draft = draft
         columns = [*draft.agents, *draft.observed]
-        self._renamed = {name: draft.fresh(f"{name}_") for name in columns if name in _KEY_COLUMNS}
+        self._renamed = {name: draft.fresh(f"{name}_") for name in columns if name in KEY_COLUMNS}
         for name, new in self._renamed.items():
             draft.note(f"{name} is called {new} here, since the output has a key column of that name.")
 

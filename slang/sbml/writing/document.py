@@ -8,11 +8,11 @@ from typing import Any
 import libsbml
 
 from slang.network.effects import Changer
-from slang.network.expressions import ZERO, Count, Expr, Number, Param, apply, walk
+from slang.network.expressions import ZERO, Count, Expr, Number, Param, apply, fold, parameters_read
 from slang.network.records import Network, Reaction, Scope, Term
 from slang.sbml.ranges import ANY, NOT_NEGATIVE, NOTHING, Range, range_of
 from slang.sbml.writing.events import FlatEvent, flat_events
-from slang.sbml.writing.flatten import Flattener, all_of, check_elements
+from slang.sbml.writing.flatten import Flattener, check_elements
 from slang.sbml.writing.mathml import DEFINITIONS, MathWriter
 from slang.space import OUTSIDE
 
@@ -124,7 +124,7 @@ class _Writer:
                     reference.setStoichiometry(term.amount)
                     reference.setConstant(True)
                     listed.add(reference.getSpecies())
-        read = {node.key for node in walk(rate) if isinstance(node, Param)}
+        read = parameters_read([rate])
         for modifier in sorted(name for name in read - listed if name not in self._flat.quantities):
             element.createModifier().setSpecies(modifier)
         element.createKineticLaw().setMath(self._math.number(rate))
@@ -165,14 +165,14 @@ def _guarded_rate(reaction: Reaction, network: Network) -> Expr:
     needed = [term for term in reaction.reactants if not _vanishes(reaction.fluid_rate, term, network)]
     if not needed:
         return reaction.fluid_rate
-    present = all_of([apply(">", Count(term.species, term.far), ZERO) for term in needed])
+    present = fold("and", [apply(">", term.count, ZERO) for term in needed])
     return apply("if", present, reaction.fluid_rate, ZERO)
 
 
 def _vanishes(rate: Expr, reactant: Term, network: Network) -> bool:
     def leaf(node: Expr) -> Range:
         if isinstance(node, Count):
-            return NOTHING if node == Count(reactant.species, reactant.far) else NOT_NEGATIVE
+            return NOTHING if node == reactant.count else NOT_NEGATIVE
         if isinstance(node, Param) and (parameter := network.parameters[node.key]).value.size:
             return (
                 ANY if parameter.is_assigned else (float(parameter.value.min()), float(parameter.value.max()))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from slang.network.expressions import ONE, ZERO, Count, Expr, Number, Param, SetSum, Time, apply, product
 from slang.network.records import At, Change, Destination, Event, SetCount, SetParameter, Transfer
-from slang.sbml.writing.flatten import Flattener, all_of
+from slang.sbml.writing.flatten import Flattener
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def flat_events(event: Event, flat: Flattener) -> Iterator[FlatEvent]:
         assignments = _assignments(values, change.where, group, flat)
         if trigger.once:
             done = flat.define(flat.label("done", group[0] if trigger.is_local else None), 0.0)
-            condition = all_of([apply("==", done, ZERO), condition])
+            condition = apply("and", apply("==", done, ZERO), condition)
             assignments[done] = (
                 ONE if change.where is None else apply("!=", flat.at(change.where, group[0]), ZERO)
             )

@@ -5,13 +5,11 @@ from __future__ import annotations
 import re
 import unicodedata
 from dataclasses import dataclass
-from functools import reduce
 
 from slang.diagnostics import MethodError
 from slang.network.analysis import scope_of
 from slang.network.expressions import (
     ZERO,
-    Apply,
     Count,
     EdgeSum,
     Expr,
@@ -161,7 +159,3 @@ def _series_formula(series: TimeSeries) -> Expr:
         return apply("if", apply("<", Time(), Number(times[middle])), among(low, middle), among(middle, high))
 
     return among(0, len(times))
-
-
-def all_of(conditions: list[Expr]) -> Expr:
-    return reduce(lambda left, right: Apply("and", (left, right)), conditions)
