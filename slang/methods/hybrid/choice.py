@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,8 +11,9 @@ from slang.diagnostics import MethodError, UsageError
 from slang.methods import fluid, master, moments, ssa
 from slang.methods.base import Method
 from slang.methods.hybrid.division import Division
-from slang.methods.master.classes import uneven_parameters
+from slang.methods.master.classes import has_uneven_degrees, uneven_parameters
 from slang.methods.master.contents import Contents
+from slang.methods.master.local import LocalModel
 from slang.methods.master.size import Size
 from slang.methods.options import Options
 from slang.network.evaluate import Evaluator, State
@@ -21,6 +22,10 @@ from slang.network.records import Network
 
 _AFFORDABLE = 200_000
 """The most probabilities that `master` may need in each run, if it was not asked for by name."""
+_MARKED_GROWTH = 4
+
+Foresight = Callable[[LocalModel, Size], float]
+"""Gives the most states that a distribution will need on the way to the last time."""
 
 
 @dataclass(frozen=True)
@@ -53,25 +58,27 @@ def only_method(network: Network, mask: np.ndarray, options: Options) -> Backgro
 
 
 def divide(
-    network: Network, measured: Sequence[Expr], mask: np.ndarray, options: Options
+    network: Network,
+    measured: Sequence[Expr],
+    mask: np.ndarray,
+    options: Options,
+    foresee: Foresight = lambda *_: 0.0,
 ) -> tuple[Division, Background]:
     """Under the first background that applies."""
     *others, last = _candidates(network, options)
     for background in others:
         try:
-            division, background = _divided(network, measured, mask, background)
+            division, background = _divided(network, measured, mask, background, foresee)
         except MethodError:
             continue
         if options.background or background.cost * len(division.rest) <= _AFFORDABLE:
             return division, background
-    return _divided(network, measured, mask, last)
+    return _divided(network, measured, mask, last, foresee)
 
 
 def _candidates(network: Network, options: Options) -> Iterator[Background]:
-    start = [expr for change in network.start for expr in change.expressions]
-    resolves = ["location"] if any(uneven_parameters(network, start)) else ["average", "location"]
     if options.background != "ode":
-        for resolve in [options.resolve] if options.resolve else resolves:
+        for resolve in [options.resolve] if options.resolve else _resolves(network):
             own = Options(
                 order=options.order, closure=options.closure, factor=options.factor, resolve=resolve
             )
@@ -80,13 +87,22 @@ def _candidates(network: Network, options: Options) -> Iterator[Background]:
         yield Background(fluid.METHOD, Options())
 
 
+def _resolves(network: Network) -> list[str]:
+    start = [expr for change in network.start for expr in change.expressions]
+    if any(uneven_parameters(network, start)):
+        return ["location"]
+    return ["location", "average"] if has_uneven_degrees(network.space) else ["average", "location"]
+
+
 def _divided(
-    network: Network, measured: Sequence[Expr], mask: np.ndarray, background: Background
+    network: Network, measured: Sequence[Expr], mask: np.ndarray, background: Background, foresee: Foresight
 ) -> tuple[Division, Background]:
     division = Division(network, measured, mask, background.options.resolve == "average")
     if background.method is master.METHOD:
         size = Size(division.model, Contents(division.model), len(division.rest))
-        return division, replace(background, cost=size.require(size.from_start()))
+        first = size.require(size.from_start())
+        most = foresee(division.model, size)
+        return division, replace(background, cost=most if most > _MARKED_GROWTH * first else first)
     if obstacle := background.method.obstacle(network, background.options):
         raise MethodError.of([obstacle])
     return division, background

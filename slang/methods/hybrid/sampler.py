@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from threading import Lock
 
 import numpy as np
@@ -22,7 +23,7 @@ from slang.methods.hybrid.uptake import blurring_reactions, responses
 from slang.methods.master.counts import Fluid
 from slang.methods.master.distribution import Distribution
 from slang.methods.master.population import Evolving
-from slang.methods.master.solve import nonlinear_warnings
+from slang.methods.master.solve import averaging_warnings, foreseen_states
 from slang.methods.options import Options
 from slang.methods.ssa.simulator import Simulator
 from slang.network.effects import Changer
@@ -77,9 +78,11 @@ class HybridSampler:
         self._plan, self.times = job.plan, job.plan.times
         self.seed, self.leap = job.options.seed or 0, job.options.leap or _LEAP
         measured = [quantity.value for quantity in job.plan.quantities]
-        division, background = divide(job.network, measured, mask, job.options)
+        end = float(self.times[-1])
+        foresee = partial(foreseen_states, end=end, monitor=monitor)
+        division, background = divide(job.network, measured, mask, job.options, foresee)
         self.division, self._background = division, background.method.name
-        self.simulator = Simulator(focus_network(division), self.seed, monitor, float(self.times[-1]))
+        self.simulator = Simulator(focus_network(division), self.seed, monitor, end)
         # One individual who leaves the focus may start an epidemic in a class of a million.
         individual = 1 / division.model.classes.sizes.max()
         self._allowance = min(_ALLOWANCE, _OF_AN_INDIVIDUAL * individual)
@@ -183,7 +186,7 @@ def _remarks(division: Division, background: Background) -> Iterator[Diagnostic]
     inside, size = len(division.focus), model.network.space.size
     rest = f"`{background.method.name}`" + (", as one typical location" if len(division.rest) == 1 else "")
     yield Diagnostic(None, f"{inside:,} of {size:,} locations are exact, and the rest follows {rest}")
-    yield from nonlinear_warnings(model)
+    yield from averaging_warnings(model)
     for reaction in blurring_reactions(division):
         message = (
             f"the focus acts on `{reaction.name}` as a smooth rate, so the least outbreak seeds the rest"

@@ -14,10 +14,12 @@ from slang.diagnostics import MethodError
 from slang.network.alike import alike_locations
 from slang.network.expressions import Expr, Param, walk
 from slang.network.records import Network, Parameter, Scope
-from slang.space import OUTSIDE, Grid
+from slang.space import OUTSIDE, Grid, Space
 from slang.space.refinement import Bundles
 
 _LARGEST_DENSE = 4096
+_WIDE_SPREAD = 0.3
+"""A standard deviation of the degrees, as a part of their mean."""
 
 
 class Reach(Enum):
@@ -160,6 +162,13 @@ def _require_even(network: Network, expressions: Sequence[Expr]) -> None:
             f"`{node.span.text if node.span else node.key}` differs by {where}, so no location is typical"
         )
         raise MethodError("E0901", message, node.span, hint)
+
+
+def has_uneven_degrees(space: Space) -> bool:
+    if space.is_complete or isinstance(space, Grid):
+        return False
+    arriving = np.bincount(space.edges.targets, minlength=space.size)
+    return any(degrees.std() > _WIDE_SPREAD * degrees.mean() for degrees in (space.degree, arriving))
 
 
 def uneven_parameters(network: Network, expressions: Sequence[Expr]) -> Iterator[Param]:

@@ -45,7 +45,7 @@ class Distribution(Evolving):
         self.watched = contents.watched
         self.allowance, self._rarest = allowance, rarest
         self.size = Size(model, contents, len(members))
-        self.foresee: Callable[[], None] | None = None
+        self.foresee: Callable[[], object] | None = None
         """Called once the states are many, to refuse early what would be too many in the end."""
         self.lost = np.zeros(self.lanes)
         self.most_states = 0

@@ -74,7 +74,7 @@ class LocalModel:
         self, network: Network, measured: Sequence[Expr], is_averaged: bool, apart: np.ndarray | None = None
     ) -> None:
         freezer = Freezer(network, is_typical=is_averaged and apart is None)
-        self.network = freezer.network
+        self.network, self.is_averaged = freezer.network, is_averaged
         frozen = [freezer.freeze(expr) for expr in measured]
         self.classes = (averaged_classes if is_averaged else distinct_classes)(self.network, frozen, apart)
         start = [expr for change in self.network.start for expr in change.expressions]

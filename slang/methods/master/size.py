@@ -14,6 +14,8 @@ from slang.methods.master.local import LocalModel
 from slang.network.effects import Changer
 from slang.space import Complete
 
+FEWEST_STATES = 200
+"""So many are kept wherever so many can be reached."""
 MOST_STATES = 1_000_000
 MOST_PROBABILITIES = 10_000_000
 
@@ -37,7 +39,15 @@ class Size:
             limit = f" in each of {self._classes:,} classes, and the limit is {MOST_PROBABILITIES:,} in all"
         spans = (r.span for r in self._model.reactions if any(t.species in self._tracked for t in r.changes))
         message = f"the distribution of {', '.join(names)} needs about {size} states{when}{limit}"
-        raise MethodError("E0902", message, next(spans, None), "`moments` keeps a few numbers in its place")
+        raise MethodError("E0902", message, next(spans, None), self._cheaper(states))
+
+    def _cheaper(self, states: float) -> str:
+        is_background = self._classes < len(self._model.classes)
+        if is_background:
+            return "`--background ode` keeps only the means in its place"
+        if states <= MOST_STATES:
+            return "`--method moments --resolve location` or `--method ode` keeps a few numbers in its place"
+        return "`moments` or `ode` keeps a few numbers in its place"
 
     def from_start(self) -> float:
         """An estimate for a population that does not grow."""
@@ -49,7 +59,12 @@ class Size:
         for weights in _conserved_totals(changes_of(model.own_reactions, range(len(counts)))):
             held = weights > 0
             largest[held] = np.minimum(largest[held], (weights @ counts).max() / weights[held])
-        return self._estimate(counts, largest)
+        return max(self._estimate(counts, largest), 1 if self._is_closed() else FEWEST_STATES)
+
+    def _is_closed(self) -> bool:
+        """Whether conserved totals bound every count, even with arrivals from other locations."""
+        totals = _conserved_totals(changes_of(self._model.reactions, self._tracked))
+        return bool((totals > 0).any(axis=0).all())
 
     def from_path(self, counts: np.ndarray) -> float:
         """An estimate from `counts[species, sample]`, means that locations will pass through."""

@@ -12,12 +12,13 @@ from slang.diagnostics import Diagnostic, MethodError, SolveError
 from slang.methods.base import Job, Monitor
 from slang.methods.integration import Integrator
 from slang.methods.master import local_model
-from slang.methods.master.classes import Reach
+from slang.methods.master.classes import Reach, has_uneven_degrees
 from slang.methods.master.counts import Fluid
 from slang.methods.master.distribution import Distribution
 from slang.methods.master.factors import is_linear
 from slang.methods.master.local import LocalModel
 from slang.methods.master.population import Averager, Evolving
+from slang.methods.master.size import Size
 from slang.methods.master.start import kinds_of_start
 from slang.methods.master.tables import Marginals
 from slang.methods.options import Options
@@ -44,7 +45,7 @@ def solve(job: Job, monitor: Monitor) -> Solution:
         message = "the locations start differently, and --resolve average keeps only their average"
         raise MethodError("E0901", message, model.uneven_start[0].span, "use `--resolve location`")
     distribution = _distribution(model, options)
-    distribution.foresee = lambda: _foresee(distribution, float(plan.times[-1]), monitor)
+    distribution.foresee = lambda: foreseen_states(model, distribution.size, float(plan.times[-1]), monitor)
     solver = _solver(distribution, plan.times, replace(options, rtol=options.rtol or _RTOL), monitor)
     averagers = [distribution.averager(expr) for expr in model.measured]
     fields = model.fields_read(model.measured)
@@ -56,7 +57,7 @@ def solve(job: Job, monitor: Monitor) -> Solution:
         by_class = np.column_stack([average() for average in averagers])
         measured[:] = by_class[classes.of_location] if plan.by_location else classes.shares @ by_class
         marginals.record()
-    for remark in (*_report(distribution), *nonlinear_warnings(model)):
+    for remark in (*_report(distribution), *averaging_warnings(model)):
         monitor.note(remark)
     stats = {
         "states": distribution.most_states,
@@ -80,18 +81,21 @@ def _solver(population: Evolving, times: np.ndarray, options: Options, monitor: 
     return Integrator(problem, population.model.without_events(population.watched), times, options, monitor)
 
 
-def _foresee(distribution: Distribution, end: float, monitor: Monitor) -> None:
+@np.errstate(all="ignore")
+def foreseen_states(model: LocalModel, size: Size, end: float, monitor: Monitor) -> float:
     """Follow the means to the end, which is quick, and refuse as soon as they call for too many states."""
-    model, size = distribution.model, distribution.size
+    most = 0.0
     if any(field.is_joint for field in model.fields.values()):
-        return
-    fluid = Fluid(model, distribution.members, 1)
+        return most
+    fluid = Fluid(model, np.arange(len(model.classes)), 1)
     times = np.linspace(0, end, _LOOKS + 1)
     with suppress(SolveError):
         for time, y in zip(
             times, _solver(fluid, times, _ROUGHLY, Monitor(cancelled=monitor.cancelled)), strict=True
         ):
-            size.require(size.from_path(y.reshape(-1, fluid.lanes)), f" by time {time:.4g}")
+            states = size.from_path(y.reshape(-1, fluid.lanes))
+            most = max(most, size.require(states, f" by time {time:.4g}"))
+    return most
 
 
 class _Events:
@@ -142,7 +146,17 @@ def _report(distribution: Distribution) -> Iterator[Diagnostic]:
             yield Diagnostic("W0901", message, event.change.span, "check the result with `slang compare`")
 
 
-def nonlinear_warnings(model: LocalModel) -> Iterator[Diagnostic]:
+def averaging_warnings(model: LocalModel) -> Iterator[Diagnostic]:
+    """Where an average is a crude stand-in for what it averages."""
+    space = model.network.space
+    is_coupled = any(field.reach in (Reach.OUT, Reach.IN) for field in model.fields.values())
+    if model.is_averaged and is_coupled and has_uneven_degrees(space):
+        message = "the locations' degrees differ widely, but they are taken as one with the mean degree"
+        yield Diagnostic("W0901", message, space.span, "keep them apart with `--resolve location`")
+    yield from _nonlinear_warnings(model)
+
+
+def _nonlinear_warnings(model: LocalModel) -> Iterator[Diagnostic]:
     """A sum over a few neighbours is far from certain, so its mean stands for it only in a linear rate."""
 
     def is_over_edges(node: Expr) -> bool:

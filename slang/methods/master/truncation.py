@@ -11,12 +11,11 @@ from scipy import sparse
 from slang.methods.master.contents import changes_of
 from slang.methods.master.kernels import distinct, explore
 from slang.methods.master.outcomes import Outcomes
-from slang.methods.master.size import MOST_PROBABILITIES, MOST_STATES
+from slang.methods.master.size import FEWEST_STATES, MOST_PROBABILITIES, MOST_STATES
 from slang.network.records import Reaction
 
 Settler = Callable[[Outcomes], Outcomes]
 
-_FEWEST_STATES = 200
 _FIRST_MARGIN = 1.0
 _LEAST_MARGIN = 0.05
 _STEPS_IN_A_ROUND = 8
@@ -114,7 +113,7 @@ class Margin:
 
 
 def _widened(seeds: int, part: float) -> int:
-    return int(max(seeds, _FEWEST_STATES) * (1 + part))
+    return int(max(seeds, FEWEST_STATES) * (1 + part))
 
 
 def likely(chances: np.ndarray, allowance: float) -> np.ndarray:

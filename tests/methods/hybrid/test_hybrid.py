@@ -162,3 +162,21 @@ def test_refusals(text, options, code):
     with pytest.raises(slang.SlangError) as error:
         slang.parse(f"space line(3)\n{text}").run("hybrid", **{"focus": "index == 0", **options})
     assert error.value.code == code
+
+
+def test_hubs_are_not_taken_for_typical_locations():
+    text = SIR.replace("S[49] || I[1]", "S[4]")
+    model = slang.parse(text, space="barabasi_albert(30, 2)")
+    options = {"focus": "index == 0", "until": 0.1, "seed": 1}
+    assert [note.message[-8:] for note in model.run("hybrid", **options).notes] == ["`master`"]
+    assert model.run("hybrid", resolve="average", **options).notes[-1].code == "W0901"
+
+
+def test_growth_is_foreseen_in_choosing_the_background():
+    model = slang.parse("space complete(3)\nagent X = (r, 1).X[2]\ninit X[5]\nat 1 where index == 0: X = 0")
+    options = {"focus": "index == 0", "until": 15, "seed": 1}
+    result = model.run("hybrid", **options)
+    assert "follows `ode`" in result.notes[0].message
+    assert result["X"][-1] == pytest.approx(2 / 3 * 5 * np.exp(15), rel=1e-3)
+    with pytest.raises(slang.SlangError, match=r"(?s)states by time 12\..*--background ode"):
+        model.run("hybrid", background="master", **options)

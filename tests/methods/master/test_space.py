@@ -191,3 +191,24 @@ def test_refusals(text, options, code, words):
         slang.parse(text).run("master", **options)
     assert error.value.code == code
     assert words in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("space", "resolve", "warns"),
+    [
+        ("barabasi_albert(30, 2)", "average", True),
+        ("barabasi_albert(30, 2)", "location", False),
+        ("random_regular(30, 4)", "average", False),
+    ],
+)
+def test_averaging_over_uneven_degrees_gets_a_warning(space, resolve, warns):
+    model = slang.parse(f"space {space}\nagent X = (r, 1 / degree).X@nb\ninit X[2]")
+    assert ("W0901" in [note.code for note in model.run("master", until=0.1, resolve=resolve).notes]) == warns
+
+
+def test_the_size_allows_for_arrivals_and_the_hint_names_what_can_apply():
+    model = slang.parse("space line(60_000)\nagent X = (r, col).nil + (move, 1).X@nb\ninit X[2]")
+    with pytest.raises(
+        slang.SlangError, match=r"(?s)200 states in each of 60,000.*moments --resolve location"
+    ):
+        model.run("master", resolve="location")
