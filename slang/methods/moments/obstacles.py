@@ -168,9 +168,11 @@ def is_degree(node: Expr, network: Network) -> bool:
 
 
 def _unevenness(network: Network) -> Iterator[Diagnostic]:
-    hint = "use --resolve location"
+    hint = "keep locations apart with `--resolve location`"
     if has_absorbing_border(network):
-        yield Diagnostic("E0801", "an absorbing border has no typical location", network.space.span, hint)
+        yield Diagnostic(
+            "E0801", "an absorbing border leaves no location typical of all", network.space.span, hint
+        )
     evaluator = Evaluator.of_parameters(network)
     for expr, span in _shared_expressions(network):
         # Every location is given the mean degree.
@@ -184,7 +186,7 @@ def _unevenness(network: Network) -> Iterator[Diagnostic]:
                 values = evaluator.on_edges(part) if on_edges else evaluator.everywhere(part)
             if (values != values[:1]).any():
                 what = f"`{expression_text(part, network)}` differs by {'edge' if on_edges else 'location'}"
-                yield Diagnostic("E0801", f"{what}, and --resolve average treats them all alike", span, hint)
+                yield Diagnostic("E0801", f"{what}, so no location is typical", span, hint)
 
 
 def _shared_expressions(network: Network) -> Iterator[tuple[Expr, Span]]:

@@ -27,7 +27,7 @@ def solve(job: Job, settings: Settings, monitor: Monitor) -> Solution:
     _require_solvable(study)
     if plan.by_location and settings.resolve == "average" and not study.preparation.is_even:
         message = "the locations start or change differently, and --resolve average keeps only their average"
-        raise MethodError("E0801", message, hint="use --resolve location to keep them apart")
+        raise MethodError("E0801", message, hint="keep them apart with `--resolve location`")
     trial = (
         best_trial(study, job, monitor) if settings.closure == "auto" else study.solve(settings, job, monitor)
     )

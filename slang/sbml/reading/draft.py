@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from itertools import count
 
-from slang.network.expressions import Expr, Param, walk
+from slang.network.expressions import Expr, parameters_read
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Draft:
 
     def names_read(self, *roots: Expr) -> set[str]:
         """The names in these expressions, and in the formulas that they use."""
-        names = {node.key for node in walk(*roots) if isinstance(node, Param)}
+        names = parameters_read(roots)
         return names.union(*(self.names_read(self.formulas[name]) for name in names & self.formulas.keys()))
 
     def note(self, text: str) -> None:
