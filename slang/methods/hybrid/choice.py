@@ -71,7 +71,8 @@ def divide(
             division, background = _divided(network, measured, mask, background, foresee)
         except MethodError:
             continue
-        if options.background or background.cost * len(division.rest) <= _AFFORDABLE:
+        is_cheapest = options.background and background.options.resolve == "average"
+        if is_cheapest or background.cost * len(division.rest) <= _AFFORDABLE:
             return division, background
     return _divided(network, measured, mask, last, foresee)
 
@@ -91,7 +92,10 @@ def _resolves(network: Network) -> list[str]:
     start = [expr for change in network.start for expr in change.expressions]
     if any(uneven_parameters(network, start)):
         return ["location"]
-    return ["location", "average"] if has_uneven_degrees(network.space) else ["average", "location"]
+    if not has_uneven_degrees(network.space):
+        return ["average", "location"]
+    read = [*network.dynamic_expressions(), *(observable.value for observable in network.observables)]
+    return ["location"] if any(uneven_parameters(network, read)) else ["location", "average"]
 
 
 def _divided(

@@ -180,3 +180,15 @@ def test_growth_is_foreseen_in_choosing_the_background():
     assert result["X"][-1] == pytest.approx(2 / 3 * 5 * np.exp(15), rel=1e-3)
     with pytest.raises(slang.SlangError, match=r"(?s)states by time 12\..*--background ode"):
         model.run("hybrid", background="master", **options)
+
+
+def test_hubs_that_are_too_many_to_keep_apart_are_averaged_with_a_warning():
+    model = slang.parse(SIR.replace("S[49] || I[1]", "S[4]"), space="barabasi_albert(2000, 2)")
+    result = model.run("hybrid", focus="index == 0", background="master", until=0.1, seed=1)
+    assert result.notes[-1].code == "W0901"
+
+
+def test_only_the_last_step_depends_on_the_last_time():
+    options = {"focus": "index < 2", "every": 1, **EACH}
+    short, long = (slang.parse(SIR).run("hybrid", until=until, **options)["S"][:, :6] for until in (6, 9))
+    assert short == pytest.approx(long, abs=1e-6)
