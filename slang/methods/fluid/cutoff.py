@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import numpy as np
 
-from slang.methods.fluid.forms import add, coefficients, vanishes_with
+from slang.methods.fluid.forms import coefficients, vanishes_with
 from slang.network.analysis import is_static, scope_of
-from slang.network.evaluate import Evaluator, State
+from slang.network.evaluate import Evaluator
 from slang.network.expressions import (
     ONE,
     ZERO,
@@ -21,8 +20,10 @@ from slang.network.expressions import (
     Number,
     SetSum,
     Total,
+    add,
     apply,
     contains,
+    fold,
     product,
     walk,
 )
@@ -68,7 +69,7 @@ def cut_off(network: Network, drain_time: float) -> Cutoff:
         ]
         if not gates:
             return reaction
-        gate = reduce(lambda left, right: apply("min", left, right), gates)
+        gate = fold("min", gates)
         return replace(reaction, fluid_rate=product(reaction.fluid_rate, gate))
 
     pairs = list(zip(guarded, network.reactions, strict=True))
@@ -84,12 +85,12 @@ def _gate(count: Count, dregs: Expr) -> Expr:
 def _unfelt(reaction: Reaction) -> list[Count]:
     """The reactants that can run out in a finite time without the rate slowing down."""
     rate = reaction.fluid_rate
-    counts = [Count(term.species, term.far) for term in reaction.reactants]
+    counts = [term.count for term in reaction.reactants]
     return [count for count in counts if not vanishes_with(rate, count) or _degree(rate) < 1]
 
 
 def _drained(reaction: Reaction) -> dict[Count, int]:
-    used = {Count(term.species, term.far): -term.amount for term in reaction.changes if term.amount < 0}
+    used = {term.count: -term.amount for term in reaction.changes if term.amount < 0}
     return {count: used[count] for count in _unfelt(reaction) if count in used}
 
 
@@ -124,7 +125,7 @@ class _Judge:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._evaluator = Evaluator.of(network, State(np.empty((0, network.space.size))))
+        self._evaluator = Evaluator.of_parameters(network)
         self._verdicts: dict[Expr, bool] = {}
         self._clipped: dict[Expr, Expr] = {}
 
@@ -167,7 +168,7 @@ class _Judge:
         rate = reaction.fluid_rate
         parts = coefficients(rate)
         is_polynomial = parts is not None
-        counts = [Count(term.species, term.far) for term in reaction.reactants]
+        counts = [term.count for term in reaction.reactants]
         if parts is not None and all(map(self._is_finite, parts)):
             counts = [count for count in _unfelt(reaction) if count not in drained]
         elif not is_polynomial:

@@ -23,7 +23,8 @@ from slang.codegen.symbolic import (
 )
 from slang.diagnostics import MethodError
 from slang.methods.fluid.flows import has_edges
-from slang.methods.fluid.forms import mirrored, vanishes_with
+from slang.methods.fluid.forms import vanishes_with
+from slang.network.analysis import alone, mirrored
 from slang.network.effects import Changer
 from slang.network.expressions import (
     ONE,
@@ -36,7 +37,6 @@ from slang.network.expressions import (
     Total,
     apply,
     product,
-    rewrite,
     walk,
 )
 from slang.network.records import Network, Parameter, Reaction, Scope
@@ -58,7 +58,7 @@ def ramp_gate(count: Count) -> Expr:
 
 
 def gated_rate(reaction: Reaction, gate: Gate) -> Expr:
-    rate, counts = reaction.fluid_rate, (Count(term.species, term.far) for term in reaction.reactants)
+    rate, counts = reaction.fluid_rate, (term.count for term in reaction.reactants)
     return product(rate, *(gate(count) for count in counts if not vanishes_with(rate, count)))
 
 
@@ -109,7 +109,7 @@ def _equations(network: Network, gate: Gate) -> list[sympy.Eq]:
     for reaction in network.reactions:
         rate = gated_rate(reaction, gate)
         if not has_edges(network):
-            rate = ZERO if reaction.per_edge else rewrite(rate, _alone)
+            rate = ZERO if reaction.per_edge else alone(rate)
         for term in reaction.changes:
             seen = mirrored(rate, network.parameters) if term.far else rate
             over = OverArrivals if term.far and not _is_symmetric(network, rate) else OverEdges
@@ -124,13 +124,6 @@ def _equations(network: Network, gate: Gate) -> list[sympy.Eq]:
         for species, kinds in zip(network.species, terms, strict=True)
     ]
     return with_definitions(network, equations)
-
-
-def _alone(node: Expr) -> Expr | None:
-    """The value in a space of one location."""
-    if isinstance(node, Total):
-        return rewrite(node.body, _alone)
-    return ZERO if isinstance(node, EdgeSum) else None
 
 
 def _is_symmetric(network: Network, rate: Expr) -> bool:

@@ -7,14 +7,15 @@ linear map of an array over locations: a stencil on a grid, and a total on a com
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
-from slang.methods.fluid.forms import add, factors, vanishes_with
+from slang.methods.fluid.forms import vanishes_with
 from slang.network.analysis import scope_of, separate
 from slang.network.expressions import (
     ONE,
     ZERO,
+    Aggregate,
     Apply,
     Count,
     EdgeSum,
@@ -22,8 +23,10 @@ from slang.network.expressions import (
     Series,
     Time,
     Total,
+    add,
     apply,
     contains,
+    factors,
     product,
     walk,
 )
@@ -32,17 +35,8 @@ from slang.space import Grid
 
 
 @dataclass(frozen=True, eq=False)
-class Gathered(Expr):
-    """A value that other locations, or edges, have a part in."""
-
-    body: Expr
-
-    @property
-    def children(self) -> tuple[Expr, ...]:
-        return (self.body,)
-
-    def with_children(self, children: tuple[Expr, ...]) -> Expr:
-        return replace(self, body=children[0])
+class Gathered(Aggregate):
+    """A value that `Links` brings from other locations, or from edges."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,11 +1,8 @@
-"""What can be told about a rate from its form, and rewritings of rates on edges."""
+"""What can be told about a rate from its form."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from functools import reduce
-
-from slang.network.analysis import Parameters, scope_of
+from slang.network.analysis import Parameters, mirrored, scope_of
 from slang.network.expressions import (
     ZERO,
     Apply,
@@ -13,30 +10,14 @@ from slang.network.expressions import (
     EdgeSum,
     Expr,
     Number,
-    Param,
     SetSum,
     Total,
     apply,
     contains,
-    rewrite,
 )
 from slang.network.records import Scope
 
 _KEEP_ZERO = ("neg", "abs", "sqrt", "sin", "tan", "tanh", "asin", "atan")
-
-
-def add(*terms: Expr) -> Expr:
-    """The sum, without terms of 0."""
-    kept = [term for term in terms if term != ZERO]
-    if len(kept) > 4:
-        return SetSum("", tuple(kept))
-    return reduce(lambda left, right: apply("+", left, right), kept) if kept else ZERO
-
-
-def factors(expr: Expr) -> list[Expr]:
-    if isinstance(expr, Apply) and expr.operator == "*":
-        return [factor for operand in expr.operands for factor in factors(operand)]
-    return [expr]
 
 
 def vanishes_with(expr: Expr, count: Count) -> bool:
@@ -53,18 +34,6 @@ def vanishes_with(expr: Expr, count: Count) -> bool:
         case EdgeSum(body, far=False):
             return not count.far and vanishes_with(body, count)
     return expr in (count, ZERO)
-
-
-def mirrored(expr: Expr, parameters: Parameters) -> Expr:
-    """A value on an edge, as the far end sees it: here and `nb` change places."""
-
-    def rule(node: Expr) -> Expr | None:
-        is_placed = isinstance(node, Param) and parameters[node.key].scope == Scope.LOCATION
-        if isinstance(node, Count | EdgeSum) or (isinstance(node, Param) and is_placed):
-            return replace(node, far=not node.far)
-        return node if isinstance(node, Total) else None
-
-    return rewrite(expr, rule)
 
 
 def is_one_sided(expr: Expr, parameters: Parameters) -> bool:

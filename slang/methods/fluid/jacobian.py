@@ -12,10 +12,10 @@ from scipy.sparse import coo_array, csr_array
 
 from slang.methods.fluid.blocks import Blocks
 from slang.methods.fluid.flows import couples_all
-from slang.methods.fluid.forms import add, mirrored
 from slang.methods.fluid.partials import Partials, partials
+from slang.network.analysis import mirrored
 from slang.network.evaluate import Evaluator, State
-from slang.network.expressions import Count, EdgeSum, Expr, product
+from slang.network.expressions import Count, EdgeSum, Expr, add, product
 from slang.network.records import Network, Reaction
 from slang.space import OUTSIDE
 

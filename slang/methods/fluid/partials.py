@@ -6,8 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 
-from slang.methods.fluid.forms import add
-from slang.network.expressions import ONE, ZERO, Apply, Expr, Number, SetSum, apply, product
+from slang.network.expressions import ONE, ZERO, Apply, Expr, Number, SetSum, add, apply, product
 
 Partials = dict[Expr, Expr]
 

@@ -15,7 +15,7 @@ from slang.network.analysis import scope_of
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import COMPARISONS, Apply, Count, Expr, Series, Time, apply
 from slang.network.intervals import TimeBounds
-from slang.network.records import Network, Scope, When
+from slang.network.records import Network, Scope
 
 _STEPWISE = (*COMPARISONS, "floor", "ceil", "round")
 _HIDDEN = 0.1
@@ -29,7 +29,7 @@ class Forcing:
     def __init__(self, network: Network, assigned: Mapping[str, np.ndarray], end: float) -> None:
         self._network, self._assigned, self._end = network, assigned, end
         roots = [reaction.fluid_rate for reaction in network.reactions] if network.has_timed_rates else []
-        roots += [event.trigger.condition for event in network.events if isinstance(event.trigger, When)]
+        roots += network.conditions
         self._timed = _parts_of_time_alone(roots)
         operations = [node for node in self._timed if isinstance(node, Apply)]
         self._switches = [

@@ -11,9 +11,10 @@ from slang.diagnostics import SolveError
 from slang.methods.integration.problem import Problem
 from slang.methods.integration.stepper import Stepper
 from slang.methods.integration.triggers import Alarm, Watch, first_crossing
+from slang.network.faults import cascade_error
 from slang.network.records import At, Event, Network
+from slang.network.schedule import LONGEST_CASCADE
 
-_LONGEST_CASCADE = 1000
 _FIRINGS_REMEMBERED = 200
 
 
@@ -46,7 +47,7 @@ class Schedule:
 
     def fire(self, t: float, y: np.ndarray) -> tuple[np.ndarray, bool]:
         """Apply what is due in the order written, then whatever that sets off. Also say if anything was."""
-        for round_ in range(_LONGEST_CASCADE + self._network.space.size):
+        for round_ in range(LONGEST_CASCADE + self._network.space.size):
             due = self._due(t, y)
             if not due:
                 return y, round_ > 0
@@ -57,12 +58,12 @@ class Schedule:
                 self._firings.append((t, due[0][0]))
                 if self._are_within(1e-9 * t):
                     break
-        raise _endless(due[0][0], t)
+        raise cascade_error(due[0][0].change.span, t)
 
     def endless(self, t: float) -> SolveError | None:
         """The error for a run that has stalled, if events are the cause."""
         if len(self._firings) >= _FIRINGS_REMEMBERED and self._firings[-1][0] > t - 1e-7 * self._end:
-            return _endless(self._firings[-1][1], t)
+            return cascade_error(self._firings[-1][1].change.span, t)
         return None
 
     def _are_within(self, duration: float) -> bool:
@@ -80,12 +81,3 @@ class Schedule:
                 trigger.move_on()
                 due.append((trigger.event, None))
         return due
-
-
-def _endless(event: Event, t: float) -> SolveError:
-    return SolveError(
-        "E0504",
-        f"events set each other off for ever at time {t:.6g}",
-        event.change.span,
-        "add `once`, or leave a gap between the thresholds",
-    )

@@ -8,15 +8,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from slang.diagnostics import MethodError
 from slang.network.expressions import COMPARISONS, Apply, Count, Expr, Number, apply, contains, rewrite, walk
 from slang.network.records import At, Event, When
-from slang.network.schedule import evenly_spaced
+from slang.network.schedule import occurrences
 
 Reader = Callable[[Expr, float, np.ndarray], np.ndarray]
 Path = Callable[[float], np.ndarray]
 
-_MOST_OCCURRENCES = 10_000_000
 _EQUAL = Number(1e-9)
 
 
@@ -25,12 +23,7 @@ class Alarm:
 
     def __init__(self, event: Event, trigger: At, start: float, end: float) -> None:
         self.event = event
-        times = np.array([trigger.time])
-        if trigger.every:
-            if (count := (end - trigger.time) / trigger.every) > _MOST_OCCURRENCES:
-                message = f"this event would happen {count:.3g} times, and the limit is {_MOST_OCCURRENCES:,}"
-                raise MethodError("E0702", message, event.change.span, "write so frequent a change as a rule")
-            times = evenly_spaced(trigger.time, trigger.every, end)
+        times = occurrences(trigger, end, event.change.span)
         self._times = map(float, times[times >= start])
         self.move_on()
 

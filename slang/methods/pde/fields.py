@@ -11,7 +11,7 @@ import numpy as np
 from slang.methods.pde.lattice import STEPWISE, Lattice, built_in_name
 from slang.methods.pde.remap import Shape, remap
 from slang.network.effects import Changer
-from slang.network.evaluate import Evaluator, State
+from slang.network.evaluate import Evaluator
 from slang.network.expressions import Apply, EdgeSum, Expr, Param, Total, walk
 from slang.network.records import Network, Parameter, Scope
 
@@ -91,7 +91,7 @@ class Field:
 
     def _resampled(self, parameter: Parameter, network: Network, shape: Shape) -> np.ndarray:
         if parameter.definition is not None:
-            return _everywhere(parameter.definition, network)
+            return Evaluator.of_parameters(network).everywhere(parameter.definition)
         down, across = (
             (np.arange(new) + 0.5) * old / new for old, new in zip(self._cells, shape, strict=True)
         )
@@ -102,16 +102,12 @@ class Field:
 
 
 def field_of(lattice: Lattice, expr: Expr) -> Field:
-    return Field(lattice, [expr], lambda network: _everywhere(expr, network))
+    return Field(lattice, [expr], lambda network: Evaluator.of_parameters(network).everywhere(expr))
 
 
 def start_of(lattice: Lattice) -> Field:
     expressions = [expr for change in lattice.network.start for expr in change.expressions]
     return Field(lattice, expressions, lambda network: Changer(network).start().counts)
-
-
-def _everywhere(expr: Expr, network: Network) -> np.ndarray:
-    return Evaluator.of(network, State(np.empty((0, 0)))).everywhere(expr)
 
 
 def _is_position(parameter: Parameter) -> bool:

@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from slang.methods.fluid.forms import add, is_one_sided, mirrored
-from slang.network.analysis import at_far_end
+from slang.methods.fluid.forms import is_one_sided
+from slang.network.analysis import at_far_end, mirrored
 from slang.network.expressions import (
     COMPARISONS,
     ZERO,
@@ -23,6 +23,7 @@ from slang.network.expressions import (
     Number,
     Param,
     Total,
+    add,
     apply,
     product,
     rewrite,

@@ -7,19 +7,17 @@ from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
-from slang.methods.fluid.forms import mirrored
 from slang.methods.pde.fields import Field, field_of, start_of
 from slang.methods.pde.lattice import Lattice, along, at_rest, net_changes, turned_back
 from slang.methods.pde.probe import is_twisted
 from slang.methods.pde.remap import Shape
 from slang.methods.pde.scheme import EDGE_KEYS, edge_sum, edge_values, transport
-from slang.network.analysis import at_far_end, is_static, scope_of
+from slang.network.analysis import at_far_end, is_static, mirrored, scope_of
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import (
     ONE,
     ZERO,
     Apply,
-    Count,
     EdgeSum,
     Expr,
     Param,
@@ -30,6 +28,7 @@ from slang.network.expressions import (
     rewrite,
 )
 from slang.network.intervals import is_never_negative
+from slang.network.needs import at_end
 from slang.network.records import At, Event, Network, Parameter, Reaction, Scope, Term
 from slang.results.plan import Plan
 from slang.space import Grid
@@ -114,9 +113,7 @@ class Limit:
             [is_far] = sides
             rate = _guarded(rate, [term for term in reaction.reactants if term.far != is_far])
             rate = turned_back(mirrored(rate, self._parameters)) if is_far else rate
-            reactants, products = (
-                _on_side(terms, is_far) for terms in (reaction.reactants, reaction.products)
-            )
+            reactants, products = (at_end(terms, is_far) for terms in (reaction.reactants, reaction.products))
             yield _local(reaction, reactants, products, self._clipped(EdgeSum(rate)))
         elif sides and lattice.steps:
             rate, twisted = self._expanded(rate), is_twisted(lattice, reaction.fluid_rate)
@@ -196,7 +193,7 @@ class Limit:
             self._fixed[expr] = Param(key)
             value = np.empty(0)
             if scope == Scope.GLOBAL:
-                value = Evaluator.of(self.lattice.network, State(np.empty((0, 0)))).at_locations(expr)
+                value = Evaluator.of_parameters(self.lattice.network).at_locations(expr)
             else:
                 self._fields[key] = field_of(self.lattice, expr)
             self._parameters[key] = Parameter(key, scope, value)
@@ -211,12 +208,8 @@ def _mixture(part: Expr, then: Expr, otherwise: Expr) -> Expr:
 
 def _guarded(rate: Expr, reactants: Sequence[Term]) -> Expr:
     for term in reactants:
-        rate = apply("if", apply(">", Count(term.species, term.far), ZERO), rate, ZERO)
+        rate = apply("if", apply(">", term.count, ZERO), rate, ZERO)
     return rate
-
-
-def _on_side(terms: Sequence[Term], far: bool) -> tuple[Term, ...]:
-    return tuple(replace(term, far=False) for term in terms if term.far == far)
 
 
 def _local(

@@ -8,7 +8,7 @@ from slang.diagnostics import Diagnostic, Span
 from slang.methods.pde.lattice import Lattice, at_rest, net_changes, substituted
 from slang.methods.pde.probe import agree, is_twisted, ties
 from slang.network.expressions import COMPARISONS, ONE, ZERO, EdgeSum, Expr, apply, walk
-from slang.network.records import Network, When
+from slang.network.records import Network
 from slang.space import Grid
 
 
@@ -41,10 +41,7 @@ def _rough_rates(lattice: Lattice) -> Iterator[Diagnostic]:
     values = [(each.fluid_rate, each.span) for each in network.reactions]
     values += [(lattice.stepped(each.value), each.span) for each in network.observables]
     for event in network.events:
-        conditions = [event.trigger.condition] if isinstance(event.trigger, When) else []
-        values += [
-            (lattice.stepped(each), event.change.span) for each in (*conditions, *event.change.expressions)
-        ]
+        values += [(lattice.stepped(each), event.change.span) for each in event.expressions]
     for value, span in values:
         for node in walk(value):
             if isinstance(node, EdgeSum):

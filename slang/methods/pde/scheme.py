@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from slang.methods.fluid.forms import add, factors
 from slang.methods.pde.lattice import (
     DOWN,
     RIGHT,
@@ -22,7 +21,7 @@ from slang.methods.pde.lattice import (
     substituted,
     turned_back,
 )
-from slang.network.expressions import ZERO, EdgeSum, Expr, Number, Param, apply, product
+from slang.network.expressions import ZERO, EdgeSum, Expr, Number, Param, add, apply, factors, product
 from slang.space import OUTSIDE, Grid
 
 _FIRST, _SECOND, _MIXED = (Param(f"mesh.{order}") for order in ("first", "second", "mixed"))
