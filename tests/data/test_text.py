@@ -49,6 +49,7 @@ def test_what_is_no_regular_file_is_refused_without_being_opened(tmp_path):
 @pytest.mark.parametrize(
     ("raw", "code"),
     [(b"a" * 1001, "E0403"), (gzip.compress(b"a" * 1001), "E0403"), (gzip.compress(b"abc")[:-5], "E0402")],
+    ids=["large", "large unpacked", "cut short"],
 )
 def test_a_file_that_is_too_large_or_cut_short_is_refused(raw, code, tmp_path):
     (tmp_path / "f").write_bytes(raw)
