@@ -16,7 +16,7 @@ from slang.methods.master.contents import Contents
 from slang.methods.master.local import LocalModel
 from slang.methods.master.size import Size
 from slang.methods.options import Options
-from slang.network.evaluate import Evaluator, State
+from slang.network.evaluate import Evaluator
 from slang.network.expressions import Expr
 from slang.network.records import Network
 
@@ -46,7 +46,7 @@ def focus_mask(network: Network, options: Options) -> np.ndarray:
     if options.focus is None:
         hint = "choose them as in `--focus 'index < 9'`"
         raise UsageError("E0904", "`hybrid` needs --focus, the locations to simulate exactly", hint=hint)
-    return Evaluator.of(network, State(np.empty((0, network.space.size)))).everywhere(options.focus) != 0
+    return Evaluator.of_parameters(network).everywhere(options.focus) != 0
 
 
 def only_method(network: Network, mask: np.ndarray, options: Options) -> Background:

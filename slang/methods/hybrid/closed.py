@@ -10,7 +10,7 @@ import numpy as np
 from slang.codegen.symbolic import TIME
 from slang.diagnostics import SolveError
 from slang.methods.integration import Problem
-from slang.methods.master.local import LocalModel, Terms, with_rate
+from slang.methods.master.local import LocalModel, Terms
 from slang.methods.master.population import Averager, Evolving
 from slang.methods.moments.changes import MomentMap
 from slang.methods.moments.closed import ClosedEquations
@@ -46,7 +46,7 @@ class Derived:
             model.network,
             space=Complete(1),
             parameters=constants | by_lane,
-            reactions=tuple(with_rate(reaction, alone(reaction.rate)) for reaction in model.reactions),
+            reactions=tuple(reaction.with_rate(alone(reaction.rate)) for reaction in model.reactions),
             start=(),
             events=tuple(model.events),
         )

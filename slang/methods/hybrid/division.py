@@ -8,9 +8,8 @@ import numpy as np
 
 from slang.diagnostics import MethodError
 from slang.methods.master.contents import require_own_reading
-from slang.methods.master.factors import reads
-from slang.methods.master.local import Field, Half, LocalModel, with_rate
-from slang.network.expressions import ZERO, Count, Expr, Param, product
+from slang.methods.master.local import Field, Half, LocalModel
+from slang.network.expressions import ZERO, Count, Expr, Param, contains, product
 from slang.network.records import Event, Network, Reaction, When
 
 
@@ -44,7 +43,7 @@ class Division:
     def _add_export(self, leaving: Half, arriving: Half) -> None:
         field = self.model.fields[arriving.key]
         arrivals = self.model.field(Field(field.reach, ZERO, weight=field.weight, owner=field.owner))
-        self.model.reactions.append(with_rate(arriving.reaction, product(arriving.factor, arrivals)))
+        self.model.reactions.append(arriving.reaction.with_rate(product(arriving.factor, arrivals)))
         self.exports.append((leaving, arriving, arrivals.key))
 
     def _require_separable(self) -> None:
@@ -52,7 +51,7 @@ class Division:
         require_own_reading(model.network, "hybrid")
         joint = {Param(key) for key, field in model.fields.items() if field.is_joint}
         spans = [(r.rate, r.span) for r in model.reactions] + [(expr, expr.span) for expr in model.measured]
-        spans += [(expr, event.change.span) for event in model.events for expr in event_expressions(event)]
+        spans += [(expr, event.change.span) for event in model.events for expr in event.expressions]
         for expr, span in spans:
             if joint & {Param(key) for key in model.fields_read([expr])}:
                 message = (
@@ -60,15 +59,10 @@ class Division:
                 )
                 raise MethodError("E0903", message, span, "a sum of such products will do, but no difference")
         for event in self.local_events:
-            if model.fields_read(event_expressions(event)):
+            if model.fields_read(event.expressions):
                 message = "`hybrid` has no meaning for a local `when` that reads other locations' counts"
                 raise MethodError("E0505", message, event.change.span)
 
 
 def _is_set_off_locally(event: Event) -> bool:
-    return isinstance(event.trigger, When) and reads(event.trigger.condition, lambda n: isinstance(n, Count))
-
-
-def event_expressions(event: Event) -> tuple[Expr, ...]:
-    condition = (event.trigger.condition,) if isinstance(event.trigger, When) else ()
-    return (*condition, *event.change.expressions)
+    return isinstance(event.trigger, When) and contains(event.trigger.condition, Count)

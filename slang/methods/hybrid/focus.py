@@ -8,10 +8,9 @@ import numpy as np
 
 from slang.methods.hybrid.division import Division
 from slang.methods.master.classes import Reach
-from slang.methods.master.factors import reads
-from slang.methods.master.local import Half, LocalModel, with_rate
+from slang.methods.master.local import Half, LocalModel
 from slang.network.analysis import at_far_end
-from slang.network.expressions import ZERO, Apply, EdgeSum, Expr, Param, Total, apply, product, rewrite
+from slang.network.expressions import ZERO, Apply, EdgeSum, Expr, Param, Total, apply, product, reads, rewrite
 from slang.network.records import Network, Parameter, Reaction, Scope, Species, Term
 from slang.space import OUTSIDE, Edges, Space
 from slang.space.part import Part
@@ -28,9 +27,7 @@ def focus_network(division: Division) -> Network:
         if reaction.per_edge and reaction.changes
     ]
     reactions += [
-        with_rate(reaction, writer.rate(reaction.rate))
-        for reaction in model.own_reactions
-        if reaction.changes
+        reaction.with_rate(writer.rate(reaction.rate)) for reaction in model.own_reactions if reaction.changes
     ]
     counters = {leaving: len(model.network.species) + k for k, (leaving, _, _) in enumerate(division.exports)}
     for half in (half for exchange in model.exchanges for half in exchange if half.reaction.changes):
@@ -97,11 +94,11 @@ class _Writer:
 
     def across(self, half: Half) -> Reaction:
         """A reaction on the edges between the focus and the rest."""
-        return with_rate(half.reaction, self.rate(half.reaction.rate, kept=half.key))
+        return half.reaction.with_rate(self.rate(half.reaction.rate, kept=half.key))
 
     def inside(self, reaction: Reaction) -> Reaction:
         """A reaction on the edges within the focus."""
-        return with_rate(reaction, self.rate(self._model.local(reaction.rate)))
+        return reaction.with_rate(self.rate(self._model.local(reaction.rate)))
 
     def _whole(self, local: Expr, kept: str | None = None) -> Expr:
         fields = self._model.fields

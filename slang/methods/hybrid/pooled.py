@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from slang.methods.hybrid.division import Division, event_expressions
+from slang.methods.hybrid.division import Division
 from slang.methods.integration import Problem
 from slang.methods.master.counts import Fluid
 from slang.methods.master.local import Terms
@@ -26,7 +26,7 @@ class Noticed(Exception):
 def may_pool(division: Division) -> bool:
     model = division.model
     is_large = model.classes.sizes[division.rest].min() >= _SMALLEST_CLASS
-    return is_large and not any(model.fields_read(event_expressions(event)) for event in model.events)
+    return is_large and not any(model.fields_read(event.expressions) for event in model.events)
 
 
 class Pooled(Evolving):

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from slang.methods.hybrid.division import Division, produces
-from slang.methods.master.factors import added
 from slang.methods.master.local import Terms
 from slang.methods.master.population import Population
 from slang.network.expressions import (
@@ -20,6 +19,7 @@ from slang.network.expressions import (
     Number,
     Param,
     SetSum,
+    add,
     apply,
     product,
     rewrite,
@@ -55,7 +55,7 @@ def responses(division: Division) -> dict[str, list[Response]]:
             rate for reaction in readers if (rate := _coefficient(reaction.rate, Param(key))) is not None
         ]
         if len(rates) == len(readers) and any(map(produces, readers)):
-            total = added(rates)
+            total = add(*rates)
             found[key] = [
                 Response(rate, product(rate, apply("-", total, _after(total, reaction))), reaction.reactants)
                 for rate, reaction in zip(rates, readers, strict=True)
@@ -141,7 +141,7 @@ def _coefficient(rate: Expr, field: Param) -> Expr | None:
         case Param(), _:
             return ONE
         case SetSum() | Apply("+"), _:
-            return added([part for part in known if part != ZERO])
+            return add(*known)
         case Apply("*", (left, right)), [in_left, in_right] if ZERO in known:
             return product(left, in_right) if in_left == ZERO else product(in_left, right)
         case Apply("/", (_, bottom)), [in_top, in_bottom] if in_bottom == ZERO:

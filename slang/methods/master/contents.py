@@ -8,9 +8,21 @@ from dataclasses import replace
 import numpy as np
 
 from slang.diagnostics import MethodError
-from slang.methods.master.factors import factors_of, guarded, is_linear, reads
+from slang.methods.master.factors import factors_of, is_linear
 from slang.methods.master.local import LocalModel, Terms
-from slang.network.expressions import Count, EdgeSum, Expr, Param, Series, Time, Total, species_read, walk
+from slang.network.expressions import (
+    Count,
+    EdgeSum,
+    Expr,
+    Param,
+    Series,
+    Time,
+    Total,
+    reads,
+    species_read,
+    walk,
+)
+from slang.network.needs import guarded
 from slang.network.records import Change, Event, Network, Reaction, SetCount, SetParameter, Transfer, When
 
 

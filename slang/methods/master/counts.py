@@ -9,13 +9,13 @@ import numpy as np
 from slang.methods.fluid.cutoff import cut_off
 from slang.methods.integration import Problem
 from slang.methods.master.contents import changes_of
-from slang.methods.master.factors import guarded
 from slang.methods.master.local import LocalModel, Terms
 from slang.methods.master.population import Averager, Evolving, Population
 from slang.network.effects import Changer
 from slang.network.evaluate import State
 from slang.network.expressions import ZERO, Count, Expr, apply
 from slang.network.faults import rate_error
+from slang.network.needs import guarded
 from slang.network.records import Change, SetParameter
 from slang.space import Complete
 from slang.space.part import Part

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from slang.codegen.structs import aligned_zeros
 from slang.diagnostics import Span
 from slang.methods.integration import Problem
 from slang.methods.master.contents import Contents, changes_of
 from slang.methods.master.encounters import Encounter
 from slang.methods.master.jumps import Jumps
-from slang.methods.master.kernels import aligned_zeros, distinct
+from slang.methods.master.kernels import distinct
 from slang.methods.master.local import Field, LocalModel, Terms
 from slang.methods.master.outcomes import Brancher, Outcomes
 from slang.methods.master.population import Averager, Evolving
@@ -120,7 +121,8 @@ class Distribution(Evolving):
         return Encounter(field, self) if field.is_joint else super().coupling(field)
 
     def slope(self) -> np.ndarray:
-        slope = aligned_zeros(*self._rows.shape)
+        # The flow is twice as fast if no vector of the slope straddles two cache lines.
+        slope = aligned_zeros(self._rows.size).reshape(self._rows.shape)
         passive = len(self.chances) + 1
         self._jumps.add_flow(self.chances, slope[:passive])
         if self._feeds:

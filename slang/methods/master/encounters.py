@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from slang.diagnostics import MethodError
-from slang.methods.master.factors import guarded
 from slang.methods.master.kernels import distinct
 from slang.methods.master.local import Field
 from slang.network.analysis import is_static
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import Count, Expr, Param, Series, Time, rewrite, walk
+from slang.network.needs import guarded
 from slang.network.records import Scope
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ class Encounter:
         if np.prod(shape) > _MOST_PAIRS:
             message = f"this needs {np.prod(shape):,} pairs of states, and the limit is {_MOST_PAIRS:,}"
             raise MethodError(
-                "E0902", message, self._expr.span, "write it as a product of what is here and at `nb`"
+                "E0902", message, self._expr.span, "write it as a product of what is here and what is at `nb`"
             )
         names = {leaf: Count(k) for k, leaf in enumerate(self._leaves)}
         expr = rewrite(self._expr, lambda node: names.get(node) if isinstance(node, Count | Param) else None)

@@ -8,22 +8,19 @@ import numpy as np
 
 from slang.network.analysis import Products, separate
 from slang.network.expressions import (
-    ZERO,
     Apply,
     Count,
     EdgeSum,
     Expr,
-    Number,
     Param,
     Series,
     SetSum,
     Time,
     Total,
-    apply,
+    reads,
     rewrite,
-    walk,
 )
-from slang.network.records import Parameter, Scope, Term
+from slang.network.records import Parameter, Scope
 
 Side = Callable[[Expr], bool | None]
 """Says of a leaf whether it goes in the first factor (False), the second (True) or either (None)."""
@@ -47,24 +44,6 @@ def split(expr: Expr, side: Side) -> Products | None:
 
     products = separate(rewrite(expr, hide), parameters)
     return None if products is None else [(show(first), show(second)) for first, second in products]
-
-
-def added(terms: list[Expr]) -> Expr:
-    """The sum, as a balanced tree so that a long one is not deep."""
-    if len(terms) <= 1:
-        return terms[0] if terms else ZERO
-    return apply("+", added(terms[: len(terms) // 2]), added(terms[len(terms) // 2 :]))
-
-
-def guarded(expr: Expr, needs: tuple[Term, ...]) -> Expr:
-    """`expr` where the individuals that it needs are there, and 0 elsewhere."""
-    for term in needs:
-        expr = apply("if", apply(">=", Count(term.species, term.far), Number(term.amount)), expr, ZERO)
-    return expr
-
-
-def reads(expr: Expr, is_wanted: Callable[[Expr], bool]) -> bool:
-    return any(map(is_wanted, walk(expr)))
 
 
 def is_linear(expr: Expr, is_variable: Callable[[Expr], bool], is_random: Callable[[Expr], bool]) -> bool:

@@ -129,15 +129,6 @@ def _number(states: np.ndarray, slots: np.ndarray, count: int, may_add: bool) ->
     return slots[slot]
 
 
-def aligned_zeros(rows: int, lanes: int) -> np.ndarray:
-    """`flow` is twice as fast if no vector of its `slope` straddles two cache lines."""
-    if lanes % _VECTOR:
-        return np.zeros((rows, lanes))
-    room = np.zeros(rows * lanes + _VECTOR)
-    first = -(room.ctypes.data // room.itemsize) % _VECTOR
-    return room[first : first + rows * lanes].reshape(rows, lanes)
-
-
 def distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct rows in order of appearance, and the number of each row among them."""
     no_jumps = np.empty((0, rows.shape[1]))

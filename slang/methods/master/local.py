@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from slang.methods.master.classes import Reach, averaged_classes, distinct_classes, uneven_parameters
-from slang.methods.master.factors import added, factors_of, split, summed_species
+from slang.methods.master.factors import factors_of, split, summed_species
 from slang.methods.master.statics import Freezer, rewritten_change, rewritten_event
-from slang.network.analysis import at_far_end, is_static, scope_of
+from slang.network.analysis import at_far_end, at_near_end, is_static, scope_of
 from slang.network.expressions import (
     LOCATIONS,
     ONE,
@@ -25,11 +25,13 @@ from slang.network.expressions import (
     Series,
     Time,
     Total,
+    add,
     apply,
+    parameters_read,
     product,
     rewrite,
-    walk,
 )
+from slang.network.needs import at_end
 from slang.network.records import Change, Event, Network, Parameter, Reaction, Scope, Term
 
 Terms = tuple[Term, ...]
@@ -101,10 +103,10 @@ class LocalModel:
 
     def fields_read(self, expressions: Iterable[Expr]) -> list[str]:
         """The fields that the expressions need, in the order in which to work them out."""
-        needed = _keys_read(expressions)
+        needed = parameters_read(expressions)
         for key, field in reversed(self.fields.items()):
             if key in needed:
-                needed |= _keys_read([field.probe])
+                needed |= parameters_read([field.probe])
         return [key for key in self.fields if key in needed]
 
     def without_events(self, left_out: Sequence[Event]) -> Network:
@@ -181,7 +183,7 @@ class LocalModel:
         ]
         if terms is None:
             inside.append(self.field(Field(Reach.OUT, self.local(body), is_joint=True)))
-        return added(inside + self._across_border(body))
+        return add(*inside, *self._across_border(body))
 
     def _add(self, reaction: Reaction) -> None:
         if not reaction.per_edge:
@@ -200,12 +202,12 @@ class LocalModel:
                 (far, near, Reach.IN, self._swap(rate)),
             ):
                 field = self.field(Field(reach, probe, other.reactants, is_joint=True, is_rate=True))
-                self.own_reactions.append(with_rate(end, field))
+                self.own_reactions.append(end.with_rate(field))
         else:
             for here, weight, there in terms:
                 self._add_exchange((near, here), (far, there), weight, timing)
         if not far.reactants and (leaving := self._across_border(reaction.rate)):
-            self.own_reactions.append(with_rate(near, added(leaving)))
+            self.own_reactions.append(near.with_rate(add(*leaving)))
 
     def _add_exchange(
         self, near: tuple[Reaction, Expr], far: tuple[Reaction, Expr], weight: Expr, timing: Expr
@@ -213,7 +215,7 @@ class LocalModel:
         halves = []
         for (end, factor), (other, probe), reach in (near, far, Reach.OUT), (far, near, Reach.IN):
             field = self.field(Field(reach, probe, other.reactants, weight, owner=len(self.exchanges)))
-            halves.append(Half(with_rate(end, product(timing, factor, field)), factor, field.key))
+            halves.append(Half(end.with_rate(product(timing, factor, field)), factor, field.key))
         self.exchanges.append((halves[0], halves[1]))
 
     def _timed_apart(self, rate: Expr) -> tuple[Expr, Expr]:
@@ -245,7 +247,7 @@ class LocalModel:
         for value, weight in weighted:
             if (products := split(value, is_far)) is None:
                 return None
-            terms += [(self.local(here), weight, self.local(_as_here(there))) for here, there in products]
+            terms += [(self.local(here), weight, self.local(at_near_end(there))) for here, there in products]
         return terms
 
     def _across_border(self, expr: Expr) -> list[Expr]:
@@ -259,7 +261,7 @@ class LocalModel:
                     return ZERO
                 if isinstance(node, Param) and self.parameters[node.key].scope == Scope.EDGE:
                     return self._by_source(self.parameters[node.key].value, bundles)
-                return _as_here(node) if isinstance(node, Param | EdgeSum | Total) else None
+                return at_near_end(node) if isinstance(node, Param | EdgeSum | Total) else None
 
             count = self._by_source(self.classes.bundles.counts, bundles)
             parts.append(apply("if", count, product(count, self.local(rewrite(expr, rule))), ZERO))
@@ -299,10 +301,6 @@ class LocalModel:
         return self.network.space.size > 1 if bundles is None else len(bundles.sources) > 0
 
 
-def _keys_read(expressions: Iterable[Expr]) -> set[str]:
-    return {node.key for node in walk(*expressions) if isinstance(node, Param)}
-
-
 def _as_total(node: Expr) -> tuple[Expr, Expr] | None:
     """The body and the divisor of a total or a mean."""
     match node:
@@ -313,27 +311,11 @@ def _as_total(node: Expr) -> tuple[Expr, Expr] | None:
     return None
 
 
-def _as_here(expr: Expr) -> Expr:
-    def rule(node: Expr) -> Expr | None:
-        if isinstance(node, Count | Param | EdgeSum):
-            return replace(node, far=False)
-        return node if isinstance(node, Total) else None
-
-    return rewrite(expr, rule)
-
-
 def _has_sign(factor: Expr) -> bool:
     """Whether a term was split off a difference, and so is no rate by itself."""
     return any(isinstance(part, Apply) and part.operator == "neg" for part in factors_of(factor))
 
 
 def _at_end(reaction: Reaction, far: bool) -> Reaction:
-    reactants, products = (
-        tuple(replace(term, far=False) for term in terms if term.far == far)
-        for terms in (reaction.reactants, reaction.products)
-    )
+    reactants, products = at_end(reaction.reactants, far), at_end(reaction.products, far)
     return replace(reaction, reactants=reactants, products=products, per_edge=False)
-
-
-def with_rate(reaction: Reaction, rate: Expr) -> Reaction:
-    return replace(reaction, rate=rate, fluid_rate=rate)

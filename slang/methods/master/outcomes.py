@@ -8,17 +8,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
 
-from slang.diagnostics import MethodError, SolveError, Span
+from slang.diagnostics import MethodError, Span
 from slang.network.effects import Changer
 from slang.network.evaluate import Evaluator, State, divide, round_half_away
-from slang.network.expressions import Expr, Param, walk
+from slang.network.expressions import Expr, parameters_read
+from slang.network.faults import cascade_error
 from slang.network.records import Change, Destination, Event, Network, SetCount, SetParameter, Transfer, When
+from slang.network.schedule import LONGEST_CASCADE
 
 ARMED, HOLDS, SPENT = 0.0, 1.0, 2.0
 """The values of a `when`'s flag: its condition was false, it was true, or its `once` is used up."""
 
 _MOST_OUTCOMES = 20_000_000
-_LONGEST_CASCADE = 1000
 _NEGLIGIBLE = 1e-20
 
 
@@ -98,7 +99,7 @@ class Brancher:
     def settle(self, events: Sequence[Event], rows: Outcomes) -> Outcomes:
         """Apply the `when` events that are due, and those that they set off."""
         settled = rows[np.zeros(len(rows), dtype=bool)]
-        for _ in range(_LONGEST_CASCADE):
+        for _ in range(LONGEST_CASCADE):
             due = np.array([self._update_flag(event, rows) for event in events]).reshape(
                 len(events), len(rows)
             )
@@ -110,7 +111,7 @@ class Brancher:
             for k, event in enumerate(events):
                 rows = self.apply(event.change, rows, rows.columns["due", k])
         span = events[int(due.any(axis=1).argmax())].change.span
-        raise SolveError("E0504", "events set each other off for ever", span, "add `once`")
+        raise cascade_error(span)
 
     def _update_flag(self, event: Event, rows: Outcomes) -> np.ndarray:
         """Read the condition, and give the rows in which the event is due."""
@@ -163,7 +164,7 @@ class Brancher:
         return whole
 
     def _read(self, expr: Expr, rows: Outcomes) -> np.ndarray:
-        keys = {node.key for node in walk(expr) if isinstance(node, Param)}
+        keys = parameters_read([expr])
         values = {key: rows.columns[key] for key in keys if key in rows.columns}
         values |= {key: self.values[key][rows.lanes] for key in keys - values.keys() if key in self.values}
         counts = {k: column for k, column in rows.columns.items() if isinstance(k, int)}

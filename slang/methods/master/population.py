@@ -70,7 +70,7 @@ class Population(ABC):
 
     def matrix(self, field: Field, viewers: np.ndarray) -> Any:
         """Turns the members' expected probes into their part of a field at the classes `viewers`."""
-        weights = Evaluator.of(self.network, State(np.empty((0, 0)))).at_locations(field.weight)
+        weights = Evaluator.of_parameters(self.network).at_locations(field.weight)
         return self.model.classes.matrix(field.reach, weights, viewers, self.members)
 
     def evaluate(self, expr: Expr, counts: Any = ()) -> np.ndarray:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from slang.network.analysis import is_static, scope_of, separate
-from slang.network.evaluate import Evaluator, State
+from slang.network.evaluate import Evaluator
 from slang.network.expressions import ONE, Expr, Number, Param, rewrite
 from slang.network.records import Change, Event, Network, Parameter, Scope, When
 
@@ -34,7 +34,7 @@ class Freezer:
         self._original = network
         self._is_typical = is_typical
         self._parameters = dict(network.parameters)
-        self._evaluator = Evaluator.of(network, State(np.empty((0, network.space.size))))
+        self._evaluator = Evaluator.of_parameters(network)
         self._frozen: dict[Expr, Param] = {}
         reactions = tuple(
             replace(reaction, rate=self.freeze(reaction.rate), fluid_rate=self.freeze(reaction.fluid_rate))

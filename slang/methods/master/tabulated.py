@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from slang.methods.master.contents import Contents
-from slang.methods.master.factors import reads, split
+from slang.methods.master.factors import split
 from slang.methods.master.local import LocalModel, Terms
-from slang.network.expressions import ONE, Count, Expr, Param
+from slang.network.expressions import ONE, Count, Expr, Param, reads
 from slang.network.records import Scope
 
 
