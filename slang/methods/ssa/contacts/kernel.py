@@ -3,6 +3,8 @@
 A node's edges come in bundles of one size, so that all bundles of nodes in one state have the same rate, and
 a plain list for each state serves to draw from. A node's first bundle has the node's own number, and also
 carries the node's own rate. Short bundles are filled up with an extra node, which nothing changes.
+
+Trials are planned ahead, so that no load waits for an earlier trial. A plan changes nothing in the path.
 """
 
 from __future__ import annotations
@@ -10,12 +12,17 @@ from __future__ import annotations
 from slang.codegen.intrinsics import at, choose_below, integer, rarely, select, touch, words
 from slang.codegen.jit import inline, jit, subroutine
 from slang.codegen.structs import Flags, Floats, Indices, Integers, struct
-from slang.methods.ssa.kernel.draws import BATCH, HEIGHT, PICK, TURN, WAIT, Dice, refill, seed
+from slang.methods.ssa.kernel.draws import BATCH, HEIGHT, PICK, RING, TURN, WAIT, Dice, refill, seed
 from slang.methods.ssa.kernel.machine import BUSY, PAUSED
 
 WASTEFUL = -1
 """Why the kernel returned: too few contacts come to anything, and keeping sums would be quicker."""
 _MOST_TRIALS_AN_EVENT = 16
+_TARGET, _IS_EVENT, _LEAVES, _JOINS, _EFFECTS = range(5)
+"""An outcome's effects: the new state, and whether it is an event, leaves a list and joins one."""
+_STATE, _POSITION, _BUNDLE, _NODE, _ROW = range(0, 5 * RING, RING)
+"""A trial's plan: where it falls in the lists, the node acted on, and its first row of outcomes."""
+PLAN_SIZE = 5 * RING
 
 
 @struct
@@ -24,22 +31,20 @@ class Contacts(Dice):
     time: float
     events: int
     states: Flags
-    occupancy: Integers
     counter_count: int
     tallies: Integers
-    tally_sums: Integers
 
     # The far ends of each bundle's edges, its node's next bundle or -1, and where it is in its list.
     ends: Indices
     successors: Indices
     positions: Indices
     keeps_positions: bool
-    bundle_count: int
     bundle_size: int
 
     # For each state: its list, its length with a few blanks, a node's own rate and a bundle's.
     state_count: int
     lists: Indices
+    capacity: int
     lengths: Integers
     spans: Integers
     own_rates: Floats
@@ -48,13 +53,19 @@ class Contacts(Dice):
     first_active: int
     last_active: int
 
-    # What may come of a trial, in rows by the state that acts and the state that it meets.
+    # What may come of a trial, in rows that each end in nothing, and how often each outcome has come.
     outcome_starts: Integers
     outcome_limits: Floats
-    outcome_targets: Integers
+    outcome_effects: Integers
     outcome_tallies: Integers
+    outcome_counts: Integers
 
-    ahead: Integers
+    # What the next trials will meet, which holds up to the trial `planned`.
+    plan: Integers
+    heights: Floats
+    planned: int
+    plan_length: int
+
     trials: int
     events_at_review: int
     until: float
@@ -63,7 +74,8 @@ class Contacts(Dice):
 
 @subroutine
 def _fit_span(c: Contacts, state: int) -> None:
-    """Blanks keep a list's span steady, so that the bundles of later trials can be fetched early."""
+    """Blanks keep a list's span steady, so that trials can be planned."""
+    c.planned = 0
     c.spans[state] = c.lengths[state] + (c.lengths[state] >> 7)
     c.total_rate = 0.0
     for each in range(c.state_count):
@@ -72,7 +84,7 @@ def _fit_span(c: Contacts, state: int) -> None:
 
 @inline
 def _enlist(c: Contacts, node: int, state: int) -> None:
-    members, length, bundle = at(c.lists, state * c.bundle_count), c.lengths[state], node
+    members, length, bundle = at(c.lists, state * c.capacity), c.lengths[state], node
     while bundle >= 0:
         members[length] = bundle
         length += 1
@@ -86,14 +98,10 @@ def _enlist(c: Contacts, node: int, state: int) -> None:
 
 
 @inline
-def _strike_off(c: Contacts, node: int, state: int, drawn: int) -> None:
-    """Where no positions are kept, a node has one bundle, and leaves a list only when it is `drawn`."""
-    members, length, bundle = at(c.lists, state * c.bundle_count), c.lengths[state], node
+def _strike_off(c: Contacts, node: int, state: int) -> None:
+    members, length, bundle = at(c.lists, state * c.capacity), c.lengths[state], node
     while bundle >= 0:
         length -= 1
-        if not c.keeps_positions:
-            members[drawn] = members[length]
-            break
         members[c.positions[bundle]] = members[length]
         c.positions[members[length]] = c.positions[bundle]
         bundle = integer(c.successors[bundle])
@@ -103,22 +111,21 @@ def _strike_off(c: Contacts, node: int, state: int, drawn: int) -> None:
 
 
 @inline
-def _switch(c: Contacts, node: int, old: int, drawn: int, row: int, height: float) -> None:
-    """Make the change that `height` falls on among a row of outcomes, if any."""
-    for outcome in range(c.outcome_starts[row], c.outcome_starts[row + 1]):
-        if height < c.outcome_limits[outcome]:
-            c.states[node] = new = c.outcome_targets[outcome]
-            c.events += 1
-            c.occupancy[old] -= 1
-            c.occupancy[new] += 1
-            if c.weights[old] > 0.0:
-                _strike_off(c, node, old, drawn)
-            if c.weights[new] > 0.0:
-                _enlist(c, node, new)
-            for k in range(c.counter_count):
-                c.tallies[k * c.size + node] += c.outcome_tallies[outcome * c.counter_count + k]
-                c.tally_sums[k] += c.outcome_tallies[outcome * c.counter_count + k]
-            return
+def _relist(c: Contacts, node: int, state: int, position: int, effects: Integers) -> None:
+    """Where no positions are kept, a node has one bundle, and leaves a list only when it is drawn from it.
+
+    No branch is then needed, and no processor could predict one.
+    """
+    members, new = at(c.lists, state * c.capacity), effects[_TARGET]
+    length = c.lengths[state] - effects[_LEAVES]
+    members[position] = members[position + (length - position) * effects[_LEAVES]]
+    c.lengths[state] = length
+    c.lists[new * c.capacity + c.lengths[new]] = node
+    c.lengths[new] += effects[_JOINS]
+    if rarely(c.lengths[new] > c.spans[new]):
+        _fit_span(c, new)
+    if rarely(length + (length >> 6) < c.spans[state]):
+        _fit_span(c, state)
 
 
 @inline
@@ -132,48 +139,84 @@ def _draw(c: Contacts, draws: Floats) -> tuple[int, int]:
 
 
 @inline
-def _try(c: Contacts, draws: Floats) -> None:
-    state, position = _draw(c, draws)
-    if rarely(position >= c.lengths[state]):
-        return
-    bundle, row = integer(c.lists[state * c.bundle_count + position]), state * (c.state_count + 2)
-    edge, share = choose_below(words(draws)[TURN], c.bundle_size)
+def _aim(c: Contacts, trial: int) -> None:
+    """Complete a trial's plan from the bundle that is now at its position."""
+    plan = at(c.plan, trial)
+    state = plan[_STATE]
+    bundle = integer(c.lists[state * c.capacity + plan[_POSITION]])
+    edge, share = choose_below(words(c.draws)[TURN + trial], c.bundle_size)
     height = share * c.weights[state]
-    if height < c.own_rates[state]:
-        if bundle < c.size:
-            _switch(c, bundle, state, position, row + c.state_count + 1, height)
-    else:
-        node = integer(c.ends[bundle * c.bundle_size + edge])
-        met = integer(c.states[node])
-        _switch(c, node, met, position, row + met, height - c.own_rates[state])
+    is_own = integer(height < c.own_rates[state])
+    neighbour = integer(c.ends[bundle * c.bundle_size + edge])
+    plan[_NODE] = neighbour + (select(bundle < c.size, bundle, c.size) - neighbour) * is_own
+    plan[_BUNDLE], plan[_ROW], c.heights[trial] = bundle, (2 * state + is_own) * (c.state_count + 1), height
+
+
+@subroutine
+def _plan(c: Contacts) -> None:
+    """In short passes, so that many cache misses overlap. Plan less far while plans are cut short."""
+    length = select(c.planned == 0, (c.plan_length >> 1) + 1, 2 * c.plan_length)
+    c.plan_length = select(length < BATCH, length, BATCH)
+    first = c.cursor
+    c.planned = last = select(first + c.plan_length < c.refill_at, first + c.plan_length, c.refill_at)
+    for trial in range(first, last):
+        c.plan[_STATE + trial], c.plan[_POSITION + trial] = _draw(c, at(c.draws, trial))
+    for trial in range(first, last):
+        _aim(c, trial)
+    for trial in range(first, last):
+        touch(c.states, c.plan[_NODE + trial])
 
 
 @inline
-def _fetch_ahead(c: Contacts) -> None:
-    """Load what the next batch is likely to read, in passes so short that many misses overlap."""
-    for k in range(BATCH):
-        state, position = _draw(c, at(c.draws, c.cursor + k))
-        c.ahead[k] = state * c.bundle_count + select(position < c.lengths[state], position, 0)
-    for k in range(BATCH):
-        edge = choose_below(words(c.draws)[TURN + c.cursor + k], c.bundle_size)[0]
-        c.ahead[k] = c.ends[c.lists[c.ahead[k]] * c.bundle_size + edge]
-    for k in range(BATCH):
-        touch(c.states, c.ahead[k])
+def _try(c: Contacts, trial: int) -> None:
+    plan = at(c.plan, trial)
+    state, position = plan[_STATE], plan[_POSITION]
+    if rarely(position >= c.lengths[state]):
+        return
+    if rarely(c.lists[state * c.capacity + position] != plan[_BUNDLE]):
+        _aim(c, trial)
+    node, height = plan[_NODE], c.heights[trial]
+    old = integer(c.states[node])
+    outcome = c.outcome_starts[plan[_ROW] + old]
+    while rarely(height >= c.outcome_limits[outcome]):
+        outcome += 1
+    effects = at(c.outcome_effects, _EFFECTS * outcome)
+    c.states[node] = effects[_TARGET]
+    c.events += effects[_IS_EVENT]
+    c.outcome_counts[outcome] += 1
+    if c.keeps_positions:
+        if effects[_LEAVES]:
+            _strike_off(c, node, old)
+        if effects[_JOINS]:
+            _enlist(c, node, effects[_TARGET])
+    else:
+        _relist(c, node, state, position, effects)
+    if c.counter_count and effects[_IS_EVENT]:
+        for k in range(c.counter_count):
+            c.tallies[k * c.size + node] += c.outcome_tallies[outcome * c.counter_count + k]
+
+
+@subroutine
+def _run_trials(c: Contacts) -> bool:
+    """Go on while the plan holds. Say whether `c.until` came first."""
+    time, trial = c.time, c.cursor
+    while trial < c.planned:
+        arrival = time + c.draws[WAIT + trial] / c.total_rate
+        if rarely(not arrival < c.until):
+            break
+        _try(c, trial)
+        time, trial = arrival, trial + 1
+    c.time, c.cursor = time, trial
+    return trial < c.planned
 
 
 @inline
 def _begin(c: Contacts) -> None:
     seed(c)
-    c.is_new, c.time = False, 0.0
-    c.events = c.events_at_review = c.trials = 0
-    for state in range(c.state_count):
-        c.occupancy[state] = c.lengths[state] = c.spans[state] = 0
-    c.total_rate = 0.0
+    c.is_new = False
     for node in range(c.size):
-        state = integer(c.states[node])
-        c.occupancy[state] += 1
-        if c.weights[state] > 0.0:
-            _enlist(c, node, state)
+        if c.weights[c.states[node]] > 0.0:
+            _enlist(c, node, integer(c.states[node]))
 
 
 @inline
@@ -193,15 +236,13 @@ def advance(c: Contacts) -> int:
     if c.is_new:
         _begin(c)
     for _ in range(c.allowance):
-        for trial in range(c.cursor, c.refill_at):
-            arrival = c.time + c.draws[WAIT + trial] / c.total_rate
-            if rarely(not arrival < c.until):
-                c.cursor = trial
+        while c.cursor < c.refill_at:
+            if c.cursor >= c.planned:
+                _plan(c)
+            if _run_trials(c):
                 return PAUSED
-            c.time = arrival
-            _try(c, at(c.draws, trial))
         refill(c)
+        c.planned = -1
         if _is_wasteful(c):
             return WASTEFUL
-        _fetch_ahead(c)
     return BUSY

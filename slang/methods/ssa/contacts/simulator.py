@@ -10,9 +10,9 @@ from slang.codegen.jit import compiled_for
 from slang.codegen.structs import aligned_zeros
 from slang.methods.base import Job
 from slang.methods.ssa.contacts import kernel
-from slang.methods.ssa.contacts.kernel import WASTEFUL, Contacts
+from slang.methods.ssa.contacts.kernel import PLAN_SIZE, WASTEFUL, Contacts
 from slang.methods.ssa.contacts.rules import Rules, has_contact_form, read_rules
-from slang.methods.ssa.kernel.draws import BATCH, dice_arrays
+from slang.methods.ssa.kernel.draws import RING, dice_arrays
 from slang.methods.ssa.kernel.machine import BUSY
 from slang.methods.ssa.simulator import Progress, Simulator
 from slang.methods.stochastic.generator import seed_key
@@ -42,7 +42,8 @@ class ContactSimulator:
     def __init__(self, job: Job, simulator: Simulator, rules: Rules) -> None:
         self._job, self._simulator, self._rules = job, simulator, rules
         ends, successors = _bundles(job.network.space)
-        self._tables = _tables(rules, ends.shape[1]) | {"ends": ends, "successors": successors}
+        tables, self._changes = _tables(rules, ends.shape[1])
+        self._tables = tables | {"ends": ends, "successors": successors}
         self._from_sums: np.ndarray | None = None
         """Each quantity's share of each species' sum, where those are all that the outputs need."""
         if simulator.program.has_linear_outputs and not job.plan.by_location:
@@ -60,6 +61,7 @@ class ContactSimulator:
             True,
             _ALLOWANCE,
         )
+        start = run.counts().sum(axis=1)
         for output, time in enumerate(plan.times):
             c.until = time
             while (outcome := kernel.advance(c)) == BUSY:
@@ -70,7 +72,7 @@ class ContactSimulator:
             if self._from_sums is None:
                 values[output] = plan.measure(network, State(run.counts(), time))
             else:
-                values[output] = self._from_sums @ run.sums() / network.space.size
+                values[output] = self._from_sums @ (start + self._changes @ run.outcome_counts) / c.size
             on_progress(time)
         return c.events
 
@@ -89,39 +91,35 @@ class _ContactRun:
     def __init__(self, rules: Rules, states: np.ndarray, tables: dict[str, np.ndarray]) -> None:
         self._rules, self._states = rules, states[:-1]
         kinds, counters, size = len(rules.agents) + 1, len(rules.counters), len(states) - 1
-        self._occupancy, self._tally_sums = np.zeros(kinds, np.int64), np.zeros(counters, np.int64)
+        self.outcome_counts = np.zeros(len(tables["outcome_limits"]), np.int64)
         self._tallies = np.zeros((counters, size), np.int64)
         self.contacts = Contacts(size=size, state_count=kinds, counter_count=counters)
         bundles, self.contacts.bundle_size = tables["ends"].shape
         active = np.flatnonzero(tables["weights"]).tolist()
         is_met_while_listed = rules.contact[:, active].any()
-        self.contacts.bundle_count = bundles
+        self.contacts.capacity = bundles + (bundles >> 7) + 1
         self.contacts.first_active, self.contacts.last_active = min(active, default=0), max(active, default=0)
         self.contacts.keeps_positions = bool(bundles > size or is_met_while_listed)
         self.contacts.attach(
             **tables,
             **dice_arrays(),
             states=states,
-            occupancy=self._occupancy,
+            outcome_counts=self.outcome_counts,
             tallies=self._tallies,
-            tally_sums=self._tally_sums,
             positions=np.zeros(bundles, np.int32),
-            ahead=np.zeros(BATCH, np.int64),
-            lists=np.zeros(kinds * bundles, np.int32),
-            lengths=aligned_zeros(kinds, np.int64),
-            spans=aligned_zeros(kinds, np.int64),
+            plan=aligned_zeros(PLAN_SIZE, np.int64),
+            heights=aligned_zeros(RING),
+            lists=np.zeros((kinds + 1) * self.contacts.capacity, np.int32),
+            lengths=aligned_zeros(kinds + 1, np.int64),
+            spans=aligned_zeros(kinds + 1, np.int64),
         )
 
     def counts(self) -> np.ndarray:
-        occupied = self._states == np.arange(len(self._rules.agents), dtype=np.uint8)[:, None]
-        return self._by_species(occupied, self._tallies)
-
-    def sums(self) -> np.ndarray:
-        return self._by_species(self._occupancy[:-1], self._tally_sums)
-
-    def _by_species(self, agents: np.ndarray, counters: np.ndarray) -> np.ndarray:
-        counts = np.empty((len(agents) + len(counters), *agents.shape[1:]))
-        counts[self._rules.agents], counts[self._rules.counters] = agents, counters
+        agents, counters = self._rules.agents, self._rules.counters
+        counts = np.empty((len(agents) + len(counters), len(self._states)))
+        for state, agent in enumerate(agents):
+            counts[agent] = self._states == state
+        counts[counters] = self._tallies
         return counts
 
 
@@ -149,33 +147,35 @@ def _bundles(space: Space) -> tuple[np.ndarray, np.ndarray]:
     return ends, successors
 
 
-def _tables(rules: Rules, bundle_size: int) -> dict[str, np.ndarray]:
-    """A state's rows of outcomes are: on meeting each state, on meeting the extra node, and on its own.
+def _tables(rules: Rules, bundle_size: int) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The kernel's tables, and what each outcome adds to each species, as [species, outcome].
 
-    A trial is at the rate of a whole bundle, and picks one edge of it.
+    A trial is at the rate of a whole bundle, and picks one edge of it. Its row of outcomes follows from the
+    state that acts, whether that acts on its own node, and the state of the node acted on.
     """
-    contact = rules.contact * bundle_size
-    states = range(rules.alone.shape[1])
-    nothing = np.zeros(len(rules.alone)), 0
-    rows = [
-        row
-        for state in states
-        for row in (
-            *((contact[:, met, state], met) for met in states),
-            nothing,
-            (rules.alone[:, state], state),
-        )
-    ]
-    outcomes = [(r, changed) for rates, changed in rows for r in np.flatnonzero(rates)]
-    reactions, changed = np.array(outcomes, dtype=np.int64).reshape(-1, 2).T
+    reactions, states = rules.alone.shape
+    rates = np.zeros((states, 2, states + 1, reactions + 1))
+    rates[:, 0, :-1, :-1] = rules.contact.T * bundle_size
+    rates[range(states), 1, range(states), :-1] = rules.alone.T
     own_rates = rules.alone.sum(axis=0)
+    limits = rates.cumsum(axis=3)
+    limits[:, 0] += own_rates[:, None, None]
+    weights = np.append(limits.max(axis=(1, 2, 3)), 0)
+    # The last reaction is that nothing happens.
+    rates[..., -1] = limits[..., -1] = np.inf
+    _, _, old, reaction = np.nonzero(rates)
+    is_event = reaction < reactions
+    new = np.where(is_event, np.pad(rules.targets, (0, 1))[reaction, old], old)
+    tallies = np.pad(rules.tallies, ((0, 1), (0, 0)))[reaction]
+    changes = np.empty((len(rules.agents) + len(rules.counters), len(old)))
+    occupants = np.eye(len(rules.agents), states + 1)
+    changes[rules.agents], changes[rules.counters] = occupants[:, new] - occupants[:, old], tallies.T
+    effects = new, is_event, is_event & (weights[old] > 0), is_event & (weights[new] > 0)
     return {
         "own_rates": own_rates,
-        "weights": own_rates + contact.sum(axis=0).max(axis=0),
-        "outcome_starts": np.cumsum(
-            [0, *(int(np.count_nonzero(rates)) for rates, _ in rows)], dtype=np.int64
-        ),
-        "outcome_limits": np.concatenate([np.cumsum(rates[rates > 0]) for rates, _ in rows]),
-        "outcome_targets": rules.targets[reactions, changed].astype(np.int64),
-        "outcome_tallies": np.ascontiguousarray(rules.tallies[reactions]),
-    }
+        "weights": weights,
+        "outcome_starts": np.append(0, np.flatnonzero(~is_event) + 1).astype(np.int64),
+        "outcome_limits": limits[rates > 0],
+        "outcome_effects": np.column_stack(effects).astype(np.int64, order="C"),
+        "outcome_tallies": np.ascontiguousarray(tallies),
+    }, changes
