@@ -20,11 +20,14 @@ from numba.core.runtime import rtsys
 
 from slang.codegen.cache import read_entry, write_entry
 from slang.codegen.fingerprint import fingerprint
+from slang.codegen.structs import StructType
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _COMMON = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER = {**_COMMON, "no_cpython_wrapper": True, "_nrt": False}
+_FIRST_ARGUMENT = 2
+"""Numba puts the places for the result and for an exception first."""
 _NEEDLESS_PASSES = {
     "inline_closure_likes",
     "nopython_rewrites",
@@ -99,6 +102,9 @@ class _Kernel(CPUDispatcher):
 class _Unfinished(codegen.JITCodeLibrary):
     """Code that is only linked into its callers. Numba would optimise and assemble it at every level."""
 
+    struct_size = 0
+    """In bytes, if the first argument is a struct."""
+
     @property
     def codegen(self) -> _Unfinished:
         return self
@@ -107,6 +113,8 @@ class _Unfinished(codegen.JITCodeLibrary):
         for function in ir_module.functions:
             if function.blocks and "alwaysinline" not in function.attributes:
                 function.attributes.add("noinline")
+                if self.struct_size:
+                    _mark_unshared(function.args[_FIRST_ARGUMENT], self.struct_size)
         super().add_ir_module(ir_module)
 
     def set_env(self, *_: object) -> None:
@@ -126,9 +134,18 @@ class _Unfinished(codegen.JITCodeLibrary):
         self._finalized = True
 
 
+def _mark_unshared(argument: Any, size: int) -> None:
+    """No other pointer leads into a struct. Told so, LLVM need not load its fields again after each store."""
+    argument.add_attribute("noalias")
+    argument.add_attribute("captures(none)")
+    argument.attributes.dereferenceable, argument.attributes.align = size, 8
+
+
 class _InnerPipeline(compiler.Compiler):
     def define_pipelines(self) -> Any:
         self.state.library = _Unfinished(self.state.targetctx.codegen(), "inner")
+        if self.state.args and isinstance(first := self.state.args[0], StructType):
+            self.state.library.struct_size = first.size
         [pipeline] = super().define_pipelines()
         pipeline.passes = [step for step in pipeline.passes if step[0].name() not in _NEEDLESS_PASSES]
         pipeline.finalize()

@@ -28,7 +28,7 @@ _SCALARS = {
 }
 
 
-class _StructType(types.Record):
+class StructType(types.Record):
     """A record that may hold pointers, which NumPy has no type for."""
 
     @property
@@ -36,7 +36,7 @@ class _StructType(types.Record):
         return np.dtype((np.void, self.size))
 
 
-register_model(_StructType)(models.RecordModel)
+register_model(StructType)(models.RecordModel)
 
 
 class Struct(ctypes.Structure):
@@ -75,7 +75,7 @@ def struct(declared: Declared) -> Declared:
         for name, (_, compiled) in fields.items()
     ]
     declared._elements = elements  # type: ignore[attr-defined]
-    declared._numba_type_ = _StructType(members, ctypes.sizeof(declared), aligned=True)  # type: ignore[attr-defined]
+    declared._numba_type_ = StructType(members, ctypes.sizeof(declared), aligned=True)  # type: ignore[attr-defined]
     return declared
 
 
