@@ -117,6 +117,17 @@ def test_trials_stay_in_proportion_to_events(params):
     assert run.workspace.machine.trials < 3 * run.events
 
 
+def test_visiting_a_neighbour_at_every_trial_leaves_the_path_as_it_is():
+    simulator = Simulator(slang.parse(MIXING).network, 1, Monitor(), 5)
+    visiting, branching = simulator.begin(0), simulator.begin(0)
+    visiting.advance(5)
+    for time in np.linspace(0, 5, 2001):
+        branching.advance(time)
+        branching.workspace.machine.visiting = branching.workspace.machine.moves = 0
+    assert visiting.workspace.machine.visiting > 0
+    assert np.array_equal(visiting.counts, branching.counts)
+
+
 GROWTH = slang.parse("""
     space line(2)
     param birth = 0, room = 1e30, batch = 0, start = 1

@@ -18,7 +18,7 @@ from slang.methods.ssa.kernel.model import (
     prepare_row,
 )
 from slang.methods.ssa.kernel.outputs import record
-from slang.methods.ssa.kernel.plans import plan
+from slang.methods.ssa.kernel.plans import open_batch, plan
 from slang.methods.ssa.kernel.sums import cover, update_sums
 from slang.methods.ssa.kernel.sweeps import WIDEST_LINK_SLACK, end_window, review, sweep, take_back_spares
 from slang.methods.ssa.kernel.trials import pass_on, run_trials
@@ -32,6 +32,7 @@ def _begin(m: Machine) -> None:
     m.is_new = m.is_faulty = m.is_unsure = False
     m.is_stale = m.needs_recount = True
     m.trials = m.trials_at_review = m.doubts = m.idle = m.spare = m.churn = m.due_count = m.touched_count = 0
+    m.visiting = m.moves = 0
     m.link_slack = WIDEST_LINK_SLACK
     m.window, m.window_end = 1.0, np.inf
     for k in range(BANDED_TOTALS):
@@ -69,7 +70,7 @@ def advance(m: Machine) -> int:
                 take_back_spares(m)
             refill(m)
             review(m)
-            m.planned = -1
+            open_batch(m)
         if m.is_faulty:
             return FAULT
         if m.due_count > 0 and not m.is_unsure:

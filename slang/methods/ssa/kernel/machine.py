@@ -27,6 +27,10 @@ class Machine(Dice):
     planned: int
     plan_length: int
 
+    # While moves are common, every trial plans and visits a neighbour: for so many more batches.
+    visiting: int
+    moves: int
+
     # Tickets. A light one has the rate `weight`. `span` counts them all in that unit, with a few blanks.
     slots: Indices
     capacity: int

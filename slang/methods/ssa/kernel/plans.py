@@ -14,6 +14,16 @@ from slang.methods.ssa.kernel.model import HAS_EVEN_ROUTES, LINKS, WIDTH
 from slang.methods.ssa.kernel.routes import even_step
 
 _SHORTEST_PLAN = 4
+_FEW_MOVES = BATCH // 16
+"""With no more in a batch, to branch on each costs less than to visit a neighbour at every trial."""
+_VISITING_BATCHES = 64
+
+
+@inline
+def open_batch(m: Machine) -> None:
+    """Moves are counted only in a batch that does not visit."""
+    m.visiting = select(m.moves > _FEW_MOVES, _VISITING_BATCHES, m.visiting - (m.visiting > 0))
+    m.planned, m.moves = -1, 0
 
 
 @inline
@@ -53,9 +63,9 @@ def plan(m: Machine) -> None:
         _fetch_holders(m, first, last)
     for trial in range(first, last):
         i = integer(m.slots[_slot(m, trial)])
-        if HAS_EVEN_ROUTES:
+        if HAS_EVEN_ROUTES and m.visiting:
             m.neighbours[trial] = i + even_step(m, at(m.cells, i * WIDTH), i, words(m.draws)[TURN + trial])
         m.holders[trial] = i
-    if HAS_EVEN_ROUTES and m.is_large:
+    if HAS_EVEN_ROUTES and m.visiting and m.is_large:
         for trial in range(first, last):
             _fetch_row(m, m.neighbours[trial])

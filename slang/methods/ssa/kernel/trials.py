@@ -38,7 +38,7 @@ from slang.methods.ssa.kernel.model import (
 from slang.methods.ssa.kernel.routes import NOWHERE, even_step, uneven_end
 from slang.methods.ssa.kernel.sums import cover, gather_exactly, update_sums
 from slang.methods.ssa.kernel.tickets import UNKNOWN, find_heavy, trim_heavy
-from slang.methods.ssa.places import EVEN
+from slang.methods.ssa.places import EVEN, NEAR
 
 
 @subroutine
@@ -101,7 +101,11 @@ def _far_end(m: Machine, row: Floats, i: int, reaction: int, trial: int) -> tupl
     """Give the reaction, which may come to nothing, and its far end: `i` where it has none."""
     j = i
     if HAS_EVEN_ROUTES:
-        j = m.neighbours[trial]
+        if m.visiting:
+            j = m.neighbours[trial]
+        else:
+            j += even_step(m, row, i, words(m.draws)[TURN + trial])
+            m.moves += 1
         # Changing a neighbour by nothing is quicker than waiting to learn that there is no need to.
         if HAS_READERS:
             j = select(m.routes[reaction] == EVEN, j, i)
@@ -112,14 +116,15 @@ def _far_end(m: Machine, row: Floats, i: int, reaction: int, trial: int) -> tupl
 
 
 @inline
-def _fire(m: Machine, row: Floats, i: int, j: int, reaction: int) -> None:
+def _fire(m: Machine, row: Floats, i: int, j: int, reaction: int, visits: bool) -> None:
+    """Unless it `visits`, the reaction has no far end and `j` is `i`."""
     changes = far_changes = at(m.changes, 2 * SPECIES * reaction)
     far = at(m.cells, j * WIDTH)
     for species in range(SPECIES):
         row[species] += changes[species]
     if not HAS_READERS:
         cover(m, row, i)
-    if HAS_ROUTES:
+    if HAS_ROUTES and visits:
         if IS_ABSORBING:
             far_changes = select(j == i, at(m.changes, 2 * SPECIES * REACTIONS), changes)
         for species in range(FIRST_MOVER, LAST_MOVER + 1):
@@ -127,7 +132,7 @@ def _fire(m: Machine, row: Floats, i: int, j: int, reaction: int) -> None:
     if HAS_READERS:
         pass_on(m, i, j)
         cover(m, row, i)
-    if HAS_ROUTES:
+    if HAS_ROUTES and visits:
         cover(m, far, j)
     if HAS_LINEAR_OUTPUTS:
         if m.is_large:
@@ -185,9 +190,11 @@ def run_trials(m: Machine, stop: float) -> bool:
             reaction = _judge(m, row, i, reaction, excess)
         if HAS_READERS and reaction == REACTIONS:
             continue
-        reaction, j = _far_end(m, row, i, reaction, trial)
+        j, visits = i, HAS_ROUTES and (m.visiting > 0 or m.routes[reaction] != NEAR)
+        if visits:
+            reaction, j = _far_end(m, row, i, reaction, trial)
         fired += reaction < REACTIONS
-        _fire(m, row, i, j, reaction)
+        _fire(m, row, i, j, reaction, visits)
         if HAS_READERS and rarely(m.is_stale | (m.due_count > 0)):
             break
     m.events += fired
