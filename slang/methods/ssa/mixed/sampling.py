@@ -6,6 +6,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +42,13 @@ class MixedSampler:
         self._module = load_module(self._source.text)
         self._starts = Starts(job.network, job.options.seed or 0, monitor)
         self._quantities = [alone(quantity.value) for quantity in job.plan.quantities]
+        self._fixed: dict[str, Any] = {
+            "key": int(seed_key(job.options.seed or 0).view(np.int64)),
+            "parameters": self._source.parameters,
+            "changes": np.column_stack([self._source.changes, np.full(len(self._source.changes), np.nan)]),
+            "times": np.append(job.plan.times, np.nan),
+        }
+        self._are_counts = self._quantities == [Count(k) for k in range(len(job.network.species))]
         self._width = LANES if min(job.options.runs or 1, self.batch_size) >= _FEWEST_RUNS_IN_LANES else 1
         # A batch of no runs compiles the kernel now, on the caller's thread.
         self._simulate(0, 0, self._width, monitor)
@@ -94,11 +102,8 @@ class MixedSampler:
         else:
             starts[:] = self._starts.counts().T
         return Runs(
-            key=int(seed_key(self._options.seed or 0).view(np.int64)),
+            **self._fixed,
             first=first,
-            parameters=self._source.parameters,
-            changes=np.pad(self._source.changes, ((0, 0), (0, 1)), constant_values=np.nan),
-            times=np.append(self._plan.times, np.nan),
             starts=starts,
             counts=np.empty((count, len(self._plan.times), species)),
             state=aligned_zeros((COUNTS + species) * width),
@@ -111,7 +116,7 @@ class MixedSampler:
 
     def _measure(self, counts: np.ndarray) -> np.ndarray:
         """The quantities, as [run, time, place, quantity]."""
-        if self._quantities == [Count(species) for species in range(counts.shape[2])]:
+        if self._are_counts:
             return counts[:, :, None, :]
         values = np.empty((*counts.shape[:2], 1, len(self._quantities)))
         timeless = Evaluator.of(self._network, State(counts.transpose(2, 0, 1)))
