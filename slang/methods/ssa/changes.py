@@ -12,26 +12,10 @@ from slang.network.effects import Changer
 from slang.network.evaluate import State
 from slang.network.expressions import EdgeSum, Total, walk
 from slang.network.records import Change, Network, Scope, SetParameter
-from slang.space import Edges, Space
+from slang.space.part import Part
 
 if TYPE_CHECKING:
     from slang.methods.ssa.simulator import Simulator
-
-
-class _Part(Space):
-    """Some locations of a space, for a change that reads no others."""
-
-    def __init__(self, whole: Space, places: np.ndarray) -> None:
-        self._whole, self._places = whole, places
-        self.size, self.description = len(places), whole.description
-
-    @property
-    def edges(self) -> Edges:
-        raise NotImplementedError
-
-    @property
-    def ids(self) -> np.ndarray:
-        return self._whole.ids[self._places]
 
 
 def apply_change(
@@ -71,4 +55,4 @@ def _restricted(network: Network, places: np.ndarray) -> Network:
         else parameter
         for key, parameter in network.parameters.items()
     }
-    return replace(network, space=_Part(network.space, places), parameters=parameters)
+    return replace(network, space=Part(network.space, places), parameters=parameters)

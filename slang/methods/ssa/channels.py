@@ -9,7 +9,7 @@ import numpy as np
 from slang.methods.ssa.places import EVEN, NEAR, POISON, SEARCHED, WEIGHTED
 from slang.methods.ssa.store import Store
 from slang.methods.ssa.sums import Factors, Sums
-from slang.network.analysis import at_far_end
+from slang.network.analysis import at_far_end, mirrored
 from slang.network.expressions import (
     ONE,
     ZERO,
@@ -19,12 +19,11 @@ from slang.network.expressions import (
     Expr,
     Number,
     Param,
-    Total,
     apply,
     product,
-    rewrite,
     walk,
 )
+from slang.network.needs import at_end, enough
 from slang.network.records import Reaction, Scope, Term
 
 
@@ -66,7 +65,7 @@ class Channeller:
         factor, counts = _mass_action(reaction)
         if not reaction.per_edge:
             return Channel(self._sums.for_rates(factor), counts, reaction.changes)
-        far_guards = [_enough(term) for term in reaction.reactants if term.far]
+        far_guards = [enough(term) for term in reaction.reactants if term.far]
         has_far_end = any(term.far for term in reaction.changes)
         if self._store.scope(factor) != Scope.EDGE and not far_guards:
             counts = product(counts, self._degree())
@@ -98,17 +97,10 @@ class Channeller:
         return (reads_far or needs_far) and all(term.far for term in reaction.changes)
 
     def _mirrored(self, reaction: Reaction) -> Reaction:
-        def mirror(node: Expr) -> Expr | None:
-            if isinstance(node, Param) and self._store.parameters[node.key].scope != Scope.LOCATION:
-                return node
-            if isinstance(node, Count | Param | EdgeSum):
-                return replace(node, far=not node.far)
-            return node if isinstance(node, Total) else None
-
         def flipped(terms: tuple[Term, ...]) -> tuple[Term, ...]:
             return tuple(replace(term, far=not term.far) for term in terms)
 
-        rate = rewrite(reaction.rate, mirror)
+        rate = mirrored(reaction.rate, self._store.parameters)
         return replace(
             reaction, rate=rate, reactants=flipped(reaction.reactants), products=flipped(reaction.products)
         )
@@ -121,7 +113,7 @@ class Channeller:
         if products is None or len(products) != 1:
             return None
         [part] = products
-        guards = [_enough(replace(term, far=False)) for term in reaction.reactants if term.far]
+        guards = [enough(term) for term in at_end(reaction.reactants, far=True)]
         there = part.there if _is_product_of_counts(part.there) else checked(part.there)
         for guard in guards:
             there = there if _is_implied(guard, part.there) else apply("if", guard, there, ZERO)
@@ -134,10 +126,6 @@ class Channeller:
             return channel
         preference = there if sums.is_complete else product(weight, at_far_end(there, store.parameters))
         return replace(channel, route=WEIGHTED if store.is_static(there) else SEARCHED, preference=preference)
-
-
-def _enough(term: Term) -> Expr:
-    return apply(">=", Count(term.species, term.far), Number(float(term.amount)))
 
 
 def _is_product_of_counts(expr: Expr) -> bool:
@@ -153,7 +141,7 @@ def _is_implied(guard: Expr, value: Expr) -> bool:
 def _mass_action(reaction: Reaction) -> tuple[Expr, Expr]:
     factor, counts = _pull_counts(reaction.rate)
     guards = [
-        _enough(term)
+        enough(term)
         for term in reaction.reactants
         if not term.far and not (term.amount == 1 and Count(term.species) in counts)
     ]

@@ -48,14 +48,6 @@ def _kinds(length: int) -> tuple[np.ndarray, np.ndarray]:
     return specimens, np.searchsorted(specimens, np.arange(length), side="right") - 1
 
 
-def reversed_edges(space: Space) -> tuple[Edges, np.ndarray]:
-    """The edges that arrive at each location, and the position of each among `space.edges`."""
-    edges = space.edges
-    order = np.argsort(edges.targets, kind="stable")
-    starts = np.searchsorted(edges.targets[order], np.arange(space.size + 1))
-    return Edges(starts.astype(np.int64), edges.sources[order]), order
-
-
 def choice_tables(weights: Sequence[np.ndarray], starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For drawing from each row by weight: cumulative shares, and a guide to where each n-th of them begins.
 

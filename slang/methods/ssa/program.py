@@ -10,7 +10,7 @@ import numpy as np
 from slang.codegen.cache import load_module
 from slang.codegen.jit import compiled_for
 from slang.methods.ssa.blueprint import design
-from slang.methods.ssa.graph import choice_tables, reversed_edges, steps_to_neighbours
+from slang.methods.ssa.graph import choice_tables, steps_to_neighbours
 from slang.methods.ssa.kernel.machine import Machine
 from slang.methods.ssa.places import EVEN, NEAR, SEARCHED, WEIGHTED
 from slang.methods.ssa.source import write_source
@@ -157,7 +157,7 @@ class Program:
             link.weight: self.store.on_edges(link.weight) for link in links if link.weight != ONE
         }
         if weights or (self._space.directed and (links or blueprint.reach)):
-            incoming, order = reversed_edges(self._space)
+            incoming, order = self._space.edges.reversed()
         count = len(outgoing.targets)
         starts = {weight: 1 + 2 * k * count for k, weight in enumerate(weights)}
         table = [

@@ -18,7 +18,6 @@ from slang.methods.stochastic.faults import GrowthWatch, explosion, rate_fault
 from slang.network.effects import LARGEST_COUNT, Changer
 from slang.network.evaluate import State
 from slang.network.expressions import Series, Time, contains
-from slang.network.records import When
 
 if TYPE_CHECKING:
     from slang.methods.ssa.simulator import Simulator
@@ -160,9 +159,9 @@ class Run:
 
     def _unbounded(self, time: float) -> SolveError:
         if self.workspace.machine.is_unsure:
-            conditions = [e.trigger.condition for e in self._network.events if isinstance(e.trigger, When)]
+            conditions = self._network.conditions
             span = max(conditions, key=lambda condition: contains(condition, (Time, Series))).span
-            message = f"a `when` condition cannot be decided at time {time:.6g}"
+            message = f"a `when` condition can't be decided at time {time:.6g}"
             hint = "a part of it is not a number, or its two sides stay equal as they change"
             return SolveError("E0602", message, span, hint)
         return SolveError("E0502", f"the rates are too large to simulate at time {time:.6g}")

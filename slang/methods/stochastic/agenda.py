@@ -7,16 +7,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from slang.diagnostics import MethodError, SolveError
 from slang.network.evaluate import Evaluator, State
+from slang.network.faults import cascade_error
 from slang.network.records import At, Change, Network, When
-from slang.network.schedule import evenly_spaced
+from slang.network.schedule import LONGEST_CASCADE, occurrences
 
 WAITING, HOLDING, DUE, SPENT = 0.0, 1.0, 2.0, 3.0
 """The marks of a `when`: its condition is false; is true; has just turned true; or no longer matters."""
-
-_LONGEST_CASCADE = 1000
-_MOST_OCCURRENCES = 10_000_000
 
 
 def alarm_times(network: Network, end: float) -> dict[int, np.ndarray]:
@@ -24,11 +21,7 @@ def alarm_times(network: Network, end: float) -> dict[int, np.ndarray]:
     times = {}
     for position, event in enumerate(network.events):
         if isinstance(at := event.trigger, At):
-            if at.every is not None and (end - at.time) / at.every > _MOST_OCCURRENCES:
-                message = f"this event would happen more than {_MOST_OCCURRENCES:,} times in each run"
-                raise MethodError("E0601", message, event.change.span, "lengthen `every`, or write a rule")
-            occurrences = [at.time] if at.every is None else evenly_spaced(at.time, at.every, end)
-            times[position] = np.append(occurrences, math.inf)
+            times[position] = np.append(occurrences(at, end, event.change.span), math.inf)
     return times
 
 
@@ -96,10 +89,5 @@ class Agenda:
     def _count_round(self, change: Change, time: float) -> None:
         self._rounds = self._rounds + 1 if time <= self._last_time * (1 + 1e-14) else 0
         self._last_time = time
-        if self._rounds > _LONGEST_CASCADE + self._network.space.size:
-            raise SolveError(
-                "E0504",
-                f"events set each other off for ever at time {time:.6g}",
-                change.span,
-                "add `once`, or leave a gap between the thresholds",
-            )
+        if self._rounds > LONGEST_CASCADE + self._network.space.size:
+            raise cascade_error(change.span, time)

@@ -11,22 +11,14 @@ from slang.diagnostics import SolveError
 from slang.network.analysis import separate
 from slang.network.effects import LARGEST_COUNT
 from slang.network.evaluate import Evaluator, State
-from slang.network.expressions import ZERO, Count, Expr, Number, apply
 from slang.network.faults import rate_error
+from slang.network.needs import guarded
 from slang.network.records import Network, Reaction
 
 _FIRST_LOOK = 2**22
 _PATIENCE = 2**26
 """No run is taken for an explosion before this many events."""
 _MOST_PAIRS = 4_000_000
-
-
-def guarded_rate(reaction: Reaction) -> Expr:
-    """The rate, but 0 where a reactant is missing."""
-    rate = reaction.rate
-    for term in reversed(reaction.reactants):
-        rate = apply("if", apply(">=", Count(term.species, term.far), Number(term.amount)), rate, ZERO)
-    return rate
 
 
 def rate_fault(network: Network, state: State) -> SolveError | None:
@@ -42,7 +34,7 @@ def rate_fault(network: Network, state: State) -> SolveError | None:
 
 def _rates(network: Network, evaluator: Evaluator, reaction: Reaction) -> tuple[np.ndarray, np.ndarray]:
     """A reaction's rates, and where each starts."""
-    rate, space = guarded_rate(reaction), network.space
+    rate, space = guarded(reaction.rate, reaction.reactants), network.space
     if not reaction.per_edge:
         return evaluator.everywhere(rate), np.arange(space.size)
     products = separate(rate, network.parameters) if space.is_complete else None
@@ -65,10 +57,10 @@ def explosion(network: Network, state: State) -> SolveError:
     growth = (r for r in network.reactions if sum(t.amount for t in r.changes if t.species == species) > 0)
     fate = "is past" if largest >= LARGEST_COUNT else "is on course to pass"
     message = (
-        f"`{network.species[species].name}` explodes: it is {largest:.3g} at time {state.time:.6g}, "
+        f"`{network.species[species].name}` explodes: it reaches {largest:.3g} at time {state.time:.6g}, "
         f"and {fate} the largest count, {LARGEST_COUNT:.3g}"
     )
-    hint = "limit its growth, end the run sooner, or use `ode`"
+    hint = "limit its growth, stop earlier with --until, or use `ode`"
     return SolveError("E0502", message, next((reaction.span for reaction in growth), None), hint)
 
 
