@@ -22,7 +22,6 @@ from slang.network.expressions import Series, Time, contains
 if TYPE_CHECKING:
     from slang.methods.ssa.simulator import Simulator
 
-_FIRST_ALLOWANCE = 2048
 _STRETCH_SECONDS = 0.05
 _NEXT_STREAM = 2**48
 
@@ -33,7 +32,6 @@ class Run:
     def __init__(self, simulator: Simulator, workspace: Workspace, number: int, values: np.ndarray) -> None:
         self._simulator, self._number, self._values = simulator, number, values
         self._network = network = simulator.network
-        self._allowance = _FIRST_ALLOWANCE
         self._reached = 0.0
         self._stream = number
         self._take_over(workspace)
@@ -76,15 +74,17 @@ class Run:
         """Go on to a time, with the events and outputs at it. `on_progress` is told the time reached."""
         reported = time.monotonic()
         while True:
-            m = self.workspace.machine
-            m.until, m.alarm, m.allowance = until, self._agenda.next_time, self._allowance
+            workspace, m = self.workspace, self.workspace.machine
+            m.until, m.alarm, m.allowance = until, self._agenda.next_time, workspace.allowance
             started = time.monotonic()
-            outcome = self.workspace.advance(m)
+            outcome = workspace.advance(m)
             if outcome == PAUSED:
                 break
             if outcome == BUSY:
                 is_short = time.monotonic() - started < _STRETCH_SECONDS
-                self._allowance = 2 * self._allowance if is_short else max(1, self._allowance // 2)
+                workspace.allowance = (
+                    2 * workspace.allowance if is_short else max(1, workspace.allowance // 2)
+                )
                 self._check_counts()
             elif not self._apply_events() and outcome == FAULT:
                 self._recover()

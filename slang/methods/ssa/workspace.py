@@ -13,6 +13,7 @@ from slang.methods.ssa.program import Program
 from slang.network.expressions import Param
 from slang.network.records import Scope
 
+_FIRST_ALLOWANCE = 2048
 _CACHED_BYTES = 600_000
 """Rows up to this size stay close to the processor. Beyond it, loads are started some trials ahead."""
 
@@ -23,6 +24,8 @@ class Workspace:
     def __init__(self, program: Program) -> None:
         self.program = program
         self.advance = program.compile()
+        self.allowance = _FIRST_ALLOWANCE
+        """The work of one stretch. It outlives a run, so that a short one takes a single call."""
         blueprint, store = program.blueprint, program.store
         size, width = blueprint.network.space.size, program.width
         # Rows of zeros come first, for the holder `UNKNOWN`. Eight of them keep the others on cache lines.
