@@ -30,5 +30,5 @@ def _require_libsbml() -> None:
     try:
         import libsbml  # noqa: F401
     except ImportError:
-        hint = "install it with `pip install python-libsbml`"
+        hint = "pip install 'slang-compiler[sbml]', or pip install python-libsbml"
         raise DataError("E1201", "SBML needs libSBML, which is not installed", None, hint) from None
