@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _WITHIN_NOISE = 3.5
 """Standard errors. The largest of some hundred gaps that are pure noise seldom comes to more."""
+_NO_GAP = "within the noise"
 _MOST_SHOWN_COLUMNS = 4
 _LONGEST_IN_ROW = 20
 
@@ -68,7 +69,7 @@ class Comparison:
         origin = yardstick.provenance
         columns = tuple(name for name in yardstick.columns if "." not in name)
         rows = [_row(trial, yardstick, columns, origin.agents) for trial in trials]
-        rows.sort(key=lambda row: (math.isnan(row.error), 0 if math.isnan(row.error) else row.error))
+        rows.sort(key=_rank)
         runs = f"{yardstick.stats['runs']:,} runs of " if "runs" in yardstick.stats else ""
         seed = "" if origin.seed is None else f"seed {origin.seed}, "
         heading = f"{origin.model_name} against {runs}{standard.method} ({seed}{_duration(standard.seconds)})"
@@ -173,6 +174,14 @@ def standard_error(result: Result, column: str) -> np.ndarray:
     return result.sd(column) / math.sqrt(result.stats["runs"])
 
 
+def _rank(row: Row) -> tuple[int, float]:
+    """Within the noise a simulation's place would be luck, so equations that are as good come before it."""
+    if row.result is None or math.isnan(row.error):
+        return 2, 0.0
+    is_solved_well = row.remark.startswith(_NO_GAP) and "runs" not in row.result.stats
+    return (0 if is_solved_well else 1), row.error
+
+
 def _row(trial: Trial, yardstick: Result, columns: Sequence[str], agents: Sequence[str]) -> Row:
     result = trial.result
     if result is None:
@@ -194,7 +203,7 @@ def _row(trial: Trial, yardstick: Result, columns: Sequence[str], agents: Sequen
         note.message for note in result.notes if note.severity == "warning" and note not in yardstick.notes
     ]
     chosen = [f"chose {result.stats['closure']}"] if "against" in result.stats else []
-    remark = "; ".join(["within the noise"] * is_noise + chosen + warnings[:1])
+    remark = "; ".join([_NO_GAP] * is_noise + chosen + warnings[:1])
     return Row(trial.method, trial.seconds, result, remark, errors[worst], relative, noises[worst], errors)
 
 

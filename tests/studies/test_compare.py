@@ -48,6 +48,13 @@ def test_each_form_has_every_method(comparison, tmp_path):
     assert [text.get_text() for text in legends[0].get_texts()] == ["ssa", *methods[:3]]
 
 
+def test_within_the_noise_equations_rank_above_a_simulation():
+    comparison = slang.load("std:sir_12x12", space="grid(2, 2, neighbours = full)").compare(
+        "tau,master,ode", runs=200, seed=1
+    )
+    assert [row.method for row in comparison.rows] == ["master", "tau", "ode"]
+
+
 def test_a_model_in_shares_is_held_against_the_ode_by_classes():
     comparison = slang.load(MODELS / "susceptibility.sir").compare(until=20)
     assert comparison.yardstick.provenance.method == "ode"
