@@ -81,7 +81,7 @@ def _client(address: Any) -> Iterator[distributed.Client]:
             f"no Dask scheduler answers at `{address}`",
             hint="give the address that `dask scheduler` prints, as in tcp://HOST:8786, or `local`",
         ) from error
-    with _unlogged("distributed.client"), closing(client):
+    with _unlogged("distributed.client"), _unlogged("distributed.batched"), closing(client):
         yield client
 
 
