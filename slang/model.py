@@ -15,6 +15,7 @@ from slang.engine.options import Options
 from slang.execution.request import SPREADING_OPTIONS, checked_options, checked_params, make_request
 from slang.execution.run import run
 from slang.lowering import Program
+from slang.methods.signs import network_for
 from slang.methods.table import METHODS, method_named, require_applicable
 from slang.network.records import Network
 from slang.results.result import Result
@@ -114,7 +115,7 @@ def derive(network: Network, product: str, name: str, given: Mapping[str, Any]) 
         raise UsageError("E1301", f"the method `{name}` has no {product} to give", hint=hint)
     options = checked_options(method, given)
     require_applicable(method, network, options)
-    return make(network, options)
+    return make(network_for(method, network), options)
 
 
 def load(path: str | os.PathLike[str], space: Any = None) -> Model:

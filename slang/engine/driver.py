@@ -22,6 +22,7 @@ from slang.engine.start import Start
 from slang.engine.states import States
 from slang.engine.triggers import WAITING, whens_of
 from slang.network.records import Network
+from slang.network.signed import unsigned
 
 _REPORT_SECONDS = 0.02
 
@@ -42,6 +43,8 @@ class Engine:
         self, networks: Sequence[Network], seed: int = 0, first: int = 0, monitor: Monitor | None = None
     ) -> States:
         """A state for each network, at time 0. They are the runs numbered from `first`."""
+        if self._is_stochastic:
+            networks = list(map({each: unsigned(each) for each in set(networks)}.__getitem__, networks))
         states = self._started(networks, seed, first, monitor or Monitor())
         return _with_arrays(states, np.array)
 

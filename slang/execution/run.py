@@ -18,6 +18,7 @@ from slang.execution.ensemble import run_ensemble
 from slang.execution.identity import identify
 from slang.execution.request import SPREADING_OPTIONS, Request
 from slang.lowering import Program
+from slang.methods.signs import network_for, noise_warnings
 from slang.methods.table import METHODS, require_applicable
 from slang.network.records import Network, Scope
 from slang.results.geometry import geometry_of
@@ -39,7 +40,7 @@ def prepare(program: Program, request: Request) -> tuple[Job, Layout]:
         hint = "choose a larger `every`, keep less apart with `by`, or take quantiles over fewer runs"
         raise UsageError("E1304", message, hint=hint)
     require_applicable(METHODS[request.method], network, options)
-    return Job(network, layout.plan, options), layout
+    return Job(network_for(METHODS[request.method], network), layout.plan, options), layout
 
 
 @compiled
@@ -71,7 +72,13 @@ def run(program: Program, request: Request, monitor: Monitor) -> Result:
         columns=layout.columns(solution),
         stats=solution.stats,
         tables={name: replace(table, provenance=provenance) for name, table in solution.tables.items()},
-        notes=(*job.network.remarks, *layout.notes(), *seed_notes, *monitor.notes),
+        notes=(
+            *job.network.remarks,
+            *noise_warnings(method, job.network),
+            *layout.notes(),
+            *seed_notes,
+            *monitor.notes,
+        ),
         provenance=provenance,
         geometry=geometry_of(job.network.space) if job.plan.by_location else None,
     )

@@ -60,7 +60,8 @@ def cut_off(system: ReactionSystem, reactions: Sequence[Reaction], drain_time: E
     the outflows share what flows in, in proportion to their rates.
     """
     judge = _Judge(system)
-    drained = [_drained(reaction) for reaction in reactions]
+    signed = system.network.signed
+    drained = [_drained(reaction, signed) for reaction in reactions]
     guarded = [judge.guarded(*pair) for pair in zip(reactions, drained, strict=True)]
     demands: dict[int, list[Expr]] = defaultdict(list)
     for reaction, counts in zip(guarded, drained, strict=True):
@@ -98,9 +99,11 @@ def _unfelt(reaction: Reaction) -> list[Count]:
     return [count for count in counts if not vanishes_with(rate, count) or _degree(rate) < 1]
 
 
-def _drained(reaction: Reaction) -> dict[Count, int]:
+def _drained(reaction: Reaction, signed: frozenset[int]) -> dict[Count, int]:
     used = {term.count: -term.amount for term in reaction.stoichiometry if term.amount < 0}
-    return {count: used[count] for count in _unfelt(reaction) if count in used}
+    return {
+        count: used[count] for count in _unfelt(reaction) if count in used and count.species not in signed
+    }
 
 
 def _degree(expr: Expr) -> float:
@@ -172,7 +175,8 @@ class _Judge:
     def _clip(self, expr: Expr) -> Expr:
         """Rates over a set share their large parts, so those are rewritten once for all."""
         if not expr.children:
-            return apply("max", expr, ZERO) if isinstance(expr, Count) else expr
+            is_unsigned = isinstance(expr, Count) and expr.species not in self._system.network.signed
+            return apply("max", expr, ZERO) if is_unsigned else expr
         if expr not in self._clipped:
             self._clipped[expr] = expr.with_children(tuple(map(self._clip, expr.children)))
         return self._clipped[expr]
@@ -187,7 +191,7 @@ class _Judge:
             counts = [count for count in _unfelt(reaction) if count not in drained]
         elif not is_polynomial:
             rate = self._clip(rate)
-        for count in counts:
+        for count in (count for count in counts if count.species not in self._system.network.signed):
             is_smooth = count in drained or (is_polynomial and vanishes_with(rate, count))
             rate = apply("if", apply("!=" if is_smooth else ">", count, ZERO), rate, ZERO)
         return replace(reaction, fluid_rate=rate)

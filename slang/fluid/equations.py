@@ -28,6 +28,7 @@ from slang.network.analysis import alone, has_absorbing_border, mirrored
 from slang.network.effects import Changer
 from slang.network.expressions import ONE, ZERO, Aggregate, Count, Expr, Number, Param, apply, product, walk
 from slang.network.records import Network, Parameter, Reaction, Scope
+from slang.network.signed import ungated_flows
 from slang.space.refinement import each_apart
 
 Gate = Callable[[Count], Expr]
@@ -93,7 +94,7 @@ def _is_formula(parameter: Parameter) -> bool:
 
 def _equations(network: Network, gate: Gate) -> list[sympy.Eq]:
     terms: list[dict[type | None, list[sympy.Expr]]] = [{} for _ in network.species]
-    for reaction in network.reactions:
+    for reaction in ungated_flows(network):
         rate = gated_rate(reaction, gate)
         if not has_edges(network):
             rate = ZERO if reaction.per_edge else alone(rate)

@@ -72,6 +72,9 @@ class FluidSystem:
         self._network = bound.with_values(parameters, bound.series, bound.events)
         start = start or Changer(network).start()
         self.shape = start.counts.shape
+        self._floor: Any = 0.0
+        if network.signed:
+            self._floor = np.repeat([-np.inf if s.is_signed else 0.0 for s in network.species], self.shape[1])
         self.y0 = start.counts.ravel()
         self.species = tuple(species.name for species in network.species)
         self._assigned = start.assigned
@@ -84,7 +87,7 @@ class FluidSystem:
     def rhs(self, t: float, y: np.ndarray) -> np.ndarray:
         """The rate of change. A negative entry, which is a solver's undershoot, is read as 0."""
         with np.errstate(all="ignore"):
-            return self._derivative(t, np.maximum(y, 0.0))
+            return self._derivative(t, np.maximum(y, self._floor))
 
     def jacobian(self, t: float, y: np.ndarray) -> Any:
         """A SciPy sparse array. It leaves out couplings through a `total` or a complete graph's edges."""
@@ -121,7 +124,7 @@ class FluidSystem:
             assigned=self._assigned,
             groups=max(self.shape[0], 1),
             abrupt=tuple(self._program.thresholds),
-            nonnegative=True,
+            nonnegative=not self._network.signed,
             name=self._name,
         )
 
@@ -137,7 +140,7 @@ class FluidSystem:
         return change
 
     def _check(self, t: float, y: np.ndarray) -> None:
-        y, excess = np.maximum(y, 0.0), np.zeros((1, *self._layout[1:]))
+        y, excess = np.maximum(y, self._floor), np.zeros((1, *self._layout[1:]))
         self._sign_test(np.float64(t), y.reshape(self._layout), excess)
         if excess.any():
             check_rates(
@@ -163,7 +166,7 @@ class FluidSystem:
 
     def _linearised_at(self, t: float, y: np.ndarray) -> State:
         """Just inside the positive counts, where no guard hides how fast a rate rises."""
-        return State(np.maximum(y, 1e-100).reshape(self.shape), t, self._assigned)
+        return State(np.maximum(y, self._floor + 1e-100).reshape(self.shape), t, self._assigned)
 
     @cached_property
     def _jacobian(self) -> Jacobian:

@@ -109,6 +109,11 @@ class Population:
                 (prefix.action.name.name, agent) for prefix in agent.prefixes if prefix.action.role != "!"
             ]
         if owners := [owner for name, owner in owned if name == action.name]:
+            if any(isinstance(owner, tree.Rule) and owner.is_reversible for owner in owners):
+                message = f"`{action.name}` goes both ways, so it has no one count of firings"
+                raise ModelError(
+                    "E0304", message, action.span, "write a rule for each direction, and count those"
+                )
             return owners
         hint = did_you_mean(action.name, [name for name, _ in owned]) or "no prefix or rule has this name"
         raise ModelError("E0203", f"unknown action `{action.name}`", action.span, hint)
@@ -120,5 +125,8 @@ class Population:
         members = {}
         for labels in combinations(sets):
             members[labels] = len(self.species)
-            self.species.append(Species(indexed_name(name, labels), name, as_indices(labels)))
+            full_name, indices = indexed_name(name, labels), as_indices(labels)
+            self.species.append(
+                Species(full_name, name, indices, is_signed=agent.is_signed, span=agent.name.span)
+            )
         return members

@@ -16,6 +16,7 @@ from slang.lowering.declarations import Declarations
 from slang.lowering.definitions import NeedsLocalParameter
 from slang.lowering.geography import SPACE_OPTION, SpaceChoice
 from slang.lowering.overrides import Overrides, parse_option
+from slang.lowering.signs import check_transfers
 from slang.lowering.transitions import Transitions
 from slang.lowering.unit import Unit
 from slang.network.analysis import is_static, scope_of
@@ -104,7 +105,9 @@ class Program:
         transitions.lower()
         start, events = lower_changes(unit)
         observables = _lower_observables(unit)
+        check_transfers((*start, *(event.change for event in events)), unit.population.species, unit.errors)
         unit.errors.finish()
+        reactions = transitions.reactions()
         space, species = unit.geography.space(), tuple(unit.population.species)
         hint = "use fewer locations or smaller sets"
         limits.check(len(species) * space.size, limits.STORED_VALUES, "counts", space.span, hint)
@@ -116,7 +119,7 @@ class Program:
             species=species,
             parameters=unit.parameters,
             series=unit.series,
-            reactions=transitions.reactions(),
+            reactions=reactions,
             start=start,
             events=events,
             observables=observables,

@@ -11,6 +11,7 @@ from slang.diagnostics import ModelError, Span, did_you_mean
 from slang.lowering import limits
 from slang.lowering.context import Context, as_indices
 from slang.lowering.outcomes import first_move, lower_outcomes, merged
+from slang.lowering.signs import with_net_flows
 from slang.network.analysis import at_far_end
 from slang.network.expressions import (
     ONE,
@@ -25,6 +26,7 @@ from slang.network.expressions import (
     walk,
 )
 from slang.network.records import Indices, Reaction, Term
+from slang.network.reversible import halves, reversed_at
 from slang.syntax import tree
 
 if TYPE_CHECKING:
@@ -46,7 +48,9 @@ class _Step:
 class Transitions:
     def __init__(self, unit: Unit) -> None:
         self._unit = unit
-        self._reactions: list[tuple[Reaction, bool]] = []
+        self._transitions: list[tuple[tuple[Reaction, ...], bool]] = []
+        """The reaction of each direction, and whether it is counted at the far end."""
+        self._reaction_count = 0
         self._steps: dict[tuple[str, str], list[_Step]] = defaultdict(list)
 
     def lower(self) -> None:
@@ -67,16 +71,18 @@ class Transitions:
 
     def reactions(self) -> tuple[Reaction, ...]:
         """In the order written. Ask last, when every `fired` has been seen."""
-        counted = [self._unit.population.counted(reaction, far) for reaction, far in self._reactions]
-        return tuple(sorted(counted, key=lambda reaction: reaction.span.start))
+        population = self._unit.population
+        counted = [[population.counted(way, far) for way in ways] for ways, far in self._transitions]
+        return tuple(with_net_flows(sorted(counted, key=lambda ways: ways[0].span.start), population.species))
 
-    def _add(self, reaction: Reaction, counted_far: bool = False) -> None:
-        self._make_room(1, reaction.span)
-        self._reactions.append((reaction, counted_far))
+    def _add(self, *ways: Reaction, counted_far: bool = False) -> None:
+        self._make_room(len(ways), ways[0].span)
+        self._transitions.append((ways, counted_far))
+        self._reaction_count += len(ways)
 
     def _make_room(self, more: int, span: Span) -> None:
         hint = "use smaller sets, or one rate with a `sum` in place of a meeting of every pair"
-        limits.check(len(self._reactions) + more, limits.REACTIONS, "reactions", span, hint)
+        limits.check(self._reaction_count + more, limits.REACTIONS, "reactions", span, hint)
 
     def _prefix(self, agent: tree.Agent, prefix: tree.Prefix) -> None:
         unit, action = self._unit, prefix.action
@@ -133,7 +139,7 @@ class Transitions:
         name, span = action.name.name, sender.prefix.span
         self._add(
             Reaction(name, reactants, products, rate, fluid_rate, sender.per_edge, span, receiver.indices),
-            far,
+            counted_far=far,
         )
 
     def _check_partners(self) -> None:
@@ -150,39 +156,51 @@ class Transitions:
         if first_move(rule.reactants) or first_move(rule.products):
             context = context.along_edge()
 
-        def instances(holds: bool) -> list[Reaction]:
+        def instances(holds: bool) -> list[list[Reaction]]:
             return self._instances(rule, context) if holds else []
 
         if rule.where is None:
-            branches: list[tuple[Expr, list[Reaction]]] = [(ONE, instances(True))]
+            branches: list[tuple[Expr, list[list[Reaction]]]] = [(ONE, instances(True))]
         else:
             branches = self._unit.expressions.branches(rule.where, context, instances)
-        for test, reactions in branches:
-            for reaction in reactions:
-                rate = reaction.rate if test == ONE else apply("if", test, reaction.rate, ZERO)
-                self._add(reaction.with_rate(rate))
+        for test, transitions in branches:
+            for ways in transitions:
+                if test != ONE:
+                    ways = [way.with_rate(apply("if", test, way.rate, ZERO)) for way in ways]
+                if rule.is_reversible and rule.backward_rate is None:
+                    forward, backward = halves(ways[0].rate)
+                    ways = [ways[0].with_rate(forward), reversed_at(ways[0], backward)]
+                self._add(*ways)
 
-    def _instances(self, rule: tree.Rule, context: Context) -> list[Reaction]:
+    def _instances(self, rule: tree.Rule, context: Context) -> list[list[Reaction]]:
+        """For each outcome, a reaction for each rate that is written."""
         unit = self._unit
         parts: list[Callable[[], Any]] = [
             lambda: lower_outcomes(unit, rule.reactants, context, may_draw=False),
-            lambda: lower_outcomes(unit, rule.products, context),
+            lambda: lower_outcomes(unit, rule.products, context, may_draw=not rule.is_reversible),
             lambda: unit.expressions.lower(rule.rate, context),
+            lambda: rule.backward_rate and unit.expressions.lower(rule.backward_rate, context),
         ]
-        (reactants,), outcomes, rate = unit.gather(lambda lower: lower(), parts)
+        (reactants,), outcomes, rate, backward_rate = unit.gather(lambda lower: lower(), parts)
         needed, indices = merged(reactants.terms), as_indices(tuple(context.bound.values()))
-        self._check_reads_reactants(rule, needed, rate)
-        reactions = []
+        self._check_reads_reactants(rule, rule.rate, needed, rate)
+        transitions = []
         for outcome in outcomes:
             weighted, made = product(rate, outcome.weight), merged(outcome.terms)
-            reactions.append(
-                Reaction(
-                    rule.name.name, needed, made, weighted, weighted, context.on_edge, rule.span, indices
-                )
+            forward = Reaction(
+                rule.name.name, needed, made, weighted, weighted, context.on_edge, rule.span, indices
             )
-        return reactions
+            if rule.is_reversible:
+                self._check_reads_reactants(
+                    rule, rule.backward_rate or rule.rate, made, backward_rate or rate
+                )
+            transitions.append([forward, reversed_at(forward, backward_rate)] if backward_rate else [forward])
+        return transitions
 
-    def _check_reads_reactants(self, rule: tree.Rule, reactants: tuple[Term, ...], rate: Expr) -> None:
+    def _check_reads_reactants(
+        self, rule: tree.Rule, written_rate: tree.Node, reactants: tuple[Term, ...], rate: Expr
+    ) -> None:
+        reactants = tuple(t for t in reactants if not self._unit.population.species[t.species].is_signed)
         nodes = set(walk(rate))
         summed = species_read(node for node in nodes if isinstance(node, EdgeSum | Total))
         unread = [t for t in reactants if t.count not in nodes and t.species not in summed]
@@ -190,18 +208,23 @@ class Transitions:
             return
         written = {
             node.name.name: node.span.text
-            for node in rule.reactants.descendants()
+            for node in (*rule.products.descendants(), *rule.reactants.descendants())
             if isinstance(node, tree.Call)
         }
         factors = []
         for term in unread:
             count = "nb." * term.far + written[self._unit.population.species[term.species].agent]
             factors += [count, *(f"({count} - {k})" for k in range(1, min(term.amount, 4)))]
-        is_product = not isinstance(rule.rate, tree.Conditional | tree.Chain) or (
-            isinstance(rule.rate, tree.Chain) and rule.rate.operators[0] in ("*", "/", "^")
+        is_product = not isinstance(written_rate, tree.Conditional | tree.Chain) or (
+            isinstance(written_rate, tree.Chain) and written_rate.operators[0] in ("*", "/", "^")
         )
-        constant = rule.rate.span.text if is_product else f"({rule.rate.span.text})"
+        constant = written_rate.span.text if is_product else f"({written_rate.span.text})"
         mass_action = " * ".join([constant, *factors])
         hint = f"a rule's rate is the whole rate; for mass action write `rate {mass_action}`"
-        message = f"the rate of `{rule.name.name}` does not depend on its reactant `{factors[0]}`"
-        self._unit.expressions.warn("W0301", message, rule.rate.span, hint)
+        if rule.is_reversible and rule.backward_rate is None:
+            hint = "one rate is the net rate; for a forward and a backward one write `rate FORWARD, BACKWARD`"
+        elif rule.is_reversible:
+            hint = f"each rate is a whole rate; for mass action write `{mass_action}`"
+        which = "backward rate" if written_rate is rule.backward_rate else "rate"
+        message = f"the {which} of `{rule.name.name}` does not depend on its reactant `{factors[0]}`"
+        self._unit.expressions.warn("W0301", message, written_rate.span, hint)

@@ -8,6 +8,7 @@ from slang.diagnostics import Diagnostic, MethodError, UsageError, did_you_mean
 from slang.engine.options import Options
 from slang.methods import hybrid, individuals, master, moments, ode, pde, ssa, tau, traits
 from slang.methods.base import Method
+from slang.methods.signs import network_for, why_not_signed
 from slang.network.records import Network
 
 METHODS: dict[str, Method] = {
@@ -35,16 +36,22 @@ def method_named(name: object) -> Method:
     raise UsageError("E1301", f"there is no method `{name}`", hint=hint)
 
 
+def _reason(method: Method, network: Network, options: Options) -> Diagnostic | None:
+    return why_not_signed(method, network) or method.check_applicability(
+        network_for(method, network), options
+    )
+
+
 def why_inapplicable(method: Method, network: Network, options: Options) -> Diagnostic | None:
     """Why a method can't apply, with an option that it lacks counted as a reason."""
     try:
-        return method.check_applicability(network, options)
+        return _reason(method, network, options)
     except (MethodError, UsageError) as error:
         return error.diagnostics[0]
 
 
 def require_applicable(method: Method, network: Network, options: Options) -> None:
-    reason = method.check_applicability(network, options)
+    reason = _reason(method, network, options)
     if reason is not None:
         others = [
             name

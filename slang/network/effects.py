@@ -94,7 +94,12 @@ class Changer:
             what, fine, need = "a probability", (value >= 0) & (value <= 1), "between 0 and 1"
         else:
             largest = sys.float_info.max if self.random is None else LARGEST_COUNT
-            what, fine, need = "a count", (value >= 0) & (value <= largest), f"between 0 and {largest:.3g}"
+            is_signed = isinstance(effect, SetCount) and effect.destination.species[0] in self.network.signed
+            least = -largest if is_signed and self.random is None else 0
+            what, fine = "a count", (value >= least) & (value <= largest)
+            need = f"between {least:.3g} and {largest:.3g}"
+            if isinstance(effect, SetCount) and not least and (value < 0).any():
+                need = "0 or more; only a `signed agent` can be less, and only under `ode`"
         if not fine.all():
             first = int(np.argmin(fine))
             place = self.network.locate(int(places[first]))

@@ -46,12 +46,15 @@ class Species:
     """Something counted: an agent with its indices filled in, or the counter behind a `fired(...)`.
 
     A counter is one more product of the reactions that it counts. It is no individual, and no column.
+    In the fluid limit a signed count may go below 0, and no reaction stops for lack of it.
     """
 
     name: str
     agent: str
     indices: Indices = ()
     is_counter: bool = False
+    is_signed: bool = False
+    span: Span | None = field(default=None, compare=False, repr=False)
 
 
 class Scope(IntEnum):
@@ -124,7 +127,8 @@ class Reaction:
 
     With a reactant missing (fewer than `amount`, or none left under a fluid method) the rate is 0 and is
     not evaluated. Products beyond an absorbing border are lost. `fluid_rate` differs from `rate` only
-    where two of a kind meet. `indices` are those that the agent or rule bound.
+    where two of a kind meet, and where a rate reads a signed agent (`reversible.py`). `indices` are
+    those that the agent or rule bound.
     """
 
     name: str
@@ -299,6 +303,11 @@ class Network:
     def conditions(self) -> list[Expr]:
         """Those of the `when` events."""
         return [event.trigger.condition for event in self.events if isinstance(event.trigger, When)]
+
+    @cached_property
+    def signed(self) -> frozenset[int]:
+        """The species that may go below 0."""
+        return frozenset(k for k, species in enumerate(self.species) if species.is_signed)
 
     @cached_property
     def has_timed_rates(self) -> bool:

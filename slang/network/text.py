@@ -13,6 +13,7 @@ import numpy as np
 from slang.network.expressions import (
     COMPARISONS,
     LOCATIONS,
+    ZERO,
     Apply,
     Count,
     EdgeSum,
@@ -23,6 +24,7 @@ from slang.network.expressions import (
     SetSum,
     Total,
 )
+from slang.network.reversible import Directions, directions
 
 if TYPE_CHECKING:
     from slang.network.records import Change, Effect, Event, Network, Parameter, Term
@@ -99,8 +101,9 @@ def _applied(operator: str, operands: Sequence[Expr], network: Network) -> tuple
 
 
 def network_text(network: Network) -> str:
+    species = ", ".join("signed " * each.is_signed + each.name for each in network.species)
     sections = [
-        [f"space: {network.space.description}", f"species: {', '.join(s.name for s in network.species)}"],
+        [f"space: {network.space.description}", f"species: {species}"],
         [_parameter(p, network) for p in network.parameters.values() if p.definition is not None],
         list(_reactions(network)),
         [_start(change, network) for change in network.start],
@@ -119,16 +122,27 @@ def _parameter(parameter: Parameter, network: Network) -> str:
 
 
 def _reactions(network: Network) -> Iterator[str]:
-    names = [f"rule {reaction.name}:" for reaction in network.reactions]
-    arrows = [f"{_side(r.reactants, network)} -> {_side(r.products, network)}" for r in network.reactions]
-    name_width, arrow_width = max(map(len, names), default=0), max(map(len, arrows), default=0)
-    for reaction, name, arrow in zip(network.reactions, names, arrows, strict=True):
-        remarks = ["on each edge"] * reaction.per_edge
-        if reaction.fluid_rate != reaction.rate:
-            remarks.append(f"fluid rate {expression_text(reaction.fluid_rate, network)}")
-        comment = f"  # {'; '.join(remarks)}" if remarks else ""
-        rate = expression_text(reaction.rate, network)
-        yield f"{name:{name_width}} {arrow:{arrow_width}}  rate {rate}{comment}"
+    rules = [_rule(each, network) for each in directions(network.reactions)]
+    name_width, arrow_width = (max((len(rule[k]) for rule in rules), default=0) for k in (0, 1))
+    for name, arrow, rest in rules:
+        yield f"{name:{name_width}} {arrow:{arrow_width}}  rate {rest}"
+
+
+def _rule(each: Directions, network: Network) -> tuple[str, str, str]:
+    """Its name, its two sides, and its rates with a comment."""
+    forward, backward, net = each
+    arrow, rates, remarks = "->", [forward.rate], ["on each edge"] * forward.per_edge
+    if backward is not None and backward.rate != ZERO:
+        arrow, rates = "<->", [net] if each.has_only_a_sign else [forward.rate, backward.rate]
+    elif net != forward.rate:
+        remarks.append(f"fluid rate {expression_text(net, network)}")
+    comment = f"  # {'; '.join(remarks)}" if remarks else ""
+    sides = f"{_side(forward.reactants, network)} {arrow} {_side(forward.products, network)}"
+    return (
+        f"rule {forward.name}:",
+        sides,
+        ", ".join(expression_text(rate, network) for rate in rates) + comment,
+    )
 
 
 def _side(terms: Sequence[Term], network: Network) -> str:

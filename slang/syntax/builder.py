@@ -75,11 +75,11 @@ class _Rules:
     def build_set(self, name: tree.Name, members: Node) -> list[Node]:
         return [tree.Set(self.span, name, (), members)]
 
-    def build_agents(self, *heads: Head) -> list[Node]:
-        return [tree.Agent(self.span, *head, ()) for head in heads]
+    def build_agents(self, signed: Token | None, *heads: Head) -> list[Node]:
+        return [tree.Agent(self.span, *head, (), bool(signed)) for head in heads]
 
-    def build_agent(self, head: Head, *prefixes: tree.Prefix) -> list[Node]:
-        return [tree.Agent(self.span, *head, prefixes)]
+    def build_agent(self, signed: Token | None, head: Head, *prefixes: tree.Prefix) -> list[Node]:
+        return [tree.Agent(self.span, *head, prefixes, bool(signed))]
 
     def build_unrated_prefix(self, action: tree.Action, outcome: Node) -> Node:
         if not action.role:
@@ -102,6 +102,9 @@ class _Rules:
 
     def build_rule(self, head: Head, *parts: Any) -> list[Node]:
         return [tree.Rule(self.span, *head, *parts)]
+
+    def build_reversible_rule(self, head: Head, *parts: Any) -> list[Node]:
+        return self.build_rule(head, *parts, True)
 
     def build_term(self, amount: Node | None, target: Node, at_nb: bool | None) -> Node:
         placed = tree.Neighbour(self.span, target) if at_nb else target

@@ -27,13 +27,14 @@ class SirLexer(RegexLexer):
             (r"`[^`\n]+`", Name),
             (rf"(place|edge)(\.)({_NAME})", bygroups(Keyword, Punctuation, Name.Attribute)),
             (r"(with)(\s+)(probability|count)\b", bygroups(Keyword, Whitespace, Keyword)),
+            (r"signed(?=[^\S\n]+agent\b)", Keyword.Declaration),
             (words(STATEMENT_KEYWORDS, suffix=r"\b"), Keyword.Declaration),
             (words(KEYWORDS, suffix=r"\b"), Keyword),
             (rf"{_NAME}(!(?!=)|\?)", Name.Function),
             (_NAME, Name),
             (r"\.\.", Operator),
             (r"(\d[\d_]*(\.(?!\.)[\d_]*)?|\.\d[\d_]*)([eE][-+−]?\d+)?", Number),
-            (r"[-+*/%^<>=!?@|→−×·⋅≤≥≠]", Operator),
+            (r"[-+*/%^<>=!?@|→↔⇌⇄−×·⋅≤≥≠]", Operator),
             (r"[()\[\]{},.:;]", Punctuation),
         ]
     }

@@ -44,6 +44,8 @@ def split_statements(tokens: Iterable[Token]) -> Iterator[list[Token]]:
             yield statement
             statement, depth = [], 0
         on_new_line = False
+        if token == "agent" and statement == ["signed"]:
+            statement[0] = statement[0].update(type="SIGNED")
         if token != ";":
             depth += (token in CLOSERS) - (token in CLOSERS.values())
             statement.append(_as_column_name(token, statement))

@@ -201,6 +201,7 @@ class Set(Named):
 
 class Agent(Named):
     prefixes: tuple[Prefix, ...]
+    is_signed: bool
 
 
 class Rule(Named):
@@ -208,6 +209,8 @@ class Rule(Named):
     reactants: Parallel
     products: Parallel
     rate: Node
+    backward_rate: Node | None = None
+    is_reversible: bool = False
 
 
 class Space(Node):

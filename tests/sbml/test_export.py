@@ -38,6 +38,19 @@ MODELS = {
         init S(a: age)[size(a)]
         at 3.1: S -> I with count 4 where index > 0
     """,
+    "reversible rules and signed agents": """
+        space line(2, border = absorbing)
+        signed agent X = (move, 0.1).X@nb
+        signed agent V
+        agent A, B, C
+        rule push: nil -> X rate V
+        rule pull: V -> nil rate X
+        rule turn: A <-> B rate A, 2 * B
+        rule leak: B <-> C@nb rate 0.3 * (B - nb.C)
+        rule feed: nil -> C rate 0.2 * X^2
+        init X[-1 - index] || A[5]
+        at 3.1: V = V - 2
+    """,
     "events": """
         space line(2)
         param k = 0.3, half = k / 2, boost = 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from slang.engine.job import Job
@@ -9,6 +10,7 @@ from slang.engine.options import ENSEMBLE_OPTIONS, Options
 from slang.methods.base import Method
 from slang.network.expressions import Count
 from slang.network.records import Network
+from slang.network.signed import unsigned
 from slang.results.plan import Quantity
 
 if TYPE_CHECKING:
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 def _engine(job: Job) -> Engine:
     from slang.methods.ssa.mixed.engine import mixed_engine
 
+    job = replace(job, network=unsigned(job.network))
     if (engine := mixed_engine(job)) is not None:
         return engine
     from slang.methods.ssa.engine import general_engine

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from slang.engine.job import Job
 from slang.engine.options import ENSEMBLE_OPTIONS
 from slang.methods.base import Method
+from slang.network.signed import unsigned
 
 if TYPE_CHECKING:
     from slang.engine.driver import Engine
@@ -15,7 +17,7 @@ if TYPE_CHECKING:
 def _engine(job: Job) -> Engine:
     from slang.methods.tau.engine import tau_engine
 
-    return tau_engine(job)
+    return tau_engine(replace(job, network=unsigned(job.network)))
 
 
 METHOD = Method(

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from pathlib import PurePath
+from typing import Any
 
 import libsbml
 
+from slang.network.analysis import has_absorbing_border
 from slang.network.effects import Changer
 from slang.network.expressions import ZERO, Count, Expr, Number, Param, apply, fold, parameters_read
 from slang.network.records import Network, Reaction, Scope, Term
+from slang.network.reversible import Directions, directions
 from slang.sbml.ranges import ANY, NOT_NEGATIVE, NOTHING, Range, range_of
 from slang.sbml.writing.events import FlatEvent, flat_events
 from slang.sbml.writing.flatten import Flattener, check_elements
@@ -40,8 +43,8 @@ class _DocumentWriter:
         self._add_observables()
         self._reserve_parameters()
         self._add_compartment()
-        for reaction in network.reactions:
-            self._add_copies(reaction)
+        for flow in directions(network.reactions):
+            self._add_flow(flow)
         for position, event in enumerate(network.events):
             for each in flat_events(event, flat):
                 self._add_event(each, len(network.events) - position)
@@ -89,23 +92,39 @@ class _DocumentWriter:
                 if isinstance(leaf, Param) and parameter.value != 0 and not parameter.is_assigned:
                     self._math.nonzero.add(leaf.key)
 
-    def _add_copies(self, reaction: Reaction) -> None:
-        flat, rate = self._flat, _guarded_rate(reaction, self._network)
+    def _add_flow(self, flow: Directions) -> None:
+        """Two directions are one reaction, unless one of them must be stopped."""
+        ways = [way for way in (flow.forward, flow.backward) if way is not None]
+        rates = [_guarded_rate(way, self._network) for way in ways]
+        if rates == [way.fluid_rate for way in ways] and not any(map(self._draws_on_outside, ways)):
+            self._add_copies(flow.forward, flow.net, is_reversible=any(way.rate != ZERO for way in ways[1:]))
+        else:
+            for way, rate in zip(ways, rates, strict=True):
+                self._add_copies(way, rate, is_reversible=False)
+
+    def _draws_on_outside(self, reaction: Reaction) -> bool:
+        """Whether it lacks a reactant on the edges that cross an absorbing border."""
+        network = self._network
+        is_far = any(term.far and term.species not in network.signed for term in reaction.reactants)
+        return is_far and has_absorbing_border(network.space)
+
+    def _add_copies(self, reaction: Reaction, rate: Expr, is_reversible: bool) -> None:
+        flat = self._flat
         for location in range(self._network.space.size):
             for edge in flat.edges_from(location) if reaction.per_edge else [None]:
                 beyond = location if edge is None else int(self._network.space.edges.targets[edge])
-                if beyond == OUTSIDE and any(term.far for term in reaction.reactants):
+                if beyond == OUTSIDE and self._draws_on_outside(reaction):
                     continue
                 name = flat.label(reaction.name, location)
                 if edge is not None:
                     name = f"{name} to outside" if beyond == OUTSIDE else flat.label(f"{name} to", beyond)
-                self._add_reaction(name, reaction, flat.at(rate, location, edge), location, beyond)
+                element = self._add_reaction(name, reaction, flat.at(rate, location, edge), location, beyond)
+                element.setReversible(is_reversible)
 
-    def _add_reaction(self, name: str, reaction: Reaction, rate: Expr, location: int, beyond: int) -> None:
+    def _add_reaction(self, name: str, reaction: Reaction, rate: Expr, location: int, beyond: int) -> Any:
         element = self._model.createReaction()
         element.setId(self._flat.fresh(name))
         element.setName(name)
-        element.setReversible(False)
         listed = set()
         for create, terms in (
             (element.createReactant, reaction.reactants),
@@ -124,6 +143,7 @@ class _DocumentWriter:
         for modifier in sorted(name for name in read - listed if name not in self._flat.quantities):
             element.createModifier().setSpecies(modifier)
         element.createKineticLaw().setMath(self._math.number(rate))
+        return element
 
     def _add_event(self, event: FlatEvent, priority: int) -> None:
         """Priorities keep the order written, and each event sees what the earlier ones did."""
@@ -158,7 +178,8 @@ class _DocumentWriter:
 
 def _guarded_rate(reaction: Reaction, network: Network) -> Expr:
     """SBML does not stop a reaction that lacks a reactant, so the rate must, where it does not by itself."""
-    needed = [term for term in reaction.reactants if not _vanishes(reaction.fluid_rate, term, network)]
+    unsigned = (term for term in reaction.reactants if term.species not in network.signed)
+    needed = [term for term in unsigned if not _vanishes(reaction.fluid_rate, term, network)]
     if not needed:
         return reaction.fluid_rate
     present = fold("and", [apply(">", term.count, ZERO) for term in needed])
@@ -168,7 +189,9 @@ def _guarded_rate(reaction: Reaction, network: Network) -> Expr:
 def _vanishes(rate: Expr, reactant: Term, network: Network) -> bool:
     def leaf(node: Expr) -> Range:
         if isinstance(node, Count):
-            return NOTHING if node == reactant.count else NOT_NEGATIVE
+            return (
+                NOTHING if node == reactant.count else ANY if node.species in network.signed else NOT_NEGATIVE
+            )
         if isinstance(node, Param) and (parameter := network.parameters[node.key]).value.size:
             return (
                 ANY if parameter.is_assigned else (float(parameter.value.min()), float(parameter.value.max()))
