@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -115,7 +115,38 @@ def operate(name: str, *operands: sympy.Expr) -> sympy.Expr:
             return number(float(OPERATIONS[name](*(np.float64(operand) for operand in operands))))
     if name in _CONDITIONS:
         return sympy.Piecewise((1, _CONDITIONS[name](*operands)), (0, True))
-    return _VALUES[name](*operands)
+    value = _VALUES[name](*operands)
+    if lost := cancelled(name, *operands):
+        return sympy.Piecewise((0, sympy.Or(*(sympy.Eq(factor, 0) for factor in lost))), (value, True))
+    return value
+
+
+def cancelled(name: str, *operands: sympy.Expr) -> list[sympy.Expr]:
+    """The factors that algebra may cancel from a quotient or a product, which 0/0 makes 0 where they are 0.
+
+    `Z^2 / Z` has none, since what is left vanishes with `Z`. Nor has `I / N * N`, which has a value at
+    `N = 0` only if `I` is 0.
+    """
+    if name not in ("/", "*") or (name == "*" and not all(map(_has_divisor, operands))):
+        return []
+    if operands[0].free_symbols.isdisjoint(operands[1].free_symbols):
+        return []
+    left, right = map(_powers, operands)
+    shared = [base for base in left if base in right and not base.is_number]
+    if name == "/":
+        divisors = (base for base in shared if not (left[base].is_negative or right[base].is_negative))
+        return [base for base in divisors if not (left[base] - right[base]).is_positive]
+    opposed = [base for base in shared if (left[base] * right[base]).is_negative]
+    return opposed if len({left[base].is_negative for base in opposed}) > 1 else []
+
+
+def _has_divisor(value: sympy.Expr) -> bool:
+    return any(factor.is_Pow and factor.exp.is_negative for factor in sympy.Mul.make_args(value))
+
+
+@lru_cache(maxsize=4096)
+def _powers(value: sympy.Expr) -> dict[sympy.Expr, sympy.Expr]:
+    return {base: sympy.S(power) for base, power in sympy.factor_terms(value).as_powers_dict().items()}
 
 
 def values_of(network: Network, expressions: Iterable[sympy.Basic]) -> dict[sympy.Expr, Value]:
@@ -156,7 +187,7 @@ _VALUES: dict[str, Callable[..., sympy.Expr]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
-    "/": lambda a, b: a * sympy.oo if b.is_zero else a / b,
+    "/": lambda a, b: sympy.Piecewise((0, sympy.Eq(a, 0)), (a * sympy.oo, True)) if b.is_zero else a / b,
     "^": operator.pow,
     "%": lambda a, b: sympy.Mod(a, b, evaluate=False),
     "neg": operator.neg,

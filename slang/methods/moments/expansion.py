@@ -14,7 +14,7 @@ from typing import Any
 
 import sympy
 
-from slang.compiler.symbolic import operate, to_sympy
+from slang.compiler.symbolic import cancelled, operate, to_sympy
 from slang.diagnostics import Diagnostic
 from slang.methods.moments.mean_field import AverageField, MeanFieldSums
 from slang.methods.moments.notation import Coefficient
@@ -131,16 +131,29 @@ class Expansion:
         if node.operator == "^" and not operands[1].degree and centres[1] in range(_HIGHEST_POWER + 1):
             return operands[0].power(int(centres[1]), degree)
         if (exact := Polynomial.combined(node.operator, operands, _operate, degree)) is not None:
-            return exact
+            return (
+                exact if node.operator == "/" or degree == math.inf else self._guarded(node, centres, exact)
+            )
         if degree == math.inf:
             raise _NotPolynomial
         smooth = _smooth(node.operator, operands, int(degree))
         if smooth is not None:
-            return smooth
+            return self._guarded(node, centres, smooth)
+        self._warn_of_step(node)
+        return _piece_at_centre(node.operator, operands, centres)
+
+    def _guarded(self, node: Apply, centres: list[sympy.Expr], series: Polynomial) -> Polynomial:
+        """The series of `Z / Z` is 1, but its value steps to 0 where `Z` is 0."""
+        for factor in cancelled(node.operator, *centres):
+            if self._mean_field.moments.read_by([factor]):
+                self._warn_of_step(node)
+            series = _either(factor, series, Polynomial())
+        return series
+
+    def _warn_of_step(self, node: Apply) -> None:
         message = "a step or a kink in the counts is read at their means by `moments`"
         text, hint = expression_text(node, self._network), "`master` and `ssa` read it as it is"
         self.warnings.append(Diagnostic("W0802", f"{message}: `{text:.60}`", node.span, hint))
-        return _piece_at_centre(node.operator, operands, centres)
 
 
 def _smooth(operator: str, operands: list[Polynomial], degree: int) -> Polynomial | None:
