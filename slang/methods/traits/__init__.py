@@ -11,7 +11,7 @@ from slang.diagnostics import Diagnostic, MethodError, UsageError, did_you_mean
 from slang.engine.job import Job, Monitor
 from slang.engine.options import SOLVER_OPTIONS, Options
 from slang.methods.base import Method
-from slang.methods.traits.closures import CLOSURES, DEFAULT, OPEN
+from slang.methods.traits.closures import AUTO, CLOSURES, OPEN
 from slang.methods.traits.reduction import compile_reduced
 from slang.network.records import Network
 from slang.results.plan import Solution
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 def _closure(options: Options, default: str) -> str:
     name = default if options.closure is None else options.closure
-    if not isinstance(name, str) or name not in (*CLOSURES, OPEN):
+    if not isinstance(name, str) or name not in (*CLOSURES, AUTO, OPEN):
         hint = did_you_mean(str(name), CLOSURES) or f"its closures are {', '.join(CLOSURES)}"
         raise UsageError("E1301", f"`traits` has no closure `{getattr(name, '__name__', name)}`", hint=hint)
     return name
@@ -34,7 +34,7 @@ def _nothing(reduction: object) -> None:
 
 def _check_applicability(network: Network, options: Options) -> Diagnostic | None:
     try:
-        compile_reduced(network, _closure(options, DEFAULT), _nothing)
+        compile_reduced(network, _closure(options, AUTO), _nothing)
     except MethodError as error:
         return error.diagnostics[0]
     return None
@@ -43,7 +43,7 @@ def _check_applicability(network: Network, options: Options) -> Diagnostic | Non
 def _solve(job: Job, monitor: Monitor) -> Solution:
     from slang.methods.traits.solve import solve
 
-    if (closure := _closure(job.options, DEFAULT)) == OPEN:
+    if (closure := _closure(job.options, AUTO)) == OPEN:
         raise UsageError("E1301", "open equations can't be solved", hint=f"use one of {', '.join(CLOSURES)}")
     return solve(job, closure, monitor)
 
@@ -61,5 +61,5 @@ METHOD = Method(
     check_applicability=_check_applicability,
     solve=_solve,
     equations=_equations,
-    variants=(Options(), *(Options(closure=name) for name in CLOSURES if name != DEFAULT)),
+    variants=(Options(), *(Options(closure=name) for name in CLOSURES)),
 )

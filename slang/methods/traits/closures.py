@@ -16,6 +16,7 @@ from slang.network.expressions import ONE, Expr, Number, apply, product
 
 if TYPE_CHECKING:
     from slang.methods.traits.start import Shape
+    from slang.network.traits import Trait
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,25 @@ CLOSURES = {
     ),
     "lognormal": TraitClosure(2, _lognormal, "it has the shape of a log-normal distribution"),
 }
-DEFAULT = "lognormal"
+AUTO = "auto"
+"""For each agent, the closure that `matching` gives."""
 FALLBACK = "gamma"
 """For an agent that is filled up, under a closure that follows depletion."""
 OPEN = "none"
+
+
+def matching(trait: Trait, is_depleted: bool) -> str:
+    """The closure whose third moment is nearest to the trait's own.
+
+    `linear` starts from any third moment, and is safe for a pool that nothing refills.
+    """
+    _, mean, square, cube, *_ = trait.moments
+    if not trait.has_moment(3):
+        return "lognormal"
+    cv2 = square / mean**2 - 1
+    if cv2 < 1e-5:
+        return "gamma"
+    position = (cube / (square * mean) - 1 - 2 * cv2) / cv2**2  # 0 for a gamma, and 1 for a log-normal
+    if is_depleted and abs(position) > 1e-3 and position < 0.8:
+        return "linear"
+    return "gamma" if position < 0.5 else "lognormal"

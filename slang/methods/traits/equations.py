@@ -11,7 +11,7 @@ from slang.compiler.equations import Equations
 from slang.compiler.equations.text import preamble
 from slang.compiler.symbolic import definition, to_sympy, values_of
 from slang.fluid.equations import fluid_equations
-from slang.methods.traits.closures import CLOSURES, DEFAULT, OPEN
+from slang.methods.traits.closures import AUTO, CLOSURES, OPEN
 from slang.methods.traits.reduction import Reduction, compile_reduced
 from slang.methods.traits.translation import Translation
 from slang.network.expressions import Expr
@@ -32,7 +32,7 @@ def equations(network: Network, closure: str) -> Equations:
         written,
         assumptions,
         values_of(reduced, [equation.rhs for equation in written]),
-        script=partial(_script, network, DEFAULT if closure == OPEN else closure),
+        script=partial(_script, network, AUTO if closure == OPEN else closure),
     )
 
 

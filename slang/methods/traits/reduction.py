@@ -16,7 +16,7 @@ import numpy as np
 from slang.compiler.system import ReactionSystem, compiled
 from slang.diagnostics import Diagnostic, MethodError
 from slang.methods.traits.classes import ClassAlgebra, NoMoments
-from slang.methods.traits.closures import CLOSURES, FALLBACK, OPEN
+from slang.methods.traits.closures import AUTO, CLOSURES, FALLBACK, OPEN, matching
 from slang.methods.traits.events import generic_event
 from slang.methods.traits.kinds import Kinds, Moment, TraitMoment
 from slang.methods.traits.reactions import GenericReaction, Party, generic_reactions, refusal
@@ -143,6 +143,8 @@ def _choose_closures(
     constants: Constants, reactions: list[GenericReaction], closure: str
 ) -> tuple[dict[int, str], list[Diagnostic]]:
     closures = dict.fromkeys(sorted({kind for reaction in reactions for kind in reaction.selects()}), closure)
+    if closure == AUTO:
+        return {kind: _matching(kind, constants, reactions) for kind in closures}, []
     if closure == OPEN or not CLOSURES[closure].follows_depletion:
         return closures, []
     filled = [kind for kind in closures if not _decide_pool(kind, constants, reactions)]
@@ -151,6 +153,12 @@ def _choose_closures(
         for agent in dict.fromkeys(constants.kinds.all[kind].agent for kind in filled)
     ]
     return closures | dict.fromkeys(filled, FALLBACK), notes
+
+
+def _matching(kind: int, constants: Constants, reactions: list[GenericReaction]) -> str:
+    is_refilled = any(p.kind == kind and p.amount > 0 for each in reactions for p in each.stoichiometry)
+    trait = constants.trait(constants.kinds.all[kind].trait or "", _REPORTED)
+    return matching(trait, not is_refilled and _decide_pool(kind, constants, reactions))
 
 
 def _decide_pool(kind: int, constants: Constants, reactions: list[GenericReaction]) -> bool:

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from slang.diagnostics import Diagnostic, SolveError, UsageError
+from slang.diagnostics import SolveError, UsageError
 from slang.engine.integration import Breakdown
 from slang.engine.job import Job, Monitor
 from slang.methods import ode
 from slang.methods.traits.classes import ClassAlgebra, NoMoments
+from slang.methods.traits.closures import AUTO
 from slang.methods.traits.kinds import Kinds, Moment
 from slang.methods.traits.reduction import Reduction, compile_reduced
 from slang.methods.traits.translation import Translation
@@ -24,8 +23,10 @@ from slang.results.plan import Quantity, Solution
 def solve(job: Job, closure: str, monitor: Monitor) -> Solution:
     plan = job.plan
     (reduction, quantities), network = compile_reduced(job.network, closure, _translated, plan.quantities)
-    for note in [*reduction.notes, *(_advice(reduction) if job.options.closure is None else ())]:
+    for note in reduction.notes:
         monitor.note(note)
+    if closure == AUTO and reduction.closures:
+        closure = ", ".join(dict.fromkeys(reduction.closures.values()))
     asked, carriers = len(plan.quantities), _carriers(reduction.kinds)
     reduced = Job(network, replace(plan, quantities=quantities), job.options)
     try:
@@ -63,16 +64,6 @@ def _translated(reduction: Reduction, asked: tuple[Quantity, ...]) -> tuple[Redu
     translated = tuple(replace(each, value=translation.expression(each.value)) for each in quantities)
     translation.finish(reduction.events)
     return reduction, translated
-
-
-def _advice(reduction: Reduction) -> Iterator[Diagnostic]:
-    """The default closure can be far off for a gamma trait, which another one often gets exactly."""
-    for name in dict.fromkeys(reduction.kinds.all[kind].trait or "" for kind in reduction.closures):
-        trait = reduction.constants.trait(name, 2)
-        _, mean, square, cube, *_ = trait.moments
-        if not math.isclose(square, mean**2) and math.isclose(cube * mean, square * (2 * square - mean**2)):
-            message = f"`{name}` is a gamma trait, and the default closure takes it to be log-normal"
-            yield Diagnostic(None, message, hint="try `--closure gamma`")
 
 
 def _carriers(kinds: Kinds) -> dict[str, list[int]]:

@@ -11,7 +11,7 @@ import numpy as np
 from slang.compiler.start import MeanStart, is_nearly_even
 from slang.compiler.system import ReactionSystem
 from slang.diagnostics import MethodError
-from slang.methods.traits.closures import OPEN
+from slang.methods.traits.closures import CLOSURES
 from slang.methods.traits.kinds import Kinds, Moment
 from slang.network.expressions import ONE, ZERO, Expr, Param, apply
 from slang.network.records import Network, Scope
@@ -61,7 +61,9 @@ class Constants:
         if not over.trait.has_moment(order):
             lacking = {2: "variance", 3: "third moment"}.get(order, f"moment of order {order}")
             needs = (
-                "these equations need" if self._closure == OPEN else f"the `{self._closure}` closure needs"
+                f"the `{self._closure}` closure needs"
+                if self._closure in CLOSURES
+                else "these equations need"
             )
             message = f"the distribution of `{name}` has no {lacking}, which {needs}"
             raise MethodError("E1021", message, over.span, "give it a finite upper end, or a lighter tail")

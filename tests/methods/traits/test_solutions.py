@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import brentq
+from scipy.special import erfcx
 
 import slang
 from tests.support import MODELS, reference
@@ -142,10 +143,38 @@ def test_an_agent_that_starts_empty_and_dies_out(closure):
     assert any("`I` is no pool" in note.message for note in result.notes) == (closure == "power")
 
 
-def test_the_default_closure_is_advised_against_for_a_gamma_trait():
-    [note] = slang.load("std:susceptibility_si").run("traits").notes
-    assert "--closure gamma" in note.hint
-    assert not slang.load("std:susceptibility_sis").run("traits").notes
+@pytest.mark.parametrize(
+    ("distribution", "closure", "left", "within"),
+    [
+        ("gamma(mean = 1, cv2 = 1)", "gamma", lambda t: 1 / (1 + t), 1e-5),
+        ("gamma(mean = 2, cv2 = 0.25)", "gamma", lambda t: (1 + t / 2) ** -4, 1e-5),
+        ("density(v: v * exp(-v), 0, inf)", "gamma", lambda t: (1 + t) ** -2, 1e-5),
+        ("gamma(mean = 1, cv2 = 0)", "gamma", lambda t: np.exp(-t), 1e-5),
+        ("density(v: exp(-v^2), 0, inf)", "linear", lambda t: erfcx(t / 2), 0.01),
+    ],
+)
+def test_the_default_closure_follows_the_distribution(distribution, closure, left, within):
+    """Those left are the Laplace transform of the distribution."""
+    model = slang.parse(f"set r = {distribution}\nagent S(s: r) = (die, s).nil\ninit S[1]")
+    times = np.arange(11.0)
+    result = model.run("traits", times=times)
+    assert result["S"] == pytest.approx(left(times), abs=within)
+    assert result.stats["closure"] == closure and not result.notes
+    assert f"closed by `{closure}`" in model.equations("traits").python()
+
+
+def test_each_trait_gets_its_own_closure_unless_one_is_named():
+    model = slang.parse("""
+    set g = gamma(1, 1)
+    set l = lognormal(1, 1)
+    agent G(s: g) = (die, s).nil
+    agent L(s: l) = (fade, s).nil
+    init G[1000] || L[1000]
+    """)
+    default, named = model.run("traits", until=20), model.run("traits", until=20, closure="lognormal")
+    assert default["G"][-1] == pytest.approx(1000 / 21, rel=1e-5)
+    assert default["L"] == pytest.approx(named["L"], rel=1e-4)
+    assert named["G"] == pytest.approx(named["L"])
 
 
 def test_a_closure_that_diverges_is_named():
