@@ -29,6 +29,8 @@ VERSION = "0.1.0 (checkpoint format 1)"
 
 _LARGEST_BATCH = 2048
 _MOST_BLOCKS = 1024
+_LATER_WARNINGS = ("W0306",)
+"""The digest counts a network's remarks, and that release did not make these."""
 _NAME_AND_FIELDS: dict[type, str] = {
     Span: "Span",
     Source: "Source",
@@ -87,6 +89,8 @@ def ensemble_digests(job: Job, method: str, by_run: bool) -> Iterator[str]:
 def digests(job: Job, *endings: tuple[object, ...]) -> Iterator[str]:
     """The job's digest with each ending, which is what else was hashed along with it."""
     options = replace(job.options, threads=None, cluster=None, checkpoint=None)
+    remarks = tuple(each for each in job.network.remarks if each.code not in _LATER_WARNINGS)
+    network = replace(job.network, remarks=remarks)
     # Expressions share their parts. Holding an object keeps its id from being used again.
     known: dict[int, tuple[object, bytes]] = {}
 
@@ -101,7 +105,7 @@ def digests(job: Job, *endings: tuple[object, ...]) -> Iterator[str]:
             known[id(value)] = value, hashlib.sha256(content).digest()
         return known[id(value)][1]
 
-    return (digest((job.network, job.plan, options, ending)).hex() for ending in endings)
+    return (digest((network, job.plan, options, ending)).hex() for ending in endings)
 
 
 def _as_instance(value: object) -> Instance | None:

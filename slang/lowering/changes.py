@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,21 +14,15 @@ from slang.lowering.declarations import kind_of
 from slang.lowering.expressions import all_of
 from slang.lowering.lints import warn_if_nowhere, warn_of_counts_read_too_soon
 from slang.lowering.sets import OutOfRange
+from slang.lowering.simultaneous import Part, Timed, at_once, clash_error
 from slang.network.analysis import scope_of
+from slang.network.effects import Target, written
 from slang.network.expressions import Expr
 from slang.network.records import At, Change, Destination, Effect, Event, Scope, SetCount, Transfer, When
 from slang.syntax import tree
 
 if TYPE_CHECKING:
     from slang.lowering.unit import Unit
-
-
-class _Timed(NamedTuple):
-    """An `at`, with the expressions that give its numbers."""
-
-    at: At
-    time: Expr
-    every: Expr | None
 
 
 def lower_changes(unit: Unit) -> tuple[tuple[Change, ...], tuple[Event, ...]]:
@@ -39,9 +33,10 @@ def lower_changes(unit: Unit) -> tuple[tuple[Change, ...], tuple[Event, ...]]:
         with unit.statement(statement.span):
             lowered = list(_Statement(unit, statement).lower())
             warn_if_nowhere(unit, statement, [change for _, change in lowered])
+            lowered = at_once(unit, lowered)
             start += [change for trigger, change in lowered if trigger is None]
             for trigger, change in lowered:
-                if isinstance(trigger, _Timed):
+                if isinstance(trigger, Timed):
                     unit.trace.timings[len(events)] = trigger.time, trigger.every
                     events.append(Event(trigger.at, change))
                 elif trigger is not None:
@@ -55,13 +50,14 @@ class _Statement:
 
     Each effect is repeated over the indices that it mentions. One that the trigger mentions repeats the
     statement itself, and so does one that `where` mentions, as far as it makes the places differ.
+    `at_once` then keeps these repeats from reading what another has written.
     """
 
     def __init__(self, unit: Unit, statement: tree.Change) -> None:
         self._unit = unit
         self._statement = statement
 
-    def lower(self) -> Iterator[tuple[_Timed | When | None, Change]]:
+    def lower(self) -> Iterator[Part]:
         for context in self._each(self._statement.trigger, Context()):
             trigger = self._trigger(context)
             try:
@@ -69,14 +65,12 @@ class _Statement:
             except OutOfRange:
                 yield from self._changes(trigger, context, by_parameters=True)
 
-    def _changes(
-        self, trigger: _Timed | When | None, context: Context, by_parameters: bool
-    ) -> Iterator[tuple[_Timed | When | None, Change]]:
+    def _changes(self, trigger: Timed | When | None, context: Context, by_parameters: bool) -> Iterator[Part]:
         for where, contexts in self._by_place(context, by_parameters).items():
             is_local = self._is_local(where) or (isinstance(trigger, When) and trigger.is_local)
             effects = tuple(dict.fromkeys(e for inner in contexts for e in self._effects(inner, is_local)))
             self._check_no_clash(effects)
-            yield (
+            yield Part(
                 replace(trigger, is_local=is_local) if isinstance(trigger, When) else trigger,
                 Change(effects, where, self._statement.span),
             )
@@ -114,7 +108,7 @@ class _Statement:
         free = (mentioned - ranged | own) - set(context.bound)
         return self._unit.sets.each([binder for name, binder in binders.items() if name in free], context)
 
-    def _trigger(self, context: Context) -> _Timed | When | None:
+    def _trigger(self, context: Context) -> Timed | When | None:
         trigger, expressions = self._statement.trigger, self._unit.expressions
         if trigger is None:
             return None
@@ -127,13 +121,13 @@ class _Statement:
                 "E0320", f"this event is at time {time:g}", trigger.time.span, "a run starts at 0"
             )
         if trigger.every is None:
-            return _Timed(At(time, None), first, None)
+            return Timed(At(time, None), first, None)
         period, every = expressions.fixed(trigger.every, context, "the period of an event")
         if not self._unit.decide(period, _is_period):
             raise ModelError(
                 "E0320", f"this event repeats every {every:g}", trigger.every.span, "it must be above 0"
             )
-        return _Timed(At(time, every), first, period)
+        return Timed(At(time, every), first, period)
 
     def _effects(self, context: Context, is_local: bool) -> tuple[Effect, ...]:
         def lower(node: tree.Assignment | tree.Transfer) -> list[Effect]:
@@ -198,19 +192,12 @@ class _Statement:
     def _check_no_clash(self, effects: Sequence[Effect]) -> None:
         """Effects happen at once, so two that write one value have no meaning."""
         leaving = {source for effect in effects if isinstance(effect, Transfer) for source in effect.sources}
-        written: set[int | str] = set()
+        changed: set[Target] = set()
         for effect in effects:
-            if isinstance(effect, Transfer):
-                continue
-            targets: Sequence[int | str] = (
-                effect.destination.species if isinstance(effect, SetCount) else [effect.key]
-            )
-            for target in targets:
-                if target in written or target in leaving:
-                    name = target if isinstance(target, str) else self._unit.population.species[target].name
-                    hint = "the parts of a statement act at once; write two statements to give them an order"
-                    raise ModelError("E0321", f"this statement changes `{name}` twice", effect.span, hint)
-                written.add(target)
+            for target in () if isinstance(effect, Transfer) else written(effect):
+                if target in changed or target in leaving:
+                    raise clash_error(self._unit, target, effect.span)
+                changed.add(target)
 
 
 def _is_time(value: np.ndarray) -> bool:

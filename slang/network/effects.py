@@ -10,6 +10,7 @@ import numpy as np
 
 from slang.diagnostics import Diagnostic, SolveError, Span
 from slang.network.evaluate import Evaluator, State, divide, round_half_away
+from slang.network.expressions import Number, walk
 from slang.network.records import (
     Change,
     Destination,
@@ -23,6 +24,17 @@ from slang.network.records import (
 
 LARGEST_COUNT = 2**53
 """Rates read counts as floats, which hold whole numbers exactly up to here."""
+CLASH = Number(-np.inf)
+"""The value of an assignment where two labels of one statement change its target, which `check` refuses."""
+
+Target = int | str
+"""A species, or a parameter's key."""
+
+
+def written(effect: Effect) -> Sequence[Target]:
+    if isinstance(effect, Transfer):
+        return [*effect.sources, *(species for each in effect.destinations for species in each.species)]
+    return effect.destination.species if isinstance(effect, SetCount) else [effect.key]
 
 
 def rounding_note(span: Span) -> Diagnostic:
@@ -103,6 +115,9 @@ class Changer:
         if not fine.all():
             first = int(np.argmin(fine))
             place = self.network.locate(int(places[first]))
+            if value[first] == CLASH.value and CLASH in walk(effect.value):
+                message = f"two labels of this statement change {what} at once{place} at time {time:g}"
+                raise SolveError("E0503", message, effect.span, "let `where` pick only one of them")
             message = f"{what} would be {value[first]:g}{place} at time {time:g}"
             raise SolveError("E0503", message, effect.span, f"it must be {need}")
 

@@ -54,7 +54,8 @@ def _moves(change: Change, kinds: Kinds) -> Iterator[Reaction]:
     for effect in change.effects:
         if isinstance(effect, SetCount):
             for species in effect.destination.species:
-                yield from _move(species, Destination((), ()), Count(species), effect.span)
+                present = product(left.get(species, ONE), Count(species))
+                yield from _move(species, Destination((), ()), present, effect.span)
             yield from _move(None, effect.destination, effect.value, effect.span)
         elif isinstance(effect, Transfer):
             value = effect.value
