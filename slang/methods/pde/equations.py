@@ -20,9 +20,11 @@ from slang.fluid.equations import (
 from slang.methods.pde.expansion import Expander
 from slang.methods.pde.lattice import LatticeModel, has_seam, net_stoichiometry
 from slang.methods.pde.script import limit_script
+from slang.methods.pde.walls import finest_demand
 from slang.network.expressions import EdgeSum, Expr, Number, product
 from slang.network.records import Network
 
+_SCRIPT_END = 100.0
 _BORDERS = {
     "closed": "The border is closed: there is no flux through it.",
     "absorbing": "The border is absorbing: every density is zero on it.",
@@ -37,6 +39,7 @@ def limit_equations(network: Network, mesh: int | None) -> Equations:
     assumptions = [
         *_domain(lattice, equations),
         *_coefficients(equations, values),
+        *_walls(lattice, network),
         *shared_assumptions(network),
     ]
     written = Equations(f"The diffusion limit of {network.source.name}", equations, assumptions, values)
@@ -79,6 +82,11 @@ def _domain(lattice: LatticeModel, equations: list[sympy.Eq]) -> Iterator[str]:
         yield "The position of nb jumps across the border, and the equations leave out what that does there."
     if any(equation.rhs.has(OverLocations) for equation in equations):
         yield "A total is the mean over the domain, times the number of cells."
+
+
+def _walls(lattice: LatticeModel, network: Network) -> Iterator[str]:
+    if (demand := finest_demand(lattice, network, _SCRIPT_END)) and demand.is_wall:
+        yield f"The rate of {demand.reaction.name} can jump between cells, where the equations don't hold."
 
 
 def _coefficients(equations: list[sympy.Eq], values: Mapping[sympy.Expr, Value]) -> Iterator[str]:

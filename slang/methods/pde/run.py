@@ -67,7 +67,9 @@ def _run(
             values[k][:, varying] = by_cell.measure(model, _in_cells(state, shape, cells))
         slopes[k], peaks[k] = _slopes(state.counts, shape, cells), state.counts.max(axis=1, initial=0)
         if k in (0, len(plan.times) // 2, len(plan.times) - 1):
-            sizes = np.fmax(sizes, magnitudes.measure(network, state)[0])
+            # The solver's rounding reaches cells that should be empty.
+            blurred = replace(state, counts=state.counts + 1e-3 * peaks[k].max(initial=0))
+            sizes = np.fmax(sizes, magnitudes.measure(network, blurred)[0])
             is_blind = is_blind or _grows_within_cells(network, state)
     steepness = slopes / np.maximum(peaks.max(axis=0), 1e-300)
     is_blind = is_blind and max(shape) < max(cells) and bool(steepness.any())

@@ -16,18 +16,23 @@ import numpy as np
 from slang.compiler.system import compiled
 from slang.diagnostics import Diagnostic, MethodError
 from slang.engine.job import Job, Monitor
+from slang.methods import ode
 from slang.methods.pde.lattice import LatticeModel
 from slang.methods.pde.mesh import DiffusionLimit
 from slang.methods.pde.remap import Shape
 from slang.methods.pde.run import MeshRun, run_on
+from slang.methods.pde.walls import FIRST_MESH, Demand, finest_demand
 from slang.network.records import Reaction
 from slang.results.plan import Solution
+from slang.space import Grid
 
 _TARGET = 5e-4
 """The error of the mesh, as a part of each column's largest value."""
 _MOST_WORK = 5e8
 """Equations times evaluations, on the finest mesh that is tried without being asked for."""
 _MOST_EQUATIONS = 20_000_000
+_MOST_ON_CELLS = 100_000
+"""The most equations that a model with a wall is solved with, on its own cells, without being asked."""
 _STEEP = 0.25
 
 _limit_of = compiled(DiffusionLimit)
@@ -35,15 +40,47 @@ _limit_of = compiled(DiffusionLimit)
 
 def solve(job: Job, monitor: Monitor) -> Solution:
     limit = _limit_of(job.network, job.plan.quantities)
+    grid, mesh = limit.lattice.grid, job.options.mesh
+    shape = None if mesh is None else mesh_shape(limit.lattice, mesh)
+    demand = finest_demand(limit.lattice, job.network, float(job.plan.times[-1]))
+    is_small = grid.size * len(job.network.species) <= _MOST_ON_CELLS
+    if demand and demand.is_wall and (shape == (grid.rows, grid.cols) or (shape is None and is_small)):
+        return _on_own_cells(job, demand, monitor)
+    least = demand.cells if demand and _is_affordable(limit.lattice, demand) else FIRST_MESH
+    is_missed = demand is not None and (mesh or least) < demand.cells
+    if demand and is_missed:
+        hint = "use `ode`" if demand.is_wall else f"give --mesh {demand.cells:g} or more, or use `ode`"
+        monitor.note(_wall_warning(demand, "so the mesh may blur it, and let individuals through", hint))
     solve_on = partial(run_on, limit, limit.bind(job.network), job)
-    if job.options.mesh is None:
-        run, error = _refine(_meshes(limit), solve_on, monitor)
+    if shape is None:
+        # Finer meshes don't mend a wall, so they get less time.
+        run, error = _refine(_meshes(limit, least), solve_on, _MOST_WORK / (20 if is_missed else 1), monitor)
     else:
-        run, error = solve_on(mesh_shape(limit.lattice, job.options.mesh), monitor), None
+        run, error = solve_on(shape, monitor), None
     for warning in (*_coarse_grid(limit, run), *map(_seam_warning, limit.seams)):
         monitor.note(warning)
     stats = {"mesh": list(run.shape), **({} if error is None else {"mesh_error": error}), **run.stats}
     return Solution(run.values, stats=stats)
+
+
+def _on_own_cells(job: Job, demand: Demand, monitor: Monitor) -> Solution:
+    monitor.note(_wall_warning(demand, "so the model is solved on its own cells", "`ode` does the same"))
+    grid = job.network.space
+    assert ode.METHOD.solve is not None and isinstance(grid, Grid)
+    solution = ode.METHOD.solve(replace(job, options=replace(job.options, mesh=None)), monitor)
+    return replace(solution, stats={"mesh": [grid.rows, grid.cols], **solution.stats})
+
+
+def _is_affordable(lattice: LatticeModel, demand: Demand) -> bool:
+    sides = lattice.grid.rows, lattice.grid.cols
+    cells = math.prod(demand.cells * side / max(sides) for side in sides if side > 1)
+    return not demand.is_wall and cells * len(lattice.network.species) <= _MOST_ON_CELLS
+
+
+def _wall_warning(demand: Demand, outcome: str, hint: str) -> Diagnostic:
+    change = "can jump from one cell to the next" if demand.is_wall else "changes within a few cells"
+    message = f"the rate of `{demand.reaction.name}` {change}, {outcome}"
+    return Diagnostic("W0704", message, demand.reaction.span, hint)
 
 
 def mesh_shape(lattice: LatticeModel, longer: float, fewest: int = 3) -> Shape:
@@ -64,17 +101,17 @@ def mesh_shape(lattice: LatticeModel, longer: float, fewest: int = 3) -> Shape:
     return rows, cols
 
 
-def _meshes(limit: DiffusionLimit) -> Iterator[Shape]:
+def _meshes(limit: DiffusionLimit, least: float) -> Iterator[Shape]:
     """Each twice as fine as the last. With data per cell, they come to line up with the model's cells."""
     side = max(limit.lattice.grid.rows, limit.lattice.grid.cols)
-    longer = side / 2.0 ** round(np.log2(side / 16)) if limit.has_cell_data else 16.0
+    longer = side / 2.0 ** round(np.log2(side / least)) if limit.has_cell_data else least
     while True:
         yield mesh_shape(limit.lattice, longer, fewest=max(3, round(longer / 8)))
         longer *= 2
 
 
 def _refine(
-    meshes: Iterator[Shape], solve_on: Callable[[Shape, Monitor], MeshRun], monitor: Monitor
+    meshes: Iterator[Shape], solve_on: Callable[[Shape, Monitor], MeshRun], work: float, monitor: Monitor
 ) -> tuple[MeshRun, float]:
     run, gap, level = solve_on(next(meshes), _part_of(monitor, 0)), 0.0, 0
     while True:
@@ -85,7 +122,7 @@ def _refine(
         gain = float(np.clip(before / max(gap, 1e-300), 2, 4))
         error = gap / (gain - 1)
         is_settled = error <= _TARGET and not run.is_blind
-        if is_settled or _next_work(coarse, run) > _MOST_WORK:
+        if is_settled or _next_work(coarse, run) > work:
             break
     if error > 2 * _TARGET or run.is_blind:
         doubt = f"the error may still be {error:.2%}" if error > 2 * _TARGET else "a pattern may be missed"
