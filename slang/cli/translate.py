@@ -8,7 +8,8 @@ from typing import Any
 import click
 
 from slang.cli import options
-from slang.cli.terminal import show_text
+from slang.cli.terminal import show_remarks, show_text
+from slang.diagnostics import Diagnostic
 from slang.methods.table import METHODS
 from slang.model import derive
 from slang.network.records import Network
@@ -73,4 +74,7 @@ def import_model(file: Path, output: str | None) -> None:
     if output is not None:
         check_writable(output)
     check_apart([output], [file])
-    show_text(import_sbml(file), output)
+    warnings: list[Diagnostic] = []
+    text = import_sbml(file, warnings)
+    show_remarks(warnings)
+    show_text(text, output)

@@ -4,18 +4,24 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from slang.diagnostics import DataError
+from slang.diagnostics import DataError, Diagnostic
 from slang.network.records import Network
 
 __all__ = ["export_sbml", "import_sbml"]
 
 
-def import_sbml(path: Path) -> str:
-    """The text of a `.sir` model with the same meaning. What can't be expressed is refused by name."""
+def import_sbml(path: Path, warnings: list[Diagnostic] | None = None) -> str:
+    """The text of a `.sir` model with the same meaning. What can't be expressed is refused by name.
+
+    Faults that leave the meaning as it is are named in the text's heading, and added to `warnings`.
+    """
     _require_libsbml()
     from slang.sbml.reading.translate import translate
 
-    return translate(Path(path))
+    text, found = translate(Path(path))
+    if warnings is not None:
+        warnings += found
+    return text
 
 
 def export_sbml(network: Network) -> str:

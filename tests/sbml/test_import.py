@@ -11,10 +11,10 @@ from tests.sbml.builder import Sbml, fill, solve
 
 @pytest.fixture
 def imported(tmp_path):
-    def through_a_file(sbml):
+    def through_a_file(sbml, warnings=None):
         path = tmp_path / "model.xml"
         path.write_bytes(sbml if isinstance(sbml, bytes) else sbml.text.encode())
-        return import_sbml(path)
+        return import_sbml(path, warnings)
 
     return through_a_file
 
@@ -99,6 +99,12 @@ AGREEING = {
         Sbml().decaying().event("time > 1", {"A": "B"}, early=False, delay="0.53")
     ),
     "a rate made negative": lambda: Sbml().decaying().event("time >= 1.03", {"k": "-k"}),
+    "a rate of change in a law and a trigger": lambda: (
+        Sbml().decaying().reaction({"B": 1}, {}, "rateOf(A)^2").event("rateOf(A) > -0.3", {"B": "-1"})
+    ),
+    "a parameter that takes a signed value": lambda: (
+        Sbml().reaction({"A": 1}, {}, "4").reaction({}, {"B": 1}, "k").event("time >= 2.03", {"k": "A"})
+    ),
     "a resized compartment": lambda: (
         Sbml().reaction({"A": 1}, {}, "k * A").event("time >= 1.03", {"cell": "7"})
     ),
@@ -172,9 +178,11 @@ REFUSED = {
     "fast reaction": lambda: Sbml(3, 1).reaction({"A": 1}, {}, "k * A", fast=True),
     "without a kinetic law": lambda: Sbml().reaction({"A": 1}, {}, None),
     "`delay`": lambda: Sbml().reaction({"A": 1}, {}, "delay(A, 1)"),
-    "`rateOf`": lambda: Sbml().reaction({"A": 1}, {}, "rateOf(B)"),
+    "`delay` other than 0": lambda: (
+        Sbml().parameter("lag", 0).reaction({"A": 1}, {}, "delay(A, lag)").event("time > 1", {"lag": "1"})
+    ),
     "`factorial`": lambda: Sbml().reaction({"A": 1}, {}, "factorial(A)"),
-    "`inf`": lambda: Sbml().parameter("big", math.inf),
+    "`inf`": lambda: Sbml().parameter("big", math.inf).reaction({"A": 1}, {}, "A / big"),
     "a delay after": lambda: Sbml().event("A < 1", {"B": "1"}, delay="1"),
     "through a delay": lambda: Sbml().event("time > 1", {"B": "A"}, delay="1"),
     "priority that ties": lambda: (
@@ -203,7 +211,24 @@ DAMAGED = {
     "calls itself": lambda: Sbml().function("f", "lambda(x, f(x))").reaction({"A": 1}, {}, "f(A)"),
     "circle": lambda: Sbml().start("A", "B").start("B", "A"),
     "repeated": lambda: Sbml().parameter("A", 1),
-    "no start value": lambda: Sbml().text.replace('initialAmount="3"', "").encode(),
+    "no start value": lambda: Sbml().decaying().text.replace('initialAmount="1"', "").encode(),
+    "`k` has no start value": lambda: Sbml().decaying().text.replace('value="0.5"', "").encode(),
+    "`j` has no start value": lambda: (
+        Sbml().decaying().parameter("j", math.nan).event("time > 1", {"k": "j"})
+    ),
+    "refers to itself": lambda: Sbml().reaction({"A": 1}, {}, "rateOf(A)"),
+    "compartment": lambda: Sbml().decaying().change("A", compartment="nowhere", hasOnlySubstanceUnits=True),
+    "initialConcentration": lambda: (
+        Sbml().text.replace('initialAmount="3"', 'initialAmount="3" initialConcentration="1"').encode()
+    ),
+    "conflicts": lambda: Sbml().rule("Assignment", "k", "1").rule("Rate", "k", "2"),
+    "symbol": lambda: Sbml().start("k", "1").start("k", "2"),
+    "constant": lambda: Sbml().rule("Rate", "k", "1").change("k", constant=True),
+    "'nowhere'": lambda: (
+        Sbml()
+        .change("k", units="unheard_of", metaId="twice")
+        .change("A", compartment="nowhere", hasOnlySubstanceUnits=True, metaId="twice")
+    ),
 }
 
 
@@ -220,8 +245,166 @@ def test_the_text_is_one_that_a_person_would_write(imported):
     )
     text = " ".join(imported(sbml.change("k", name="binding\nrate")).split())
     assert "param k = 0.5 # binding rate param back = 2 agent A, B" in text
-    assert "rule r1: A + B -> 2 B rate k * A * B / cell" in text
-    assert "rule r1_reverse: 2 B -> A + B rate cell * back * (B / cell)^2" in text
+    assert "rule r1: A + B <-> 2 B rate k * A * B / cell, cell * back * (B / cell)^2" in text
+
+
+def amounts():
+    """With the species A, B and C as amounts."""
+    sbml = Sbml().species("C", 0)
+    for name in "ABC":
+        sbml.change(name, hasOnlySubstanceUnits=True)
+    return sbml
+
+
+@pytest.mark.parametrize(
+    ("law", "reversible", "rule", "signed"),
+    [
+        ("k * A", True, "A -> B rate k * A", ""),
+        ("-k * B", True, "B -> A rate k * B", ""),
+        ("k * (A - 2 * B) / (1 + A)", True, "A <-> B rate k * A / (1 + A), k * 2 * B / (1 + A)", ""),
+        ("k * A - B", False, "A <-> B rate k * A, B", ""),
+        ("-k * (B - A)", True, "A <-> B rate k * A, k * B", ""),
+        ("k * A * (1 - B / (4 * A))", True, "A <-> B rate k * A, k * B / 4", ""),
+        ("k * (A - B) + (A - 2 * B)", True, "A <-> B rate k * A + A, k * B + 2 * B", ""),
+        (
+            "piecewise(A - B, time < 2, 0)",
+            True,
+            "A <-> B rate if t < 2 then A else 0, if t < 2 then B else 0",
+            "",
+        ),
+        ("A * (2 - B) - k * B", True, "A <-> B rate A * (2 - B), k * B", "AB"),
+        ("A * (A - 1) - k * B", True, "A <-> B rate A * (A - 1), k * B", "AB"),
+        ("k * A * (A - 1)", True, "A -> B rate k * A * (A - 1)", "AB"),
+        ("k * A * (1 - B / 2)", False, "A <-> B rate k * A * (1 - B / 2)", ""),
+        ("A * B * sin(time)", True, "A <-> B rate A * B * sin(t)", ""),
+        ("A * sin(time)", True, "A <-> B rate A * sin(t)", "B"),
+        ("4 * k", False, "A -> B rate 4 * k", "A"),
+        ("2 - k * B", True, "A <-> B rate 2, k * B", "A"),
+    ],
+)
+def test_a_law_keeps_its_directions_apart_and_signs_only_what_it_must(
+    law, reversible, rule, signed, imported
+):
+    sbml = amounts().reaction({"A": 1}, {"B": 1}, law, reversible=reversible)
+    model = slang.parse(imported(sbml))
+    assert f"rule r1: {rule} init" in " ".join(model.text.split())
+    assert "".join(each.name for each in model.network.species if each.is_signed) == signed
+    result = model.run("ode", until=6, every=0.5)
+    for column, expected in solve(sbml.text, ["A", "B"], 6, 13).items():
+        assert result[column] == pytest.approx(expected, rel=1e-4, abs=1e-5), column
+
+
+def test_the_noise_of_both_directions_is_kept_for_a_signed_species(imported):
+    sbml = amounts().parameter("v", 0).rule("Assignment", "v", "2 * A - B").change("A", initialAmount=29)
+    sbml.reaction({"A": 1}, {"B": 1}, "v", reversible=True).reaction(
+        {"A": 1}, {}, "piecewise(1, time > 9, 0)"
+    )
+    model = slang.parse(imported(sbml))
+    result = model.run("ssa", until=4, runs=2000, seed=1)
+    assert model.network.signed
+    assert result.sd("A")[-1] ** 2 == pytest.approx(30 * 2 / 9, rel=0.13)
+
+
+def test_pairs_form_from_none_and_keep_their_noise(imported):
+    sbml = amounts().reaction({}, {"C": 1}, "100").reaction({"C": 2}, {"B": 1}, "0.01 * C * (C - 1) / 2")
+    assert slang.parse(imported(sbml)).run("ode", until=10)["C"][-1] == pytest.approx(
+        0.5 + math.sqrt(10000.25)
+    )
+    result = slang.parse(imported(amounts().reaction({"A": 2}, {}, "A * (A - 1) / 2"))).run("master", until=1)
+    assert result["A"] == pytest.approx(1 + 2 * np.exp(-3 * result.times), rel=1e-4)
+
+
+def test_a_signed_species_keeps_its_digits_through_a_trough(imported):
+    sbml = amounts().change("A", initialAmount=1e9).reaction({}, {"A": 1}, "k * A")
+    sbml.reaction({"A": 1}, {}, "piecewise(2 * A, time < 20, 1, time > 1000, 0)")
+    assert slang.parse(imported(sbml)).run("ode", until=80)["A"][-1] == pytest.approx(1e9, rel=1e-3)
+
+
+def test_rate_of_is_the_derivative_of_what_the_id_means(imported):
+    sbml = Sbml().rule("Rate", "cell", "1").reaction({"A": 2}, {"B": 1}, "cell * k * A")
+    sbml.function("slope", "lambda(x, rateOf(x))")
+    for name, formula in {"u": "rateOf(A)", "v": "slope(cell)", "w": "rateOf(k)"}.items():
+        sbml.parameter(name, 0).rule("Assignment", name, formula)
+    result = slang.parse(imported(sbml)).run("ode", until=2)
+    size, amount = 2 + result.times, 3 * np.exp(-result.times)
+    assert result["u"] == pytest.approx(-amount / size - amount / size**2, rel=1e-5)
+    assert (result["v"] == 1).all() and (result["w"] == 0).all()
+
+
+def test_a_function_may_be_annotated_as_the_derivative(imported):
+    sbml = Sbml().decaying().function("slope", "lambda(x, NaN)").parameter("u", 0).start("u", "slope(B)")
+    symbols = (
+        'xmlns="http://sbml.org/annotations/symbols" definition="http://en.wikipedia.org/wiki/Derivative"'
+    )
+    sbml.model.getFunctionDefinition(0).setAnnotation(f"<symbols {symbols}/>")
+    assert slang.parse(imported(sbml)).network.parameters["u"].value == 0.75
+
+
+@pytest.mark.parametrize("delay", ["0", "2 * lag"])
+def test_a_delay_of_zero_is_none(delay, imported):
+    sbml = Sbml().parameter("lag", 0).reaction({"A": 1}, {}, f"cell * k * delay(A, {delay})")
+    result = slang.parse(imported(sbml.event("A < 1", {"B": "9"}, delay=delay))).run("ode", until=2)
+    assert result["A"] == pytest.approx(3 * np.exp(-result.times / 2), rel=1e-5)
+    assert result["B"][-1] == 18
+
+
+def with_layout(sbml, content):
+    package = 'xmlns:d="http://www.sbml.org/sbml/level3/version1/layout/version1" d:required="false"'
+    text = sbml.text.replace("<sbml ", f"<sbml {package} ")
+    return text.replace("</model>", f"<d:listOfLayouts>{content}</d:listOfLayouts></model>").encode()
+
+
+def with_modifier(name):
+    sbml = Sbml().decaying()
+    sbml.model.getReaction(0).createModifier().setSpecies(name)
+    return sbml
+
+
+HARMLESS = {
+    "an unknown element in a layout": lambda: with_layout(Sbml(3, 1).decaying(), "<d:é/><d:layout/>"),
+    "all on one line": lambda: with_layout(Sbml(3, 1).decaying(), "<d:wrong/>").replace(b"\n", b" "),
+    "a glyph of nothing": lambda: with_layout(
+        Sbml(3, 1).decaying(),
+        '<d:layout d:id="l"><d:dimensions d:width="1" d:height="1"/><d:listOfSpeciesGlyphs>'
+        '<d:speciesGlyph d:id="g" d:species="Z"><d:boundingBox><d:position d:x="0" d:y="0"/>'
+        '<d:dimensions d:width="1" d:height="1"/></d:boundingBox></d:speciesGlyph>'
+        "</d:listOfSpeciesGlyphs></d:layout>",
+    ),
+    "notes that are not XHTML": lambda: (
+        Sbml().decaying().text.replace("<listOfComp", "<notes><b>x</b></notes><listOfComp").encode()
+    ),
+    "unknown units": lambda: Sbml().decaying().change("k", units="unheard_of"),
+    "a repeated metaid": lambda: Sbml().decaying().change("k", metaId="m").change("A", metaId="m"),
+    "an unknown modifier": lambda: with_modifier("Z"),
+    "a bad function that is not called": lambda: Sbml().decaying().function("f", "lambda(x, f(x))"),
+    "an output that an event sets": lambda: (
+        Sbml().decaying().parameter("seen", math.nan).event("A < 1", {"seen": "time"})
+    ),
+    "an output that follows from one": lambda: (
+        Sbml()
+        .decaying()
+        .parameter("seen", math.nan)
+        .parameter("since", 0)
+        .rule("Assignment", "since", "time - seen")
+        .event("A < 1", {"seen": "time"})
+    ),
+    "a species of no use": lambda: (
+        Sbml().decaying().species("Z", 7).text.replace('initialAmount="7"', "").encode()
+    ),
+}
+
+
+@pytest.mark.parametrize("name", HARMLESS)
+def test_a_fault_that_leaves_the_meaning_is_a_warning(name, imported):
+    warnings = []
+    result = slang.parse(imported(HARMLESS[name](), warnings)).run("ode", until=2)
+    assert {warning.code for warning in warnings} == {"W1201"}
+    assert result["A"][-1] == pytest.approx(3 / math.e, rel=1e-5)
+
+
+def test_a_parameter_without_a_value_or_a_use_is_left_out(imported):
+    sbml = Sbml().parameter("big", math.inf).reaction({"A": 1}, {}, "k * A", local={"idle": math.nan})
+    assert imported(sbml) == imported(Sbml().reaction({"A": 1}, {}, "k * A"))
 
 
 def test_species_keep_their_columns_whatever_they_are_called(imported):
@@ -260,11 +443,11 @@ def test_a_missing_extra_gives_the_command_that_installs_it(imported, monkeypatc
 
 def test_a_package_is_refused_only_if_it_is_used(imported):
     plain = Sbml(3, 1).decaying()
-    package = 'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp:required="true"'
+    package = 'xmlns:qual="http://www.sbml.org/sbml/level3/version1/qual/version1" qual:required="true"'
     declared = plain.text.replace("<sbml ", f"<sbml {package} ")
     assert imported(declared.encode()) == imported(plain)
-    part = '<comp:listOfSubmodels><comp:submodel comp:id="a" comp:modelRef="b"/></comp:listOfSubmodels>'
-    with pytest.raises(slang.SlangError, match="package `comp`"):
+    part = "<qual:listOfTransitions><qual:transition/></qual:listOfTransitions>"
+    with pytest.raises(slang.SlangError, match="package `qual`"):
         imported(declared.replace("</model>", f"{part}</model>").encode())
 
 

@@ -1,13 +1,13 @@
-"""The Discrete Stochastic Model Test Suite, and deterministic cases of the SBML Test Suite."""
+"""The Discrete Stochastic Model Test Suite, deterministic cases of the SBML Test Suite, and BioModels."""
 
 import numpy as np
 import pytest
 
 import slang
 from slang.sbml import import_sbml
+from tests.sbml.builder import libsbml, roadrunner
 from tests.support import SHARED, needs_shared
 
-libsbml = pytest.importorskip("libsbml")
 pytestmark = needs_shared
 
 RUNS = 10_000
@@ -45,6 +45,32 @@ def test_a_deterministic_case_passes(folder):
             found = found / column(document.getModel().getSpecies(name).getCompartment())
         tolerance = float(settings["absolute"][0]) + float(settings["relative"][0]) * np.abs(values)
         assert (np.abs(found - values) <= tolerance).all(), name
+
+
+@pytest.mark.parametrize(
+    "path", sorted((SHARED / "data" / "biomodels").glob("*.xml")), ids=lambda path: path.stem
+)
+def test_a_published_model_has_the_right_hand_side_of_libroadrunner(path):
+    document = libsbml.readSBMLFromFile(str(path))
+    for parameter in document.getModel().getListOfParameters():
+        if not parameter.isSetValue():
+            parameter.setValue(0)
+    runner = roadrunner.RoadRunner(libsbml.writeSBMLToString(document))
+    model = slang.parse(import_sbml(path))
+    system, random = model.compile("ode"), np.random.default_rng(1)
+    assert not model.warnings and "max(" not in model.text
+    names = [species.name for species in model.network.species]
+    moving = [k for k, name in enumerate(names) if f"{name}'" in runner.getRatesOfChangeNamedArray().colnames]
+    assert moving
+    for _ in range(5):
+        state = (system.y0 + 0.01 * np.abs(system.y0).mean()) * random.uniform(0.5, 1.5, len(names))
+        state[list(model.network.signed)] *= random.choice([1, 1, -0.1], len(model.network.signed))
+        runner.model.setTime(time := random.uniform(0, 50))
+        for name, amount in zip(names, state, strict=True):
+            runner.setValue(name, amount)
+        expected = np.array([runner[f"{names[k]}'"] for k in moving])
+        found = system.rhs(time, state)[moving]
+        assert found == pytest.approx(expected, rel=1e-8, abs=1e-12 * np.abs(expected).max())
 
 
 def scores(folder):

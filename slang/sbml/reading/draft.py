@@ -10,13 +10,27 @@ from slang.network.expressions import Expr, parameters_read
 
 @dataclass(frozen=True)
 class DraftReaction:
-    """A reaction. Until it is given a direction, its rate may be negative."""
+    """A reaction with its law, and once its directions are settled a rule with its rates."""
 
     name: str
     reactants: dict[str, int]
     products: dict[str, int]
     rate: Expr
     is_reversible: bool = False
+    backward_rate: Expr | None = None
+
+    @property
+    def rates(self) -> tuple[Expr, ...]:
+        return (self.rate,) if self.backward_rate is None else (self.rate, self.backward_rate)
+
+    @property
+    def used(self) -> set[str]:
+        """The agents of which a step forwards leaves fewer."""
+        return {name for name, amount in self.reactants.items() if amount > self.products.get(name, 0)}
+
+    @property
+    def made(self) -> set[str]:
+        return {name for name, amount in self.products.items() if amount > self.reactants.get(name, 0)}
 
 
 @dataclass(frozen=True)
@@ -36,6 +50,7 @@ class Draft:
     taken: set[str]
     parameters: dict[str, Expr] = field(default_factory=dict)
     agents: dict[str, Expr] = field(default_factory=dict)
+    signed: set[str] = field(default_factory=set)
     formulas: dict[str, Expr] = field(default_factory=dict)
     reactions: list[DraftReaction] = field(default_factory=list)
     events: list[DraftEvent] = field(default_factory=list)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
 from itertools import pairwise
-from typing import Any
+from typing import Any, Protocol
 
 import libsbml
 
@@ -105,12 +105,22 @@ def number(value: float) -> Expr:
     return Number(float(value))
 
 
-class FormulaReader:
-    """Translates a model's formulas. `meaning` gives the expression that an id stands for."""
+class Meanings(Protocol):
+    """What only the model as a whole can tell."""
 
-    def __init__(self, model: Any, meaning: Callable[[str], Expr]) -> None:
+    def meaning(self, name: str) -> Expr: ...
+
+    def rate_of(self, value: Expr) -> Expr: ...
+
+    def delayed(self, value: Expr, delay: Expr) -> Expr: ...
+
+
+class FormulaReader:
+    """Translates a model's formulas."""
+
+    def __init__(self, model: Any, meanings: Meanings) -> None:
         self._functions = {each.getId(): each for each in model.getListOfFunctionDefinitions()}
-        self._meaning = meaning
+        self._meanings = meanings
         self._nodes = 0
 
     def read(self, node: Any, bound: Mapping[str, Expr]) -> Expr:
@@ -123,10 +133,16 @@ class FormulaReader:
         if node.isNumber():
             return _literal(node)
         if node.getType() == libsbml.AST_NAME:
-            return bound[node.getName()] if node.getName() in bound else self._meaning(node.getName())
+            return (
+                bound[node.getName()] if node.getName() in bound else self._meanings.meaning(node.getName())
+            )
         operands = [self.read(child, bound) for child in _children(node)]
         if node.getType() == libsbml.AST_FUNCTION:
             return self._call(node.getName(), operands)
+        if node.getType() == libsbml.AST_FUNCTION_RATE_OF and len(operands) == 1:
+            return self._meanings.rate_of(*operands)
+        if node.getType() == libsbml.AST_FUNCTION_DELAY and len(operands) == 2:
+            return self._meanings.delayed(*operands)
         return _built_in(NAME_OF_TYPE.get(node.getType(), "unknown"), operands)
 
     def _call(self, name: str, arguments: Sequence[Expr]) -> Expr:
@@ -137,6 +153,9 @@ class FormulaReader:
             raise Malformed(f"`{name}` is given the wrong number of arguments")
         if "sbml.org/annotations/distribution" in function.getAnnotationString():
             raise Inexpressible(f"the random function `{name}`")
+        # Before SBML had `rateOf`, tools wrote it as a function with this annotation.
+        if "wikipedia.org/wiki/Derivative" in function.getAnnotationString() and len(arguments) == 1:
+            return self._meanings.rate_of(*arguments)
         names = [function.getArgument(k).getName() for k in range(len(arguments))]
         return self.read(function.getBody(), dict(zip(names, arguments, strict=True)))
 
@@ -175,9 +194,9 @@ def _built_in(name: str, operands: list[Expr]) -> Expr:
         return _UNARY[name](*operands)
     if name in _BINARY and len(operands) == 2:
         return _BINARY[name](*operands)
-    if name in (*_UNARY, *_BINARY, *_CHAINS, "piecewise"):
+    if name in (*_UNARY, *_BINARY, *_CHAINS, "piecewise", "rate_of", "delay"):
         raise Malformed(f"`{name}` is given the wrong number of arguments")
-    raise Inexpressible(f"the function `{'rateOf' if name == 'rate_of' else name}`")
+    raise Inexpressible(f"the function `{name}`")
 
 
 def _piecewise(operands: list[Expr]) -> Expr:

@@ -8,7 +8,7 @@ from typing import Any
 from slang.network.expressions import ZERO, Expr, Number, Param, apply, product
 from slang.sbml.reading.draft import DraftReaction
 from slang.sbml.reading.mathml import Inexpressible, Malformed, number
-from slang.sbml.reading.symbols import Symbols
+from slang.sbml.reading.symbols import Symbols, has_number
 
 _LARGEST_STOICHIOMETRY = 1_000_000
 
@@ -39,11 +39,11 @@ def _rate(symbols: Symbols, reaction: Any, uses: Counter[str]) -> Expr:
         raise Inexpressible("a reaction without a kinetic law")
     bound: dict[str, Expr] = {}
     for local in _local_parameters(reaction):
-        if not local.isSetValue():
-            raise Malformed(f"`{local.getId()}` has no value")
         own = [local.getId()] * (uses[local.getId()] == 1)
         name = symbols.draft.fresh(*own, f"{reaction.getId()}_{local.getId()}")
-        symbols.draft.parameters[name] = number(local.getValue())
+        symbols.draft.parameters[name] = number(local.getValue()) if has_number(local) else ZERO
+        if not has_number(local):
+            symbols.unset[name] = local
         bound[local.getId()] = Param(name)
     return symbols.math(reaction.getKineticLaw(), bound)
 

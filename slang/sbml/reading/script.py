@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterable, Mapping
+from itertools import groupby
 
 from slang.diagnostics import Source
 from slang.lowering.declarations import KEY_COLUMNS
@@ -74,17 +75,29 @@ class Script:
         draft = self._draft
         if not draft.agents:
             return [(f"agent {draft.fresh('nobody')}", "the file has no amounts, and a model needs an agent")]
-        if any(name in draft.remarks for name in draft.agents):
-            return [(f"agent {self._name(name)}", draft.remarks.get(name, "")) for name in draft.agents]
-        return [(f"agent {names}", "") for names in _wrapped(map(self._name, draft.agents), ", ")]
+        lines: list[Line] = []
+        has_remarks = any(name in draft.remarks for name in draft.agents)
+        # The columns keep the file's order.
+        for is_signed, names in groupby(draft.agents, draft.signed.__contains__):
+            keyword = "signed agent" if is_signed else "agent"
+            if has_remarks:
+                lines += [(f"{keyword} {self._name(name)}", draft.remarks.get(name, "")) for name in names]
+            else:
+                lines += [(f"{keyword} {text}", "") for text in _wrapped(map(self._name, names), ", ")]
+        return lines
 
     def _rules(self, rules: list[DraftReaction]) -> list[Line]:
         names = _padded([f"rule {self._name(rule.name)}:" for rule in rules])
-        arrows = _padded([f"{self._side(rule.reactants)} -> {self._side(rule.products)}" for rule in rules])
+        arrows = _padded(list(map(self._arrow, rules)))
+        rates = [", ".join(map(self._formula, rule.rates)) for rule in rules]
         return [
-            (f"{name} {arrow}  rate {self._formula(rule.rate)}", self._draft.remarks.get(rule.name, ""))
-            for name, arrow, rule in zip(names, arrows, rules, strict=True)
+            (f"{name} {arrow}  rate {rate}", self._draft.remarks.get(rule.name, ""))
+            for name, arrow, rate, rule in zip(names, arrows, rates, rules, strict=True)
         ]
+
+    def _arrow(self, rule: DraftReaction) -> str:
+        arrow = "<->" if rule.is_reversible else "->"
+        return f"{self._side(rule.reactants)} {arrow} {self._side(rule.products)}"
 
     def _side(self, amounts: Mapping[str, int]) -> str:
         return " + ".join(f"{n} " * (n != 1) + self._name(name) for name, n in amounts.items()) or "nil"

@@ -6,6 +6,7 @@ over the compartment's size.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -13,7 +14,7 @@ from typing import Any
 import libsbml
 
 from slang.diagnostics import Collector
-from slang.network.expressions import ONE, Expr, Param, apply
+from slang.network.expressions import ONE, ZERO, Expr, Param, apply, walk
 from slang.sbml.reading.document import Document
 from slang.sbml.reading.draft import Draft, DraftReaction
 from slang.sbml.reading.mathml import FormulaReader, Inexpressible, Malformed, number
@@ -27,12 +28,17 @@ _KINDS = {
 }
 
 
+def has_number(parameter: Any) -> bool:
+    """Some tools write NaN for no value."""
+    return bool(parameter.isSetValue()) and math.isfinite(parameter.getValue())
+
+
 class Symbols:
     """Fills a draft with the model's compartments, species, parameters and rules."""
 
     def __init__(self, document: Document) -> None:
         self.document, self.model, self.errors = document, document.model, Collector()
-        self._formulas = FormulaReader(self.model, self.meaning)
+        self._formulas = FormulaReader(self.model, self)
         self.elements = self._index()
         self.draft = Draft(set(self.elements))
         rules = list(self.model.getListOfRules())
@@ -43,6 +49,12 @@ class Symbols:
         events = self.model.getListOfEvents()
         self.assigned = {each.getVariable() for event in events for each in event.getListOfEventAssignments()}
         self.rates_read: dict[str, str] = {}
+        self.rates_of_change: dict[Expr, str] = {}
+        self.delays: list[tuple[Expr, Any, str]] = []
+        """Each `delay`, with the element that it is in, and the words for that."""
+        self.unset: dict[str, Any] = {}
+        """The elements without a finite value, by their names in the draft."""
+        self._being_read: tuple[Any, str] = self.model, "the model"
         self._concentrations = {
             name: self.draft.fresh(f"{name}_concentration")
             for name, rule in self._rules.items()
@@ -54,6 +66,7 @@ class Symbols:
     @contextmanager
     def reading(self, element: Any, what: str) -> Iterator[None]:
         """Gathers what goes wrong with an element, so that all refusals are given at once."""
+        self._being_read = element, what
         with self.errors.catching():
             try:
                 yield
@@ -78,6 +91,17 @@ class Symbols:
             return Param(self._concentrations[name])
         size = self.size_of(name)
         return Param(name) if size is None else apply("/", Param(name), size)
+
+    def rate_of(self, value: Expr) -> Expr:
+        if value not in self.rates_of_change:
+            name = next((node.key for node in walk(value) if isinstance(node, Param)), "value")
+            self.rates_of_change[value] = self.draft.fresh(f"rateOf_{name}")
+        return Param(self.rates_of_change[value])
+
+    def delayed(self, value: Expr, delay: Expr) -> Expr:
+        """Whether the delay is 0 can be told only once all values are read."""
+        self.delays.append((delay, *self._being_read))
+        return value
 
     def stored(self, name: str, value: Expr) -> tuple[str, Expr]:
         """The name that is set, and what it is set to, when SBML sets this id to a value."""
@@ -118,21 +142,18 @@ class Symbols:
             with self.reading(setter, "a rule or an initial assignment"):
                 self.kind(name)
         for name, element in self.elements.items():
-            if self.kind(name) != "reaction" and self._has_value(name):
+            if self.kind(name) != "reaction":
                 with self.reading(self._rules.get(name) or element, f"the value of `{name}`"):
                     self._declare(name, element)
         for k, constraint in enumerate(self.model.getListOfConstraints(), 1):
             with self.reading(constraint, "a constraint"):
                 self._declare_constraint(constraint, k)
 
-    def check_values(self) -> None:
-        """An id without a value is a fault only where it is needed, and an unread stoichiometry is not."""
-        for name, element in self.elements.items():
+    def drop_unread_stoichiometries(self) -> None:
+        for name in self.elements:
             if self.kind(name) == "speciesReference" and name not in self._read and not self.varies(name):
                 self.draft.parameters.pop(name, None)
-            is_needed = name in self._read or self.varies(name) or self.kind(name) == "species"
-            if is_needed and not self._has_value(name):
-                self.errors.add(self.document.damaged(f"`{name}` has no start value", element.getLine()))
+                self.unset.pop(name, None)
 
     def _index(self) -> dict[str, Any]:
         model, found = self.model, {}
@@ -155,7 +176,7 @@ class Symbols:
             return bool(element.isSetInitialAmount() or element.isSetInitialConcentration())
         if kind == "speciesReference":
             return bool(element.isSetStoichiometry() or element.getLevel() < 3)
-        return kind != "parameter" or bool(element.isSetValue())
+        return kind != "parameter" or has_number(element)
 
     def _is_defined_by_rule(self, name: str) -> bool:
         return name in self._rules and self._rules[name].isAssignment()
@@ -200,6 +221,9 @@ class Symbols:
     def _start(self, name: str) -> Expr:
         """The amount or value at time 0, in terms of other names' values at that time."""
         element, kind = self.elements[name], self.kind(name)
+        if not self._has_value(name):
+            self.unset[self._concentrations.get(name, name)] = element
+            return ZERO
         if name in self._starts and self._starts[name].isSetMath():
             value, size = self.math(self._starts[name]), self.size_of(name)
             return value if size is None else apply("*", value, size)

@@ -24,7 +24,7 @@ def tidied(expr: Expr, compartments: Collection[str]) -> Expr:
 
 
 def _cancelled(expr: Expr, compartments: Collection[str]) -> Expr:
-    above, below = ([tidied(factor, compartments) for factor in side] for side in _factors(expr))
+    above, below = ([tidied(factor, compartments) for factor in side] for side in above_and_below(expr))
     for factor in list(below):
         if isinstance(factor, Param) and factor.key in compartments and factor in above:
             above.remove(factor)
@@ -35,13 +35,13 @@ def _cancelled(expr: Expr, compartments: Collection[str]) -> Expr:
     return top if bottom == ONE else apply("/", top, bottom)
 
 
-def _factors(expr: Expr) -> tuple[list[Expr], list[Expr]]:
-    """Those above the line and those below. A fraction in a denominator stays whole."""
+def above_and_below(expr: Expr) -> tuple[list[Expr], list[Expr]]:
+    """The factors above the line and those below. A fraction in a denominator stays whole."""
     match expr:
         case Apply("*", (left, right)):
-            (above, below), (more_above, more_below) = _factors(left), _factors(right)
+            (above, below), (more_above, more_below) = above_and_below(left), above_and_below(right)
             return above + more_above, below + more_below
         case Apply("/", (top, bottom)):
-            above, below = _factors(top)
+            above, below = above_and_below(top)
             return above, [*below, bottom]
     return [expr], []

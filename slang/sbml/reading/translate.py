@@ -5,24 +5,31 @@ from __future__ import annotations
 from functools import cache
 from pathlib import Path
 
-from slang.diagnostics import DataError, ModelError, Source
+from slang.diagnostics import DataError, Diagnostic, ModelError, Source
 from slang.lowering import Program
-from slang.network.expressions import Expr
-from slang.sbml.reading.directions import Directions
+from slang.network.expressions import Expr, parameters_read
+from slang.sbml.reading.directions import settle_directions
 from slang.sbml.reading.document import Document
 from slang.sbml.reading.draft import Draft
 from slang.sbml.reading.events import read_events, schedule_events
+from slang.sbml.reading.rates_of_change import define_rates_of_change
 from slang.sbml.reading.reactions import read_reactions
 from slang.sbml.reading.script import Script
 from slang.sbml.reading.starts import Starts
+from slang.sbml.reading.submodels import flatten
 from slang.sbml.reading.symbols import Symbols
+from slang.sbml.reading.unset import check_unset
 from slang.syntax.parser import LONGEST_MODEL
 
 
-def translate(path: Path) -> str:
+def translate(path: Path) -> tuple[str, list[Diagnostic]]:
+    """The model's text, and the warnings."""
     document = Document(path)
+    flatten(document)
     try:
         draft = _draft(Symbols(document))
+        for warning in document.warnings:
+            draft.note(f"Warning: {warning.message}")
         text = Script(draft).text(document.model.getName() or document.model.getId() or path.stem)
     except RecursionError:
         reason = "its values are defined in a circle, or nested too deeply"
@@ -34,7 +41,7 @@ def translate(path: Path) -> str:
         raise DataError(
             "E1203", f"the model from `{path}` would be refused: {fault.message}", fault.span
         ) from None
-    return text
+    return text, document.warnings
 
 
 def _draft(symbols: Symbols) -> Draft:
@@ -42,18 +49,32 @@ def _draft(symbols: Symbols) -> Draft:
     symbols.declare_all()
     rates = read_reactions(symbols)
     events = read_events(symbols)
-    symbols.check_values()
     symbols.errors.finish()
     draft.formulas.update({name: rates[reaction] for reaction, name in symbols.rates_read.items()})
+    define_rates_of_change(draft, {name: value for value, name in symbols.rates_of_change.items()})
+    symbols.drop_unread_stoichiometries()
+    check_unset(symbols, events)
+    symbols.errors.finish()
     starts = Starts(draft, symbols.assigned)
     for values in (draft.parameters, draft.agents):
         values.update({name: starts.frozen(value) for name, value in values.items()})
     _check_length(
         symbols, [expr for event in events for expr in (event.trigger, *event.assignments.values())]
     )
+    symbols.document.check_consistency()
+    _check_delays(symbols, starts)
     schedule_events(symbols, events, starts)
-    Directions(draft).settle()
+    settle_directions(draft)
     return draft
+
+
+def _check_delays(symbols: Symbols, starts: Starts) -> None:
+    for delay, element, what in symbols.delays:
+        if not (starts.is_constant(delay) and starts.value(delay) == 0):
+            symbols.errors.add(symbols.document.refusal(f"a `delay` other than 0, in {what}", element))
+        for name in sorted(parameters_read([delay])):
+            symbols.draft.note(f"A delay of 0 is left out, so changing {name} brings no delay back.")
+    symbols.errors.finish()
 
 
 def _check_length(symbols: Symbols, in_events: list[Expr]) -> None:
