@@ -31,8 +31,10 @@ _TARGET = 5e-4
 _MOST_WORK = 5e8
 """Equations times evaluations, on the finest mesh that is tried without being asked for."""
 _MOST_EQUATIONS = 20_000_000
-_MOST_ON_CELLS = 100_000
-"""The most equations that a model with a wall is solved with, on its own cells, without being asked."""
+_MOST_AT_WALLS = 100_000
+"""The most equations that are tried for a model with a wall, without being asked for."""
+_MOST_TO_FACTORISE = 1e8
+_STIFF_HOPS = 150
 _STEEP = 0.25
 
 _limit_of = compiled(DiffusionLimit)
@@ -43,20 +45,25 @@ def solve(job: Job, monitor: Monitor) -> Solution:
     grid, mesh = limit.lattice.grid, job.options.mesh
     shape = None if mesh is None else mesh_shape(limit.lattice, mesh)
     demand = finest_demand(limit.lattice, job.network, float(job.plan.times[-1]))
-    is_small = grid.size * len(job.network.species) <= _MOST_ON_CELLS
-    if demand and demand.is_wall and (shape == (grid.rows, grid.cols) or (shape is None and is_small)):
+    is_quick = partial(_is_quick, limit.lattice, demand)
+    is_small = is_quick(max(grid.rows, grid.cols))
+    is_followed = demand is None or is_quick(2 * demand.cells)
+    if demand and not is_followed and (shape == (grid.rows, grid.cols) or (shape is None and is_small)):
         return _on_own_cells(job, demand, monitor)
-    least = demand.cells if demand and _is_affordable(limit.lattice, demand) else FIRST_MESH
-    is_missed = demand is not None and (mesh or least) < demand.cells
-    if demand and is_missed:
-        hint = "use `ode`" if demand.is_wall else f"give --mesh {demand.cells:g} or more, or use `ode`"
-        monitor.note(_wall_warning(demand, "so the mesh may blur it, and let individuals through", hint))
+    least = demand.cells if demand and is_followed else FIRST_MESH
     solve_on = partial(run_on, limit, limit.bind(job.network), job)
     if shape is None:
-        # Finer meshes don't mend a wall, so they get less time.
-        run, error = _refine(_meshes(limit, least), solve_on, _MOST_WORK / (20 if is_missed else 1), monitor)
+        run, error = _refine(_meshes(limit, least), solve_on, is_quick, monitor)
     else:
         run, error = solve_on(shape, monitor), None
+    is_unsettled = error is not None and (error > 2 * _TARGET or run.is_blind)
+    if demand and is_unsettled and is_small:
+        return _on_own_cells(job, demand, monitor)
+    if demand and (is_unsettled or max(mesh or least, FIRST_MESH) < demand.cells):
+        hint = "use `ode`" if demand.is_wall else "give a finer --mesh, or use `ode`"
+        monitor.note(_wall_warning(demand, "so the mesh may blur it, and let individuals through", hint))
+    if error is not None and is_unsettled:
+        monitor.note(_doubt(run, error))
     for warning in (*_coarse_grid(limit, run), *map(_seam_warning, limit.seams)):
         monitor.note(warning)
     stats = {"mesh": list(run.shape), **({} if error is None else {"mesh_error": error}), **run.stats}
@@ -71,14 +78,23 @@ def _on_own_cells(job: Job, demand: Demand, monitor: Monitor) -> Solution:
     return replace(solution, stats={"mesh": [grid.rows, grid.cols], **solution.stats})
 
 
-def _is_affordable(lattice: LatticeModel, demand: Demand) -> bool:
-    sides = lattice.grid.rows, lattice.grid.cols
-    cells = math.prod(demand.cells * side / max(sides) for side in sides if side > 1)
-    return not demand.is_wall and cells * len(lattice.network.species) <= _MOST_ON_CELLS
+def _is_quick(lattice: LatticeModel, demand: Demand | None, longer: float) -> bool:
+    """Whether so many cells along the longer side are quick to solve.
+
+    Fast movement past a wall needs implicit steps, and no transform gives those: they must be factorised.
+    """
+    if demand is None or longer == math.inf:
+        return demand is None
+    sides, species = sorted((lattice.grid.rows, lattice.grid.cols)), len(lattice.network.species)
+    zoom = longer / sides[1]
+    shorter = sides[0] * zoom if sides[0] > 1 else 1
+    operations = (shorter * species) ** 3 * (longer - shorter / 2)
+    is_easy = operations <= _MOST_TO_FACTORISE or demand.hops * zoom**2 <= _STIFF_HOPS
+    return is_easy and shorter * longer * species <= _MOST_AT_WALLS
 
 
 def _wall_warning(demand: Demand, outcome: str, hint: str) -> Diagnostic:
-    change = "can jump from one cell to the next" if demand.is_wall else "changes within a few cells"
+    change = "can jump from one cell to the next" if demand.is_wall else "changes too steeply"
     message = f"the rate of `{demand.reaction.name}` {change}, {outcome}"
     return Diagnostic("W0704", message, demand.reaction.span, hint)
 
@@ -111,7 +127,10 @@ def _meshes(limit: DiffusionLimit, least: float) -> Iterator[Shape]:
 
 
 def _refine(
-    meshes: Iterator[Shape], solve_on: Callable[[Shape, Monitor], MeshRun], work: float, monitor: Monitor
+    meshes: Iterator[Shape],
+    solve_on: Callable[[Shape, Monitor], MeshRun],
+    is_quick: Callable[[float], bool],
+    monitor: Monitor,
 ) -> tuple[MeshRun, float]:
     run, gap, level = solve_on(next(meshes), _part_of(monitor, 0)), 0.0, 0
     while True:
@@ -122,13 +141,15 @@ def _refine(
         gain = float(np.clip(before / max(gap, 1e-300), 2, 4))
         error = gap / (gain - 1)
         is_settled = error <= _TARGET and not run.is_blind
-        if is_settled or _next_work(coarse, run) > work:
+        if is_settled or _next_work(coarse, run) > _MOST_WORK or not is_quick(2 * max(run.shape)):
             break
-    if error > 2 * _TARGET or run.is_blind:
-        doubt = f"the error may still be {error:.2%}" if error > 2 * _TARGET else "a pattern may be missed"
-        message = f"on a mesh of {run.shape[0]} x {run.shape[1]}, {doubt}"
-        monitor.note(Diagnostic("W0702", message, hint="give a finer --mesh, or use `ode`"))
     return run, error
+
+
+def _doubt(run: MeshRun, error: float) -> Diagnostic:
+    doubt = f"the error may still be {error:.2%}" if error > 2 * _TARGET else "a pattern may be missed"
+    message = f"on a mesh of {run.shape[0]} x {run.shape[1]}, {doubt}"
+    return Diagnostic("W0702", message, hint="give a finer --mesh, or use `ode`")
 
 
 def _next_work(coarse: MeshRun, fine: MeshRun) -> float:

@@ -8,6 +8,7 @@ So all that a rate of movement depends on is looked at on the model's own cells,
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -45,6 +46,8 @@ _WALL = 10
 """The factor between adjacent cells from which a jump is a wall. Meshes converge on a smaller one."""
 _WALL_OF_EDGE = 1.2
 """The same for a value that reads both ends, whose effect at a jump depends on the size of the cells."""
+_FADED = 1e-3
+"""The part of its peak below which a smooth rate acts as a wall, behind which meshes converge slowly."""
 _FEW_HOPS = 25
 """An agent that moves less often than this in a run keeps the sharp edges that it is given."""
 
@@ -54,6 +57,8 @@ class Demand(NamedTuple):
 
     reaction: Reaction
     cells: float
+    hops: float
+    """How often the most mobile agent of the model moves in the run."""
 
     @property
     def is_wall(self) -> bool:
@@ -61,10 +66,12 @@ class Demand(NamedTuple):
 
 
 def finest_demand(lattice: LatticeModel, model: Network, end: float) -> Demand | None:
-    """That of the hardest movement in a run up to `end`, unless the first mesh will do."""
+    """That of the hardest movement in a run up to `end`, if any rate jumps, is narrow or fades away."""
     survey = _Survey(lattice, model, end)
-    demands = (Demand(reaction, survey.cells_for(reaction)) for reaction in survey.moves)
-    return max((each for each in demands if each.cells > FIRST_MESH), key=lambda d: d.cells, default=None)
+    needs = [(reaction, survey.cells_for(reaction)) for reaction in survey.moves]
+    if not any(cells for _, cells in needs):
+        return None
+    return Demand(*max(needs, key=lambda need: need[1]), max(survey.hops.values()))
 
 
 class _Survey:
@@ -96,16 +103,21 @@ class _Survey:
         return isinstance(node, Count) and node.species not in self._mobile
 
     @cached_property
-    def _mobile(self) -> set[int]:
-        """Judged with one of each agent in every cell."""
+    def hops(self) -> dict[int, float]:
+        """How often each species moves at most, among few others or one of each kind."""
         network = self._network
         counts = np.broadcast_to(1.0, (len(network.species), network.space.size))
-        mobile: set[int] = set()
+        hops: dict[int, float] = defaultdict(float)
         for reaction in self.moves:
             rate = self._lattice.sum_at_rest(reaction.fluid_rate)
-            hops = self._evaluator(rate, State(counts)).at_locations(rate).mean() * self._end
-            mobile.update(term.species for term in reaction.stoichiometry if term.far and hops > _FEW_HOPS)
-        return mobile
+            rates = [self._evaluator(rate, State(few * counts)).at_locations(rate) / few for few in (1, 1e-3)]
+            for species in {term.species for term in reaction.stoichiometry if term.far}:
+                hops[species] += max(np.fmax.reduce(each, axis=None, initial=0) for each in rates) * self._end
+        return hops
+
+    @cached_property
+    def _mobile(self) -> set[int]:
+        return {species for species, hops in self.hops.items() if hops > _FEW_HOPS}
 
     def _causes(self, target: int | str) -> Iterator[Expr]:
         network, stepped = self._network, self._lattice.stepped
@@ -194,7 +206,9 @@ def _cells_needed(values: np.ndarray, side: int, is_of_edge: bool) -> float:
         # The outer cells have fewer neighbours, which a sum over them shows and the limit leaves out.
         while cells < side and _is_blurred(lines[:, 1:-1], max(3, round(cells * lines.shape[1] / side))):
             cells *= 2
-    return math.inf if cells > FIRST_MESH and cells >= side else cells
+    if cells > FIRST_MESH:
+        return math.inf if cells >= side else cells
+    return cells if 0 <= values.min() < _FADED * values.max() else 0.0
 
 
 def _has_wall(lines: np.ndarray, is_of_edge: bool) -> bool:

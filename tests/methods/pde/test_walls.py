@@ -21,7 +21,7 @@ WALLS = [
     ("", "(nb.x < 5 - t / 100)"),
     (THIN, "(if t < 0.001 then 1 else nb.h)"),
     ("param h = 1\nat 0.001 where abs(x - 5.11) < 0.6 * dx: h = 0", "nb.h"),
-    ("agent W\ninit W[1] where abs(x - 5.11) < 0.6 * dx", "(nb.W == 0)"),
+    ("agent W\ninit W[1] where abs(x - 5.11) < 0.6 * dx", "(nb.W < 0.5)"),
     ("agent W\ninit W[1] where abs(x - 5.11) < 0.6 * dx", "max(0, 1 - nb.W)"),
     ("agent W = (creep, 0).W@nb\ninit W[1] where abs(x - 5.11) < 0.6 * dx", "(1 - nb.W)"),
 ]
@@ -56,9 +56,14 @@ def test_a_mesh_that_is_asked_for_gets_a_warning(lines, rate):
     assert "let individuals through" in warning.message
 
 
-def test_a_grid_too_large_for_its_own_cells_gets_a_warning_and_a_mesh():
-    result = model_with(HALF, "nb.h", "space line(200_000, spacing = 5e-5)").run("pde", until=20)
-    assert warnings(result) and result.stats["mesh"][1] < 1000
+@pytest.mark.parametrize(
+    "space", ["space line(200_000, spacing = 5e-5)", "space grid(200, 200, spacing = 0.05)"]
+)
+@pytest.mark.parametrize("lines", [HALF, "param h = (1 - tanh((x - 5) / 0.02)) / 2"])
+def test_a_grid_too_large_for_its_own_cells_gets_a_mesh(lines, space):
+    result = model_with(lines, "nb.h", space).run("pde", until=20)
+    assert np.prod(result.stats["mesh"]) < 40_000
+    assert warnings(result) or result.stats["mesh_error"] < 1e-3
     assert result["U"][-1] == pytest.approx(MASS, rel=1e-3)
 
 
@@ -74,8 +79,9 @@ def test_a_grid_too_large_for_its_own_cells_gets_a_warning_and_a_mesh():
         ("param h = if abs(x - 5.2) < 0.2 then 0.2 else 1", "min(h, nb.h)", LINE),
         ("param h = if x < 5.1 then 0.5 else 1", "(1 + 5 * max(0, nb.h - h))", LINE),
         ("param h = if abs(x - 5.2) < 0.2 then 0.2 else 1", "h", LINE),
+        ("param h = (1 - tanh((x - 5) / 0.2)) / 2", "nb.h", GRID),
         ("param h = row + 12 != col", "nb.h", "space grid(30, 50, spacing = 0.2, neighbours = moore)"),
-        ("", "(nb.U < 0.3)", "space line(40, spacing = 0.25)"),
+        ("", "(if nb.U < 2 then 1 else 0)", LINE),
     ],
 )
 def test_traps_and_walls_that_let_some_through_are_those_of_the_lattice(lines, rate, space):
