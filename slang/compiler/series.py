@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from slang.jit.callback import callback
 from slang.jit.functions import inline, subroutine
 from slang.jit.record import Floats, Integers, Record
 from slang.network.records import TimeSeries
@@ -53,6 +54,12 @@ def _knot_before(table: SeriesTable, k: int, time: float) -> int:
 def series_at(table: SeriesTable, k: int, time: float) -> float:
     knot = _knot_before(table, k, time)
     return table.values[knot] + table.slopes[knot] * (time - table.times[knot])
+
+
+@callback
+def write_series(table: SeriesTable, k: int, time: float, out: Floats) -> int:
+    out[0] = series_at(table, k, time)
+    return 0
 
 
 @subroutine

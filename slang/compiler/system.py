@@ -15,7 +15,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, wraps
+from functools import cached_property, partial, wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -69,6 +69,8 @@ class ReactionSystem:
         self.written: dict[str, Expr] = {}
         """What each `constant` stands for, for messages."""
         self._constants: dict[Expr, Param] = {}
+        self._statics: dict[Expr, bool] = {}
+        self._soundness: dict[Expr, bool] = {}
         self._derived: dict[str, Callable[[Network, Evaluator], np.ndarray]] = {}
         self._guards: list[tuple[Callable[[Network], Any], Any]] = []
         self._first: Network | None = network
@@ -96,7 +98,12 @@ class ReactionSystem:
         return scope_of(expr, self.parameters)
 
     def is_static(self, expr: Expr) -> bool:
-        return is_static(expr, self.parameters)
+        if expr not in self._statics:
+            is_leaf = not expr.children
+            self._statics[expr] = (
+                is_static(expr, self.parameters) if is_leaf else all(map(self.is_static, expr.children))
+            )
+        return self._statics[expr]
 
     def fold_constants(self) -> None:
         """Put each static part of the rates, such as `D / dx^2`, in a parameter of its own."""
@@ -152,6 +159,16 @@ class ReactionSystem:
         is_global = self.parameters[key].scope == Scope.GLOBAL
         return is_global or self.decide(lambda bound: bound.parameters[key].is_even)
 
+    def is_sound(self, constant: Expr) -> bool:
+        """Decide whether a value is static, finite and not negative."""
+        if isinstance(constant, Number):
+            return 0 <= constant.value < np.inf
+        if constant not in self._soundness:
+            on_edges = self.scope(constant) == Scope.EDGE
+            is_known = self.is_static(constant) and not (on_edges and self.network.space.is_complete)
+            self._soundness[constant] = is_known and self.decide(partial(_is_sound, constant, on_edges))
+        return self._soundness[constant]
+
     def bind(self, network: Network) -> Network:
         """`self.network`, with the values of one of the networks that it was compiled for."""
         if (bound := self._bound.get(network)) is None:
@@ -195,7 +212,10 @@ class ReactionSystem:
         self._first, self._values = None, {}
 
     def _suits(self, network: Network) -> bool:
-        return all(question(self.bind(network)) == answer for question, answer in self._guards)
+        if not self._guards:
+            return True
+        bound = self.bind(network)
+        return all(question(bound) == answer for question, answer in self._guards)
 
 
 def compiled(
@@ -235,6 +255,15 @@ def stoichiometry_table(reactions: Sequence[Sequence[Term]], species: int) -> np
         for term in terms:
             row[int(term.far), term.species] = term.amount
     return table
+
+
+def _is_sound(constant: Expr, on_edges: bool, bound: Network) -> bool:
+    if isinstance(constant, Param):
+        values = bound.parameters[constant.key].value
+    else:
+        evaluator = Evaluator.of_parameters(bound)
+        values = evaluator.on_edges(constant) if on_edges else evaluator.at_locations(constant)
+    return bool(((values >= 0) & (values < np.inf)).all()) if values.ndim else 0 <= float(values) < np.inf
 
 
 def _without_value(parameter: Parameter) -> Parameter:

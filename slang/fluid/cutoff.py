@@ -1,20 +1,26 @@
-"""Fluid rates as a solver needs them: 0 without a reactant, and continuous on the way there."""
+"""Fluid rates as a solver needs them: 0 without a reactant, and continuous on the way there.
+
+A rate such as `X -> Y rate 2` does not slow down as `X` runs out. Stopping it dead at 0 would switch it on
+and off for ever wherever something also flows in. So below a tiny *depletion threshold*, each such rate is
+scaled by the count over that threshold. The count then settles where its outflows match its inflow, and they
+share that in proportion to their rates, whoever draws them. The scale is the share of the time for which an
+exact simulation would find someone there, so a test such as `X > 0` is given that value too.
+"""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
-import numpy as np
-
 from slang.compiler.system import ReactionSystem
+from slang.fluid.mixtures import Presence
 from slang.network.algebra.degree import coefficients, vanishes_with
-from slang.network.evaluate import Evaluator
+from slang.network.algebra.intervals import is_never_negative
 from slang.network.expressions import (
     ONE,
     ZERO,
+    Aggregate,
     Apply,
     Count,
     EdgeSum,
@@ -24,150 +30,133 @@ from slang.network.expressions import (
     Total,
     add,
     apply,
-    contains,
     fold,
     product,
+    species_read,
     walk,
 )
-from slang.network.records import Network, Reaction, Scope
+from slang.network.records import Reaction
+from slang.network.signed import ungated_flows
 
 _MAY_NOT_BE_FINITE = ("%", "^", "exp", "log", "log10", "sqrt", "asin", "acos")
 
 
 @dataclass(frozen=True)
 class Cutoff:
-    """The reactions with their final `fluid_rate`, and what was learnt on the way."""
-
     reactions: tuple[Reaction, ...]
-    thresholds: dict[int, Expr]
-    """The depletion threshold of each species that is drained at a rate of its own: the amount below
-    which it is empty."""
-    doubtful: tuple[Reaction, ...]
-    """Those whose rate may turn out negative or not finite, each with its rate before any throttle."""
+    """With their final `fluid_rate`, which for a net flow may be negative."""
+    drained: tuple[int, ...]
+    """The species that a rate draws on without slowing down."""
 
 
-def drain_time(times: np.ndarray) -> float:
-    """A time too short to show in the output, and long enough for the solver to resolve."""
-    end = float(times[-1])
-    shortest = float(np.diff(times).min(initial=end))
-    return max(min(1e-7 * end, 1e-5 * shortest), 1e-11 * end) or 1e-9
+def cut_off(
+    system: ReactionSystem, reactions: Sequence[Reaction], threshold: Callable[[int], Expr]
+) -> Cutoff:
+    """`threshold` gives a species' depletion threshold."""
+    judge, signed = Judge(system), system.network.signed
+    flows = list(ungated_flows(replace(system.network, reactions=tuple(reactions))))
+    drained = sorted({count.species for flow in flows for count in _drained(flow)})
+    gates = {Count(k, far): _gate(Count(k, far), threshold(k)) for k in drained for far in (False, True)}
+    shares: dict[Count, Expr] = {count: apply("max", gate, ZERO) for count, gate in gates.items()}
+    presence = cache(lambda present: Presence(shares, present, signed))
+
+    def throttled(flow: Reaction) -> Reaction:
+        own = [gates[count] for count in _unfelt(flow) if count in gates]
+        if pool := _pool(flow):
+            own.append(_gate(add(*pool), threshold(pool[0].species)))
+        rate = flow.fluid_rate
+        if drained:
+            rate = presence(frozenset(term.count for term in flow.reactants if term.count in gates))(rate)
+        rate = judge.guarded(flow, rate)
+        return replace(flow, fluid_rate=product(rate, fold("min", own)) if own else rate)
+
+    return Cutoff(tuple(map(throttled, flows)), tuple(drained))
 
 
-def cut_off(system: ReactionSystem, reactions: Sequence[Reaction], drain_time: Expr) -> Cutoff:
-    """Throttle each flow that would overdraw a reactant, to what empties it in `drain_time`.
-
-    Stopping it dead at 0 would switch it on and off for ever wherever something also flows in. Throttled,
-    the outflows share what flows in, in proportion to their rates.
-    """
-    judge = _Judge(system)
-    signed = system.network.signed
-    drained = [_drained(reaction, signed) for reaction in reactions]
-    guarded = [judge.guarded(*pair) for pair in zip(reactions, drained, strict=True)]
-    demands: dict[int, list[Expr]] = defaultdict(list)
-    for reaction, counts in zip(guarded, drained, strict=True):
-        for count, amount in counts.items():
-            rate = reaction.fluid_rate
-            demand = EdgeSum(rate) if reaction.per_edge else rate
-            demands[count.species].append(ZERO if count.far else product(Number(float(amount)), demand))
-    thresholds = {species: product(drain_time, add(*rates)) for species, rates in demands.items()}
-
-    def throttled(reaction: Reaction, original: Reaction) -> Reaction:
-        gates = [
-            _gate(count, product(drain_time, reaction.fluid_rate) if count.far else thresholds[count.species])
-            for count in _unfelt(original)
-            if count.species in thresholds
-        ]
-        if not gates:
-            return reaction
-        gate = fold("min", gates)
-        return replace(reaction, fluid_rate=product(reaction.fluid_rate, gate))
-
-    pairs = list(zip(guarded, reactions, strict=True))
-    doubtful = tuple(reaction for reaction, original in pairs if not judge.is_safe(original.fluid_rate))
-    return Cutoff(tuple(throttled(*pair) for pair in pairs), thresholds, doubtful)
-
-
-def _gate(count: Count, threshold: Expr) -> Expr:
+def _gate(amount: Expr, threshold: Expr) -> Expr:
     """1 above the threshold, and below it a straight line through 0, which also refills an undershoot."""
-    return apply("/", count, apply("max", apply("abs", count), threshold))
+    return apply("/", amount, apply("max", apply("abs", amount), threshold))
 
 
 def _unfelt(reaction: Reaction) -> list[Count]:
-    """The reactants that can run out in a finite time without the rate slowing down."""
+    """The reactants that can run out by themselves, without the rate slowing down enough to prevent it."""
     rate = reaction.fluid_rate
-    counts = [term.count for term in reaction.reactants]
-    return [count for count in counts if not vanishes_with(rate, count) or _degree(rate) < 1]
+    is_abrupt = bool(reaction.reactants) and _degree(rate) < 1 and not _pool(reaction)
+    return [term.count for term in reaction.reactants if is_abrupt or not vanishes_with(rate, term.count)]
 
 
-def _drained(reaction: Reaction, signed: frozenset[int]) -> dict[Count, int]:
-    used = {term.count: -term.amount for term in reaction.stoichiometry if term.amount < 0}
-    return {
-        count: used[count] for count in _unfelt(reaction) if count in used and count.species not in signed
-    }
+def _pool(reaction: Reaction) -> list[Count]:
+    """The counts that can run out together, as under `c * A / (A + B)`, which slows down if only `A` does."""
+    rate, counts = reaction.fluid_rate, [term.count for term in reaction.reactants]
+    if not any(vanishes_with(rate, count) for count in counts) or _degree(rate) >= 1:
+        return []
+    others = [node for node in walk(rate, skip=Aggregate) if isinstance(node, Count) and node not in counts]
+    return [*counts, *others] if others and _degree(rate, counts) >= 1 else []
 
 
-def _degree(expr: Expr) -> float:
-    """The power of the counts that the value goes with, as they all tend to 0."""
-    match expr:
-        case Count():
-            return 1.0
-        case Apply("*", (left, right)):
-            return _degree(left) + _degree(right)
-        case Apply("/", (top, bottom)):
-            return _degree(top) - _degree(bottom)
-        case Apply("^", (base, exponent)):
-            return _degree(base) * (exponent.value if isinstance(exponent, Number) else 1)
-        case Apply("sqrt", (operand,)):
-            return _degree(operand) / 2
-        case Apply("min", operands):
-            return max(map(_degree, operands))
-        case Apply("if", (_, *branches)):
-            return min(map(_degree, branches))
-        case Apply("+" | "-" | "neg" | "max" | "abs" | "tanh" | "sin") | SetSum() | EdgeSum() | Total():
-            return min(map(_degree, expr.children), default=0.0)
-    return 1.0 if expr == ZERO else 0.0
+def _drained(reaction: Reaction) -> list[Count]:
+    used = {term.count for term in reaction.stoichiometry if term.amount < 0}
+    return [count for count in _unfelt(reaction) if count in used]
 
 
-def _subtracts_count(node: Expr) -> bool:
-    return isinstance(node, Apply) and node.operator in ("-", "neg") and contains(node, Count)
+def _degree(expr: Expr, among: Sequence[Count] | None = None) -> float:
+    """The power of the counts that the value goes with as they all tend to 0, or as only some do."""
+
+    @cache
+    def of(node: Expr) -> float:
+        match node:
+            case Count():
+                return float(among is None or node in among)
+            case Apply("*", (left, right)):
+                return of(left) + of(right)
+            case Apply("/", (top, bottom)):
+                return of(top) - of(bottom)
+            case Apply("^", (base, exponent)):
+                return of(base) * (exponent.value if isinstance(exponent, Number) else 1)
+            case Apply("sqrt", (operand,)):
+                return of(operand) / 2
+            case Apply("min", operands):
+                return max(map(of, operands))
+            case Apply("if", (_, *branches)):
+                return min(map(of, branches))
+            case Apply("+" | "-" | "neg" | "max" | "abs" | "tanh" | "sin") | SetSum() | EdgeSum() | Total():
+                return min(map(of, node.children), default=0.0)
+        return 1.0 if node == ZERO else 0.0
+
+    return of(expr)
 
 
-class _Judge:
-    """Tells mass action with sound constants, which needs no guard and no check, from everything else."""
+class Judge:
+    """Tells from a rate's form, and from its constants, which guards and checks it needs."""
 
     def __init__(self, system: ReactionSystem) -> None:
         self._system = system
-        self._is_sound = cache(self._decide_if_sound)
-        self._verdicts: dict[Expr, bool] = {}
         self._clipped: dict[Expr, Expr] = {}
+        self.may_be_negative = cache(self._may_be_negative)
 
-    def is_safe(self, rate: Expr) -> bool:
-        if rate not in self._verdicts:
-            parts = coefficients(rate)
-            is_sound = parts is not None and all(map(self._is_sound, parts))
-            self._verdicts[rate] = is_sound and not any(map(_subtracts_count, walk(rate)))
-        return self._verdicts[rate]
-
-    def _decide_if_sound(self, constant: Expr) -> bool:
-        system = self._system
-        on_edges = system.scope(constant) == Scope.EDGE
-        if not system.is_static(constant) or (on_edges and system.network.space.is_complete):
-            return False
-
-        def is_sound(bound: Network) -> bool:
-            evaluator = Evaluator.of_parameters(bound)
-            values = evaluator.on_edges(constant) if on_edges else evaluator.at_locations(constant)
-            return bool(((values >= 0) & (values < np.inf)).all())
-
-        return system.decide(is_sound)
+    def _may_be_negative(self, expr: Expr) -> bool:
+        match expr:
+            case Count(species):
+                return species in self._system.network.signed
+            case _ if self._system.is_static(expr):
+                return not self._system.is_sound(expr)
+            case Apply("max", operands):
+                return all(map(self.may_be_negative, operands))
+            case Apply("if", (_, *branches)):
+                return any(map(self.may_be_negative, branches))
+            case Apply("^", (base, _)):
+                return self.may_be_negative(base)
+            case Apply("+" | "*" | "/" | "min") | SetSum() | Aggregate():
+                return any(map(self.may_be_negative, expr.children))
+        return not is_never_negative(expr) or bool(species_read([expr]) & self._system.network.signed)
 
     def _is_finite(self, coefficient: Expr) -> bool:
         """Whether it stays finite whatever the time and the events, so that its product with 0 is 0."""
         if self._system.is_static(coefficient):
-            return self._is_sound(apply("abs", coefficient))
+            return self._system.is_sound(coefficient) or self._system.is_sound(apply("abs", coefficient))
         match coefficient:
             case Apply("/", (top, bottom)):
-                return self._is_finite(top) and self._is_sound(apply("abs", apply("/", ONE, bottom)))
+                return self._is_finite(top) and self._system.is_sound(apply("abs", apply("/", ONE, bottom)))
             case Apply(operator) if operator in _MAY_NOT_BE_FINITE:
                 return False
         return all(map(self._is_finite, coefficient.children))
@@ -181,17 +170,18 @@ class _Judge:
             self._clipped[expr] = expr.with_children(tuple(map(self._clip, expr.children)))
         return self._clipped[expr]
 
-    def guarded(self, reaction: Reaction, drained: dict[Count, int]) -> Reaction:
-        """A polynomial stays smooth through an undershoot. Any other rate reads one as 0."""
-        rate = reaction.fluid_rate
-        parts = coefficients(rate)
-        is_polynomial = parts is not None
+    def guarded(self, reaction: Reaction, rate: Expr) -> Expr:
+        """One of its rates, made 0 without a reactant.
+
+        A polynomial stays smooth through an undershoot. Any other rate reads one as 0.
+        """
+        parts, drained = coefficients(rate), _drained(reaction)
         counts = [term.count for term in reaction.reactants]
-        if parts is not None and all(map(self._is_finite, parts)):
-            counts = [count for count in _unfelt(reaction) if count not in drained]
-        elif not is_polynomial:
+        if parts is None:
             rate = self._clip(rate)
+        elif all(map(self._is_finite, parts)):
+            counts = [count for count in _unfelt(reaction) if count not in drained]
         for count in (count for count in counts if count.species not in self._system.network.signed):
-            is_smooth = count in drained or (is_polynomial and vanishes_with(rate, count))
+            is_smooth = count in drained or (parts is not None and vanishes_with(rate, count))
             rate = apply("if", apply("!=" if is_smooth else ">", count, ZERO), rate, ZERO)
-        return replace(reaction, fluid_rate=rate)
+        return rate

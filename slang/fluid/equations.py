@@ -11,6 +11,7 @@ import sympy
 from slang.compiler.equations import Equations
 from slang.compiler.equations.graph import graph_places
 from slang.compiler.equations.script import ode_script
+from slang.compiler.native.folding import has_edges
 from slang.compiler.symbolic import (
     AtNeighbour,
     OverArrivals,
@@ -22,7 +23,6 @@ from slang.compiler.symbolic import (
     values_of,
 )
 from slang.diagnostics import MethodError
-from slang.fluid.flows import has_edges
 from slang.network.algebra.degree import vanishes_with
 from slang.network.analysis import alone, has_absorbing_border, mirrored
 from slang.network.effects import Changer
@@ -96,7 +96,7 @@ def _equations(network: Network, gate: Gate) -> list[sympy.Eq]:
     terms: list[dict[type | None, list[sympy.Expr]]] = [{} for _ in network.species]
     for reaction in ungated_flows(network):
         rate = gated_rate(reaction, gate)
-        if not has_edges(network):
+        if not has_edges(network.space):
             rate = ZERO if reaction.per_edge else alone(rate)
         for term in reaction.stoichiometry:
             seen = mirrored(rate, network.parameters) if term.far else rate
@@ -134,7 +134,7 @@ def _summed(over: type | None, body: sympy.Expr, on_edges: set[sympy.Symbol]) ->
 
 
 def _space_assumptions(network: Network, equations: Sequence[sympy.Eq]) -> Iterator[str]:
-    if not has_edges(network):
+    if not has_edges(network.space):
         return
     yield f"Each equation holds in every location of {network.space.description}."
     meanings = {
@@ -162,7 +162,7 @@ def _script(network: Network, written: Equations) -> str:
     counts = [sympy.Symbol(species.name) for species in network.species]
     start = Changer(network).start().counts
     script = partial(ode_script, written.title, written.assumptions, equations)
-    if not has_edges(network):
+    if not has_edges(network.space):
         return script(written.values, dict(zip(counts, start[:, 0], strict=True)))
     read = parameters_in(network, equations)
     arrays = {symbol for symbol, each in read.items() if each.scope == Scope.LOCATION and not each.is_even}

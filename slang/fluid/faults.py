@@ -3,30 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from slang.network.algebra.products import separate
 from slang.network.algebra.rounding import magnitude
 from slang.network.evaluate import Evaluator, State
-from slang.network.expressions import EdgeSum, Expr, apply
+from slang.network.expressions import EdgeSum, Expr, Number, Total, add, apply, product
 from slang.network.faults import rate_error
-from slang.network.records import Network, Reaction, Term
+from slang.network.records import Network, Reaction
 
 _NOISE = 1e-6
 
 
-def sign_tests(network: Network, reactions: Sequence[Reaction]) -> list[Reaction]:
-    """Reactions that change species 0 only when a rate is negative or not finite: a quick first test."""
+def suspicion(network: Network, reactions: Sequence[Reaction]) -> Expr:
+    """A number that is not 0 if `check_rates` would find fault."""
     found = []
     for reaction in reactions:
         rate, per_edge = _tested(network, reaction)
-        excess = apply("-", apply("abs", rate), rate)
-        found.append(
-            replace(reaction, reactants=(), products=(Term(0, 1),), fluid_rate=excess, per_edge=per_edge)
-        )
-    return found
+        is_wrong = apply("not", apply(">=", rate, product(Number(-_NOISE), apply("abs", magnitude(rate)))))
+        found.append(EdgeSum(is_wrong) if per_edge else is_wrong)
+    return Total(add(*found))
 
 
 def check_rates(network: Network, reactions: Sequence[Reaction], state: State) -> None:

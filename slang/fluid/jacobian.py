@@ -11,11 +11,10 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from slang.compiler.system import ReactionSystem, compiled
-from slang.fluid.flows import couples_all
 from slang.network.algebra.derivatives import Partials, partials
 from slang.network.analysis import mirrored
 from slang.network.evaluate import Evaluator, State
-from slang.network.expressions import Count, EdgeSum, Expr, add, product
+from slang.network.expressions import Count, EdgeSum, Expr, Total, add, contains, product
 from slang.network.records import Network, Reaction
 from slang.numerics.blocks import Blocks
 from slang.space import OUTSIDE
@@ -27,6 +26,16 @@ _NO_ENTRIES = np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64), np.empty
 @compiled
 def _differentiator(system: ReactionSystem) -> Callable[[Expr], Partials]:
     return cache(lambda expr: partials(expr, lambda node: isinstance(node, Count | EdgeSum)))
+
+
+def couples_all(network: Network) -> bool:
+    """Whether a rate ties every location to every other, by a `total` or over a complete graph's edges."""
+    is_complete = network.space.is_complete
+    reads_all = (Total, EdgeSum) if is_complete else Total
+    return any(
+        contains(reaction.fluid_rate, reads_all) or (reaction.per_edge and is_complete)
+        for reaction in network.reactions
+    )
 
 
 class Jacobian:

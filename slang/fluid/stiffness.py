@@ -1,4 +1,9 @@
-"""Inverts `1 - gamma J` for a large system, from the structure of the model and in linear time."""
+"""Inverts `1 - gamma J` for a large system, from the structure of the model and in linear time.
+
+Even movement on a grid is diagonal in a cosine, sine or Fourier basis, and the reactions are a small block in
+each location. The product of the two inverses is an approximate factorisation (Beam and Warming 1976), whose
+error is of the order of `gamma` times the reactions' speed. Where that is large, it only preconditions.
+"""
 
 from __future__ import annotations
 
@@ -8,8 +13,8 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
+from slang.compiler.native.folding import is_fixed
 from slang.engine.integration import Inverse, Inverter
-from slang.fluid.flows import is_fixed
 from slang.fluid.jacobian import Jacobian, finite
 from slang.network.analysis import scope_of
 from slang.network.evaluate import Evaluator, State

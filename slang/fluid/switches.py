@@ -1,7 +1,8 @@
-"""Turns the thresholds in rates into steep ramps, for a solution that slides along one.
+"""Turns tests in rates into mixtures, for a solution that a test holds on its own threshold.
 
-A rate such as `if I > 100 then low else high` can hold `I` at 100 by switching infinitely often. On a ramp
-the solution settles at the mixture of the two rates that holds it there, the limit of that switching.
+A rate such as `if I > 100 then low else high` can hold `I` at 100 by switching infinitely often. On a steep
+ramp the solution settles at the mixture of the two rates that holds it there, the limit of that switching
+(Filippov 1988). Two tests are mixed as if they switched independently.
 """
 
 from __future__ import annotations
@@ -15,8 +16,9 @@ from slang.compiler.system import ReactionSystem, compiled
 from slang.diagnostics import Diagnostic
 from slang.engine.integration import Breakdown
 from slang.engine.job import Job, Monitor
+from slang.fluid.mixtures import Mixer, tested_for_presence
 from slang.network.algebra.rounding import magnitude
-from slang.network.expressions import ONE, ZERO, Apply, Count, Expr, Number, apply, contains, product, rewrite
+from slang.network.expressions import ONE, ZERO, Apply, Count, Expr, Number, apply, contains, product
 from slang.network.records import Network
 
 T = TypeVar("T")
@@ -50,25 +52,40 @@ def with_ramps(network: Network) -> Network | None:
 
 @compiled
 def _with_ramps(system: ReactionSystem) -> ReactionSystem | None:
-    written = system.network.reactions
-    reactions = tuple(replace(each, fluid_rate=rewrite(each.fluid_rate, _softened)) for each in written)
+    written, softened = system.network.reactions, _Ramps(system.network.signed)
+    reactions = tuple(replace(each, fluid_rate=softened(each.fluid_rate)) for each in written)
     system.network = replace(system.network, reactions=reactions)
     return None if reactions == written else system
 
 
-def _softened(node: Expr) -> Expr | None:
-    if isinstance(node, Apply) and node.operator == "if" and (part := _truth(node.operands[0])) is not None:
-        then, otherwise = (rewrite(branch, _softened) for branch in node.operands[1:])
-        mixed = apply("+", product(part, then), product(apply("-", ONE, part), otherwise))
-        return apply(
-            "if", apply("==", part, ONE), then, apply("if", apply("==", part, ZERO), otherwise, mixed)
-        )
-    if isinstance(node, Apply) and node.operator in ("floor", "ceil", "round") and contains(node, Count):
-        value = rewrite(node.operands[0], _softened)
-        if node.operator == "ceil":
-            return apply("neg", _stairs(apply("neg", value)))
-        return _stairs(value if node.operator == "floor" else apply("+", value, _HALF))
-    return _truth(node)
+class _Ramps(Mixer):
+    """A test of whether anyone is there is left to `cutoff.py`."""
+
+    def __init__(self, signed: frozenset[int]) -> None:
+        super().__init__()
+        self._signed = signed
+
+    def share(self, test: Expr) -> Expr | None:
+        if not contains(test, Count) or tested_for_presence(test, self._signed):
+            return None
+        match test:
+            case Apply(">", (left, right)) | Apply("<", (right, left)):
+                width = product(_WIDTH, _scale(left, right))
+                return apply("min", ONE, apply("max", ZERO, apply("/", apply("-", left, right), width)))
+            case Apply(">=" | "<=" as operator, operands):
+                return self.truth(apply("not", apply("<" if operator == ">=" else ">", *operands)))
+        return None
+
+    def replacement(self, node: Expr) -> Expr | None:
+        if isinstance(node, Apply) and node.operator in ("floor", "ceil", "round") and contains(node, Count):
+            value = self(node.operands[0])
+            if node.operator == "ceil":
+                return apply("neg", _stairs(apply("neg", value)))
+            return _stairs(value if node.operator == "floor" else apply("+", value, _HALF))
+        if isinstance(node, Apply) and node.operator == "%" and contains(node, Count):
+            value, modulus = map(self, node.operands)
+            return apply("-", value, product(modulus, _stairs(apply("/", value, modulus))))
+        return super().replacement(node)
 
 
 def _stairs(value: Expr) -> Expr:
@@ -77,26 +94,6 @@ def _stairs(value: Expr) -> Expr:
     width = apply("min", _HALF, product(_WIDTH, apply("max", ONE, apply("abs", value))))
     short = apply("-", apply("+", whole, ONE), value)
     return apply("+", whole, apply("max", ZERO, apply("-", ONE, apply("/", short, width))))
-
-
-def _truth(node: Expr) -> Expr | None:
-    """A condition on counts, as a value that goes from 0 to 1 across its thresholds."""
-    if not contains(node, Count):
-        return None
-    match node:
-        case Apply(">", (left, right)) | Apply("<", (right, left)):
-            width = product(_WIDTH, _scale(left, right))
-            return apply("min", ONE, apply("max", ZERO, apply("/", apply("-", left, right), width)))
-        case Apply(">=" | "<=" as operator, operands):
-            return _truth(apply("not", apply("<" if operator == ">=" else ">", *operands)))
-        case Apply("and" | "or" | "not" as operator, operands):
-            parts = [_truth(operand) or apply("!=", operand, ZERO) for operand in operands]
-            return (
-                apply("-", ONE, *parts)
-                if operator == "not"
-                else apply("min" if operator == "and" else "max", *parts)
-            )
-    return None
 
 
 def _scale(left: Expr, right: Expr) -> Expr:

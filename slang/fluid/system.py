@@ -1,55 +1,33 @@
-"""A network's fluid equations, as functions of a flat vector."""
+"""A network's fluid equations with their values, as functions of a flat vector."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
+from threading import Lock
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from slang.compiler.system import ReactionSystem, compiled
+from slang.compiler.native.function import Code
 from slang.engine.integration import Inverter, Problem
-from slang.engine.integration.pulses import pulse_roots
-from slang.fluid.cutoff import cut_off
-from slang.fluid.faults import check_rates, sign_tests
-from slang.fluid.flows import Folder, couples_all, has_edges
-from slang.fluid.source import RightHandSide
+from slang.fluid.faults import check_rates
+from slang.fluid.program import measurement, program_of
 from slang.network.effects import Changer
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import Expr
-from slang.network.records import Change, Network, Reaction, Scope
-from slang.numerics.graph import GraphOperators
+from slang.network.records import Change, Network, Reaction
+from slang.numerics.ode.function import NO_FUNCTION, Function
+from slang.numerics.ode.tolerance import relative_tolerance
+from slang.results.plan import Plan
 
 if TYPE_CHECKING:
     from slang.fluid.jacobian import Jacobian
     from slang.fluid.stiffness import Stiffness
 
-_LARGEST_DIFFERENCED = 400
-_MANY_LOCATIONS = 8
-
-
-class _Program:
-    """The generated right-hand side, and the test of the rates that may turn out negative."""
-
-    def __init__(self, system: ReactionSystem, checked: tuple[Reaction, ...] | None) -> None:
-        network = system.network
-        self.system, self.drain_time = system, system.variable("`drain time", Scope.GLOBAL)
-        cutoff = cut_off(system, network.reactions, self.drain_time)
-        self.thresholds = cutoff.thresholds
-        self.doubtful = (cutoff if checked is None else cut_off(system, checked, self.drain_time)).doubtful
-        graph, folder = GraphOperators.of_space(network.space), Folder(network)
-        self.rates, self.sign_test = (
-            RightHandSide(network, folder.flows(reactions), graph)
-            for reactions in (cutoff.reactions, sign_tests(network, self.doubtful))
-        )
-        system.network = replace(network, reactions=cutoff.reactions)
-        self.pulse_roots = pulse_roots(system.network)
-        self.couples_all = couples_all(system.network)
-
-
-_program = compiled(_Program)
+_LARGEST_THRESHOLD = 1e-6
+_SMALLEST_AMOUNT = 1e-30
+_NOTHING = np.array(1e-300)
 
 
 class FluidSystem:
@@ -61,33 +39,35 @@ class FluidSystem:
     def __init__(
         self,
         network: Network,
-        drain_time: float = 1e-9,
         start: State | None = None,
         checked: Sequence[Reaction] | None = None,
+        rtol: float | None = None,
+        duration: float = 1.0,
     ) -> None:
         """`checked` are the reactions whose rates must not be negative, if not the network's own."""
-        self._program = program = _program(network, None if checked is None else tuple(checked))
-        bound, key = program.system.bind(network), program.drain_time.key
-        parameters = {**bound.parameters, key: bound.parameters[key].with_value(np.array(drain_time))}
-        self._network = bound.with_values(parameters, bound.series, bound.events)
+        self._program = program = program_of(network, None if checked is None else tuple(checked))
+        self._network = program.system.bind(network)
         start = start or Changer(network).start()
         self.shape = start.counts.shape
-        self._floor: Any = 0.0
-        if network.signed:
-            self._floor = np.repeat([-np.inf if s.is_signed else 0.0 for s in network.species], self.shape[1])
         self.y0 = start.counts.ravel()
-        self.species = tuple(species.name for species in network.species)
-        self._assigned = start.assigned
-        self._layout = self.shape if has_edges(network) else self.shape[:1]
-        self.assign({})
+        self._assigned = dict(start.assigned)
+        self._assigned |= {each.key: _NOTHING for each in program.thresholds.values()}
+        self._functions: dict[Code, Function] = {}
+        self._rhs, self._lock = self._bound(program.rhs), Lock()
+        if program.thresholds:
+            self.assign(self._thresholds(start, rtol, duration))
+
+    @cached_property
+    def species(self) -> tuple[str, ...]:
+        return tuple(species.name for species in self._network.species)
 
     def __repr__(self) -> str:
         return f"<System of {self.y0.size:,} equations: {', '.join(self.species)}>"
 
     def rhs(self, t: float, y: np.ndarray) -> np.ndarray:
         """The rate of change. A negative entry, which is a solver's undershoot, is read as 0."""
-        with np.errstate(all="ignore"):
-            return self._derivative(t, np.maximum(y, self._floor))
+        with self._lock:
+            return self._rhs(t, np.maximum(y, self._lowest))
 
     def jacobian(self, t: float, y: np.ndarray) -> Any:
         """A SciPy sparse array. It leaves out couplings through a `total` or a complete graph's edges."""
@@ -96,59 +76,64 @@ class FluidSystem:
     def assign(self, values: dict[str, np.ndarray]) -> None:
         """Give new values to parameters that events assign."""
         self._assigned.update(values)
-        evaluator = Evaluator.of(self._network, State(np.empty((0, 0)), 0.0, self._assigned))
-        self._rates, self._sign_test = (
-            self._program.rates.bind(evaluator),
-            self._program.sign_test.bind(evaluator),
-        )
+        for code, function in self._functions.items():
+            code.assign(function, self._network, self._assigned)
 
     def state(self, t: float, y: np.ndarray) -> State:
-        """What the vector stands for. A species below its depletion threshold counts as empty."""
-        state = State(y.reshape(self.shape), t, self._assigned)
-        if not self._program.thresholds:
-            return state
-        evaluator, counts = Evaluator.of(self._network, state), state.counts.copy()
-        for species, threshold in self._program.thresholds.items():
-            counts[species, counts[species] < evaluator.at_locations(threshold)] = 0
-        return replace(state, counts=counts)
+        """What the vector stands for."""
+        return State(y.reshape(self.shape), t, self._assigned)
+
+    def measure(self, plan: Plan) -> Function:
+        return self._bound(measurement(self._network, plan.quantities, plan.by_location))
+
+    @property
+    def watched(self) -> Network:
+        """The network to give to the solver beside the problem."""
+        network = self._network
+        return self._program.watched.with_values(network.parameters, network.series, network.events)
 
     def problem(self) -> Problem:
+        program = self._program
         return Problem(
             self.y0,
-            self._derivative,
-            inverter=self._inverter if self._has_structure else None,
-            check=self._check if self._program.doubtful else None,
+            self._rhs,
+            tangent=lambda: self._bound(program.tangent),
+            inverter=self._inverter,
+            groups=max(self.shape[0], 1),
+            followed=program.followed,
+            thresholds={k: float(self._assigned[program.thresholds[k].key]) for k in program.drained},
+            nonnegative=program.nonnegative,
+            check=self._check,
+            suspect=self._bound(program.suspicion) if program.suspicion else NO_FUNCTION,
             apply=self._apply,
             read=self._read,
-            pulse_roots=self._program.pulse_roots,
+            is_counts=True,
+            watched=program.overdrafts,
             assigned=self._assigned,
-            groups=max(self.shape[0], 1),
-            abrupt=tuple(self._program.thresholds),
-            nonnegative=not self._network.signed,
             name=self._name,
         )
 
-    @property
-    def _has_structure(self) -> bool:
-        """Whether the Jacobian's formulas serve better than differences, which take a call for each entry."""
-        is_sparse = self.shape[1] >= _MANY_LOCATIONS and not self._program.couples_all
-        return is_sparse or self.y0.size > _LARGEST_DIFFERENCED
+    def _bound(self, code: Code) -> Function:
+        if code not in self._functions:
+            self._functions[code] = code.bind(self._network, self._assigned)
+        return self._functions[code]
 
-    def _derivative(self, t: float, y: np.ndarray) -> np.ndarray:
-        change = np.zeros(y.size)
-        self._rates(np.float64(t), y.reshape(self._layout), change.reshape(self._layout))
-        return change
+    def _thresholds(self, start: State, rtol: float | None, duration: float) -> dict[str, np.ndarray]:
+        """A part of one individual that is below the tolerance, or of any smaller amount that is in play."""
+        amounts = np.abs(start.counts).max(axis=1)
+        flows = duration * np.abs(self._rhs(start.time, self.y0)).reshape(self.shape).max(axis=1)
+        unit = amounts.min(where=amounts > 0, initial=1.0)
+        part = min(0.1 * relative_tolerance(self.y0.size, rtol), _LARGEST_THRESHOLD)
+        return {
+            each.key: np.array(part * max(min(unit, flows[k] if flows[k] > 0 else unit), _SMALLEST_AMOUNT))
+            for k, each in self._program.thresholds.items()
+        }
 
     def _check(self, t: float, y: np.ndarray) -> None:
-        y, excess = np.maximum(y, self._floor), np.zeros((1, *self._layout[1:]))
-        self._sign_test(np.float64(t), y.reshape(self._layout), excess)
-        if excess.any():
-            check_rates(
-                self._network, self._program.doubtful, State(y.reshape(self.shape), t, self._assigned)
-            )
+        check_rates(self._network, self._program.checked, self.state(t, np.maximum(y, self._lowest)))
 
     def _apply(self, change: Change, t: float, y: np.ndarray, among: np.ndarray | None) -> np.ndarray:
-        state = State(self.state(t, y).counts.copy(), t, dict(self._assigned))
+        state = State(y.reshape(self.shape).copy(), t, dict(self._assigned))
         Changer(self._network).apply(change, state, among)
         if any(value is not self._assigned.get(key) for key, value in state.assigned.items()):
             self.assign(state.assigned)
@@ -166,7 +151,15 @@ class FluidSystem:
 
     def _linearised_at(self, t: float, y: np.ndarray) -> State:
         """Just inside the positive counts, where no guard hides how fast a rate rises."""
-        return State(np.maximum(y, self._floor + 1e-100).reshape(self.shape), t, self._assigned)
+        return self.state(t, np.where(y > self._lowest, y, 1e-100))
+
+    @cached_property
+    def _lowest(self) -> np.ndarray | float:
+        if not self._network.signed:
+            return 0.0
+        return np.repeat(
+            [-np.inf if each.is_signed else 0.0 for each in self._network.species], self.shape[1]
+        )
 
     @cached_property
     def _jacobian(self) -> Jacobian:

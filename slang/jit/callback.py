@@ -22,7 +22,8 @@ __all__ = ["Floats", "Integers", "call", "callback"]
 
 
 class callback:
-    """Marks a generated function. It returns an `int`, and takes numbers and bare pointers."""
+    """Marks a function that is called by its address. It takes numbers, bare pointers and records of them,
+    and returns an `int`."""
 
     def __init__(self, function: Callable[..., int]) -> None:
         self._function = function

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import hashlib
 import inspect
 import threading
 from collections.abc import Callable
@@ -11,6 +12,7 @@ from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numpy as np
+from llvmlite import __version__ as llvm_version
 from numba import types
 
 from slang.jit import machine_code
@@ -118,3 +120,18 @@ def native(function: Callable[..., Any], arguments: tuple[types.Type, ...]) -> t
             define_helpers()
             _loaded[key] = machine_code.load(code, entry), result.decode()
         return _loaded[key]
+
+
+def assembled(source: str, name: str, effort: int) -> int:
+    """The address of the function `name` in some LLVM IR."""
+    key = hashlib.sha256(repr((source, effort, machine_code.processor(), llvm_version)).encode()).hexdigest()[
+        :40
+    ]
+    entry = f"slang_{key}"
+    with _lock:
+        if key not in _loaded:
+            if (code := read_entry(key)) is None:
+                code = machine_code.assemble_text(source.replace(f"@{name}(", f"@{entry}("), effort)
+                write_entry(key, code)
+            _loaded[key] = machine_code.load(code, entry), ""
+        return _loaded[key][0]

@@ -53,6 +53,12 @@ def words(typing_context: Any, pointer: Any) -> Any:
 
 
 @intrinsic
+def address(typing_context: Any, pointer: Any) -> Any:
+    """A pointer as a number."""
+    return types.int64(pointer), lambda context, builder, _, given: builder.ptrtoint(given[0], ir.IntType(64))
+
+
+@intrinsic
 def select(typing_context: Any, condition: Any, then: Any, otherwise: Any) -> Any:
     """`then if condition else otherwise`, without a branch."""
     kind = typing_context.unify_types(types.unliteral(then), types.unliteral(otherwise))

@@ -23,13 +23,13 @@ def processor() -> tuple[str, str, str]:
     return llvm.get_process_triple(), name, own if config.CPU_FEATURES is None else config.CPU_FEATURES
 
 
-def _new_machine() -> llvm.TargetMachine:
+def _new_machine(effort: int = 3) -> llvm.TargetMachine:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     triple, name, features = processor()
     relocation = {"x86": "static", "pow": "pic"}.get(triple[:3], "default")
     return llvm.Target.from_triple(triple).create_target_machine(
-        cpu=name, features=features, opt=3, reloc=relocation, codemodel="jitdefault", jit=True
+        cpu=name, features=features, opt=effort, reloc=relocation, codemodel="jitdefault", jit=True
     )
 
 
@@ -44,6 +44,15 @@ def assemble(module: llvm.ModuleRef, entry: str) -> bytes:
     tuning.loop_vectorization, tuning.slp_vectorization = True, False
     builder = llvm.create_pass_builder(machine, tuning)
     builder.getModulePassManager().run(module, builder)
+    return machine.emit_object(module)
+
+
+def assemble_text(source: str, effort: int) -> bytes:
+    """The object code of LLVM IR that needs no optimising. An `effort` of 0 is many times quicker than 2."""
+    machine = _new_machine(effort)
+    module = llvm.parse_assembly(source)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
     return machine.emit_object(module)
 
 

@@ -43,7 +43,9 @@ def c_number(number: Any) -> Any:
 
 
 def declared_type(hint: Any) -> types.Type:
-    """What compiled code makes of the annotation of a number or of a bare pointer."""
+    """What compiled code makes of the annotation of a number, a bare pointer, or a record of such."""
+    if isinstance(hint, _Layout):
+        return _record_type(hint, *[declared_type(hint._hints[name]) for name in hint._shaped])
     return NUMBERS.get(hint) or types.CPointer(numba.from_dtype(np.dtype(*hint.__metadata__)))
 
 
@@ -199,8 +201,12 @@ def make_array(context: Any, builder: Any, kind: types.Array, data: Any, shape: 
     return put("data", data)
 
 
+def address_of(array: np.ndarray) -> int:
+    return _word_at(id(array) + ARRAY_DATA).value
+
+
 def aligned_zeros(size: int, dtype: type = np.float64) -> np.ndarray:
     """Zeros of eight bytes each that start on a cache line."""
     spare: np.ndarray = np.zeros(size + 8, dtype=dtype)
-    first = -_word_at(id(spare) + ARRAY_DATA).value % 64 // 8
+    first = -address_of(spare) % 64 // 8
     return spare[first : first + size]

@@ -21,7 +21,7 @@ from slang.network.records import Change, Network, Reaction, SetParameter
 from slang.space import Complete
 from slang.space.part import Part
 
-_DRAIN_TIME = 1e-2
+_THRESHOLD = Number(1e-4)
 _NOISE = 1e-9
 
 
@@ -47,7 +47,7 @@ def _within_classes(model: LocalModel) -> Network:
 
 @compiled
 def _cut_off(system: ReactionSystem) -> tuple[Reaction, ...]:
-    return cut_off(system, system.network.reactions, Number(_DRAIN_TIME)).reactions
+    return cut_off(system, system.network.reactions, lambda _: _THRESHOLD).reactions
 
 
 class Fluid(Counts, Evolving):
@@ -64,7 +64,7 @@ class Fluid(Counts, Evolving):
     def problem(self) -> Problem:
         species = len(self.network.species)
         return replace(
-            super().problem(), check=self._check, groups=species, nonnegative=True, name=self._name
+            super().problem(), check=self._check, groups=species, nonnegative=range(species), name=self._name
         )
 
     def start(self) -> np.ndarray:

@@ -1,40 +1,35 @@
-"""Carries a problem through time: steps, restarts where rates jump, and events.
-
-A stepper's error estimate holds only where the right-hand side is smooth. So every step ends at the next
-event or jump in a rate, and the stepper starts afresh there. The change to an implicit stepper once stability
-limits the step follows LSODA (Petzold 1983).
-"""
+"""Carries a problem through time. The compiled solver takes the steps, and comes back here for the rest:
+events, a method's checks, progress, and the reason why it can't go on."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from slang.diagnostics import SolveError
-from slang.engine.integration.failure import Pace, explosion, standstill
-from slang.engine.integration.forcing import Forcing
+from slang.engine.integration.assembly import bind_watches, new_solver, new_stepper, resized
+from slang.engine.integration.failure import Failures, Pace
 from slang.engine.integration.problem import Problem
-from slang.engine.integration.pulses import missed_pulse
-from slang.engine.integration.roots import earliest
 from slang.engine.integration.schedule import Schedule
+from slang.engine.integration.watched import watches_of
 from slang.engine.job import Monitor
 from slang.engine.options import Options
-from slang.engine.triggers import Marks
+from slang.engine.triggers import HOLDING, SPENT, WAITING, Marks
 from slang.network.records import Network
-from slang.numerics.ode.explicit import Explicit
-from slang.numerics.ode.implicit import Implicit
-from slang.numerics.ode.stepper import Stepper, Stuck, System
-from slang.numerics.ode.tolerance import Tolerance
+from slang.numerics.ode import solver as statuses
+from slang.numerics.ode.corrector import NO_NEWTON, newton_for
+from slang.numerics.ode.function import Function, python_errors
+from slang.numerics.ode.implicit import implicit
+from slang.numerics.ode.solver import Output, recall, solve
+from slang.numerics.ode.tolerance import follow_from_now, relax
 
-_LARGEST_VALUE = 1e250
-_EXPLOSIVE_GROWTH = 1e3
+_FEW_ENTRIES = 400
 
 
 class Integrator:
-    """Steps explicitly until a problem shows itself stiff, and then implicitly up to the next restart."""
-
     def __init__(
         self,
         problem: Problem,
@@ -47,134 +42,198 @@ class Integrator:
         horizon: float = 0.0,
     ) -> None:
         """Where `times` are a piece of a longer run, that goes on to the `horizon`."""
-        self._problem, self._times, self._end = problem, times, float(times[-1])
-        self._tolerance = Tolerance(problem, options.rtol, options.atol)
-        self._system = System(problem, self._tolerance, monitor.progress)
-        self.schedule = Schedule(problem, network, start_time, self._end, marks)
-        self._forcing = Forcing(network, problem.assigned, self._end)
-        self._pace = Pace(start_time, max(horizon, self._end), problem.start.size)
-        self._time, self._y = start_time, np.asarray(problem.start, dtype=float)
-        self._stepper: Stepper | None = None
-        self._stop = self._reached = start_time
-        """The next restart, and how far the stepper's solution holds."""
-        self._pulse = -math.inf
-        """Where a step passed over a pulse. No step goes beyond it until one has ended there."""
-        self._first_step = math.inf
-        self._was_stiff = False
-        self._steps = {"steps": 0, "implicit_steps": 0}
+        self._problem, self._network, self._options, self._monitor = problem, network, options, monitor
+        self._times, self._end = times, float(times[-1])
+        self._watches = watches_of(network, problem.is_counts or problem.counts is not None, problem.watched)
+        self._schedule = Schedule(problem, network, start_time, self._end, marks) if network.events else None
+        stepper = new_stepper(problem, options, problem.start, max(horizon, self._end))
+        self._solver = new_solver(problem, stepper, self._watches, network, self._end)
+        self._failures, self._pace = (
+            Failures(problem, network),
+            Pace(start_time, stepper.horizon, stepper.size),
+        )
+        self._python_work = _Work(problem, monitor)
+        self._time = start_time
+        self._pending: np.ndarray | None = stepper.y
+        """A state to go on from, before the events at its time."""
+        self._assigned: dict[str, np.ndarray] | None = None
+        """What the watches were bound with."""
+        if problem.followed and stepper.size <= _FEW_ENTRIES:
+            # In a large space, the far tails of a start rise too quickly to be worth following.
+            follow_from_now(stepper, stepper.y > 0)
 
     @property
     def stats(self) -> dict[str, int]:
-        return {**self._steps, "evaluations": self._system.evaluations}
+        s = self._solver.stepper
+        evaluations = s.evaluations + self._python_work.evaluations
+        return {"steps": s.steps, "implicit_steps": s.implicit_steps, "evaluations": evaluations}
+
+    @property
+    def marks(self) -> Marks:
+        self._take_in_falls()
+        return self._schedule.marks if self._schedule else {}
 
     def __iter__(self) -> Iterator[np.ndarray]:
         return (self.advance(float(time)) for time in self._times if time >= self._time)
 
     def advance(self, time: float, stop: float | None = None) -> np.ndarray:
-        """The state at a later time, after the events at that time. The caller must not change it.
+        """The state at a later time, after the events at that time.
 
         No step goes beyond `stop`, which saves work if a `restart` is to follow there.
         """
-        with np.errstate(all="ignore"):
-            stepper = self._stepper or self._begin(self._time, self._y)
-            while self._reached < time or self._reached == time == self._stop:
-                if self._reached == self._stop:
-                    stepper = self._begin(self._stop, stepper.at(self._stop))
-                else:
-                    stepper = self._step(stepper, self._end if stop is None else min(stop, self._end))
-            self._time = time
-            self._system.report(self._system.done)
-            return stepper.at(time)
+        solver, time = self._solver, float(time)
+        limit = self._end if stop is None else min(float(stop), self._end)
+        with np.errstate(all="ignore"), python_errors():
+            if self._pending is not None:
+                self._begin(self._time, self._pending)
+            while (status := solve(solver, time, limit)) != statuses.FINISHED:
+                self._attend(status)
+        if solver.regrowing >= 0:
+            self._monitor.note(self._failures.regrowth(solver.regrowth_time, solver.regrowing))
+        self._time = time
+        self._report()
+        return solver.stepper.point.copy()
+
+    def record(self, measure: Function, values: np.ndarray) -> np.ndarray:
+        """Fill in `values[time, place, quantity]` from [quantity, place], and give the last state."""
+        self._solver.output = Output(
+            measure=measure,
+            times=np.ascontiguousarray(self._times, dtype=float),
+            count=len(self._times),
+            places=values.shape[1],
+            measured=np.empty(measure.outputs),
+            values=values,
+        )
+        return self.advance(self._end)
 
     def restart(self, y: np.ndarray) -> None:
         """Go on from another state, at the time last advanced to."""
-        self._stepper, self._y = None, y
+        self._pending = y
 
-    def _begin(self, t: float, y: np.ndarray) -> Stepper:
-        self._stepper = None
-        y, has_fired = self.schedule.fire(t, y)
-        if has_fired:
-            self._forcing.forget()
-        jump = self._forcing.next_jump(t, min(self.schedule.next_time, self._end))
-        self._reached, self._stop = t, min(self.schedule.next_time, jump)
-        self._system.last_time = math.nextafter(self._stop, -math.inf)
-        self._check(t, y)
-        slope = self._system.rhs(t, y)
-        self._tolerance.begin(y, slope * (self._end - t))
-        if self._first_step == math.inf:
-            speed, size = (float(np.abs(values).max(initial=0.0)) for values in (slope, y))
-            self._first_step = min(0.01 * self._end, 0.01 * size / speed if size and speed > 0 else math.inf)
-        explicit = self._problem.explicit or Explicit
-        self._stepper = explicit(self._system, t, y, slope, self._first_step, self._was_stiff)
-        return self._stepper
-
-    def _step(self, stepper: Stepper, until: float) -> Stepper:
-        limit, before = min(self._stop, until), stepper.y
-        if stepper.t < self._pulse:
-            limit = min(limit, self._pulse)
-        if isinstance(stepper, Explicit) and stepper.should_go_implicit(limit):
-            stepper = self._stepper = Implicit(self._system, stepper.t, stepper.y, stepper.h)
-        try:
-            stepper.step(self._forcing.horizon(stepper.t, limit))
-        except Stuck:
-            self._check_ahead(stepper)
-            raise self._failure(stepper) from None
-        self._steps["steps"] += 1
-        self._was_stiff = isinstance(stepper, Implicit)
-        if self._was_stiff:
-            self._steps["implicit_steps"] += 1
-        else:
-            self._first_step = stepper.h
-        if self._problem.redo is not None and (other := self._problem.redo(before, stepper.y)) is not None:
-            return self._begin(stepper.before, other)
-        if stepper.t != self._pulse and (pulse := missed_pulse(self._problem, stepper)) is not None:
-            self._pulse = pulse
-            return self._begin(stepper.before, before)
-        self._reached = stepper.t
-        crossing = self.schedule.crossing(stepper, self._system.last_time)
-        if crossing is not None:
-            self._reached = self._stop = crossing
-        self._review(stepper)
-        return stepper
-
-    def _review(self, stepper: Stepper) -> None:
-        # Past a crossing, the step went where the model never does.
-        y = stepper.at(self._reached)
-        self._tolerance.follow(y)
-        if self._tolerance.largest > _LARGEST_VALUE:
-            raise explosion(self._problem, self._reached, y, int(np.abs(y).argmax()))
-        if self._fault(self._reached, y) is not None:
-            first = earliest(
-                lambda t: self._fault(t, stepper.at(t)) is not None, stepper.before, self._reached
+    def _attend(self, status: int) -> None:
+        solver, s = self._solver, self._solver.stepper
+        if status == statuses.EVENTS_DUE:
+            self._take_in_falls()
+            self._begin(s.t, s.y.copy())
+        elif status == statuses.STIFF:
+            solver.attach(
+                newton=newton_for(self._problem, s, self._python_work.rhs), implicit=implicit.address
             )
-            self._check(first, stepper.at(first))
-        self._system.done = self._reached / self._end
-        if self._pace.has_stalled(self._reached, self._system.attempts) and not self._tolerance.relax():
-            raise self.schedule.endless(self._reached) or self._failure(stepper)
+        elif status == statuses.EXPLODED:
+            raise self._failures.explosion(s.t, s.y, int(np.abs(s.y).argmax()))
+        elif status in (statuses.STUCK, statuses.CAUGHT):
+            self._check_ahead()
+            raise self._failures.standstill(s, s.worst if s.is_caught else None)
+        elif status != statuses.BUSY and not self._is_redone():
+            self._review()
+        self._report()
+        if self._pace.has_stalled(solver.reached, s.attempts) and not relax(s):
+            raise self._failures.standstill(solver.stepper)
 
-    def _check(self, t: float, y: np.ndarray) -> None:
-        if self._problem.check is not None and np.isfinite(y).all():
-            self._problem.check(min(t, self._system.last_time), y)
-
-    def _fault(self, t: float, y: np.ndarray) -> SolveError | None:
-        try:
+    def _begin(self, t: float, y: np.ndarray) -> None:
+        """Apply the events that are due, and have the solver start afresh."""
+        solver, before, self._pending = self._solver, y, None
+        if self._schedule:
+            y, _ = self._schedule.fire(t, y, self._truths)
+            solver.event_time = self._schedule.next_time
+        self._fit(y)
+        s = solver.stepper
+        if self._problem.followed and y is not before and y.size == before.size:
+            follow_from_now(s, y != before)
+        s.y[:], s.t, solver.is_fresh = y, t, True
+        if self._watches.conditions and self._schedule:
+            watch, marks = (
+                solver.conditions,
+                np.concatenate([each.ravel() for each in self._schedule.marks.values()]),
+            )
+            watch.seen[: marks.size], watch.is_ignored[:] = marks != WAITING, marks == SPENT
+        if solver.pauses:
             self._check(t, y)
+
+    def _fit(self, y: np.ndarray) -> None:
+        """Keep up with the vector's length, and with the values that events assign."""
+        solver, problem, known = self._solver, self._problem, self._assigned
+        if y.size != solver.stepper.size:
+            solver.attach(
+                stepper=resized(solver.stepper, problem, self._options, y), newton=NO_NEWTON, implicit=0
+            )
+            known = None
+        if known is None or any(known.get(key) is not value for key, value in problem.assigned.items()):
+            bind_watches(solver, self._watches, problem, self._network)
+            self._assigned = dict(problem.assigned)
+
+    def _truths(self, t: float, y: np.ndarray) -> list[np.ndarray]:
+        """From the code that finds the crossings, so that rounding can't make the two disagree."""
+        self._fit(y)
+        watch = self._solver.conditions
+        return self._by_condition(watch.values(t, watch.forms(t, y if watch.reads_state else y[:0])) != 0)
+
+    def _by_condition(self, entries: np.ndarray) -> list[np.ndarray]:
+        offsets = self._watches.conditions.values.offsets if self._watches.conditions else ()
+        return [entries[first:end] for first, end in pairwise(offsets)]
+
+    def _take_in_falls(self) -> None:
+        """The solver goes on past a condition that turns false."""
+        if self._schedule and self._pending is None:
+            marks = self._schedule.marks
+            for k, seen in zip(marks, self._by_condition(self._solver.conditions.seen), strict=True):
+                marks[k] = np.where((marks[k] == HOLDING) & (seen == 0), WAITING, marks[k])
+
+    def _is_redone(self) -> bool:
+        s, redo = self._solver.stepper, self._problem.redo
+        if redo is None or s.before == s.t:
+            return False
+        if (other := redo(self._state_at(s.before), s.y.copy())) is None:
+            self._take_in_falls()
+            return False
+        self._begin(s.before, other)
+        return True
+
+    def _review(self) -> None:
+        """Raise what the method's check finds in the last step, for the first time at which it does."""
+        low, high = self._solver.stepper.before, self._solver.reached
+        if (fault := self._fault(high)) is None:
+            return
+        while low < (middle := (low + high) / 2) < high and high - low > 1e-20 * self._end:
+            earlier = self._fault(middle)
+            low, high, fault = (middle, high, fault) if earlier is None else (low, middle, earlier)
+        raise fault
+
+    def _fault(self, t: float) -> SolveError | None:
+        try:
+            self._check(min(t, self._solver.stepper.last_time), self._state_at(t))
         except SolveError as error:
             return error
         return None
 
-    def _check_ahead(self, stepper: Stepper) -> None:
-        """Let the method name what is wrong with the states that the solver could not reach."""
-        slope = self._system.rhs(stepper.t, stepper.y)
-        for ahead in stepper.shortest * np.array([1, 1e2, 1e4]):
-            self._check(stepper.t + ahead, stepper.y + ahead * slope)
+    def _check(self, t: float, y: np.ndarray) -> None:
+        if self._problem.check is not None and np.isfinite(y).all():
+            self._problem.check(t, y)
 
-    def _failure(self, stepper: Stepper) -> SolveError:
-        t, y = stepper.t, stepper.y
-        growth = self._tolerance.growth(y)
-        urgency = np.nan_to_num(np.abs(self._system.rhs(t, y)) / self._tolerance.of(y), nan=np.inf)
-        entry = int(np.lexsort((growth, urgency))[-1])
-        doubles_at_once = urgency[entry] * self._tolerance.relative * t > _EXPLOSIVE_GROWTH
-        if doubles_at_once and growth[entry] > _EXPLOSIVE_GROWTH:
-            return explosion(self._problem, t, y, entry)
-        return standstill(self._problem, t, entry)
+    def _check_ahead(self) -> None:
+        """Let the method name what is wrong with the states that the solver could not reach."""
+        s = self._solver.stepper
+        slope = s.rhs(min(s.t, s.last_time), s.y)
+        for ahead in max(8 * math.ulp(s.t), 1e-150) * np.array([0, 1, 1e2, 1e4]):
+            self._check(min(s.t + ahead, s.last_time), s.y + ahead * slope if ahead else s.y)
+
+    def _state_at(self, t: float) -> np.ndarray:
+        recall(self._solver, t)
+        return self._solver.stepper.point.copy()
+
+    def _report(self) -> None:
+        self._python_work.done = self._solver.reached / self._end if self._end else 1.0
+        self._monitor.progress(self._python_work.done)
+
+
+class _Work:
+    """The right-hand side as a large system's corrector calls it, which may go on for long in one step."""
+
+    def __init__(self, problem: Problem, monitor: Monitor) -> None:
+        self._rhs, self._monitor = problem.rhs, monitor
+        self.evaluations, self.done = 0, 0.0
+
+    def rhs(self, t: float, y: np.ndarray) -> np.ndarray:
+        self.evaluations += 1
+        self._monitor.progress(self.done)
+        return self._rhs(t, y)

@@ -6,10 +6,17 @@ from typing import Self
 
 import numpy as np
 
-from slang.diagnostics import SolveError
+from slang.compiler.native.folding import is_fixed
+from slang.diagnostics import Diagnostic, SolveError
 from slang.engine.integration.problem import Problem
+from slang.engine.integration.sharp import STEPWISE
+from slang.network.expressions import Apply, Count, contains, walk
+from slang.network.records import Network, Reaction
+from slang.numerics.ode.stepper import Stepper
+from slang.numerics.ode.tolerance import FIRST_PEAK
 
 _HOPELESS_STEPS = 2e8
+_EXPLOSIVE_GROWTH = 1e3
 
 
 class Breakdown(SolveError):
@@ -23,15 +30,60 @@ class Breakdown(SolveError):
         return self
 
 
-def explosion(problem: Problem, time: float, y: np.ndarray, entry: int) -> Breakdown:
-    message = f"{problem.name(entry)} explodes: it reaches {y[entry]:.3g} at time {time:.6g}"
-    return Breakdown("E0502", message, hint="limit its growth, or stop earlier with --until")._at(time, entry)
+class Failures:
+    """The messages for one problem."""
+
+    def __init__(self, problem: Problem, network: Network) -> None:
+        self._problem, self._network = problem, network
+
+    def explosion(self, time: float, y: np.ndarray, entry: int) -> Breakdown:
+        message = f"{self._problem.name(entry)} explodes: it reaches {y[entry]:.3g} at time {time:.6g}"
+        hint = "limit its growth, or stop earlier with --until"
+        span = next((each.span for each, amount in self._changing(entry) if amount > 0), None)
+        return Breakdown("E0502", message, span, hint)._at(time, entry)
+
+    def standstill(self, s: Stepper, entry: int | None = None) -> Breakdown:
+        """Or an explosion, if the likeliest cause has grown and is doubling in no time."""
+        if entry is None:
+            sizes = np.abs(s.y)
+            growth = (
+                sizes.reshape(s.groups, -1) / np.maximum(s.by_group[FIRST_PEAK], s.unit)[:, None]
+            ).ravel()
+            slope = np.abs(s.rhs(min(s.t, s.last_time), s.y))
+            urgency = np.nan_to_num(slope / (s.relative * sizes + s.floors), nan=np.inf)
+            entry = int(np.lexsort((growth, urgency))[-1])
+            if min(urgency[entry] * s.relative * s.t, growth[entry]) > _EXPLOSIVE_GROWTH:
+                return self.explosion(s.t, s.y, entry)
+        name = self._problem.name(entry)
+        message = f"the solver can't get past time {s.t:.6g}, where {name} changes too abruptly"
+        hint = "look for a rate that grows without bound there, or that switches on and off without end"
+        suspects = [each for each, _ in self._changing(entry)] or self._network.reactions
+        culprit = max(suspects, key=_abruptness, default=None)
+        return Breakdown("E0701", message, culprit.span if culprit else None, hint)._at(s.t, entry)
+
+    def regrowth(self, time: float, entry: int) -> Diagnostic:
+        message = (
+            f"{self._problem.name(entry)} fell too low to be followed, and could grow back by time {time:.4g}"
+        )
+        return Diagnostic("W0705", message, hint="if it should come back, give it a small inflow")
+
+    def _changing(self, entry: int) -> list[tuple[Reaction, int]]:
+        """The reactions that change an entry, where that is known."""
+        species = entry // self._network.space.size if self._problem.is_counts else None
+        reactions = self._network.reactions
+        return [
+            (each, term.amount)
+            for each in reactions
+            for term in each.stoichiometry
+            if term.species == species
+        ]
 
 
-def standstill(problem: Problem, time: float, entry: int) -> Breakdown:
-    message = f"the solver can't get past time {time:.6g}, where {problem.name(entry)} changes too abruptly"
-    hint = "look for a rate that grows without bound there, or that switches on and off without end"
-    return Breakdown("E0701", message, hint=hint)._at(time, entry)
+def _abruptness(reaction: Reaction) -> tuple[bool, bool]:
+    """Whether its rate jumps with a count, and whether it may have a pole."""
+    moving = [node for node in walk(reaction.fluid_rate) if isinstance(node, Apply) and not is_fixed(node)]
+    jumps = any(node.operator in STEPWISE and contains(node, Count) for node in moving)
+    return jumps, any(node.operator in ("/", "^", "tan", "log") for node in moving)
 
 
 class Pace:

@@ -9,26 +9,36 @@ import numpy as np
 
 from slang.network.expressions import Expr
 from slang.network.records import Change
-from slang.numerics.ode.explicit import Explicit
+from slang.numerics.ode.explicit import Formula
+from slang.numerics.ode.function import Function
 from slang.numerics.ode.problem import InitialValueProblem
 
 
 @dataclass(frozen=True, eq=False)
 class Problem(InitialValueProblem):
-    """The equations, and how a model's events and checks act on their vector."""
+    """The equations, and how a model's events and checks act on their vector.
 
-    explicit: Callable[..., Explicit] | None = None
+    With a `check` and no `suspect`, or with a `redo`, Python runs after every step.
+    """
+
+    formula: Formula | None = None
     """Another explicit formula, where one suits the equations better."""
     check: Callable[[float, np.ndarray], None] | None = None
     """Called at each start and after each step, and before the solver gives up. It may raise."""
+    suspect: Function | None = None
+    """Gives 0 where there is no need to `check`. `NO_FUNCTION` stands for one that always does."""
     redo: Callable[[np.ndarray, np.ndarray], np.ndarray | None] | None = None
     """Given the states before and after a step, it may give a vector of any length to redo it from."""
     apply: Callable[[Change, float, np.ndarray, np.ndarray | None], np.ndarray] | None = None
     """The vector after an event's change. The last argument masks the locations of a local `when`."""
     read: Callable[[Expr, float, np.ndarray], np.ndarray] | None = None
-    """The value of a part of a `when` condition: one number, or one per location."""
-    pulse_roots: tuple[Expr, ...] = ()
-    """Values for `read`, at whose changes of sign a rate may have a pulse."""
+    """The value of a part of a `when`: one number, or one per location."""
+    is_counts: bool = False
+    """Whether the vector is the network's counts, as [species, location]."""
+    counts: Callable[[float, np.ndarray], np.ndarray] | None = None
+    """Otherwise the mean counts that it stands for, at which rates are searched for what a step missed."""
+    watched: tuple[Expr, ...] = ()
+    """What else is searched, as the rates are."""
     assigned: Mapping[str, np.ndarray] = field(default_factory=dict)
     """The values that `apply` has given to parameters so far. The driver reads it after each event."""
     name: Callable[[int], str] = "entry {}".format

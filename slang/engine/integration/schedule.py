@@ -3,19 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
-from slang.diagnostics import SolveError
+from slang.compiler.system import ReactionSystem, compiled
 from slang.engine.integration.problem import Problem
-from slang.engine.integration.roots import Watch, conditions_of, first_crossing
-from slang.engine.triggers import DUE, WAITING, Marks, Triggers, event_times
+from slang.engine.integration.sharp import in_passing
+from slang.engine.triggers import DUE, WAITING, Marks, Triggers, event_times, updated_marks, whens_of
+from slang.network.expressions import Expr
 from slang.network.faults import cascade_error
 from slang.network.records import Event, Network
-from slang.numerics.ode.stepper import Stepper
 
-_FIRINGS_REMEMBERED = 200
+Truths = Callable[[float, np.ndarray], list[np.ndarray]]
+"""Where the condition of each `when` holds, at a time and in a state."""
+
+_MANY_FIRINGS = 100
+_MOST_FIRINGS = 1e6
+
+
+@compiled
+def _tests(system: ReactionSystem) -> list[Expr]:
+    return list(map(in_passing, system.network.conditions))
 
 
 class Schedule:
@@ -24,59 +33,65 @@ class Schedule:
     def __init__(
         self, problem: Problem, network: Network, start: float, end: float, marks: Marks | None = None
     ) -> None:
-        self._problem, self._events, self._end = problem, network.events, end
+        self._problem, self._network, self._end = problem, network, end
         self._triggers = Triggers(network, event_times(network, -math.inf if marks is None else start, end))
-        self._watches: dict[int, Watch] = {}
-        for k, condition in conditions_of(network).items():
-            assert problem.read is not None, "a method that takes `when` gives `read`"
-            own = np.array(WAITING if marks is None else marks[k])
-            self._watches[k] = Watch(network.events[k], condition, problem.read, own)
-        self._firings: deque[tuple[float, Event]] = deque(maxlen=_FIRINGS_REMEMBERED + 2 * network.space.size)
+        self._whens = whens_of(network)
+        self.marks = {k: np.array(WAITING if marks is None else marks[k]) for k in self._whens}
+        """They take the shape of the truths."""
+        self._paces: dict[int, _Pace] = {}
 
     @property
     def next_time(self) -> float:
         return self._triggers.next_time
 
-    @property
-    def marks(self) -> Marks:
-        return {k: watch.marks for k, watch in self._watches.items()}
-
-    def crossing(self, stepper: Stepper, last_time: float) -> float | None:
-        """The first time within the last step at which a `when` is set off."""
-        watches = [watch for watch in self._watches.values() if not watch.is_spent]
-        end = min(stepper.t, last_time)
-        if not watches or self._problem.read is None or end <= stepper.before:
-            return None
-        return first_crossing(watches, self._problem.read, stepper.at, stepper.before, end)
-
-    def fire(self, t: float, y: np.ndarray) -> tuple[np.ndarray, bool]:
+    def fire(self, t: float, y: np.ndarray, truths: Truths | None = None) -> tuple[np.ndarray, bool]:
         """Apply what is due in the order written, then whatever that sets off. Also say if anything was."""
         has_fired = False
-        while due := self._due(t, y):
+        while due := self._due(t, y, truths or self._read_truths):
             assert self._problem.apply is not None, "a method that takes events gives `apply`"
             for event, among in due:
                 y = self._problem.apply(event.change, t, y, among)
-            if not has_fired:
-                has_fired = True
-                self._firings.append((t, due[0][0]))
-                if self._are_within(1e-9 * t):
-                    raise cascade_error(due[0][0].change.span, t)
+            has_fired = True
         return y, has_fired
 
-    def endless(self, t: float) -> SolveError | None:
-        """The error for a run that has stalled, if events are the cause."""
-        if len(self._firings) >= _FIRINGS_REMEMBERED and self._firings[-1][0] > t - 1e-7 * self._end:
-            return cascade_error(self._firings[-1][1].change.span, t)
-        return None
+    def _read_truths(self, t: float, y: np.ndarray) -> list[np.ndarray]:
+        return [self._read(test, t, y) for test in _tests(self._network)]
 
-    def _are_within(self, duration: float) -> bool:
-        firings = self._firings
-        return len(firings) == firings.maxlen and firings[-1][0] - firings[0][0] < duration
+    def _read(self, expr: Expr, t: float, y: np.ndarray) -> np.ndarray:
+        assert self._problem.read is not None, "a method that takes `when` gives `read`"
+        return self._problem.read(expr, t, y) != 0
 
-    def _due(self, t: float, y: np.ndarray) -> list[tuple[Event, np.ndarray | None]]:
-        for watch in self._watches.values():
-            watch.update(t, y)
-        marks = self.marks
+    def _due(self, t: float, y: np.ndarray, truths: Truths) -> list[tuple[Event, np.ndarray | None]]:
+        events, marks = self._network.events, self.marks
+        for (k, when), holds in zip(self._whens.items(), truths(t, y) if marks else (), strict=True):
+            where = events[k].change.where
+            has_risen = when.is_local and where is not None and (holds & (marks[k] == WAITING)).any()
+            marks[k] = updated_marks(
+                marks[k], holds, self._read(where, t, y) if where and has_risen else True
+            )
         masks = {k: each == DUE for k, each in marks.items()}
         due = self._triggers.take(t, marks)
-        return [(self._events[k], None if marked is None else masks[k]) for k, marked in due]
+        for k in masks.keys() & dict(due):
+            if k not in self._paces:
+                self._paces[k] = _Pace(masks[k].shape, t)
+            if self._paces[k].is_endless(masks[k], t, self._end):
+                raise cascade_error(events[k].change.span, t)
+        return [(events[k], None if marked is None else masks[k]) for k, marked in due]
+
+
+class _Pace:
+    """Tells when an event follows itself in one place so quickly that the end is out of reach."""
+
+    def __init__(self, shape: tuple[int, ...], t: float) -> None:
+        self._firings = np.zeros(shape, dtype=int)
+        self._since, self._took = np.full(shape, t), np.full(shape, -1.0)
+
+    def is_endless(self, fired: np.ndarray, t: float, end: float) -> bool:
+        self._firings += fired
+        if not (is_full := self._firings >= _MANY_FIRINGS).any():
+            return False
+        took = t - self._since
+        is_quick = took < max(_MANY_FIRINGS / _MOST_FIRINGS * (end - t), 1e-9 * t)
+        is_endless = (is_full & is_quick & (took <= 1.05 * self._took)).any()
+        self._firings[is_full], self._since[is_full], self._took[is_full] = 0, t, took[is_full]
+        return bool(is_endless)

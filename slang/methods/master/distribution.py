@@ -11,7 +11,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,7 +27,7 @@ from slang.methods.master.projection import Projection, ProjectionGrowth, likely
 from slang.methods.master.rates import RateMatrix
 from slang.methods.master.size import Size
 from slang.methods.master.start import starting_outcomes
-from slang.methods.master.stepper import SSPRungeKutta
+from slang.methods.master.stepper import hold_to, ssp_runge_kutta
 from slang.methods.master.tabulated import Tabulated
 from slang.methods.master.variables import state_variables
 from slang.network.algebra.conservation import stoichiometry_matrix
@@ -52,7 +51,7 @@ class Distribution(Evolving):
         super().__init__(model, members, runs)
         self.variables = variables = state_variables(model)
         self.watched = variables.watched
-        self.allowance, self._rarest = allowance, rarest
+        self.allowance, self._formula = allowance, ssp_runge_kutta(rarest)
         self.size = Size(model, len(members))
         self.foresee: Callable[[], object] | None = None
         """Called once the states are many, to refuse early what would be too many in the end."""
@@ -74,7 +73,7 @@ class Distribution(Evolving):
             jacobian=self._jacobian,
             check=self._check,
             redo=self._redo,
-            explicit=partial(SSPRungeKutta, lambda: self._matrix.fastest(), self._rarest),
+            formula=self._formula,
             negligible=self.allowance / 2,
             name=lambda _: "the distribution",
         )
@@ -225,9 +224,9 @@ class Distribution(Evolving):
         return matrix
 
     def _check(self, time: float, y: np.ndarray) -> None:
-        if not self._matrix.is_suspect:
-            return
-        self.refresh(time, y)
+        if self._matrix.is_suspect:
+            self.refresh(time, y)
+        hold_to(self._formula, self._matrix.fastest())
         fault = self._matrix.fault(self.chances, 10 * self.allowance)
         if fault is not None:
             jump, lane, rate = fault

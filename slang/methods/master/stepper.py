@@ -2,65 +2,62 @@
 
 It is the strong-stability-preserving Runge-Kutta method SSP(10, 4) of Ketcheson (2008): a convex mixture of
 Euler steps, each a sixth of the whole. So it keeps chances from turning negative wherever those steps do.
+For each evaluation it goes about twice as far as Dormand-Prince before it turns unstable.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+import math
 
 import numpy as np
 
-from slang.numerics.ode.explicit import Explicit
-from slang.numerics.ode.tolerance import excess
+from slang.jit.callback import callback
+from slang.numerics.ode.explicit import Formula
+from slang.numerics.ode.stepper import START, Stepper, copy, excess, find_worst, row, slope
 
-_NODES = (0, 1 / 6, 1 / 3, 1 / 2, 2 / 3, 1 / 3, 1 / 2, 2 / 3, 5 / 6, 1)
-_THIRD_ORDER = {0: 1 / 5, 3: 3 / 10, 6: 1 / 5, 8: 3 / 10}
+_NODES = np.array([0, 1 / 6, 1 / 3, 1 / 2, 2 / 3, 1 / 3, 1 / 2, 2 / 3, 5 / 6, 1])
+_THIRD_ORDER = np.array([1 / 5, 0, 0, 3 / 10, 0, 0, 1 / 5, 0, 3 / 10, 0])
 _SMALL_CHANCE, _SLACK = 3e-3, 100
 """Unlikely states change the fastest and weigh the least, so they are followed less closely."""
 _MOST_JUMPS = 10.0
 """How many of the fastest jumps a step may span. Beyond, noise grows and passes for a leak."""
 
 
-class SSPRungeKutta(Explicit):
-    """Ten Euler steps in a row, mixed with the start in two places.
+def ssp_runge_kutta(rarest: float) -> Formula:
+    return Formula(
+        attempt=_attempt.address, longest=math.inf, scale=_SMALL_CHANCE * rarest, worth_going_implicit=1500
+    )
 
-    For each evaluation it goes about twice as far as Dormand-Prince before it turns unstable.
-    """
 
-    worth_going_implicit = 1500
+def hold_to(formula: Formula, fastest: float) -> None:
+    """Given the highest rate at which any state is left."""
+    formula.longest = _MOST_JUMPS / fastest if fastest > 0 else math.inf
 
-    def __init__(self, fastest: Callable[[], float], rarest: float, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self._fastest, self._is_held = fastest, False
-        self._small_chance = _SMALL_CHANCE * rarest
 
-    def step(self, limit: float) -> None:
-        jumps = self.h * self._fastest()
-        self._is_held = jumps > _MOST_JUMPS / 2
-        self.h /= max(1.0, jumps / _MOST_JUMPS)
-        super().step(limit)
-
-    def _attempt(self, h: float) -> tuple[np.ndarray, float, bool]:
-        y = halfway = self.y
-        embedded = self.y.copy()
-        for stage, node in enumerate(_NODES):
-            if stage == 5:
-                halfway, y = y, 0.6 * self.y + 0.4 * y
-            slope = self.system.rhs(self.t + node * h, y) if stage else self._slopes[0].copy()
-            if stage in _THIRD_ORDER:
-                embedded += _THIRD_ORDER[stage] * h * slope
-            slope *= h / 6
-            slope += y
-            y = slope
-        trial = 0.04 * self.y + 0.36 * halfway + 0.6 * y
-        self._slopes[6] = self.system.rhs(self.t + h, trial)
-        allowed = self.system.tolerance.of(trial + _SLACK * np.minimum(trial, self._small_chance))
-        return trial, excess(trial - embedded, allowed), self._is_held
-
-    def _interpolate(self, t: float) -> np.ndarray:
-        h = self.t - self.before
-        part = (t - self.before) / h
-        rest = 1 - part
-        rise = part**2 * (3 - 2 * part) * (self.y - self._start)
-        return self._start + rise + h * part * rest * (rest * self._slopes[0] - part * self._slopes[6])
+@callback
+def _attempt(s: Stepper, formula: Formula) -> int:
+    """Ten Euler steps in a row, mixed with the start in two places."""
+    h, y, start = formula.h, s.y, row(s, START)
+    change, embedded, halfway, now = row(s, 1), row(s, 2), row(s, 3), row(s, 6)
+    copy(start, y, s.size)
+    copy(start, embedded, s.size)
+    copy(row(s, 0), now, s.size)
+    for stage in range(10):
+        if stage == 5:
+            for i in range(s.size):
+                halfway[i], y[i] = y[i], 0.6 * start[i] + 0.4 * y[i]
+        if stage:
+            slope(s, s.t + (s.lag + _NODES[stage] * h), y, now)
+        weight = _THIRD_ORDER[stage] * h
+        for i in range(s.size):
+            embedded[i] += weight * now[i]
+            y[i] += h / 6 * now[i]
+    for i in range(s.size):
+        y[i] = 0.04 * start[i] + 0.36 * halfway[i] + 0.6 * y[i]
+        change[i], embedded[i] = y[i] - start[i], y[i] - embedded[i]
+        halfway[i] = y[i] + _SLACK * min(y[i], formula.scale)
+    slope(s, s.t + (s.lag + h), y, now)
+    formula.error, formula.is_held = excess(s, embedded, halfway, halfway), h > formula.longest / 2
+    if formula.error > 1:
+        find_worst(s, formula.error)
+    return 0

@@ -13,7 +13,6 @@ from slang.engine.integration import Integrator
 from slang.engine.job import Job, Monitor
 from slang.engine.kernel import FINISHED, Advance, Kernel
 from slang.engine.triggers import Marks
-from slang.fluid.cutoff import drain_time
 from slang.fluid.switches import solve_sliding
 from slang.fluid.system import FluidSystem
 from slang.network.evaluate import State
@@ -35,7 +34,7 @@ class FluidKernel(Kernel):
     """The integrator finds and applies the events itself, since they fall within its steps."""
 
     def __init__(self, job: Job) -> None:
-        self._job, self._drain_time = job, drain_time(job.plan.times)
+        self._job = job
 
     def load(self, advance: Advance, slots: range) -> None:
         self._advance, self._slot = advance, slots[0]
@@ -50,17 +49,17 @@ class FluidKernel(Kernel):
         states, times, slot = self._advance.states, self._advance.times, self._slot
         assigned = {key: np.array(values[slot]) for key, values in states.assigned.items()}
         marks = {event: each[slot] for event, each in states.marks.items()} if states.advances else None
-        system = FluidSystem(job.network, self._drain_time, State(states.counts[slot], states.time, assigned))
+        start, end = State(states.counts[slot], states.time, assigned), float(job.plan.times[-1])
+        system = FluidSystem(job.network, start, None, job.options.rtol, end)
         self._solver = Integrator(
-            system.problem(), job.network, times, job.options, monitor, states.time, marks, job.plan.times[-1]
+            system.problem(), system.watched, times, job.options, monitor, states.time, marks, end
         )
-        for time, values, y in zip(times, self._advance.values[slot], self._solver, strict=True):
-            values[...] = job.plan.measure(job.network, system.state(time, y))
-        self._end = State(y.reshape(system.shape), time, assigned)
+        y = self._solver.record(system.measure(job.plan), self._advance.values[slot])
+        self._end = system.state(self._advance.end, y)
 
     @property
     def marks(self) -> Marks:
-        return self._solver.schedule.marks
+        return self._solver.marks
 
     def state(self) -> State:
         return self._end

@@ -9,7 +9,6 @@ import numpy as np
 
 from slang.engine.integration import Integrator, Problem
 from slang.engine.job import Job, Monitor
-from slang.fluid.cutoff import drain_time
 from slang.fluid.jacobian import Jacobian
 from slang.fluid.switches import solve_sliding
 from slang.fluid.system import FluidSystem
@@ -52,8 +51,8 @@ def _run(
     network, plan = job.network, job.plan
     cells = limit.lattice.grid.rows, limit.lattice.grid.cols
     start = replace(start, assigned=dict(start.assigned))
-    system = FluidSystem(network, drain_time(plan.times), start, limit.checked)
-    solver = Integrator(_problem(system), network, plan.times, job.options, monitor)
+    system = FluidSystem(network, start, limit.checked, job.options.rtol, float(plan.times[-1]))
+    solver = Integrator(_problem(system), system.watched, plan.times, job.options, monitor)
     values, sizes, is_blind = np.empty(plan.shape), np.zeros(plan.shape[-1]), False
     means, magnitudes = (Plan(plan.times, each, False, 1) for each in (limit.quantities, limit.magnitudes))
     # What is the same everywhere keeps the value that it has on the mesh.

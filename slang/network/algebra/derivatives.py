@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable
+from functools import cache
 
-from slang.network.expressions import ONE, ZERO, Apply, Expr, Number, SetSum, add, apply, product
+from slang.network.expressions import ONE, ZERO, Aggregate, Apply, Expr, Number, SetSum, add, apply, product
 
 Partials = dict[Expr, Expr]
 
@@ -35,6 +36,25 @@ def partials(expr: Expr, is_variable: Callable[[Expr], bool]) -> Partials:
         return known[node]
 
     return visit(expr)
+
+
+def tangents(direction: Callable[[Expr], Expr]) -> Callable[[Expr], Expr]:
+    """Gives how an expression changes as each leaf moves in its `direction`, which may be `ZERO`."""
+
+    @cache
+    def of(node: Expr) -> Expr:
+        if not node.children:
+            return direction(node)
+        inner = [
+            (position, change)
+            for position, child in enumerate(node.children)
+            if (change := of(child)) != ZERO
+        ]
+        if isinstance(node, Aggregate):
+            return node.with_children((inner[0][1],)) if inner else ZERO
+        return add(*(_chain(node, *each) if isinstance(node, Apply) else each[1] for each in inner))
+
+    return of
 
 
 def _chain(node: Apply, position: int, inner: Expr) -> Expr:

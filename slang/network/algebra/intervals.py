@@ -203,13 +203,20 @@ def _power(a: Bounds, b: Bounds) -> Bounds:
             return _each("^", a if power % 2 else _magnitude(a), b.low)
     # A power only rises or only falls on each side of 0. Below 0, it has a value only if it is whole.
     positive = _corners("^", Bounds(apply("max", a.low, ZERO), a.high), b)
-    if not b.is_exact:
+    if not b.is_exact and is_never_negative(a.low):
         return positive
     nearest = apply("min", apply("max", a.low, ZERO), a.high)
     is_whole = apply("==", apply("floor", b.low), b.low)
     has_pole = apply("and", apply("<", b.low, ZERO), apply(">=", a.high, ZERO))
     signed = _choice(has_pole, _ANYTHING, _extremes(*(apply("^", x, b.low) for x in (*a, nearest))))
-    return _choice(apply("and", is_whole, apply("<", a.low, ZERO)), signed, positive)
+    is_negative = apply("<", a.low, ZERO)
+    fixed = _choice(apply("and", is_whole, is_negative), signed, positive)
+    if b.is_exact:
+        return fixed
+    largest = _corners("^", _magnitude(a), b).high
+    return _choice(
+        apply("==", *b), fixed, _choice(is_negative, Bounds(apply("neg", largest), largest), positive)
+    )
 
 
 def _wave(operator: str, a: Bounds) -> Bounds:

@@ -1,25 +1,48 @@
-"""The Dormand-Prince pair of orders 5 and 4, which also notices when a problem is stiff."""
+"""Explicit steps, by default with the pair of orders 5 and 4 of Dormand and Prince (1980).
+
+The difference between the two orders estimates a step's error, and sets the next step's length. The pair also
+shows when stability and not accuracy limits the step, which is what makes a problem stiff (Hairer and Wanner
+1996). Within a step the solution is Shampine's (1986) quartic.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
-from slang.numerics.ode.stepper import Stepper, System, step_factor
-
-_NODES = (1 / 5, 3 / 10, 4 / 5, 8 / 9, 1.0, 1.0)
-_STAGES = tuple(
-    np.array(row)
-    for row in (
-        [1 / 5],
-        [3 / 40, 9 / 40],
-        [44 / 45, -56 / 15, 32 / 9],
-        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729],
-        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
-        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
-    )
+from slang.jit.callback import call
+from slang.jit.functions import inline, subroutine
+from slang.jit.intrinsics import at, select
+from slang.jit.record import Floats, Record
+from slang.numerics.ode.stepper import (
+    SHORTEST,
+    START,
+    Stepper,
+    combine,
+    copy,
+    excess,
+    find_worst,
+    length_of_step,
+    move_on,
+    row,
+    slope,
+    step_factor,
 )
-_WEIGHTS = np.append(_STAGES[-1], 0)
-_ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
+from slang.numerics.ode.tolerance import LOWEST, of_groups, strike
+
+_NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
+_STAGES = np.array(
+    [
+        [0, 0, 0, 0, 0, 0, 0],
+        [1 / 5, 0, 0, 0, 0, 0, 0],
+        [3 / 40, 9 / 40, 0, 0, 0, 0, 0],
+        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0, 0],
+        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0, 0],
+        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0, 0],
+        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84, 0],
+        [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40],
+    ]
+)
+"""The weights of the slopes in each stage, and in the error."""
 _QUARTIC = np.array(
     [
         -12715105075 / 11282082432,
@@ -31,72 +54,119 @@ _QUARTIC = np.array(
         69997945 / 29380423,
     ]
 )
-_FIRST, _LAST = np.eye(7)[[0, -1]]
-_STIFF_STEPS = 12
+STIFF_STEPS = 12
 
 
-class Explicit(Stepper):
-    worth_going_implicit = 150
+class Formula(Record):
+    """Another explicit formula, unless the address is 0. Its steps are interpolated by a cubic.
+
+    The callback `attempt(stepper, formula)` tries a step of length `h`, from the first slope and the start.
+    It leaves the new state in `y`, the slope there in the seventh row and the state's change in the second.
+    """
+
+    attempt: int
+    h: float
+    error: float
+    is_held: bool
+    """Whether stability bounds the step."""
+    longest: float
+    """No step is longer."""
+    scale: float
+    """For the formula's own use."""
+    worth_going_implicit: float
     """The implicit stepper's start costs about as much as this many steps."""
 
-    def __init__(
-        self, system: System, t: float, y: np.ndarray, slope: np.ndarray, h: float, was_stiff: bool
-    ) -> None:
-        super().__init__(system, t, y, h)
-        self._slopes = np.empty((7, y.size))
-        self._slopes[6] = slope
-        self._start = y
-        self._was_clipped = False
-        self._held_back = _STIFF_STEPS - 2 if was_stiff else 0
 
-    def should_go_implicit(self, limit: float) -> bool:
-        """Whether stability has been setting the step. The longer the way to go, the less proof it takes."""
-        ahead = (limit - self.t) / self.h / self.worth_going_implicit
-        return ahead > 1 and max(self._held_back, self.forced) >= _STIFF_STEPS / (2 if ahead > 50 else 1)
+def dormand_prince() -> Formula:
+    return Formula(longest=np.inf, worth_going_implicit=150)
 
-    def step(self, limit: float) -> None:
-        self._slopes[0] = self.system.rhs(self.t, self.y) if self._was_clipped else self._slopes[6]
-        growth = np.inf
-        while True:
-            end = self._end_of_step(limit)
-            h = end - self.t
-            trial, error, is_held = self._attempt(h)
-            if self._accepts(error, end):
-                break
-            self.h, growth = h * step_factor(error, 3), 1.0
-        proposed = h * min(growth, step_factor(error, 4))
-        self.h = max(proposed, self.h) if end == limit and error < 0.5 else proposed
-        self._held_back = min(self._held_back + 1, 2 * _STIFF_STEPS) if is_held else self._held_back * 3 // 4
-        self._was_clipped = self.system.problem.nonnegative and trial.min(initial=0.0) < 0
-        if self._was_clipped:
-            np.maximum(trial, 0, out=trial)
-        self.before, self._start, self.t, self.y = self.t, self.y, end, trial
 
-    def _attempt(self, h: float) -> tuple[np.ndarray, float, bool]:
-        """The state after a step, its error, and whether stability bounds the step.
+@subroutine
+def step(s: Stepper, formula: Formula, limit: float) -> bool:
+    """Take a step that meets the tolerance and ends at or before `limit`. False if none is short enough."""
+    start, growth = row(s, START), np.inf
+    if s.has_slope:
+        copy(row(s, 6), row(s, 0), s.size)
+    else:
+        slope(s, s.t, s.y, row(s, 0))
+    copy(s.y, start, s.size)
+    s.h = min(s.h, formula.longest)
+    while True:
+        h = formula.h = length_of_step(s, limit)
+        if formula.attempt:
+            call(formula.attempt, (s, formula))
+        else:
+            _attempt(s, formula)
+        s.attempts += 1
+        if formula.error <= 1:
+            break
+        strike(s, start)
+        s.h, growth = h * step_factor(formula.error, 3), 1.0
+        if s.h < SHORTEST:
+            copy(start, s.y, s.size)
+            return False
+    proposed = h * min(growth, step_factor(formula.error, 4))
+    move_on(s, h, limit)
+    s.h = max(proposed, s.h) if s.t == limit and formula.error < 0.5 else proposed
+    s.held_back = min(s.held_back + 1, 2 * STIFF_STEPS) if formula.is_held else s.held_back * 3 // 4
+    s.has_slope = not _clip(s, s.y)
+    return True
 
-        It reads the first of the slopes, and leaves the one at the new state last.
-        """
-        slopes, inner, trial = self._slopes, self.y, self.y
-        for k, (node, row) in enumerate(zip(_NODES, _STAGES, strict=True), start=1):
-            inner, trial = trial, (h * row) @ slopes[:k]
-            trial += self.y
-            slopes[k] = self.system.rhs(self.t + node * h, trial)
-        allowed = self.system.tolerance.of(np.maximum(np.abs(self.y), np.abs(trial)))
-        errors = np.abs((h * _ERROR) @ slopes) / allowed
-        if errors.size == 0 or not errors[worst := errors.argmax()] < np.inf:
-            return trial, np.inf if errors.size else 0.0, False
-        # The last two stages are at one time, so their difference probes the mode that sets the step. A mode
-        # far beyond the stability limit is only an entry that is being born, and follows its neighbours.
-        speed = h * (slopes[6, worst] - slopes[5, worst]) / (inner[worst] - trial[worst])
-        is_fast = 0.8 < abs(speed) < 8
-        # Both stages can miss a narrow stiff layer. A step then goes nowhere, although its slope is steep.
-        is_caught = h * abs(slopes[0, worst]) > 4 * abs(trial[worst] - self.y[worst])
-        return trial, float(errors[worst]), is_fast or is_caught
 
-    def _interpolate(self, t: float) -> np.ndarray:
-        h = self.t - self.before
-        part = (t - self.before) / h
-        cubic = 2 * _WEIGHTS - _FIRST - _LAST + (1 - part) * _QUARTIC
-        weights = part * (_WEIGHTS + (1 - part) * (_FIRST - _WEIGHTS + part * cubic))
-        return self._start + (h * weights) @ self._slopes
+@inline
+def _attempt(s: Stepper, formula: Formula) -> None:
+    h, weights, start = formula.h, s.weights, row(s, START)
+    for stage in range(1, 8):
+        for k in range(7):
+            weights[k] = h * _STAGES[stage, k]
+        weights[START] = stage < 7
+        combine(s, s.y if stage < 7 else s.errors, START + 1)
+        if stage < 7:
+            slope(s, s.t + (s.lag + _NODES[stage] * h), s.y, row(s, stage))
+    formula.error = excess(s, s.errors, start, s.y)
+    find_worst(s, formula.error)
+    # The last two stages are at one time, so their difference probes the mode that sets the step. A mode
+    # far beyond the stability limit is only an entry that is being born, and follows its neighbours.
+    slopes, size, apart = at(s.rows, s.worst), s.size, 0.0
+    for k in range(6):
+        apart += (_STAGES[5, k] - _STAGES[6, k]) * slopes[k * size]
+    speed = abs((slopes[6 * size] - slopes[5 * size]) / apart)
+    # Both stages can miss a narrow stiff layer. A step then goes nowhere, although its slope is steep.
+    change = abs(s.y[s.worst] - start[s.worst])
+    formula.is_held = 0.8 < speed < 8 or (h * abs(slopes[0]) > 4 * change and formula.error > 1e-3)
+
+
+@inline
+def should_go_implicit(s: Stepper, formula: Formula, limit: float) -> bool:
+    """Whether stability has been setting the step. The longer the way to go, the less proof it takes."""
+    ahead = (limit - s.t) / s.h / formula.worth_going_implicit
+    return ahead > 1 and s.held_back >= STIFF_STEPS / (2 if ahead > 50 else 1)
+
+
+@inline
+def _clip(s: Stepper, y: Floats) -> bool:
+    """Put back to 0 what has undershot, and say whether anything had."""
+    length, lowest, is_clipped = s.size // s.groups, of_groups(s, LOWEST), False
+    for group in range(s.groups):
+        values, least = at(y, group * length), lowest[group]
+        for i in range(length):
+            is_clipped |= values[i] < least
+            values[i] = select(values[i] < least, least, values[i])
+    return is_clipped
+
+
+@inline
+def weigh(s: Stepper, formula: Formula, part: float) -> int:
+    """Set the weights for the state at a part of the last step, and give their number."""
+    weights, h, rest = s.weights, s.taken, 1 - part
+    for k in range(7):
+        own = _STAGES[6, k]
+        weights[k] = (
+            0.0 if formula.attempt else h * part * part * (own * (3 - 2 * part) + rest * rest * _QUARTIC[k])
+        )
+    if formula.attempt:
+        weights[1] = part * part * (3 - 2 * part)
+    weights[0] += h * part * rest * rest
+    weights[6] -= h * part * part * rest
+    weights[START] = 1.0
+    return START + 1

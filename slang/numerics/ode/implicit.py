@@ -1,110 +1,165 @@
-"""Backward differentiation formulas of orders 1 to 6, for stiff problems."""
+"""Backward differentiation formulas of orders 1 to 6, for stiff problems.
+
+The first rows hold the backward differences of the solution at an even spacing, and are resampled to change
+it (Shampine and Reichelt 1997). Their polynomial predicts the next state, and Newton's method corrects it.
+The correction is the next difference, and so estimates the error.
+"""
 
 from __future__ import annotations
 
-from math import comb
+import math
 
 import numpy as np
 
-from slang.numerics.ode.corrector import Corrector
-from slang.numerics.ode.stepper import Stepper, System, step_factor
-from slang.numerics.ode.tolerance import excess
+from slang.jit.callback import callback
+from slang.jit.functions import inline, subroutine
+from slang.jit.intrinsics import at, integer, scratch
+from slang.numerics.ode.newton import CORRECTION, HISTORY, PREDICTED, Newton, correct, damp
+from slang.numerics.ode.stepper import (
+    SHORTEST,
+    Stepper,
+    combine,
+    copy,
+    excess,
+    find_worst,
+    length_of_step,
+    move_on,
+    row,
+    slope,
+    step_factor,
+)
+from slang.numerics.ode.tolerance import LOWEST, of_groups, strike
 
+STEP, DAMP = range(2)
 _TOP = 6
 _HARMONIC = np.append(0, np.cumsum(1 / np.arange(1, _TOP + 1)))
-_DIFFERENCING = np.array([[(-1) ** i * comb(j, i) for i in range(_TOP + 1)] for j in range(_TOP + 1)], float)
-_PREDICTORS = {k: np.array([np.ones(k + 1), _HARMONIC[: k + 1] / _HARMONIC[k]]) for k in range(1, _TOP + 1)}
-"""For each order, the weights of the differences in the predicted state and in the formula's past part."""
+_DIFFERENCING = np.array([[(-1.0) ** i * math.comb(j, i) for i in range(_TOP + 1)] for j in range(_TOP + 1)])
 _WORTH_CHANGING = 1.15
-_PIECE = 8192
 
 
-def _basis(steps: np.ndarray, order: int) -> np.ndarray:
-    """The weights of the backward differences, in the value that lies so many steps ahead."""
-    factors = (steps[:, None] + np.arange(-1, order)) / np.maximum(np.arange(order + 1), 1)
-    factors[:, 0] = 1
-    return factors.cumprod(axis=1)
+@callback
+def implicit(s: Stepper, newton: Newton, task: int, limit: float) -> int:
+    """Take a step as the explicit formula does, or `damp` the errors.
+
+    It is called by its address, so that it is compiled only once a problem is stiff.
+    """
+    if task == DAMP:
+        damp(s, newton, s.errors)
+        return 1
+    if s.order == 0:
+        _begin(s, newton)
+    return integer(_step(s, newton, limit))
 
 
-def _mix(weights: np.ndarray, rows: np.ndarray, out: np.ndarray) -> np.ndarray:
-    """`weights @ rows`, in pieces that stay in the processor's cache, which is twice as quick."""
-    for first in range(0, rows.shape[1], _PIECE):
-        np.matmul(weights, rows[:, first : first + _PIECE], out=out[:, first : first + _PIECE])
-    return out
+@inline
+def _begin(s: Stepper, newton: Newton) -> None:
+    first = row(s, 1)
+    copy(s.y, row(s, 0), s.size)
+    slope(s, s.t, s.y, first)
+    for i in range(s.size):
+        first[i] *= s.h
+    newton.spacing, newton.next_order, newton.even_steps, newton.has_jacobian = s.h, 1, 0, False
 
 
-class Implicit(Stepper):
-    """Keeps the backward differences of the solution at an even spacing, and resamples them to change it."""
+@inline
+def _step(s: Stepper, newton: Newton, limit: float) -> bool:
+    s.order, failures, weights = newton.next_order, 0, s.weights
+    while True:
+        h, order = length_of_step(s, limit), s.order
+        _respace(s, newton, h)
+        for k in range(order + 1):
+            weights[k] = 1.0
+        combine(s, row(s, PREDICTED), order + 1)
+        for k in range(order + 1):
+            weights[k] = _HARMONIC[k] / _HARMONIC[order]
+        combine(s, row(s, HISTORY), order + 1)
+        has_converged = correct(s, newton, s.t + (s.lag + h), h / _HARMONIC[order])
+        ratio = excess(s, row(s, CORRECTION), s.y, row(s, PREDICTED))
+        error = ratio / (order + 1)
+        s.attempts += 1
+        if has_converged and error <= 1:
+            break
+        find_worst(s, ratio)
+        strike(s, s.y)
+        failures += 1
+        s.h = h * (step_factor(error, order) if has_converged else 0.3)
+        if failures >= 2:
+            # Most likely a kink, across which the older differences mean nothing.
+            s.order = max(1, order - 1)
+        if s.h < SHORTEST:
+            return False
+    _take(s, newton)
+    move_on(s, h, limit)
+    s.implicit_steps += 1
+    _plan(s, newton, error)
+    return True
 
-    def __init__(self, system: System, t: float, y: np.ndarray, h: float) -> None:
-        super().__init__(system, t, y, h)
-        self._corrector = Corrector(system)
-        self._differences = np.zeros((_TOP + 3, y.size))
-        self._differences[:2] = y, h * system.rhs(t, y)
-        self._prediction = np.empty((2, y.size))
-        self._spacing = h
-        self._order = self._next_order = 1
-        self._even_steps = 0
 
-    def step(self, limit: float) -> None:
-        self._order = self._next_order
-        allowed = self.system.tolerance.of(self.y)
-        failures = 0
-        while True:
-            end = self._end_of_step(limit)
-            self._respace(end - self.t)
-            order = self._order
-            gamma = self._spacing / _HARMONIC[order]
-            predicted, history = _mix(_PREDICTORS[order], self._differences[: order + 1], self._prediction)
-            correction = self._corrector.solve(end, predicted, history, gamma, allowed)
-            error = np.inf if correction is None else excess(correction, allowed) / (order + 1)
-            if self._accepts(error, end) and correction is not None:
-                break
-            failures += 1
-            self.h = self._spacing * (0.3 if correction is None else step_factor(error, order))
-            if failures >= 2:
-                # Most likely a kink, across which the older differences mean nothing.
-                self._order = max(1, order - 1)
-        self._take(correction)
-        self.before, self.t = self.t, end
-        self._plan(error, allowed)
+@inline
+def weigh(s: Stepper, steps: float) -> int:
+    """Set the weights for the state that lies so many steps ahead, and give their number."""
+    weights = s.weights
+    weights[0] = 1.0
+    for k in range(1, s.order + 1):
+        weights[k] = weights[k - 1] * (steps + k - 1) / k
+    return s.order + 1
 
-    def _respace(self, spacing: float) -> None:
-        if abs(spacing - self._spacing) > self.shortest / 8:
-            size = self._order + 1
-            values = _basis(-np.arange(size) * spacing / self._spacing, self._order)
-            differences = self._differences[1:size]
-            _mix(np.triu(_DIFFERENCING[:size, :size] @ values)[1:, 1:], differences, out=differences)
-            self._spacing, self._even_steps = spacing, 0
 
-    def _take(self, correction: np.ndarray) -> None:
-        differences, order = self._differences, self._order
-        self._even_steps += 1
-        if self._even_steps > order and order < _TOP:
-            np.subtract(correction, differences[order + 1], out=differences[order + 2])
-        differences[order + 1] = correction
-        for k in range(order, -1, -1):
-            differences[k] += differences[k + 1]
-        if self.system.problem.nonnegative and differences[0].min() < 0:
-            differences[:, differences[0] < 0] = 0
-        self.y = differences[0].copy()
+@subroutine
+def _respace(s: Stepper, newton: Newton, spacing: float) -> None:
+    """Each new difference is a mixture of the old ones of its order and above."""
+    if spacing == newton.spacing:
+        return
+    count, values = s.order + 1, scratch(49)
+    for i in range(count):
+        weigh(s, -i * spacing / newton.spacing)
+        copy(s.weights, at(values, i * count), count)
+    for j in range(1, count):
+        for k in range(count):
+            s.weights[k] = 0.0
+            for i in range(j + 1 if k >= j else 0):
+                s.weights[k] += _DIFFERENCING[j, i] * values[i * count + k]
+        combine(s, s.point, count)
+        copy(s.point, row(s, j), s.size)
+    newton.spacing, newton.even_steps = spacing, 0
 
-    def _plan(self, error: float, allowed: np.ndarray) -> None:
-        """Choose the next step and order, once the differences are all from one spacing."""
-        order = self._next_order = self._order
-        self.h = self._spacing
-        if self._even_steps <= max(order, 2):
-            return
-        factors = {order: step_factor(error, order)}
-        for other in (order - 1, order + 1):
-            if 1 <= other <= _TOP:
-                other_error = excess(self._differences[other + 1], allowed) / (other + 1)
-                factors[other] = step_factor(other_error, other)
-        best = max(factors, key=factors.__getitem__)
-        if not 0.95 < factors[best] < _WORTH_CHANGING or best != order:
-            self._next_order, self._even_steps = best, 0
-            self.h *= factors[best]
 
-    def _interpolate(self, t: float) -> np.ndarray:
-        [weights] = _basis(np.array([(t - self.t) / self._spacing]), self._order)
-        return weights @ self._differences[: self._order + 1]
+@inline
+def _take(s: Stepper, newton: Newton) -> None:
+    order, size, correction = s.order, s.size, row(s, CORRECTION)
+    newton.even_steps += 1
+    if newton.even_steps > order and order < _TOP:
+        last, beyond = row(s, order + 1), row(s, order + 2)
+        for i in range(size):
+            beyond[i] = correction[i] - last[i]
+    copy(correction, row(s, order + 1), size)
+    for k in range(order, -1, -1):
+        lower, higher = row(s, k), row(s, k + 1)
+        for i in range(size):
+            lower[i] += higher[i]
+    length = size // s.groups
+    for group in range(s.groups):
+        least = of_groups(s, LOWEST)[group]
+        for entry in range(group * length, (group + 1) * length):
+            if s.rows[entry] < least:
+                for k in range(_TOP + 3):
+                    row(s, k)[entry] = 0.0
+    copy(row(s, 0), s.y, size)
+
+
+@inline
+def _plan(s: Stepper, newton: Newton, error: float) -> None:
+    """Choose the next step and order, once the differences are all from one spacing."""
+    order = best = newton.next_order = s.order
+    s.h = newton.spacing
+    if newton.even_steps <= max(order, 2):
+        return
+    factor = step_factor(error, order)
+    for other in range(order - 1, order + 2, 2):
+        if 1 <= other <= _TOP:
+            own = step_factor(excess(s, row(s, other + 1), s.y, s.y) / (other + 1), other)
+            if own > factor:
+                best, factor = other, own
+    if not 0.95 < factor < _WORTH_CHANGING or best != order:
+        newton.next_order, newton.even_steps = best, 0
+        s.h *= factor

@@ -1,4 +1,4 @@
-"""Ways to invert `1 - gamma J`. SciPy is loaded only once a problem has turned out stiff."""
+"""Ways to invert `1 - gamma J` for a large system. SciPy is loaded only once it has turned out stiff."""
 
 from __future__ import annotations
 
@@ -6,35 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from slang.numerics.ode.problem import Inverse, Inverter
-from slang.numerics.ode.stepper import System
+from slang.numerics.ode.problem import InitialValueProblem, Inverse, Inverter
 
-_ALWAYS_DENSE = 100
-_LARGEST_DENSE = 400
 _MOST_OPERATIONS = 4e8
-_SHIFT = 1.5e-8
 
 
-def choose_inverter(system: System, t: float, y: np.ndarray) -> Inverter:
-    problem, t = system.problem, min(t, system.last_time)
-    if y.size > _ALWAYS_DENSE:
-        if problem.inverter is not None:
-            system.tolerance.stay_above_noise()
-            return problem.inverter(t, y)
-        if problem.jacobian is not None:
-            jacobian = problem.jacobian(t, y)
-            return (
-                _dense_inverter(jacobian) if isinstance(jacobian, np.ndarray) else sparse_inverter(jacobian)
-            )
-    if y.size <= _LARGEST_DENSE:
-        return _dense_inverter(_differences(system, t, y))
-    return lambda gamma: Inverse(np.copy)
-
-
-def _differences(system: System, t: float, y: np.ndarray) -> np.ndarray:
-    slope = system.rhs(t, y)
-    shifted = y + np.diag(system.tolerance.of(y, relative=_SHIFT))
-    return np.array([system.rhs(t, row) - slope for row in shifted]).T / (shifted.diagonal() - y)
+def choose_inverter(problem: InitialValueProblem, t: float, y: np.ndarray) -> Inverter:
+    if problem.inverter is not None:
+        return problem.inverter(t, y)
+    if problem.jacobian is None:
+        return lambda gamma: Inverse(np.copy)
+    jacobian = problem.jacobian(t, y.copy())
+    return _dense_inverter(jacobian) if isinstance(jacobian, np.ndarray) else sparse_inverter(jacobian)
 
 
 def _dense_inverter(jacobian: np.ndarray) -> Inverter:

@@ -1,12 +1,14 @@
-"""What a stepper is told about the equations."""
+"""What the solver is told about the equations."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+
+from slang.numerics.ode.function import Function
 
 Derivative = Callable[[float, np.ndarray], np.ndarray]
 
@@ -33,18 +35,24 @@ class InitialValueProblem:
 
     start: np.ndarray
     rhs: Derivative
-    """Gives a new array. A value that is not finite makes the solver try a shorter step."""
+    """A compiled `Function`, or Python that gives a new array. A value that is not finite makes the solver
+    try a shorter step."""
+    tangent: Callable[[], Function] | None = None
+    """Gives the function that takes y and then v, and returns the Jacobian times v. This hook and the next
+    two are asked only if the problem turns out stiff."""
     jacobian: Callable[[float, np.ndarray], Any] | None = None
-    """Asked for only if the problem turns out stiff. A dense array must be complete. A SciPy sparse matrix
-    may leave out couplings through sums over the whole vector."""
+    """A dense array must be complete. A SciPy sparse matrix may leave out couplings through sums over the
+    whole vector."""
     inverter: Callable[[float, np.ndarray], Inverter] | None = None
     """For a large problem whose structure gives something better than a factorisation of `jacobian`."""
     groups: int = 1
     """The vector is this many equal runs, such as one per species, each with a magnitude of its own."""
     negligible: float | np.ndarray | None = None
-    """The default absolute tolerance, for all entries or for each. Without it, the driver takes a tiny part
+    """The default absolute tolerance, for all entries or for each. Without it, the solver takes a tiny part
     of the largest value that a group has had. Give it where entries come from cancellation."""
-    abrupt: tuple[int, ...] = ()
-    """The groups that may run into 0 at full speed, and so can't be followed far below their peak."""
-    nonnegative: bool = False
-    """Whether an entry that undershoots is put back to 0."""
+    followed: Sequence[int] = ()
+    """The groups that may grow back from any depth, and so keep their relative tolerance all the way down."""
+    thresholds: Mapping[int, float] = field(default_factory=dict)
+    """For each group that may run into 0 at full speed, the amount below which it is empty."""
+    nonnegative: Sequence[int] = ()
+    """The groups in which an entry that undershoots is put back to 0."""

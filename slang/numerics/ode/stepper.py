@@ -1,92 +1,177 @@
-"""What the explicit and the implicit stepper share."""
+"""The state that the explicit and the implicit formulas share, and the arithmetic on its vectors.
+
+Time is kept as a sum of two floats, as in compensated summation (Kahan 1965). So a step can be far shorter
+than the gap between neighbouring floats, and a rate that jumps late in a run is still crossed within the
+tolerance.
+"""
 
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
-from slang.numerics.ode.problem import InitialValueProblem
-from slang.numerics.ode.tolerance import Tolerance
+from slang.jit.functions import inline, subroutine
+from slang.jit.intrinsics import at, scratch, words
+from slang.jit.record import Flags, Floats, Record
+from slang.numerics.ode.function import Function, evaluate
 
-_MOST_FORCED_STEPS = 40
-
-
-class Stuck(Exception):
-    """No step is short enough."""
-
-
-@dataclass
-class System:
-    """A problem over a stretch of time in which its rates do not jump."""
-
-    problem: InitialValueProblem
-    tolerance: Tolerance
-    report: Callable[[float], None]
-    """Is told `done` now and then, and may raise to stop the work."""
-    last_time: float = math.inf
-    """The last moment before the next jump. A step that ends on the jump reads the rates here."""
-    done: float = 0.0
-    evaluations: int = 0
-    attempts: int = 0
-
-    def rhs(self, t: float, y: np.ndarray) -> np.ndarray:
-        self.evaluations += 1
-        if y.size > 10_000 or self.evaluations % 64 == 0:
-            self.report(self.done)
-        return self.problem.rhs(min(t, self.last_time), y)
+ROWS = 13
+START = 7
+"""An explicit step has its seven slopes in the first rows, and then the state that it started from."""
+SHORTEST = 1e-200
+_PIECE = 512
 
 
-class Stepper(ABC):
+class Stepper(Record):
     """Goes from `before` to `t` in one step, and can give the state in between."""
 
-    def __init__(self, system: System, t: float, y: np.ndarray, h: float) -> None:
-        self.system = system
-        self.before = self.t = t
-        self.y = y
-        self.h = h
-        """The length of the next step."""
-        self.forced = 0
-        """How many of the latest steps were taken although too coarse, since time has no finer grain."""
+    rhs: Function
+    size: int
+    y: Floats
+    rows: Floats
+    weights: Floats
+    """One for each row, for `combine`."""
+    point: Floats
+    errors: Floats
+    """Two vectors that anything may write to."""
 
-    @abstractmethod
-    def step(self, limit: float) -> None:
-        """Take a step that meets the tolerance and ends at or before `limit`."""
+    t: float
+    lag: float
+    """The time is `t + lag`."""
+    before: float
+    lag_before: float
+    taken: float
+    h: float
+    """The lengths of the last step and of the next."""
+    horizon: float
+    """The end of the whole run."""
+    last_time: float
+    """The last moment before the next jump in a rate. A step that ends on the jump reads the rates here."""
+    order: int
+    """Of the last implicit step, and 0 while steps are explicit."""
+    held_back: int
+    """About how many of the latest explicit steps were limited by stability."""
+    has_slope: bool
+    """Whether the last row of slopes is that at `y`."""
 
-    @abstractmethod
-    def _interpolate(self, t: float) -> np.ndarray: ...
+    relative: float
+    floors: Floats
+    """An entry's tolerance is `relative` times its size, plus its floor."""
+    worst: int
+    """The entry with the largest error in the last attempt."""
+    groups: int
+    by_group: Floats
+    """The rows that `tolerance.py` names."""
+    unit: float
+    noise: float
+    is_given: bool
+    """Whether the floors were given, and stay as they are."""
+    largest: float
+    kinds: Flags
+    has_lost: bool
+    strikes: Floats
+    """For each entry, how many steps it has had rejected without moving, and where and when that began."""
+    is_caught: bool
 
-    def at(self, t: float) -> np.ndarray:
-        if t == self.t:
-            return self.y
-        y = self._interpolate(t)
-        return np.maximum(y, 0, out=y) if self.system.problem.nonnegative else y
-
-    @property
-    def shortest(self) -> float:
-        return max(8 * math.ulp(self.t), 1e-150)
-
-    def _end_of_step(self, limit: float) -> float:
-        end = self.t + max(self.h, self.shortest)
-        return limit if end + 0.01 * self.h >= limit else end
-
-    def _accepts(self, error: float, end: float) -> bool:
-        """The shortest step is taken whatever its error: that is how a rate that jumps is crossed."""
-        self.system.attempts += 1
-        if error <= 1:
-            self.forced = max(0, self.forced - 1)
-            return True
-        if end - self.t > 1.5 * self.shortest:
-            return False
-        self.forced += 2
-        if self.forced > 2 * _MOST_FORCED_STEPS or error == math.inf:
-            raise Stuck
-        return True
+    steps: int
+    implicit_steps: int
+    attempts: int
+    evaluations: int
 
 
+@inline
+def row(s: Stepper, k: int) -> Floats:
+    return at(s.rows, k * s.size)
+
+
+@subroutine
+def slope(s: Stepper, t: float, y: Floats, out: Floats) -> None:
+    s.evaluations += 1
+    evaluate(s.rhs, min(t, s.last_time), y, out)
+
+
+@subroutine
+def copy(source: Floats, target: Floats, size: int) -> None:
+    for i in range(size):
+        target[i] = source[i]
+
+
+@subroutine
+def combine(s: Stepper, out: Floats, count: int) -> None:
+    """The first rows times their weights, in pieces that stay in the processor's cache."""
+    size, weights = s.size, s.weights
+    for first in range(0, size, _PIECE):
+        length, target = min(_PIECE, size - first), at(out, first)
+        source, weight = at(s.rows, first), weights[0]
+        for i in range(length):
+            target[i] = weight * source[i]
+        for k in range(1, count):
+            source, weight = at(s.rows, k * size + first), weights[k]
+            if weight != 0:
+                for i in range(length):
+                    target[i] += weight * source[i]
+
+
+@subroutine
+def largest_of(values: Floats, size: int) -> float:
+    """The largest size, or infinity if one is NaN. Sizes are ordered as their bits, which compare faster."""
+    bits, top = words(values), scratch(1)
+    most = np.uint64(0)
+    for i in range(size):
+        most = max(most, bits[i] << np.uint64(1))
+    words(top)[0] = most >> np.uint64(1)
+    return top[0] if top[0] == top[0] else math.inf
+
+
+@subroutine
+def excess(s: Stepper, errors: Floats, first: Floats, second: Floats) -> float:
+    """The worst error, in units of what is allowed to the larger of two states. It is left in `s.errors`.
+
+    A mean would hide one location among a million.
+    """
+    relative, floors, ratios = s.relative, s.floors, s.errors
+    for i in range(s.size):
+        ratios[i] = abs(errors[i]) / (relative * max(abs(first[i]), abs(second[i])) + floors[i])
+    return largest_of(ratios, s.size)
+
+
+@subroutine
+def find_worst(s: Stepper, error: float) -> None:
+    """Given what `excess` has just returned."""
+    worst = 0
+    while worst < s.size - 1 and s.errors[worst] < error:
+        worst += 1
+    s.worst = worst
+
+
+@subroutine
+def just_before(t: float) -> float:
+    """The float before a positive one."""
+    value = scratch(1)
+    value[0] = t
+    words(value)[0] -= np.uint64(1)
+    return value[0]
+
+
+@inline
+def length_of_step(s: Stepper, limit: float) -> float:
+    remaining = (limit - s.t) - s.lag
+    return remaining if 1.01 * s.h >= remaining else s.h
+
+
+@subroutine
+def move_on(s: Stepper, h: float, limit: float) -> None:
+    s.before, s.lag_before, s.taken = s.t, s.lag, h
+    s.steps += 1
+    if h >= (limit - s.t) - s.lag:
+        s.t, s.lag = limit, 0.0
+    else:
+        s.t = s.before + (s.lag + h)
+        s.lag = (s.lag + h) - (s.t - s.before)
+
+
+@subroutine
 def step_factor(error: float, order: int) -> float:
     """By how much to change a step that had this error."""
     return min(10.0, max(0.1, 0.85 * max(error, 1e-30) ** (-1 / (order + 1))))

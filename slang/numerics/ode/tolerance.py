@@ -1,88 +1,193 @@
-"""How much error each entry may have in one step."""
+"""How much error each entry may have in one step.
+
+Errors are relative far below a group's largest value, since a few infected become an epidemic. An entry that
+is still rising from nothing needs a floor, because no step from 0 has a small relative error. Once an entry
+of a followed group is well above that floor, it loses it, and keeps its digits through any trough. It gets
+the floor back if it is emptied, if it falls to the smallest floats, or if it turns out to be rounding noise.
+"""
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from slang.jit.functions import inline, subroutine
+from slang.jit.intrinsics import at, integer, select
+from slang.jit.record import Floats
 from slang.numerics.ode.problem import InitialValueProblem
+from slang.numerics.ode.stepper import Stepper, copy, largest_of, row, slope
 
-_DEFAULTS = ((400, 1e-9, 1e-12), (20_000, 3e-8, 1e-9), (np.inf, 2e-7, 1e-9))
+PEAK, FIRST_PEAK, DEPTH, LOWEST, IS_FOLLOWED, THRESHOLD, _GROUP_ROWS = range(7)
+"""A group keeps its relative tolerance down to `DEPTH` times its peak, and never goes below `LOWEST`."""
+PLAIN, FOLLOWED, LOST = range(3)
+"""The kinds of entry. One that is lost was followed, until that was no longer possible."""
+
+_DEFAULTS = ((400, 1e-9, 1e-12), (20_000, 3e-8, 1e-9), (math.inf, 2e-7, 1e-9))
 """Up to so many entries: the relative tolerance, and how far below its group's peak an entry keeps it."""
 _FINEST = 1e-13
+NO_FLOOR = 1e-300
+_UNDERFLOW = 1e-285
 _SMALLEST_GUESS = 1e-6
 _RELAXED_DEPTH = 1e-3
 _MIXED_DEPTH = 1e-11
+_WITHIN_THRESHOLD = 1e-2
+_MOST_STRIKES = 200
+_NEAR = 1e4
+_FEW_ROUNDS = 200
+_TRACE = 1e-9
+_DRAINED = 1e5
 
 
-class Tolerance:
-    """Errors are relative far below a group's largest value, since a few infected become an epidemic."""
+def relative_tolerance(size: int, rtol: float | None) -> float:
+    return max(_defaults(size)[1] if rtol is None else rtol, _FINEST)
 
-    def __init__(self, problem: InitialValueProblem, rtol: float | None, atol: float | None) -> None:
-        _, relative, depth = next(row for row in _DEFAULTS if problem.start.size <= row[0])
-        self.relative = max(relative if rtol is None else rtol, _FINEST)
-        self._given = problem.negligible if atol is None else atol
-        self._depths = np.full((problem.groups, 1), depth)
-        self._depths[list(problem.abrupt)] = 1.0
-        self._peaks = np.zeros((problem.groups, 1))
-        self._first_peaks = self._peaks
-        self._unit = self._noise = 0.0
-        self._is_signed = not problem.nonnegative
-        self._absolute = np.zeros((problem.groups, 1))
 
-    @property
-    def largest(self) -> float:
-        return float(self._peaks.max())
+def _defaults(size: int) -> tuple[float, float, float]:
+    return _DEFAULTS[(size > _DEFAULTS[0][0]) + (size > _DEFAULTS[1][0])]
 
-    def begin(self, y: np.ndarray, growth: np.ndarray) -> None:
-        """Take in a start. A group that is still empty is measured by the smallest one that is not."""
-        if self._unit == 0:
+
+def group_table(problem: InitialValueProblem) -> np.ndarray:
+    table = np.zeros((_GROUP_ROWS, problem.groups))
+    table[DEPTH], table[LOWEST] = _defaults(problem.start.size)[2], -math.inf
+    table[LOWEST].put(problem.nonnegative, 0.0)
+    table[IS_FOLLOWED].put(problem.followed, 1.0)
+    for group, threshold in problem.thresholds.items():
+        table[THRESHOLD, group] = threshold
+    return table
+
+
+def follow_from_now(s: Stepper, entries: np.ndarray) -> None:
+    """These values were given, so they are no noise, however small they are."""
+    s.kinds[entries & (s.by_group[IS_FOLLOWED] > 0).repeat(s.size // s.groups)] = FOLLOWED
+
+
+def noise_of_mixing(relative: float) -> float:
+    """A transform mixes all entries, and leaves this part of the largest in the smallest."""
+    return _MIXED_DEPTH * relative
+
+
+def relax(s: Stepper) -> bool:
+    """Stop following entries so far down, where they may be rounding noise. False if that is done."""
+    if s.is_given or s.by_group[DEPTH].min() >= _RELAXED_DEPTH:
+        return False
+    s.by_group[DEPTH] = _RELAXED_DEPTH
+    return True
+
+
+@inline
+def of_groups(s: Stepper, kind: int) -> Floats:
+    return at(s.by_group, kind * s.groups)
+
+
+@inline
+def _floor_of(s: Stepper, group: int) -> float:
+    threshold = of_groups(s, THRESHOLD)[group]
+    if threshold > 0:
+        return _WITHIN_THRESHOLD * threshold
+    return max(s.relative * of_groups(s, DEPTH)[group] * max(of_groups(s, PEAK)[group], s.unit), 2 * NO_FLOOR)
+
+
+@subroutine
+def _smallest_peak(s: Stepper, values: Floats) -> float:
+    length, smallest = s.size // s.groups, math.inf
+    for group in range(s.groups):
+        peak = largest_of(at(values, group * length), length)
+        if peak > 0:
+            smallest = min(smallest, peak)
+    return smallest if smallest < math.inf else 0.0
+
+
+@subroutine
+def take_in_start(s: Stepper, slopes: Floats, duration: float) -> None:
+    """A group that is still empty is measured by the smallest one that is not."""
+    if s.unit == 0:
+        s.unit = _smallest_peak(s, s.y)
+        if s.unit == 0:
             # Where all is empty, the first growth may be only the far tail of a pulse.
-            self._unit = self._smallest(y) or max(self._smallest(growth), _SMALLEST_GUESS)
-            self._first_peaks = np.maximum(self._group_peaks(y), self._unit)
-        self.follow(y)
-
-    def follow(self, y: np.ndarray) -> None:
-        np.maximum(self._peaks, self._group_peaks(y), out=self._peaks)
-        if self._given is None:
-            self._absolute = self.relative * self._depths * np.maximum(self._peaks, self._unit)
-        else:
-            given = np.reshape(self._given, (len(self._peaks), -1) if np.ndim(self._given) else ())
-            self._absolute = np.maximum(given, self._noise * self._peaks + 1e-300)
-
-    def stay_above_noise(self) -> None:
-        """A solver that mixes all entries, as a transform does, leaves its rounding error in the smallest."""
-        self._noise = _MIXED_DEPTH * self.relative
-
-    def growth(self, y: np.ndarray) -> np.ndarray:
-        """The size of each entry, in units of its group's size at the start."""
-        return (self._sizes(y) / self._first_peaks).ravel()
-
-    def relax(self) -> bool:
-        """Stop following entries so far down, where they may be rounding noise. False if that is done."""
-        if self._given is not None or self._depths.min() >= _RELAXED_DEPTH:
-            return False
-        self._depths = np.maximum(self._depths, _RELAXED_DEPTH)
-        return True
-
-    def of(self, y: np.ndarray, relative: float | None = None) -> np.ndarray:
-        allowed = np.abs(y).reshape(len(self._peaks), -1)
-        allowed *= relative or self.relative
-        allowed += self._absolute
-        return allowed.ravel()
-
-    def _smallest(self, y: np.ndarray) -> float:
-        peaks = self._group_peaks(y)
-        return float(peaks[peaks > 0].min()) if (peaks > 0).any() else 0.0
-
-    def _group_peaks(self, y: np.ndarray) -> np.ndarray:
-        return self._sizes(y).max(axis=1, keepdims=True, initial=0.0)
-
-    def _sizes(self, y: np.ndarray) -> np.ndarray:
-        return (np.abs(y) if self._is_signed else y).reshape(len(self._peaks), -1)
+            s.unit = max(duration * _smallest_peak(s, slopes), _SMALLEST_GUESS)
+        follow(s)
+        copy(of_groups(s, PEAK), of_groups(s, FIRST_PEAK), s.groups)
+    follow(s)
 
 
-def excess(error: np.ndarray, allowed: np.ndarray) -> float:
-    """The worst error, in units of what is allowed. A mean would hide one location among a million."""
-    ratio = error / allowed
-    worst = float(np.abs(ratio, out=ratio).max(initial=0.0))
-    return worst if worst == worst else np.inf
+@subroutine
+def follow(s: Stepper) -> None:
+    """Bring the floors up to date with `y`."""
+    length, peaks = s.size // s.groups, of_groups(s, PEAK)
+    for group in range(s.groups):
+        first = group * length
+        y, floors, kinds = at(s.y, first), at(s.floors, first), at(s.kinds, first)
+        now = largest_of(y, length) if length > 1 else abs(y[0])
+        peaks[group], s.largest = max(peaks[group], now), max(s.largest, now)
+        if s.is_given:
+            for i in range(length if s.noise else 0):
+                floors[i] = max(floors[i], s.noise * now)
+            continue
+        floor = _floor_of(s, group)
+        if not of_groups(s, IS_FOLLOWED)[group]:
+            for i in range(length if floors[0] != floor else 0):
+                floors[i] = floor
+            continue
+        born, deepest, lost = floor / s.relative, min(max(NO_FLOOR, s.noise * now), floor), 0
+        threshold = of_groups(s, THRESHOLD)[group]
+        if threshold > 0:
+            born = 2 * threshold
+            _notice_emptied(s, first, length, threshold)
+        for i in range(length):
+            kind = integer(kinds[i])
+            sunk = select(y[i] > _UNDERFLOW, FOLLOWED, select(y[i] > 0, LOST, PLAIN))
+            kind = select(y[i] > born, FOLLOWED, select(kind == FOLLOWED, sunk, kind))
+            kinds[i], floors[i] = kind, select(kind == FOLLOWED, deepest, floor)
+            lost |= kind
+        s.has_lost |= lost >= LOST
+
+
+@inline
+def _notice_emptied(s: Stepper, first: int, length: int, threshold: float) -> None:
+    """Below its threshold, a drain makes an entry fall far faster than any trough does."""
+    slopes, scale = (row(s, 1), 1 / s.taken) if s.order else (row(s, 6), 1.0)
+    for entry in range(first, first + length):
+        if s.y[entry] < threshold and -scale * slopes[entry] * s.horizon > _DRAINED * s.y[entry]:
+            s.kinds[entry] = PLAIN
+
+
+@subroutine
+def strike(s: Stepper, y: Floats) -> None:
+    """Count a rejected step against the worst entry, and notice if it is getting nowhere.
+
+    Deep in a trough, that shows rounding noise in its rates. Elsewhere it is caught on a jump in a rate.
+    """
+    entry = s.worst
+    group, own, value = entry // (s.size // s.groups), at(s.strikes, 3 * entry), y[entry]
+    is_deep = s.kinds[entry] == FOLLOWED and s.relative * value < _floor_of(s, group)
+    reach = 0.5 * value if is_deep else _NEAR * (s.relative * abs(value) + s.floors[entry])
+    if own[0] == 0 or abs(value - own[1]) > reach:
+        own[0], own[1], own[2] = 0.0, value, s.t
+    own[0] += 1
+    if own[0] >= _MOST_STRIKES:
+        own[0] = 0.0
+        if _FEW_ROUNDS * (s.t - own[2]) < s.horizon - s.t:
+            if is_deep:
+                s.kinds[entry], s.floors[entry] = LOST, _floor_of(s, group)
+            s.is_caught = not is_deep
+
+
+@subroutine
+def regrowing(s: Stepper, t: float) -> int:
+    """An entry that was lost where a trace of such entries would now multiply, or -1."""
+    length, trace = s.size // s.groups, s.relative * s.unit * _TRACE
+    for i in range(s.size):
+        s.point[i] = s.y[i] + (trace if s.kinds[i] == LOST else 0.0)
+    slope(s, t, s.point, s.errors)
+    slope(s, t, s.y, s.point)
+    for place in range(length):
+        growth, flow, found = 0.0, 0.0, -1
+        for entry in range(place, s.size, length):
+            if s.kinds[entry] == LOST:
+                gain = s.errors[entry] - s.point[entry]
+                growth, flow = growth + gain, flow + abs(gain) + abs(s.point[entry])
+                found = entry if gain > 0 else found
+        if growth > 1e-6 * flow:
+            return found
+    return -1

@@ -35,7 +35,7 @@ def test_an_oscillation_stays_explicit_and_is_right_between_steps():
 
 def test_stiffness_is_noticed():
     times = np.append(0, np.logspace(-3, 9, 13))
-    solver = integrator(robertson, [1, 0, 0], times, groups=3, nonnegative=True)
+    solver = integrator(robertson, [1, 0, 0], times, groups=3, nonnegative=range(3))
     exact = solve_ivp(robertson, (0, 1e9), [1, 0, 0], "LSODA", times, rtol=1e-11, atol=1e-20).y.T
     assert np.array(list(solver)) == pytest.approx(exact, rel=1e-5)
     assert solver.stats["steps"] < 3000

@@ -1,0 +1,99 @@
+"""Puts together the compiled solver's records for a problem."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from slang.engine.integration.problem import Problem
+from slang.engine.integration.watched import Watched, Watches
+from slang.engine.options import Options
+from slang.network.records import Network
+from slang.numerics.ode.corrector import NO_NEWTON
+from slang.numerics.ode.explicit import dormand_prince
+from slang.numerics.ode.function import NO_FUNCTION, Function
+from slang.numerics.ode.solver import NO_OUTPUT, Solver
+from slang.numerics.ode.stepper import ROWS, Stepper
+from slang.numerics.ode.tolerance import NO_FLOOR, group_table, relative_tolerance
+from slang.numerics.ode.watch import NO_WATCH, Watch, search
+
+_WORK_AT_ONCE = 2e6
+_MOST_ATTEMPTS_AT_ONCE = 500
+
+
+def new_stepper(problem: Problem, options: Options, y: np.ndarray, horizon: float) -> Stepper:
+    size, rhs = y.size, problem.rhs
+    given = problem.negligible if options.atol is None else options.atol
+    # Memory that is never written to costs nothing, so the rows for implicit steps are there from the start.
+    vectors = np.zeros((ROWS + 7, size))
+    vectors[ROWS] = y
+    if given is not None:
+        vectors[ROWS + 1] = np.maximum(given, NO_FLOOR)
+    return Stepper(
+        rhs=rhs if isinstance(rhs, Function) else Function.of_python(rhs, size, size),
+        size=size,
+        rows=vectors,
+        y=vectors[ROWS],
+        floors=vectors[ROWS + 1],
+        point=vectors[ROWS + 2],
+        errors=vectors[ROWS + 3],
+        strikes=vectors[ROWS + 4 :],
+        weights=np.zeros(ROWS),
+        kinds=np.zeros(size, dtype=np.uint8),
+        horizon=horizon,
+        relative=relative_tolerance(problem.start.size, options.rtol),
+        groups=problem.groups,
+        by_group=group_table(problem),
+        is_given=given is not None,
+    )
+
+
+def resized(old: Stepper, problem: Problem, options: Options, y: np.ndarray) -> Stepper:
+    """For a vector of another length. It keeps the scales, and the count of the work done."""
+    new = new_stepper(problem, options, y, old.horizon)
+    new.by_group = old.by_group
+    for name in ("unit", "largest", "steps", "implicit_steps", "attempts", "evaluations"):
+        setattr(new, name, getattr(old, name))
+    return new
+
+
+def new_solver(problem: Problem, stepper: Stepper, watches: Watches, network: Network, end: float) -> Solver:
+    is_watching = watches.jumps or watches.conditions or watches.rates
+    return Solver(
+        stepper=stepper,
+        formula=problem.formula or dormand_prince(),
+        newton=NO_NEWTON,
+        jumps=NO_WATCH,
+        conditions=NO_WATCH,
+        rates=NO_WATCH,
+        search=search.address if is_watching else 0,
+        check=problem.suspect or NO_FUNCTION,
+        output=NO_OUTPUT,
+        knots=watches.knots(network),
+        end=end,
+        event_time=math.inf,
+        first_step=math.inf,
+        pauses=problem.redo is not None or (problem.check is not None and problem.suspect is None),
+        attempts_at_once=int(min(_WORK_AT_ONCE / (stepper.size + 1) / 10 + 1, _MOST_ATTEMPTS_AT_ONCE)),
+        regrowing=-1,
+    )
+
+
+def bind_watches(solver: Solver, watches: Watches, problem: Problem, network: Network) -> None:
+    """With the values that events have assigned so far, and for the stepper's size."""
+    assigned, size = problem.assigned, solver.stepper.size
+
+    def bound(watched: Watched) -> Watch:
+        if problem.is_counts or not watched.reads_counts:
+            return watched.bind(network, assigned)
+        if watched is watches.rates and problem.counts is not None:
+            return watched.bind(
+                network, assigned, watched.through_counts(network, assigned, problem.counts, size)
+            )
+        assert problem.read is not None, "a method that takes `when` gives `read`"
+        return watched.bind(network, assigned, watched.through_reader(problem.read, size))
+
+    for name in ("jumps", "conditions", "rates"):
+        if watched := getattr(watches, name):
+            setattr(solver, name, bound(watched))

@@ -1,0 +1,91 @@
+"""A network's fluid equations in machine code, with all that the solver needs to know of their structure."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+from slang.compiler.native.folding import Arrivals, Folder
+from slang.compiler.native.function import Code
+from slang.compiler.system import ReactionSystem, compiled
+from slang.fluid.cutoff import Judge, cut_off
+from slang.fluid.faults import suspicion
+from slang.network.algebra.derivatives import tangents
+from slang.network.expressions import ZERO, Count, EdgeSum, Expr, Number, Param, Total, add, apply, product
+from slang.network.records import Reaction, Scope
+from slang.network.regrowth import regrowing_species
+from slang.results.plan import Quantity
+
+_CLEARLY_BELOW = Number(10.0)
+
+
+class FluidProgram:
+    """`checked` are the reactions whose rates must not be negative, if not the network's own."""
+
+    def __init__(self, system: ReactionSystem, checked: tuple[Reaction, ...] | None) -> None:
+        network, judge = system.network, Judge(system)
+        self.system = system
+        self.thresholds: dict[int, Param] = {}
+
+        def threshold(species: int) -> Expr:
+            return self.thresholds.setdefault(species, system.variable(f"`threshold {species}", Scope.GLOBAL))
+
+        cutoff = cut_off(system, network.reactions, threshold)
+        self.drained = cutoff.drained
+        self.followed = regrowing_species(network)
+        self.nonnegative = [k for k in range(len(network.species)) if k not in network.signed]
+        written = network.reactions if checked is None else checked
+        self.checked = [replace(each, fluid_rate=judge.guarded(each, each.fluid_rate)) for each in written]
+        # A rate that is not finite stops the solver by itself.
+        doubtful = [
+            own
+            for own, each in zip(self.checked, written, strict=True)
+            if judge.may_be_negative(each.fluid_rate)
+        ]
+        self.suspicion = Code(network, [suspicion(network, doubtful)], [Scope.GLOBAL]) if doubtful else None
+        self.overdrafts = tuple(
+            apply("<", add(Count(k), product(_CLEARLY_BELOW, self.thresholds[k])), ZERO) for k in self.drained
+        )
+        """Tests that show where a step has taken more than there was, and has given it back by its end."""
+        self.watched = network
+        """The network whose rates are searched for what a step missed. It has no guards to watch."""
+        system.network = network = replace(network, reactions=cutoff.reactions)
+        self._changes = rates_of_change(network.reactions, len(network.species))
+        self.rhs = Code(network, self._changes, [Scope.LOCATION] * len(self._changes))
+
+    @cached_property
+    def tangent(self) -> Code:
+        """Reads the counts and then a direction."""
+        network, species = self.system.network, len(self._changes)
+        tangent = tangents(
+            lambda leaf: Count(species + leaf.species, leaf.far) if isinstance(leaf, Count) else ZERO
+        )
+        changes = map(Folder(network.space, network.parameters), self._changes)
+        inputs: dict[Expr, Scope] = dict.fromkeys(map(Count, range(2 * species)), Scope.LOCATION)
+        return Code(network, list(map(tangent, changes)), [Scope.LOCATION] * species, inputs)
+
+
+program_of = compiled(FluidProgram)
+
+
+def rates_of_change(reactions: Sequence[Reaction], species: int) -> list[Expr]:
+    terms: list[list[Expr]] = [[] for _ in range(species)]
+    for reaction in reactions:
+        for term in reaction.stoichiometry:
+            flow = reaction.fluid_rate
+            if reaction.per_edge:
+                flow = Arrivals(flow) if term.far else EdgeSum(flow)
+            if abs(term.amount) > 1:
+                flow = product(Number(float(abs(term.amount))), flow)
+            terms[term.species].append(flow if term.amount > 0 else apply("neg", flow))
+    return [add(*each) for each in terms]
+
+
+@compiled
+def measurement(system: ReactionSystem, quantities: tuple[Quantity, ...], by_location: bool) -> Code:
+    """Gives [quantity, place]."""
+    values, size = [quantity.value for quantity in quantities], Number(float(system.network.space.size))
+    if not by_location and size.value > 1:
+        values = [apply("/", Total(value), size) if system.scope(value) else value for value in values]
+    return Code(system.network, values, [Scope.LOCATION if by_location else Scope.GLOBAL] * len(values))

@@ -1,0 +1,140 @@
+"""Newton's method for an implicit step: `correction + history = gamma * rhs(t, predicted + correction)`.
+
+A small system is solved here, by a factorisation of its whole Jacobian. That is kept for as long as the
+iteration converges, and the rate of convergence is measured in every step, so an old Jacobian costs time and
+never accuracy. A large system is handed to `corrector.py`.
+"""
+
+from __future__ import annotations
+
+import math
+
+from slang.jit.functions import inline, subroutine
+from slang.jit.intrinsics import at
+from slang.jit.record import Floats, Record
+from slang.numerics.dense import Factors, factorise, substitute
+from slang.numerics.ode.function import Function, evaluate
+from slang.numerics.ode.stepper import Stepper, copy, excess, largest_of, row, slope
+from slang.numerics.ode.tolerance import LOWEST, of_groups
+
+PREDICTED, HISTORY, CORRECTION, _CHANGE = range(9, 13)
+"""The rows that follow the differences."""
+CLOSE = 0.1
+"""What Newton's method may leave, as a part of the step's tolerance."""
+MOST_ITERATIONS = 5
+STEPS_PER_JACOBIAN = 40
+_SHIFT = 1.5e-8
+_SAME_GAMMA = 1.01
+
+
+class Newton(Record):
+    """With a `corrector`, Python finds the correction, given gamma. It is NaN if none was found."""
+
+    corrector: Function
+    damper: Function
+    tangent: Function
+    jacobian: Floats
+    """Column by column."""
+    pair: Floats
+    """A state and a direction, for the tangent."""
+    factors: Factors
+    has_jacobian: bool
+    age: int
+    gamma: float
+
+    spacing: float
+    next_order: int
+    even_steps: int
+    """What `implicit.py` keeps between steps."""
+
+
+@subroutine
+def correct(s: Stepper, newton: Newton, t: float, gamma: float) -> bool:
+    """Find the correction. False if the step is too long for that."""
+    if newton.corrector.address:
+        s.weights[0] = gamma
+        evaluate(newton.corrector, min(t, s.last_time), s.weights, row(s, CORRECTION))
+        return largest_of(row(s, CORRECTION), s.size) < math.inf
+    newton.age += 1
+    if newton.has_jacobian and newton.age < STEPS_PER_JACOBIAN and _iterate(s, newton, t, gamma):
+        return True
+    _differentiate(s, newton, t)
+    return _iterate(s, newton, t, gamma)
+
+
+@inline
+def damp(s: Stepper, newton: Newton, values: Floats) -> None:
+    """Divide by the last step's `1 - gamma J`, which shrinks what lies along the stiff modes."""
+    if newton.damper.address:
+        evaluate(newton.damper, s.t, values, values)
+    else:
+        substitute(newton.factors, values)
+
+
+@subroutine
+def _iterate(s: Stepper, newton: Newton, t: float, gamma: float) -> bool:
+    size, predicted, history = s.size, row(s, PREDICTED), row(s, HISTORY)
+    correction, change, before = row(s, CORRECTION), row(s, _CHANGE), 0.0
+    if not 1 / _SAME_GAMMA < gamma / newton.gamma < _SAME_GAMMA:
+        _factorise(s, newton, gamma)
+    for i in range(size):
+        correction[i] = 0.0
+    for iteration in range(MOST_ITERATIONS):
+        for i in range(size):
+            s.point[i] = predicted[i] + correction[i]
+        slope(s, t, s.point, change)
+        for i in range(size):
+            change[i] = gamma * change[i] - history[i] - correction[i]
+        substitute(newton.factors, change)
+        for i in range(size):
+            correction[i] += change[i]
+        now = excess(s, change, s.y, predicted)
+        if now == 0 or now == math.inf:
+            return now == 0
+        if iteration:
+            rate = now / before
+            if now < 1e-4 * CLOSE or (rate < 0.9 and now * rate / (1 - rate) <= CLOSE):
+                return True
+            if rate >= 0.9:
+                break
+        before = now
+    return False
+
+
+@inline
+def _factorise(s: Stepper, newton: Newton, gamma: float) -> None:
+    size, matrix = s.size, newton.factors.matrix
+    for i in range(size * size):
+        matrix[i] = -gamma * newton.jacobian[i]
+    for i in range(size):
+        matrix[i * size + i] += 1.0
+        s.errors[i] = 1 / (s.relative * abs(s.y[i]) + s.floors[i])
+    # Pivots are chosen in units of the tolerance, so that large entries leave no rounding error in tiny ones.
+    factorise(newton.factors, s.errors)
+    newton.gamma = gamma
+
+
+@subroutine
+def _differentiate(s: Stepper, newton: Newton, t: float) -> None:
+    """At the predicted state, but just above 0, where no guard hides how fast a rate rises."""
+    size, length, y, direction = s.size, s.size // s.groups, newton.pair, at(newton.pair, s.size)
+    for i in range(size):
+        value = row(s, PREDICTED)[i]
+        y[i] = value if value > of_groups(s, LOWEST)[i // length] else 1e-3 * s.floors[i]
+    if not newton.tangent.address:
+        slope(s, t, y, s.point)
+    for j in range(size):
+        column = at(newton.jacobian, j * size)
+        if newton.tangent.address:
+            direction[j] = 1.0
+            evaluate(newton.tangent, min(t, s.last_time), y, column)
+            direction[j] = 0.0
+        else:
+            copy(y, s.errors, size)
+            s.errors[j] += _SHIFT * abs(y[j]) + s.floors[j]
+            slope(s, t, s.errors, column)
+            for i in range(size):
+                column[i] = (column[i] - s.point[i]) / (s.errors[j] - y[j])
+        for i in range(size):
+            column[i] = column[i] if abs(column[i]) < math.inf else 0.0
+    newton.has_jacobian, newton.age, newton.gamma = True, 0, 0.0

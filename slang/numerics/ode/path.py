@@ -1,0 +1,42 @@
+"""The solution between the ends of the last step."""
+
+from __future__ import annotations
+
+from slang.jit.functions import subroutine
+from slang.jit.intrinsics import at, select
+from slang.jit.record import Floats
+from slang.numerics.ode import explicit, implicit
+from slang.numerics.ode.explicit import Formula
+from slang.numerics.ode.stepper import Stepper, combine, copy
+from slang.numerics.ode.tolerance import FOLLOWED, LOWEST, THRESHOLD, of_groups
+
+
+@subroutine
+def state_within(s: Stepper, formula: Formula, part: float, out: Floats) -> None:
+    """At a part of the step, with any undershoot."""
+    combine(s, out, implicit.weigh(s, part - 1) if s.order else explicit.weigh(s, formula, part))
+
+
+@subroutine
+def part_at(s: Stepper, t: float) -> float:
+    return 1.0 if t >= s.t else min(max(((t - s.before) - s.lag_before) / s.taken, 0.0), 1.0)
+
+
+@subroutine
+def state_at(s: Stepper, formula: Formula, t: float, out: Floats) -> None:
+    if t >= s.t:
+        copy(s.y, out, s.size)
+    else:
+        state_within(s, formula, part_at(s, t), out)
+
+
+@subroutine
+def as_reported(s: Stepper, y: Floats) -> None:
+    """An undershoot is 0, and so is what has been drained below its group's threshold."""
+    length = s.size // s.groups
+    for group in range(s.groups):
+        threshold, lowest = of_groups(s, THRESHOLD)[group], of_groups(s, LOWEST)[group]
+        values, kinds = at(y, group * length), at(s.kinds, group * length)
+        for i in range(length):
+            least = select((threshold > 0) & (kinds[i] != FOLLOWED), threshold, lowest)
+            values[i] = select(values[i] < least, 0.0, values[i])
