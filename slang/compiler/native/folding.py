@@ -28,7 +28,7 @@ from slang.network.expressions import (
     product,
 )
 from slang.network.records import Scope
-from slang.space import Grid, Space
+from slang.space import Space
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ def is_fixed(expr: Expr) -> bool:
 
 
 def has_edges(space: Space) -> bool:
-    return space.size > 1 or (isinstance(space, Grid) and not space.is_complete and space.degree[0] > 0)
+    return space.size > 1 or (not space.is_complete and space.degree[0] > 0)
 
 
 class Folder:

@@ -59,7 +59,7 @@ def resized(old: Stepper, problem: Problem, options: Options, y: np.ndarray) -> 
 
 
 def new_solver(problem: Problem, stepper: Stepper, watches: Watches, network: Network, end: float) -> Solver:
-    is_watching = watches.jumps or watches.conditions or watches.rates
+    is_watching = watches.jumps or watches.conditions or watches.rates or problem.rates
     return Solver(
         stepper=stepper,
         formula=problem.formula or dormand_prince(),
@@ -97,3 +97,5 @@ def bind_watches(solver: Solver, watches: Watches, problem: Problem, network: Ne
     for name in ("jumps", "conditions", "rates"):
         if watched := getattr(watches, name):
             setattr(solver, name, bound(watched))
+    if problem.rates is not None:
+        solver.rates = problem.rates()

@@ -53,6 +53,7 @@ class Integrator:
             Pace(start_time, stepper.horizon, stepper.size),
         )
         self._python_work = _Work(problem, monitor)
+        self._troughs = problem.troughs if options.atol is None else None
         self._time = start_time
         self._pending: np.ndarray | None = stepper.y
         """A state to go on from, before the events at its time."""
@@ -121,14 +122,29 @@ class Integrator:
             )
         elif status == statuses.EXPLODED:
             raise self._failures.explosion(s.t, s.y, int(np.abs(s.y).argmax()))
+        elif status == statuses.CAUGHT and self._pace.may_nudge(s.t, s.taken):
+            self._nudge()
         elif status in (statuses.STUCK, statuses.CAUGHT):
             self._check_ahead()
             raise self._failures.standstill(s, s.worst if s.is_caught else None)
         elif status != statuses.BUSY and not self._is_redone():
             self._review()
+            if self._troughs and solver.reached == s.t:
+                is_forced = (
+                    self._network.has_timed_rates or self._watches.conditions or solver.event_time < math.inf
+                )
+                s.floors[:] = self._troughs.after_step(s.t, s.y, s.horizon, not is_forced)
         self._report()
         if self._pace.has_stalled(solver.reached, s.attempts) and not relax(s):
             raise self._failures.standstill(solver.stepper)
+
+    def _nudge(self) -> None:
+        """Move on by a sliver of the tolerance. A step short enough for a jump may be lost to rounding."""
+        s = self._solver.stepper
+        slope = s.rhs(min(s.t, s.last_time), s.y)
+        span = np.fmin.reduce((s.relative * np.abs(s.y) + s.floors) / np.abs(slope), initial=1e-6 * s.horizon)
+        s.is_caught = False
+        self._begin(s.t, s.y + 1e-3 * span * slope)
 
     def _begin(self, t: float, y: np.ndarray) -> None:
         """Apply the events that are due, and have the solver start afresh."""
@@ -141,6 +157,8 @@ class Integrator:
         if self._problem.followed and y is not before and y.size == before.size:
             follow_from_now(s, y != before)
         s.y[:], s.t, solver.is_fresh = y, t, True
+        if self._troughs:
+            s.floors[:] = self._troughs.at_start(t, y)
         if self._watches.conditions and self._schedule:
             watch, marks = (
                 solver.conditions,

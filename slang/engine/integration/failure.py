@@ -62,10 +62,7 @@ class Failures:
         return Breakdown("E0701", message, culprit.span if culprit else None, hint)._at(s.t, entry)
 
     def regrowth(self, time: float, entry: int) -> Diagnostic:
-        message = (
-            f"{self._problem.name(entry)} fell too low to be followed, and could grow back by time {time:.4g}"
-        )
-        return Diagnostic("W0705", message, hint="if it should come back, give it a small inflow")
+        return regrowth_warning(self._problem.name(entry), time)
 
     def _changing(self, entry: int) -> list[tuple[Reaction, int]]:
         """The reactions that change an entry, where that is known."""
@@ -77,6 +74,11 @@ class Failures:
             for term in each.stoichiometry
             if term.species == species
         ]
+
+
+def regrowth_warning(name: str, time: float) -> Diagnostic:
+    message = f"{name} fell too low to be followed, and could grow back by time {time:.4g}"
+    return Diagnostic("W0705", message, hint="if it should come back, give it a small inflow")
 
 
 def _abruptness(reaction: Reaction) -> tuple[bool, bool]:
@@ -95,6 +97,13 @@ class Pace:
         self._attempts = 0
         self._mark = start
         self._last_gain = 0.0
+        self._nudges: list[float] = []
+
+    def may_nudge(self, time: float, step: float) -> bool:
+        """Only where steps are vanishing, and not if that has just been tried in vain."""
+        self._nudges = [*self._nudges[-3:], time]
+        is_new = len(self._nudges) < 4 or time - self._nudges[0] > 1e-4 * self._end
+        return is_new and step < 1e-10 * self._end
 
     def has_stalled(self, time: float, attempts: int) -> bool:
         """Given the time that has been reached, and how many steps have been tried in all."""

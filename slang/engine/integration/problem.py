@@ -7,11 +7,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from slang.engine.integration.troughs import Troughs
 from slang.network.expressions import Expr
 from slang.network.records import Change
 from slang.numerics.ode.explicit import Formula
 from slang.numerics.ode.function import Function
 from slang.numerics.ode.problem import InitialValueProblem
+from slang.numerics.ode.watch import Watch
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,10 @@ class Problem(InitialValueProblem):
     """Otherwise the mean counts that it stands for, at which rates are searched for what a step missed."""
     watched: tuple[Expr, ...] = ()
     """What else is searched, as the rates are."""
+    rates: Callable[[], Watch] | None = None
+    """Gives what is searched in place of the network's rates, with the values that are assigned so far."""
+    troughs: Troughs | None = None
+    """Lowers `negligible` as the run goes on. Python must then run after every step."""
     assigned: Mapping[str, np.ndarray] = field(default_factory=dict)
     """The values that `apply` has given to parameters so far. The driver reads it after each event."""
     name: Callable[[int], str] = "entry {}".format

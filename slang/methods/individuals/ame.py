@@ -28,7 +28,8 @@ Moves = dict[tuple[int, int], np.ndarray]
 class MasterEquations(Approximation):
     def __init__(self, model: NodeModel) -> None:
         self._rows = rows = Neighbourhoods.every(model.degrees.kept, len(model.neighbourhood.states))
-        self._edges = rows.counts * model.degrees.shares[rows.classes]
+        self._weights = model.degrees.shares[rows.classes]
+        self._edges = rows.counts * self._weights
         self._shift = cache(self._build_shift)
         super().__init__(model)
 
@@ -39,7 +40,14 @@ class MasterEquations(Approximation):
     def classes(self) -> np.ndarray:
         return self._rows.classes
 
-    def _table(self, local: Expr) -> Neighbourhoods:
+    def shares(self, nodes: np.ndarray) -> np.ndarray:
+        return nodes @ self._weights
+
+    def least(self, by_state: np.ndarray) -> np.ndarray:
+        around = np.where(self._rows.counts > 0, by_state[:, None], np.inf).min(axis=0)
+        return np.minimum(by_state[:, None], around)
+
+    def table(self, local: Expr) -> Neighbourhoods:
         return self._rows
 
     def _tally(self, now: Snapshot, state: int, local: Expr, values: np.ndarray) -> np.ndarray:

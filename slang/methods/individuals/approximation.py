@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from slang.diagnostics import SolveError
+from slang.engine.integration.held import held
 from slang.methods.individuals.graph import NodeStart
 from slang.methods.individuals.neighbourhood_state import reads_state
 from slang.methods.individuals.neighbourhoods import Neighbourhoods
@@ -58,7 +59,7 @@ class Approximation(ABC):
         self.model, self.neighbourhood, self.degrees = model, model.neighbourhood, model.degrees
         self.states = len(model.neighbourhood.states)
         self.reads_state, self._inputs = cache(reads_state), cache(self._find_inputs)
-        self._by_state = cache(self._find_by_state)
+        self.by_state = cache(self._find_by_state)
         self._transfers = cache(partial(transfers, self.neighbourhood))
         self._transfer_value = cache(partial(transfer_value, self.neighbourhood))
 
@@ -74,6 +75,7 @@ class Approximation(ABC):
         self._shapes = nodes.shape, (len(self.degrees.kept), len(self.neighbourhood.counters))
         self._split = nodes.size
         self.start = np.append(nodes, np.zeros(self._shapes[1]))
+        self._before_event: dict[Expr, float] = {}
         self._steady: dict[Expr, np.ndarray] = {}
         self._rates: dict[Expr, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
 
@@ -86,7 +88,15 @@ class Approximation(ABC):
         """The degree class of each entry, in a shape that broadcasts against `nodes`."""
 
     @abstractmethod
-    def _table(self, local: Expr) -> Neighbourhoods:
+    def shares(self, nodes: np.ndarray) -> np.ndarray:
+        """Of all nodes, in each state."""
+
+    @abstractmethod
+    def least(self, by_state: np.ndarray) -> np.ndarray:
+        """For each entry, the least value among the states that it needs. It broadcasts against `nodes`."""
+
+    @abstractmethod
+    def table(self, local: Expr) -> Neighbourhoods:
         """The neighbourhoods in which an expression is worked out."""
 
     @abstractmethod
@@ -125,7 +135,7 @@ class Approximation(ABC):
     def by_class(self, now: Snapshot, expr: Expr) -> np.ndarray:
         """The mean of an expression of one location, in each class."""
         means = np.zeros(len(self.degrees.kept))
-        for state, local in self._by_state(expr):
+        for state, local in self.by_state(expr):
             means += self._tally(now, state, local, self._values(now, local))
         return means
 
@@ -137,6 +147,7 @@ class Approximation(ABC):
         """`among` adds nothing to the change's `where`, since no condition is on single nodes."""
         now = self.snapshot(t, y)
         self._check_transfers(now, change)
+        self._before_event = {total: self._total(now, total) for total in self.neighbourhood.totals.values()}
         switches = self._transfers(change)
         nodes = self._jump(now, switches) if switches else now.nodes
         if effects := tuple(effect for effect in change.effects if isinstance(effect, SetParameter)):
@@ -170,7 +181,7 @@ class Approximation(ABC):
         """Words for the first bad value that belongs to a class with some nodes in this state."""
         if not bad.size:
             return None
-        table = self._table(local)
+        table = self.table(local)
         present = self._tally(now, state, ONE, self._values(now, ONE)) > _ROUNDING
         for row in bad[present[table.classes[bad]]][:1]:
             degree = self.degrees.kept[table.classes[row]]
@@ -198,16 +209,17 @@ class Approximation(ABC):
     def _values(self, now: Snapshot, local: Expr) -> np.ndarray:
         if local in self._steady:
             return self._steady[local]
-        table = self._table(local)
+        table = self.table(local)
         keys, is_steady = self._inputs(local)
-        state = State(table.counts, now.time, {key: self._input(now, key, table) for key in keys})
+        state = State(table.counts, now.time, {key: self.input(now, key, table) for key in keys})
         evaluator = Evaluator(self.network.space, self.neighbourhood.parameters, self.network.series, state)
         values = np.broadcast_to(evaluator.at_locations(local), len(table))
         if is_steady:
             self._steady[local] = values
         return values
 
-    def _input(self, now: Snapshot, key: str, table: Neighbourhoods) -> np.ndarray:
+    def input(self, now: Snapshot, key: str, table: Neighbourhoods) -> np.ndarray:
+        """A parameter of a local expression, as one value or one for each row."""
         if key in self.neighbourhood.totals:
             return np.array(self._total(now, self.neighbourhood.totals[key]))
         if key in self.neighbourhood.counters:
@@ -234,7 +246,7 @@ class Approximation(ABC):
                 mean = self.degrees.shares @ self.by_class(now, total.body)
             else:
                 mean = self.on_graph(now, total.body).mean()
-            now.totals[total] = float(mean * self.network.space.size)
+            now.totals[total] = held(total, float(mean * self.network.space.size), self._before_event)
         return now.totals[total]
 
     def _with_totals(self, now: Snapshot, expr: Expr) -> Expr:

@@ -46,7 +46,7 @@ class _IndependentNeighbours(Approximation):
     def _choose_averager(self, local: Expr) -> Linear | Enumerated:
         return self._linear if is_affine(local) else self._enumerated(species_read([local]))
 
-    def _table(self, local: Expr) -> Neighbourhoods:
+    def table(self, local: Expr) -> Neighbourhoods:
         return self._averager(local).table
 
     def _tally(self, now: Snapshot, state: int, local: Expr, values: np.ndarray) -> np.ndarray:
@@ -66,6 +66,12 @@ class MeanField(_IndependentNeighbours):
 
     def _first(self, start: NodeStart) -> np.ndarray:
         return start.shares
+
+    def shares(self, nodes: np.ndarray) -> np.ndarray:
+        return self.degrees.shares @ nodes
+
+    def least(self, by_state: np.ndarray) -> np.ndarray:
+        return by_state
 
     def _distribution(self, now: Snapshot, state: int) -> tuple[np.ndarray, np.ndarray]:
         chances = _normalised(self._edges @ now.nodes)
@@ -95,6 +101,12 @@ class Pairs(_IndependentNeighbours):
 
     def _first(self, start: NodeStart) -> np.ndarray:
         return start.shares[:, :, None] * start.neighbours
+
+    def shares(self, nodes: np.ndarray) -> np.ndarray:
+        return self.degrees.shares @ nodes.sum(axis=2)
+
+    def least(self, by_state: np.ndarray) -> np.ndarray:
+        return np.minimum.outer(by_state, by_state)
 
     def _distribution(self, now: Snapshot, state: int) -> tuple[np.ndarray, np.ndarray]:
         pairs = now.nodes[:, state]

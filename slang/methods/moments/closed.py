@@ -21,7 +21,7 @@ Values = Mapping[str, Any]
 """The parameters and series by their keys, and the time as `t`: NumPy floats, or arrays."""
 
 _MOST_DENSE_ENTRIES = 20_000
-_VANISHING = 1e-30
+VANISHING = 1e-30
 
 
 def compile_with(
@@ -32,14 +32,19 @@ def compile_with(
 ) -> NumpyFunction:
     """Compile expressions in a model's parameters and moments, given where each moment will be."""
     monomials, parameters = derivation.moments.monomials, derivation.network.parameters
-    own = (p for key, p in parameters.items() if key not in derivation.preparation.added)
     return NumpyFunction(
         expressions,
         lambda symbol: position(monomials[symbol]) if symbol in monomials else None,
         {key for key, parameter in parameters.items() if parameter.scope == Scope.EDGE},
-        {p.key for p in own if p.scope == Scope.GLOBAL and not p.is_builtin},
+        constants_of(derivation),
         side,
     )
+
+
+def constants_of(derivation: Derivation) -> set[str]:
+    """The parameters that it is an error to divide by when they are 0."""
+    own = (p for key, p in derivation.network.parameters.items() if key not in derivation.preparation.added)
+    return {p.key for p in own if p.scope == Scope.GLOBAL and not p.is_builtin}
 
 
 class Template:
@@ -47,11 +52,11 @@ class Template:
 
     def __init__(self, template: sympy.Expr, parts: int) -> None:
         self._compiled = NumpyFunction([template], {slot(k): k for k in range(parts)}.get)
-        self._divides = not template.is_polynomial()
+        self.divides = not template.is_polynomial()
 
     def guarded(self, moments: Any) -> Any:
         """A formula that divides reads as 0 what is negative by the solver's error, or would underflow."""
-        return moments * (moments > _VANISHING) if self._divides else moments
+        return moments * (moments > VANISHING) if self.divides else moments
 
     def __call__(self, parts: Any, out: Any) -> Any:
         return self._compiled(parts, {}, None, out)
@@ -62,6 +67,7 @@ class ClosedEquations:
 
     def __init__(self, hierarchy: Hierarchy) -> None:
         derivation = hierarchy.derivation
+        self.hierarchy = hierarchy
         self.kept, self.is_exact = hierarchy.kept, not hierarchy.closed
         by_template = defaultdict(list)
         for monomial, formula in hierarchy.closed.items():
@@ -76,6 +82,7 @@ class ClosedEquations:
             first = self.positions[group[0]]
             reading = parts if len(group) > 1 else parts[:, 0]
             self._closures.append((Template(template, count), reading, slice(first, first + len(group))))
+        self.divides = any(template.divides for template, _, _ in self._closures)
         rows = [derivation.row(monomial) for monomial in self.kept]
         terms = {term: k for k, term in enumerate(dict.fromkeys(term for row in rows for term in row))}
         coefficients = {c: k for k, c in enumerate(dict.fromkeys(c for c, _ in terms))}

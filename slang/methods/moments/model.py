@@ -10,6 +10,8 @@ import sympy
 from slang.compiler.symbolic import definition
 from slang.compiler.system import ReactionSystem
 from slang.diagnostics import Diagnostic
+from slang.engine.integration.sharp import sharp_parts
+from slang.methods.moments.classes import Classes
 from slang.methods.moments.closed import ClosedEquations, compile_with
 from slang.methods.moments.closures import Closure, named_closure, users_closure
 from slang.methods.moments.derivation import Derivation, Hierarchy
@@ -17,9 +19,12 @@ from slang.methods.moments.factors import factorised, read_factors
 from slang.methods.moments.mean_field import AverageField, NeighbourField
 from slang.methods.moments.numeric import NumpyFunction
 from slang.methods.moments.preparation import Preparation
+from slang.methods.moments.program import MomentProgram
 from slang.methods.moments.settings import CLOSURES, Settings
 from slang.network.algebra.polynomial import Monomial
 from slang.network.expressions import Count, Expr, Total, contains, walk
+from slang.network.regrowth import regrowing_species
+from slang.space.refinement import Quotient
 
 Measured = tuple[Expr, ...] | None
 
@@ -41,15 +46,20 @@ class MomentModel:
         self.watched: list[Expr] = [
             node for node in in_conditions if isinstance(node, Total) and contains(node, Count)
         ]
+        self.regrowing = list(regrowing_species(network))
         self.preparation = Preparation(system, [*measured, *self.watched], is_averaged)
         mean_field = AverageField if is_averaged else NeighbourField
         self.derivation = Derivation(mean_field(self.preparation), order)
         self.moments = self.derivation.moments
         self.wanted = [self.derivation.expectation(expr) for expr in self.preparation.measured]
+        prepared = [*(each.rate for each in self.preparation.network.reactions), *self.watched]
+        self.has_sharp_counts = any(contains(part, Count) for part in sharp_parts(system, prepared))
         self.is_linear = all(transition.rate.degree < 2 for transition in self.derivation.transitions)
         self._settings = Settings(order, "none", resolve=resolve)
         self._named = lru_cache(_MOST_CLOSURES_KEPT)(self._hierarchy)
         self._closed = lru_cache(_MOST_CLOSURES_KEPT)(ClosedEquations)
+        self._classes = lru_cache(1)(Classes)
+        self.program = lru_cache(_MOST_CLOSURES_KEPT)(self._program)
         self._users: Hierarchy | None = None
 
     def closure(self, settings: Settings) -> Closure | None:
@@ -73,6 +83,9 @@ class MomentModel:
 
     def closed(self, settings: Settings) -> ClosedEquations:
         return self._closed(self.hierarchy(settings))
+
+    def _program(self, equations: ClosedEquations, quotient: Quotient | None) -> MomentProgram:
+        return MomentProgram(equations, self._classes(quotient))
 
     @property
     def open(self) -> Hierarchy:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +14,7 @@ from slang.compiler.system import compiled
 from slang.diagnostics import Diagnostic
 from slang.engine.integration import Breakdown, Integrator, Problem
 from slang.engine.job import Job, Monitor
+from slang.methods.moments.extinction import Extinctions
 from slang.methods.moments.local import LocalSystem
 from slang.methods.moments.model import Measured, MomentModel
 from slang.methods.moments.realisability import RealisabilityCheck, fraction_warning
@@ -41,7 +42,7 @@ class ClosureTrial:
     values: np.ndarray
     course: np.ndarray
     events: float
-    warning: Diagnostic | None
+    warnings: list[Diagnostic]
     stats: dict[str, Any]
     tables: dict[str, Result]
 
@@ -90,8 +91,12 @@ class MomentProblem:
         system, options = self.system(settings), job.options
         slack = max(1e-9, options.rtol or 0.0, options.atol or 0.0)
         end = None if is_patient else float(job.plan.times[-1]) or None
-        watch = RealisabilityCheck(system, settings, slack, end, self._doubt)
-        solver = Integrator(_for_solver(system, watch), system.network, job.plan.times, options, monitor)
+        problem, extinctions = system.problem(), Extinctions(system)
+        watch = RealisabilityCheck(system, settings, slack, end, self._doubt, problem.suspect)
+        # The solver's own look for regrowth does not know which moments go together.
+        silent = Monitor(monitor.progress, [], monitor.cancelled)
+        problem = _with_hooks(problem, system, watch, extinctions)
+        solver = Integrator(problem, system.network, job.plan.times, options, silent)
         outputs, ranked = set(job.plan.times.tolist()), set(ranking_times(job).tolist())
         values, summaries, course, activity = [], [], [], []
         try:
@@ -104,6 +109,7 @@ class MomentProblem:
                     if t in ranked:
                         course.append(system.average(system.means(y)))
                         activity.append(system.check_rates(t, y))
+                        extinctions.look(t, y)
         except Breakdown as breakdown:
             raise watch.explain(breakdown) from None
         return ClosureTrial(
@@ -112,7 +118,7 @@ class MomentProblem:
             np.array(values),
             np.array(course),
             float(np.mean(activity) * job.plan.times[-1]),
-            watch.warning,
+            list(filter(None, [watch.warning, extinctions.warning])),
             {"equations": system.y0.size, **solver.stats},
             system.tables(job.plan.times, summaries),
         )
@@ -124,19 +130,21 @@ def ranking_times(job: Job) -> np.ndarray:
     return np.unique(np.arange(101) * end / 100).clip(max=end)
 
 
-def _for_solver(system: MomentSystem, watch: RealisabilityCheck) -> Problem:
+def _with_hooks(
+    problem: Problem, system: MomentSystem, watch: RealisabilityCheck, extinctions: Extinctions
+) -> Problem:
     def apply(change: Change, t: float, y: np.ndarray, among: np.ndarray | None) -> np.ndarray:
         watch.after_event()
-        return system.apply(change, t, y, among)
+        after = system.apply(change, t, y, among)
+        extinctions.after_event(t, y, after)
+        return after
 
-    return Problem(
-        system.y0,
-        system.rhs,
+    return replace(
+        problem,
         check=watch.check,
+        suspect=problem.suspect and watch.suspect,
         apply=apply,
         read=system.read,
         assigned=system.assigned,
-        groups=system.groups,
-        negligible=system.negligible,
         name=system.name,
     )

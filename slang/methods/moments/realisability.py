@@ -7,21 +7,35 @@ warned of. That none is found does not show the closure to be accurate.
 
 from __future__ import annotations
 
+import ctypes
+import math
+
 import numpy as np
 
-from slang.diagnostics import Diagnostic, SolveError
+from slang.diagnostics import Diagnostic, SolveError, Span
 from slang.engine.integration import Breakdown
+from slang.methods.moments.limits import (
+    CLEARLY,
+    CRAWLING,
+    HUGE_SQUARE,
+    NEGATIVE_MEAN,
+    NEGATIVE_SQUARE,
+    NEGATIVE_VARIANCE,
+    SOUND,
+    Limits,
+    look,
+)
 from slang.methods.moments.settings import Settings
 from slang.methods.moments.start import start_moments
 from slang.methods.moments.system import MomentSystem
-from slang.network.algebra.polynomial import Monomial
 from slang.network.records import Network
+from slang.numerics.ode.function import NO_FUNCTION, Function
 
-_CLEARLY = 1e-3
-"""A mean or a variance is negative when it is below 0 by this part of the largest that it has been."""
-_RUNAWAY = 1e6
-"""A count's spread has diverged when it is so many times the largest mean."""
-_FEW_STEPS, _MANY_STEPS = 2000, 60_000
+_WORDS = {
+    NEGATIVE_MEAN: (1, "turns negative"),
+    HUGE_SQUARE: (2, "diverges"),
+    NEGATIVE_SQUARE: (2, "turns negative"),
+}
 
 
 class Crawling(SolveError):
@@ -32,7 +46,7 @@ def fraction_warning(network: Network) -> Diagnostic | None:
     """Whole numbers have <X^2> >= <X>, which a start of less than one individual breaks."""
     monomials = [(species,) * power for power in (1, 2) for species in range(len(network.species))]
     means, squares = start_moments(network, monomials, None).reshape(2, -1)
-    for species in np.flatnonzero(squares < (1 - _CLEARLY) * means)[:1]:
+    for species in np.flatnonzero(squares < (1 - CLEARLY) * means)[:1]:
         agent = network.species[species].agent
         message = f"`{agent}` starts with a fraction of one individual, and `moments` counts individuals"
         return Diagnostic("W0803", message, hint="for shares of a population, use --method ode")
@@ -47,71 +61,65 @@ class RealisabilityCheck:
         slack: float,
         end: float | None,
         doubt: Diagnostic | None,
+        doubtful_rates: Function | None,
     ) -> None:
         """`slack` is the error that the user's tolerances allow, relative to the largest mean.
 
         With an `end`, a solution that is too slow to get there is given up. A `doubt` about the model is
-        the likeliest cause of any breakdown.
+        the likeliest cause of any breakdown. `doubtful_rates` gives 0 where no rate is wrong.
         """
-        self._end, self._steps, self._doubt = end, 0, doubt
         self.warning: Diagnostic | None = None
-        self._system, self._settings, self._slack = system, settings, slack
-        self._is_approximate = not system.is_closed_exactly or system.derivation.has_expanded_rates
-        self._peaks = np.zeros((len(system.network.species), *(1 for _ in system.shape)))
-        self._square_peaks = np.zeros_like(self._peaks)
-        self._are_rates_checked = False
+        self._system, self._settings, self._doubt = system, settings, doubt
+        species, (means, squares) = len(system.network.species), system.checked_rows
+        self._limits = limits = Limits(
+            species=species,
+            places=math.prod(system.shape),
+            means=means,
+            squares=squares,
+            peaks=np.zeros(species),
+            square_peaks=np.zeros(species),
+            slack=slack,
+            is_approximate=not system.is_closed_exactly or system.derivation.has_expanded_rates,
+            minds_variances=True,
+            end=end or 0.0,
+            doubtful_rates=doubtful_rates or NO_FUNCTION,
+        )
+        memory = np.ctypeslib.as_array((ctypes.c_double * (ctypes.sizeof(limits) // 8)).from_buffer(limits))
+        self.suspect = Function.compiled(look.address, memory, system.checked(system.y0).size, 1)
 
     def after_event(self) -> None:
-        self._are_rates_checked = False
+        self._limits.are_rates_checked = False
 
     def check(self, t: float, y: np.ndarray) -> None:
-        system = self._system
-        means = system.means(y)
-        self._steps += 1
-        if self._end is not None and self._steps > max(_FEW_STEPS, _MANY_STEPS * t / self._end):
+        system, limits = self._system, self._limits
+        self.suspect(t, system.checked(y))
+        if limits.finding == CRAWLING:
             raise Crawling.of(self._broken("the solver crawls", t).diagnostics)
-        if system.derivation.network.has_timed_rates or not self._are_rates_checked:
+        if system.network.has_timed_rates or not limits.are_rates_checked or limits.finding == NEGATIVE_MEAN:
             system.check_rates(t, y)
-            self._are_rates_checked = True
-        np.maximum(self._peaks, _largest(means), out=self._peaks)
-        largest = self._peaks.max()
-        is_negative = means < -_CLEARLY * self._peaks - self._slack * largest
-        if is_negative.any():
-            system.check_rates(t, y)
-            raise self._broken(f"{self._first(is_negative, 1)} turns negative", t)
-        if self._is_approximate:
-            squares = system.squares(y)
-            if (is_huge := np.sqrt(np.abs(squares)) > _RUNAWAY * (1 + largest)).any():
-                raise self._broken(f"{self._first(is_huge, 2)} diverges", t)
-            # Past this point the equations often grow stiffer without end, long before they diverge.
-            self._square_peaks = np.fmax(self._square_peaks, _largest(squares))
-            if (is_negative := squares < -1 - self._square_peaks - self._slack * largest**2).any():
-                raise self._broken(f"{self._first(is_negative, 2)} turns negative", t)
-            if self.warning is None:
-                self._check_variances(t, squares - means**2)
+            limits.are_rates_checked = True
+        if limits.finding == SOUND:
+            return
+        species, place = limits.found_species, system.place(limits.found_place)
+        if limits.finding != NEGATIVE_VARIANCE:
+            power, what = _WORDS[limits.finding]
+            raise self._broken(f"{system.derivation.moments.text((species,) * power)}{place} {what}", t)
+        name, limits.minds_variances = system.network.species[species].name, False
+        message = f"the variance of `{name}`{place} turns negative near time {t:.3g}, under {self._culprit}"
+        self.warning = Diagnostic(
+            "W0801", message, hint="no distribution has such moments; run `slang compare`"
+        )
 
     def explain(self, breakdown: Breakdown) -> SolveError:
-        if not self._is_approximate:
+        """A rate that jumps with the means can switch without end, under any closure."""
+        system = self._system
+        may_chatter = breakdown.code == "E0701" and system.derivation.expansion.warnings
+        if not self._limits.is_approximate or (may_chatter and system.is_closed_exactly):
             return breakdown
-        return self._broken(f"{self._system.name(breakdown.entry)} diverges", breakdown.time)
-
-    def _check_variances(self, t: float, variances: np.ndarray) -> None:
-        cancellation = max(self._slack, 1e-6) * self._peaks**2
-        for species, *position in np.argwhere(variances < -_CLEARLY * (1 + self._peaks) - cancellation)[:1]:
-            name, place = (
-                self._system.network.species[species].name,
-                "".join(map(self._system.place, position)),
-            )
-            message = (
-                f"the variance of `{name}`{place} turns negative near time {t:.3g}, under {self._culprit}"
-            )
-            hint = "no distribution has such moments; run `slang compare`"
-            self.warning = Diagnostic("W0801", message, hint=hint)
-
-    def _first(self, where: np.ndarray, power: int) -> str:
-        species, *position = np.argwhere(where)[0]
-        monomial: Monomial = (int(species),) * power
-        return self._system.derivation.moments.text(monomial) + "".join(map(self._system.place, position))
+        name = system.name(breakdown.entry)
+        if may_chatter:
+            return self._broken(f"{name} changes too abruptly", breakdown.time, breakdown.diagnostics[0].span)
+        return self._broken(f"{name} diverges", breakdown.time)
 
     @property
     def _culprit(self) -> str:
@@ -120,15 +128,10 @@ class RealisabilityCheck:
             return "the expansion of the rates about the means" if is_expanded else "the moment equations"
         return f"the closure `{self._settings.closure_name}` at order {self._settings.order}"
 
-    def _broken(self, what: str, t: float) -> SolveError:
+    def _broken(self, what: str, t: float, span: Span | None = None) -> SolveError:
         hint = "try --closure auto, another --order, or --method master, which needs no closure"
         if self._system.is_closed_exactly:
             hint = "try --order 1, or --method master, which reads the rates as they are"
         if self._doubt:
             hint = f"{self._doubt.message}; {self._doubt.hint}"
-        return SolveError("E0804", f"{what} near time {t:.3g}, under {self._culprit}", hint=hint)
-
-
-def _largest(values: np.ndarray) -> np.ndarray:
-    """Of each species, over the classes of locations."""
-    return values.max(axis=1, keepdims=True) if values.ndim > 1 else values
+        return SolveError("E0804", f"{what} near time {t:.3g}, under {self._culprit}", span, hint)

@@ -31,7 +31,7 @@ def solve(job: Job, settings: Settings, monitor: Monitor) -> Solution:
         if settings.closure == "auto"
         else problem.solve(settings, job, monitor)
     )
-    for note in [*problem.notes(), *filter(None, [trial.warning])]:
+    for note in [*problem.notes(), *trial.warnings]:
         monitor.note(note)
     system, count = trial.system, len(plan.quantities)
     spread = system.everywhere if plan.by_location else lambda rows: system.average(rows)[:, None]

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from slang.compiler.symbolic import TIME
+from slang.engine.integration import Problem
+from slang.engine.integration.held import held
 from slang.methods.moments.changes import MomentMap
 from slang.methods.moments.model import MomentModel
 from slang.methods.moments.start import changed_alike
@@ -35,8 +37,10 @@ class MomentSystem(ABC):
     """`rhs(t, y)` and `y0`. Without a quotient, there is one typical location."""
 
     y0: np.ndarray
-    groups: int = 1
-    negligible: np.ndarray | None = None
+    least_followed = 1e-270
+    """A mean below this has lost its digits."""
+    checked_rows: tuple[np.ndarray, np.ndarray]
+    """Where each species' mean and its mean square are in `checked`, or -1."""
     is_closed_exactly: bool
     """Whether no moment needed a closure."""
 
@@ -47,7 +51,9 @@ class MomentSystem(ABC):
         self.shape = () if quotient is None else quotient.sizes.shape
         self.assigned: dict[str, np.ndarray] = {}
         self._values = {key: self._by_class(key, p.value) for key, p in self.network.parameters.items()}
-        self._watched = model.watched
+        self._watched, self.regrowing = model.watched, model.regrowing
+        self._before_event: dict[Expr, float] = {}
+        self._has_sharp_counts = model.has_sharp_counts
         self._in_rates, self._rates = model.rates
 
     @abstractmethod
@@ -62,8 +68,12 @@ class MomentSystem(ABC):
         """As [species, *shape]."""
 
     @abstractmethod
-    def squares(self, y: np.ndarray) -> np.ndarray:
-        """The mean square of each species, or NaN where that is not kept."""
+    def checked(self, y: np.ndarray) -> np.ndarray:
+        """Rows of moments, each for every class, among which are the means and any mean squares."""
+
+    @abstractmethod
+    def problem(self) -> Problem:
+        """For one run, without events and checks. It has a `suspect` if `checked` is the vector itself."""
 
     @abstractmethod
     def name(self, entry: int) -> str: ...
@@ -93,6 +103,14 @@ class MomentSystem(ABC):
                 reaction = self.derivation.transitions[row].reaction
                 raise rate_error(self.network, reaction, rates[row, *position], location, t)
         return float(self.average(np.where(is_wrong, 0.0, at_means)).sum()) * self.network.space.size
+
+    def changes_at(self, t: float, counts: np.ndarray) -> np.ndarray:
+        """How fast the counts would change, if they were certain."""
+        changes = np.zeros_like(counts)
+        for transition, rate in zip(self.derivation.transitions, self._rates_at(t, counts), strict=True):
+            for species, amount in transition.stoichiometry.items():
+                changes[species] += amount * rate
+        return changes
 
     def _rates_at(self, t: float, counts: np.ndarray) -> np.ndarray:
         """Each transition's rate, if the counts were certain."""
@@ -124,11 +142,20 @@ class MomentSystem(ABC):
 
     def read(self, expr: Expr, t: float, y: np.ndarray) -> np.ndarray:
         if contains(expr, Count):
-            totals = self.average(self.measure(t, y)[-len(self._watched) :])
-            expr = rewrite(expr, dict(zip(self._watched, map(Number, totals), strict=True)).get)
+            numbers = {total: Number(value) for total, value in self._totals(t, y).items()}
+            expr = rewrite(expr, numbers.get)
         return Evaluator.of(self.network, State(np.empty((0, 0)), t, self.assigned)).at_locations(expr)
 
+    def _totals(self, t: float, y: np.ndarray) -> dict[Expr, float]:
+        """Those that a `when` reads."""
+        values = self.average(self.measure(t, y)[-len(self._watched) :]) if self._watched else ()
+        return {
+            total: held(total, value, self._before_event)
+            for total, value in zip(self._watched, values, strict=True)
+        }
+
     def apply(self, change: Change, t: float, y: np.ndarray, among: np.ndarray | None) -> np.ndarray:
+        self._before_event = self._totals(t, y)
         state = State(self.everywhere(np.maximum(self.means(y), 0.0)), t, self.assigned)
         evaluator = Evaluator.of(self.network, state)
         # A typical location becomes a mixture of what the change makes of it in each place.
@@ -137,8 +164,12 @@ class MomentSystem(ABC):
         chosen = True if among is None else among[places]
         after = self._changed(y, MomentMap(change, lambda expr: evaluator.everywhere(expr)[places], chosen))
         Changer(self.network).apply(change, state, among)
-        self._values.update({key: self._by_class(key, value) for key, value in self.assigned.items()})
+        if self.assigned:
+            self._take_in_assigned()
         return after.ravel() if self.quotient else after @ (alike.sizes / self.network.space.size)
+
+    def _take_in_assigned(self) -> None:
+        self._values.update({key: self._by_class(key, value) for key, value in self.assigned.items()})
 
     def _by_class(self, key: str, value: np.ndarray) -> Any:
         if self.quotient is None or value.size <= 1 or (value == value.flat[0]).all():

@@ -39,6 +39,9 @@ class PairFormulas:
 
         self.closed = cache(lambda monomial: ready(closure(monomial)))
         self.covariance = cache(lambda monomial: ready(algebra.covariance(monomial, closure)))
+        self.divides = any(
+            not closure(monomial).template.is_polynomial() for monomial in algebra.to_close[:1]
+        )
         self.weights = {
             variable: self._compile(
                 [w for _, w in one.terms], None if one.over is OverLocations else one.over

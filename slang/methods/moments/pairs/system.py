@@ -7,7 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from slang.engine.integration import Problem
+from slang.engine.integration.troughs import Troughs
 from slang.methods.moments.changes import MomentMap
+from slang.methods.moments.closed import VANISHING
 from slang.methods.moments.model import MomentModel
 from slang.methods.moments.numeric import ratio
 from slang.methods.moments.pairs.fluctuations import Fluctuations, PairFormulas
@@ -56,8 +59,28 @@ class PairSystem(MomentSystem):
         scales = np.maximum(start[:count].max(axis=1), 1.0)
         for_means = np.repeat(_NEGLIGIBLE_MEAN * scales, len(layout.diagonal))
         for_pairs = np.repeat(_NEGLIGIBLE_COVARIANCE * np.sqrt(np.outer(scales, scales)), len(layout.first))
-        self.negligible = np.concatenate([for_means, for_pairs])
+        self._negligible = np.concatenate([for_means, for_pairs])
         self._agents = agents_of(self.network)
+        self.checked_rows = np.arange(count), np.arange(count, 2 * count)
+        if formulas.divides:
+            self.least_followed = VANISHING
+
+    def problem(self) -> Problem:
+        def levels(y: np.ndarray) -> np.ndarray:
+            return self.means(y)[self.regrowing]
+
+        def counts(t: float, y: np.ndarray) -> np.ndarray:
+            return self.everywhere(self.means(y))
+
+        troughs = Troughs(self._negligible, levels, levels(self._negligible), self._spread)
+        return Problem(self.y0, self.rhs, negligible=self._negligible, troughs=troughs, counts=counts)
+
+    def _spread(self, depths: np.ndarray) -> np.ndarray:
+        """A covariance vanishes with either of its means."""
+        of_means, layout = np.ones_like(self.means(self.y0)), self._layout
+        of_means[self.regrowing] = depths
+        of_pairs = np.minimum(of_means[:, None, layout.first], of_means[None, :, layout.second])
+        return np.concatenate([of_means.ravel(), of_pairs.ravel()])
 
     def rhs(self, t: float, y: np.ndarray) -> np.ndarray:
         algebra, layout, state = self._algebra, self._layout, self._state(t, y)
@@ -88,8 +111,9 @@ class PairSystem(MomentSystem):
     def means(self, y: np.ndarray) -> np.ndarray:
         return y[: self._split].reshape(self._species, -1)
 
-    def squares(self, y: np.ndarray) -> np.ndarray:
-        return self._covariances(y).diagonal()[self._layout.diagonal].T + self.means(y) ** 2
+    def checked(self, y: np.ndarray) -> np.ndarray:
+        means = self.means(y)
+        return np.vstack([means, self._covariances(y).diagonal()[self._layout.diagonal].T + means**2])
 
     def name(self, entry: int) -> str:
         if entry < self._split:
