@@ -59,9 +59,9 @@ def _keys(context: click.Context, option: click.Parameter, given: tuple[str, ...
     return tuple(key.strip() for keys in given for key in keys.split(","))
 
 
-def _method_option(name: str, text: str, **settings: Any) -> Callable[[Any], Any]:
+def _method_option(name: str, text: str, flag: str | None = None, **settings: Any) -> Callable[[Any], Any]:
     readers = ", ".join(method.name for method in METHODS.values() if name in method.options)
-    return click.option(f"--{name}", help=f"{text} [{readers}]", **settings)
+    return click.option(f"--{flag or name}", name, help=f"{text} [{readers}]", **settings)
 
 
 model_options = _together(
@@ -126,6 +126,13 @@ run_options = _together(
     _method_option("checkpoint", "Keep finished work in this file, and resume from it.", metavar="FILE"),
     ensemble_options,
     solver_options,
+    _method_option(
+        "sensitivities",
+        "Add each column's derivative by this parameter; repeatable.",
+        flag="sensitivity",
+        multiple=True,
+        metavar="NAME",
+    ),
     click.option("-o", "--output", metavar="FILE", help="Write a .csv or .nc file."),
     click.option(
         "--plot", "picture", metavar="FILE", help="Draw a .png, .svg or .pdf, or a map through time as .gif."

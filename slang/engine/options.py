@@ -38,3 +38,4 @@ class Options:
     focus: Expr | None = None
     background: str | None = None
     mesh: int | None = None
+    sensitivities: tuple[str, ...] = ()

@@ -198,6 +198,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "order": partial(_whole, least=1, most=100),
     "closure": lambda name, value: value if callable(value) else _text(name, value),
     "factor": _texts,
+    "sensitivities": _texts,
     "resolve": partial(_choice, choices=RESOLUTIONS),
     "distance": partial(_whole, least=0, most=10**9),
     "focus": _text,

@@ -17,6 +17,7 @@ from slang.execution.checkpoint import saved_seed
 from slang.execution.ensemble import run_ensemble
 from slang.execution.identity import identify
 from slang.execution.request import SPREADING_OPTIONS, Request
+from slang.execution.sensitivities import solve_with_sensitivities
 from slang.lowering import Program
 from slang.methods.signs import network_for, noise_warnings
 from slang.methods.table import METHODS, require_applicable
@@ -35,6 +36,7 @@ def prepare(program: Program, request: Request) -> tuple[Job, Layout]:
     options = request.options if focus is None else replace(request.options, focus=focus)
     layout = _layout(network, request.by, request.total).at(request.times)
     values = layout.size * ((options.runs or 1) if layout.by_run or options.quantiles else 1)
+    values *= 1 + len(options.sensitivities)
     if values > MOST_OUTPUT_VALUES:
         message = f"this would keep {values:,} values, and the limit is {MOST_OUTPUT_VALUES:,}"
         hint = "choose a larger `every`, keep less apart with `by`, or take quantiles over fewer runs"
@@ -62,7 +64,9 @@ def run(program: Program, request: Request, monitor: Monitor) -> Result:
     seeded, seed_notes = with_seed(request)
     job, layout = prepare(program, seeded)
     method = METHODS[request.method]
-    if method.solve:
+    if job.options.sensitivities:
+        solution = solve_with_sensitivities(method, program, request.params, job, monitor)
+    elif method.solve:
         solution = method.solve(job, monitor)
     else:
         solution = run_ensemble(method, job, layout.by_run, partial(identify, program, seeded, job), monitor)

@@ -13,7 +13,7 @@ from slang.fluid.cutoff import Judge, cut_off
 from slang.fluid.faults import suspicion
 from slang.network.algebra.derivatives import tangents
 from slang.network.expressions import ZERO, Count, EdgeSum, Expr, Number, Param, Total, add, apply, product
-from slang.network.records import Reaction, Scope
+from slang.network.records import Network, Reaction, Scope
 from slang.network.regrowth import regrowing_species
 from slang.results.plan import Quantity
 
@@ -29,7 +29,7 @@ class FluidProgram:
         self.thresholds: dict[int, Param] = {}
 
         def threshold(species: int) -> Expr:
-            return self.thresholds.setdefault(species, system.variable(f"`threshold {species}", Scope.GLOBAL))
+            return self.thresholds.setdefault(species, threshold_of(system, species))
 
         cutoff = cut_off(system, network.reactions, threshold)
         self.drained = cutoff.drained
@@ -56,17 +56,25 @@ class FluidProgram:
 
     @cached_property
     def tangent(self) -> Code:
-        """Reads the counts and then a direction."""
-        network, species = self.system.network, len(self._changes)
-        tangent = tangents(
-            lambda leaf: Count(species + leaf.species, leaf.far) if isinstance(leaf, Count) else ZERO
-        )
-        changes = map(Folder(network.space, network.parameters), self._changes)
-        inputs: dict[Expr, Scope] = dict.fromkeys(map(Count, range(2 * species)), Scope.LOCATION)
-        return Code(network, list(map(tangent, changes)), [Scope.LOCATION] * species, inputs)
+        return tangent_code(self.system.network, self._changes)
 
 
 program_of = compiled(FluidProgram)
+
+
+def threshold_of(system: ReactionSystem, species: int) -> Param:
+    return system.variable(f"`threshold {species}", Scope.GLOBAL)
+
+
+def tangent_code(network: Network, changes: Sequence[Expr]) -> Code:
+    """Reads the counts and then a direction."""
+    species = len(changes)
+    tangent = tangents(
+        lambda leaf: Count(species + leaf.species, leaf.far) if isinstance(leaf, Count) else ZERO
+    )
+    folded = map(Folder(network.space, network.parameters), changes)
+    inputs: dict[Expr, Scope] = dict.fromkeys(map(Count, range(2 * species)), Scope.LOCATION)
+    return Code(network, list(map(tangent, folded)), [Scope.LOCATION] * species, inputs)
 
 
 def rates_of_change(reactions: Sequence[Reaction], species: int) -> list[Expr]:

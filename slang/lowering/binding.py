@@ -63,7 +63,11 @@ class ParameterMap:
 
     def __init__(self, network: Network, trace: Trace) -> None:
         self._masks, self._remarks = trace.masks, network.remarks
-        self.network = replace(network, remarks=self._remarks_for(Evaluator.of_parameters(network)))
+        self.network = replace(
+            network,
+            remarks=self._remarks_for(Evaluator.of_parameters(network)),
+            steering=frozenset(parameters_read(guard.value for guard in trace.guards)),
+        )
         self._settings = trace.settings
         self._given = {
             name for name, each in trace.settings.items() if any(s.given is not None for s in each)

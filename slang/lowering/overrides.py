@@ -33,13 +33,11 @@ class Overrides:
         self._unused: set[str] = set()
         self.names: set[str] = set()
         for key, value in values.items():
-            name, labels = _split(key)
-            _check_declared(name, declarations)
+            name, element = parameter_named(key, declarations)
             self.names.add(name)
-            if labels is not None:
-                name = f"{name}({', '.join(labels)})"
-                self._unused.add(name)
-            self._values[name] = _plain(name, value)
+            if element != name:
+                self._unused.add(element)
+            self._values[element] = _plain(element, value)
 
     def value(self, name: str, labels: Sequence[Label]) -> Any:
         """What replaces one element: None, a float, a syntax tree, or data by location or time."""
@@ -90,6 +88,13 @@ def is_finite(value: Any) -> bool:
         return math.isfinite(value)
     except (TypeError, OverflowError):
         return False
+
+
+def parameter_named(key: object, declarations: Declarations) -> tuple[str, str]:
+    """The name that is declared, and that name with any labels as a network has them."""
+    name, labels = _split(key)
+    _check_declared(name, declarations)
+    return name, name if labels is None else f"{name}({', '.join(labels)})"
 
 
 def _split(key: object) -> tuple[str, list[str] | None]:

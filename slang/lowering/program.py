@@ -15,7 +15,7 @@ from slang.lowering.context import Context, as_indices
 from slang.lowering.declarations import Declarations
 from slang.lowering.definitions import NeedsLocalParameter
 from slang.lowering.geography import SPACE_OPTION, SpaceChoice
-from slang.lowering.overrides import Overrides, parse_option
+from slang.lowering.overrides import Overrides, parameter_named, parse_option
 from slang.lowering.signs import check_transfers
 from slang.lowering.transitions import Transitions
 from slang.lowering.unit import Unit
@@ -64,6 +64,11 @@ class Program:
     @property
     def parameter_names(self) -> tuple[str, ...]:
         return tuple(self._declarations.parameters())
+
+    def parameter_key(self, text: str) -> tuple[str, tree.Definition]:
+        """The key that a network would have for a name such as `size(child)`, and its declaration."""
+        name, key = parameter_named(text, self._declarations)
+        return key, self._declarations.parameters()[name]
 
     def lower(self, params: Mapping[str, Any] | None = None) -> Network:
         return self.lower_with_focus(params or {}, None)[0]

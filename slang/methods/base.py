@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -15,6 +15,9 @@ from slang.results.plan import Solution
 if TYPE_CHECKING:
     from slang.compiler.equations import Equations
     from slang.engine.driver import Engine
+
+Varied = Callable[[str, float], Network]
+"""Gives a job's network with another value for one parameter."""
 
 
 class Sampler(Protocol):
@@ -42,6 +45,8 @@ class Method:
     sampler: Callable[[Job, Monitor], Sampler] | None = None
     engine: Callable[[Job], Engine] | None = None
     """For a caller that stops many runs, looks at them and goes on. It is a `Sampler` too."""
+    differentiate: Callable[[Job, Sequence[str], Varied, Monitor], Solution] | None = None
+    """Solves, with the derivatives by the parameters that have these keys."""
     equations: Callable[[Network, Options], Equations] | None = None
     """Its equations, for `compile --to` and `Model.equations`."""
     source: Callable[[Network, Options], str] | None = None

@@ -10,7 +10,7 @@ import numpy as np
 
 from slang.diagnostics import Diagnostic, SolveError, Span
 from slang.network.evaluate import Evaluator, State, divide, round_half_away
-from slang.network.expressions import Number, walk
+from slang.network.expressions import ONE, ZERO, Count, Expr, Number, add, apply, product, walk
 from slang.network.records import (
     Change,
     Destination,
@@ -47,6 +47,34 @@ def is_random(change: Change) -> bool:
         isinstance(effect, Transfer) or (isinstance(effect, SetCount) and len(effect.destination.species) > 1)
         for effect in change.effects
     )
+
+
+def mean_counts_after(change: Change) -> dict[int, Expr]:
+    """What a `Changer` without a generator makes of each count that it writes, from the state before."""
+    counts: dict[int, Expr] = {}
+    claimed: dict[int, Expr] = {}
+    arrivals: list[tuple[Destination, Expr]] = []
+    for effect in change.effects:
+        if isinstance(effect, SetCount):
+            counts |= dict.fromkeys(effect.destination.species, ZERO)
+            arrivals.append((effect.destination, effect.value))
+        elif isinstance(effect, Transfer):
+            present = [counts.get(source, Count(source)) for source in effect.sources]
+            for source, here, destination in zip(effect.sources, present, effect.destinations, strict=True):
+                chance = effect.value
+                if effect.by_count:
+                    chance = apply("/", apply("min", chance, add(*present)), add(*present))
+                elif (before := claimed.get(source)) is None:
+                    claimed[source] = chance
+                else:
+                    claimed[source] = apply("min", add(before, chance), ONE)
+                    chance = apply("min", apply("/", chance, apply("-", ONE, before)), ONE)
+                counts[source] = apply("-", here, leaving := product(here, chance))
+                arrivals.append((destination, leaving))
+    for destination, arriving in arrivals:
+        for species, share in zip(destination.species, destination.shares, strict=True):
+            counts[species] = add(counts.get(species, Count(species)), product(share, arriving))
+    return counts
 
 
 @dataclass

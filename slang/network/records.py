@@ -270,6 +270,8 @@ class Network:
     events: tuple[Event, ...]
     observables: tuple[Observable, ...]
     remarks: tuple[Diagnostic, ...] = field(default=(), repr=False)
+    steering: frozenset[str] = field(default=frozenset(), repr=False)
+    """The parameters that act outside any expression: in the time of an `at`, or on the structure."""
 
     @cached_property
     def compilations(self) -> Compilations:

@@ -75,12 +75,16 @@ class Layout:
         summaries = {"": solution.values} | {f".{name}": values for name, values in solution.spreads.items()}
         columns = {}
         for column in self._columns:
-            scale = 1 if column.is_uniform else self._scale
             for suffix, values in summaries.items():
-                columns[column.name + suffix] = self._located(values)[..., column.quantities] * scale
+                columns[column.name + suffix] = self._shown(column, values)
+        for key, values in solution.derivatives.items():
+            columns |= {f"d{column.name}/d{key}": self._shown(column, values) for column in self._columns}
         for name, values in solution.extra_columns.items():
             columns[name] = self._located(values[..., None])[..., np.zeros_like(self._columns[0].quantities)]
         return columns
+
+    def _shown(self, column: _Column, values: np.ndarray) -> np.ndarray:
+        return self._located(values)[..., column.quantities] * (1 if column.is_uniform else self._scale)
 
     def _located(self, values: np.ndarray) -> np.ndarray:
         return values if self.plan.by_location else values[..., 0, :]

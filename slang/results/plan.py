@@ -58,6 +58,7 @@ class Solution:
 
     `spreads` maps a column suffix (`sd`, `q0.05`) to its array. `extra_columns` are a method's own, each
     as [time, place]. `tables` are further results, such as a distribution. `stats` must fit in JSON.
+    `derivatives` are those of `values`, by the key of a parameter.
     """
 
     values: np.ndarray
@@ -65,3 +66,4 @@ class Solution:
     extra_columns: Mapping[str, np.ndarray] = field(default_factory=dict)
     tables: Mapping[str, Result] = field(default_factory=dict)
     stats: Mapping[str, Any] = field(default_factory=dict)
+    derivatives: Mapping[str, np.ndarray] = field(default_factory=dict)

@@ -79,7 +79,8 @@ def _is_unset(value: Any) -> bool:
 def _check_all_used(shared: Mapping[str, Any], candidates: Sequence[Candidate], in_shares: bool) -> None:
     # Whoever gives `runs` or `seed` can't know yet that the reference will turn out to be `ode`.
     used = {"runs", "seed", "threads"} if in_shares else set()
-    used = used.union(*(candidate.method.options for candidate in candidates)) - {"quantiles", "checkpoint"}
+    used = used.union(*(candidate.method.options for candidate in candidates))
+    used -= {"quantiles", "checkpoint", "sensitivities"}
     for name in shared.keys() - used:
         readers = [method.name for method in METHODS.values() if name in method.options]
         hint = f"it is for {', '.join(readers)}" if readers else "leave it out"

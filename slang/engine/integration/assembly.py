@@ -44,6 +44,7 @@ def new_stepper(problem: Problem, options: Options, y: np.ndarray, horizon: floa
         horizon=horizon,
         relative=relative_tolerance(problem.start.size, options.rtol),
         groups=problem.groups,
+        derivatives=problem.derivatives,
         by_group=group_table(problem),
         is_given=given is not None,
     )

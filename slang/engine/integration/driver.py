@@ -59,7 +59,7 @@ class Integrator:
         """A state to go on from, before the events at its time."""
         self._assigned: dict[str, np.ndarray] | None = None
         """What the watches were bound with."""
-        if problem.followed and stepper.size <= _FEW_ENTRIES:
+        if problem.followed and stepper.size - problem.derivatives <= _FEW_ENTRIES:
             # In a large space, the far tails of a start rise too quickly to be worth following.
             follow_from_now(stepper, stepper.y > 0)
 

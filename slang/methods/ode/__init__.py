@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from slang.engine.job import Job, Monitor
 from slang.engine.options import SOLVER_OPTIONS, Options
-from slang.methods.base import Method
+from slang.methods.base import Method, Varied
 from slang.network.records import Network
 from slang.results.plan import Solution
 
@@ -27,6 +28,12 @@ def _solve(job: Job, monitor: Monitor) -> Solution:
     return Solution(only.values[0], stats=only.counts)
 
 
+def _differentiate(job: Job, keys: Sequence[str], varied: Varied, monitor: Monitor) -> Solution:
+    from slang.methods.ode.sensitivities import differentiate
+
+    return differentiate(job, keys, varied, monitor)
+
+
 def _equations(network: Network, options: Options) -> Equations:
     from slang.fluid.equations import fluid_equations
 
@@ -42,9 +49,10 @@ def _system(network: Network, options: Options) -> FluidSystem:
 METHOD = Method(
     name="ode",
     summary="the fluid limit: one differential equation for each agent and location",
-    options=SOLVER_OPTIONS,
+    options=SOLVER_OPTIONS | {"sensitivities"},
     solve=_solve,
     engine=_engine,
+    differentiate=_differentiate,
     equations=_equations,
     system=_system,
 )

@@ -16,18 +16,22 @@ from slang.engine.triggers import Marks
 from slang.fluid.switches import solve_sliding
 from slang.fluid.system import FluidSystem
 from slang.network.evaluate import State
+from slang.network.records import Network
 
 _MOST_EQUATIONS = 50_000_000
 
 
 def ode_engine(job: Job) -> Engine:
-    network = job.network
-    if (size := len(network.species) * network.space.size) > _MOST_EQUATIONS:
+    check_size(job.network)
+    return Engine(job, partial(FluidKernel, job), is_stochastic=False)
+
+
+def check_size(network: Network, copies: int = 1) -> None:
+    if (size := copies * len(network.species) * network.space.size) > _MOST_EQUATIONS:
         message = f"this needs {size:,} equations, and the limit is {_MOST_EQUATIONS:,}"
         raise MethodError(
             "E0702", message, network.space.span, "use fewer cells, or `pde` with a small --mesh"
         )
-    return Engine(job, partial(FluidKernel, job), is_stochastic=False)
 
 
 class FluidKernel(Kernel):

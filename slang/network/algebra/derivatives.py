@@ -12,6 +12,7 @@ from slang.network.expressions import ONE, ZERO, Aggregate, Apply, Expr, Number,
 Partials = dict[Expr, Expr]
 
 _TWO = Number(2.0)
+_STEEP = ("^", "sqrt", "log", "log10", "asin", "acos")
 
 
 def partials(expr: Expr, is_variable: Callable[[Expr], bool]) -> Partials:
@@ -52,9 +53,18 @@ def tangents(direction: Callable[[Expr], Expr]) -> Callable[[Expr], Expr]:
         ]
         if isinstance(node, Aggregate):
             return node.with_children((inner[0][1],)) if inner else ZERO
-        return add(*(_chain(node, *each) if isinstance(node, Apply) else each[1] for each in inner))
+        return add(*(_moved(node, *each) if isinstance(node, Apply) else each[1] for each in inner))
 
     return of
+
+
+def _moved(node: Apply, position: int, inner: Expr) -> Expr:
+    """As `_chain`, but 0 where the slope is infinite and nothing moves, and for the exponent of 0."""
+    part, power = _chain(node, position, inner), node.operands[-1]
+    if node.operator == "^" and position == 1:
+        part = apply("if", node, part, ZERO)
+    is_whole_power = node.operator == "^" and isinstance(power, Number) and power.value in range(1, 100)
+    return apply("if", inner, part, ZERO) if node.operator in _STEEP and not is_whole_power else part
 
 
 def _chain(node: Apply, position: int, inner: Expr) -> Expr:

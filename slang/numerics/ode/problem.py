@@ -56,3 +56,5 @@ class InitialValueProblem:
     """For each group that may run into 0 at full speed, the amount below which it is empty."""
     nonnegative: Sequence[int] = ()
     """The groups in which an entry that undershoots is put back to 0."""
+    derivatives: int = 0
+    """The last so many entries are derivatives of the others, in their order and unit, once or more over."""

@@ -61,6 +61,7 @@ class Stepper(Record):
     worst: int
     """The entry with the largest error in the last attempt."""
     groups: int
+    derivatives: int
     by_group: Floats
     """The rows that `tolerance.py` names."""
     unit: float

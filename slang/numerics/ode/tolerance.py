@@ -31,6 +31,7 @@ _UNDERFLOW = 1e-285
 _SMALLEST_GUESS = 1e-6
 _RELAXED_DEPTH = 1e-3
 _MIXED_DEPTH = 1e-11
+_DERIVATIVE_DEPTH = 1e-2
 _WITHIN_THRESHOLD = 1e-2
 _MOST_STRIKES = 200
 _NEAR = 1e4
@@ -141,6 +142,18 @@ def follow(s: Stepper) -> None:
             kinds[i], floors[i] = kind, select(kind == FOLLOWED, deepest, floor)
             lost |= kind
         s.has_lost |= lost >= LOST
+    if s.derivatives:
+        _follow_derivatives(s)
+
+
+@inline
+def _follow_derivatives(s: Stepper) -> None:
+    """A derivative passes through 0, and may be all rounding noise. So its floor goes with its own entry."""
+    own = s.size - s.derivatives
+    for first in range(own, s.size, own):
+        floors = at(s.floors, first)
+        for i in range(own):
+            floors[i] = _DERIVATIVE_DEPTH * s.relative * abs(s.y[i]) + s.floors[i]
 
 
 @inline
