@@ -15,8 +15,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-_SHALLOW = 1e6
-"""Floors start to fall where a level is so many times its own."""
+_BORN, _SHALLOW = 10.0, 1e6
+"""In units of its own floor: where a level is known to be no noise, and below which floors fall with it."""
 _UNDERFLOW = 1e-270
 _DRAINED = 1e9
 """A level that would fall by so many factors of e over the run is reaching 0 in a finite time."""
@@ -38,7 +38,7 @@ class Troughs:
         spread: Callable[[np.ndarray], np.ndarray],
     ) -> None:
         self._negligible, self._levels, self._spread = negligible, levels, spread
-        self._shallow = _SHALLOW * smallest
+        self._born, self._shallow = _BORN * smallest, _SHALLOW * smallest
         self._last: tuple[float, np.ndarray, np.ndarray] | None = None
         self._is_followed: np.ndarray | bool = False
         self.lost: tuple[float, int] | None = None
@@ -72,7 +72,7 @@ class Troughs:
 
     def _floors(self, t: float, y: np.ndarray, levels: np.ndarray) -> np.ndarray:
         self._last = t, y.copy(), levels
-        self._is_followed = (self._is_followed | (levels >= self._shallow)) & (levels >= _UNDERFLOW)
+        self._is_followed = (self._is_followed | (levels >= self._born)) & (levels >= _UNDERFLOW)
         depths = np.where(self._is_followed, np.minimum(levels / self._shallow, 1.0), 1.0)
         return (
             self._negligible * self._spread(depths) if depths.min(initial=math.inf) < 1 else self._negligible

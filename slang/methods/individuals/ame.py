@@ -17,9 +17,11 @@ from scipy import sparse
 
 from slang.methods.individuals.approximation import Approximation, Snapshot
 from slang.methods.individuals.graph import NodeStart
+from slang.methods.individuals.kernels import Rows, Switches, master_equations
 from slang.methods.individuals.neighbourhoods import Neighbourhoods, ratio
 from slang.methods.individuals.reading import NodeModel, Switch, last_to_first
 from slang.network.expressions import Expr
+from slang.numerics.ode.function import Function
 
 Moves = dict[tuple[int, int], np.ndarray]
 """A rate or a probability for each old and new state."""
@@ -30,6 +32,7 @@ class MasterEquations(Approximation):
         self._rows = rows = Neighbourhoods.every(model.degrees.kept, len(model.neighbourhood.states))
         self._weights = model.degrees.shares[rows.classes]
         self._edges = rows.counts * self._weights
+        self._with_neighbour = np.array([rows.with_a_neighbour_in(k) for k in range(len(rows.counts))])
         self._shift = cache(self._build_shift)
         super().__init__(model)
 
@@ -39,6 +42,9 @@ class MasterEquations(Approximation):
 
     def classes(self) -> np.ndarray:
         return self._rows.classes
+
+    def own_states(self) -> np.ndarray:
+        return np.arange(self.states)[:, None]
 
     def shares(self, nodes: np.ndarray) -> np.ndarray:
         return nodes @ self._weights
@@ -54,16 +60,17 @@ class MasterEquations(Approximation):
         shares = now.nodes[state]
         return self._rows.sum_by_class(np.where(np.isfinite(values) | (shares > 0), shares * values, 0.0))
 
-    def _change(self, now: Snapshot) -> np.ndarray:
-        own = self._own(now, self.model.switches)
-        change = np.zeros_like(now.nodes)
-        for (old, new), rates in self._of_neighbours(now, own).items():
-            switching = own[old, new] * now.nodes[old]
-            change[old] -= switching
-            change[new] += switching
-            shifting = (self._shift(old, new) @ now.nodes.ravel()).reshape(change.shape)
-            change += np.multiply(shifting, rates[:, None], out=shifting)
-        return change
+    def _kernel(self, switches: Switches) -> Function:
+        rows = Rows(
+            switches=switches,
+            count=len(self._rows),
+            classes=self._rows.classes,
+            weights=self._weights,
+            neighbours=np.ascontiguousarray(self._rows.counts),
+            shifts=self._with_neighbour.shape[1],
+            with_neighbour=self._with_neighbour,
+        )
+        return Function.of_callback(master_equations.address, rows, self.start.size, self.start.size)
 
     def _jacobian(self, now: Snapshot) -> Any:
         own = self._own(now, self.model.switches)

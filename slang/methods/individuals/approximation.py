@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ import numpy as np
 from slang.diagnostics import SolveError
 from slang.engine.integration.held import held
 from slang.methods.individuals.graph import NodeStart
+from slang.methods.individuals.kernels import Moving, Switches
+from slang.methods.individuals.moving import MovingRates
 from slang.methods.individuals.neighbourhood_state import reads_state
 from slang.methods.individuals.neighbourhoods import Neighbourhoods
 from slang.methods.individuals.reading import NodeModel, Switch, transfer_value, transfers
@@ -35,6 +38,8 @@ from slang.network.expressions import (
 )
 from slang.network.faults import RATE_HINT
 from slang.network.records import Change, Network, Scope, SetParameter, Transfer
+from slang.numerics.ode.function import Function
+from slang.numerics.ode.problem import Derivative
 
 _ROUNDING = 1e-9
 
@@ -65,6 +70,7 @@ class Approximation(ABC):
 
     def bind(self, network: Network, start: NodeStart) -> Approximation:
         run = copy(self)
+        run._moving = self._moving
         run._begin(network, start)
         return run
 
@@ -78,6 +84,40 @@ class Approximation(ABC):
         self._before_event: dict[Expr, float] = {}
         self._steady: dict[Expr, np.ndarray] = {}
         self._rates: dict[Expr, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
+        self._switches = self._new_switches()
+        self._slopes = self._kernel(self._switches)
+        self._compiled: Moving | None = None
+        self.rhs: Derivative = self._with_moving_rates if self._moving.which else self._slopes
+        if self._moving.is_compiled:
+            self._compiled, self.rhs = self._moving.bind(self, self._switches, self._slopes)
+        self._take_in_values(self.snapshot(0.0, self.start))
+
+    def _take_in_values(self, now: Snapshot) -> None:
+        self._steady.clear()
+        self._tabulate(now, range(self._switches.count))
+        if self._compiled is not None:
+            self._moving.assign(self._compiled, self, now)
+
+    @cached_property
+    def _moving(self) -> MovingRates:
+        return MovingRates(self)
+
+    def _new_switches(self) -> Switches:
+        switches, (classes, counters) = self.model.switches, self._shapes[1]
+        firsts = np.cumsum([0, *(len(self.table(each.value)) for each in switches)])
+        return Switches(
+            states=self.states,
+            classes=classes,
+            counters=counters,
+            size=self._split,
+            count=len(switches),
+            sources=np.array([each.source for each in switches], dtype=np.int64),
+            targets=np.array([each.target for each in switches], dtype=np.int64),
+            counted=np.array([[each.counters.count(k) for k in range(counters)] for each in switches], float),
+            firsts=firsts,
+            rates=np.empty(firsts[-1]),
+            of_neighbours=np.empty(self.states**3),
+        )
 
     @abstractmethod
     def _first(self, start: NodeStart) -> np.ndarray:
@@ -86,6 +126,10 @@ class Approximation(ABC):
     @abstractmethod
     def classes(self) -> np.ndarray:
         """The degree class of each entry, in a shape that broadcasts against `nodes`."""
+
+    @abstractmethod
+    def own_states(self) -> np.ndarray:
+        """The state of each entry's node, in the same way."""
 
     @abstractmethod
     def shares(self, nodes: np.ndarray) -> np.ndarray:
@@ -104,8 +148,8 @@ class Approximation(ABC):
         """For each class, the mean of a value that nodes in `state` have and that is 0 for the others."""
 
     @abstractmethod
-    def _change(self, now: Snapshot) -> np.ndarray:
-        """The rate of change of `nodes`."""
+    def _kernel(self, switches: Switches) -> Function:
+        """The vector's rate of change, for one run."""
 
     @abstractmethod
     def _jump(self, now: Snapshot, switches: list[Switch]) -> np.ndarray:
@@ -113,19 +157,20 @@ class Approximation(ABC):
 
     @abstractmethod
     def _jacobian(self, now: Snapshot) -> Any:
-        """The sparse Jacobian of `_change`, with averages over the whole graph held fixed."""
+        """The sparse Jacobian of `nodes`, with averages over the whole graph held fixed."""
 
     def snapshot(self, t: float, y: np.ndarray) -> Snapshot:
         nodes, fired = self._shapes
         return Snapshot(t, y[: self._split].reshape(nodes), y[self._split :].reshape(fired))
 
-    def rhs(self, t: float, y: np.ndarray) -> np.ndarray:
-        now = self.snapshot(t, y)
-        firing = np.zeros_like(now.fired)
-        for switch in self.model.switches:
-            for counter in switch.counters:
-                firing[:, counter] += self._tally(now, switch.source, switch.value, self._rate(now, switch))
-        return np.append(self._change(now), firing)
+    def _with_moving_rates(self, t: float, y: np.ndarray) -> np.ndarray:
+        self._tabulate(self.snapshot(t, y), self._moving.which)
+        return self._slopes(t, y)
+
+    def _tabulate(self, now: Snapshot, which: Iterable[int]) -> None:
+        firsts = self._switches.firsts
+        for k in which:
+            self._switches.rates[firsts[k] : firsts[k + 1]] = self._rate(now, self.model.switches[k])
 
     def jacobian(self, t: float, y: np.ndarray) -> Any:
         matrix = self._jacobian(self.snapshot(t, y)).tocsr()
@@ -138,6 +183,19 @@ class Approximation(ABC):
         for state, local in self.by_state(expr):
             means += self._tally(now, state, local, self._values(now, local))
         return means
+
+    def weights(self, now: Snapshot, expr: Expr) -> np.ndarray:
+        """What each entry of `nodes` adds to the total of an expression that reads no neighbour."""
+        values = np.zeros((len(self.degrees.kept), self.states))
+        for state, local in self.by_state(expr):
+            values[self.table(local).classes, state] = self._values(now, local)
+        return (self.network.space.size * self.degrees.shares[:, None] * values)[
+            self.classes(), self.own_states()
+        ]
+
+    def is_steady(self, local: Expr) -> bool:
+        """Whether only an event can change its values."""
+        return self._inputs(local)[1]
 
     def on_graph(self, now: Snapshot, expr: Expr) -> np.ndarray:
         """The value of an expression that reads no count but through totals."""
@@ -153,7 +211,7 @@ class Approximation(ABC):
         if effects := tuple(effect for effect in change.effects if isinstance(effect, SetParameter)):
             assignments = rewritten_change(replace(change, effects=effects), partial(self._with_totals, now))
             Changer(self.network).apply(assignments, self._state(now))
-            self._steady.clear()
+            self._take_in_values(now)
         return np.append(nodes, now.fired)
 
     def check(self, t: float, y: np.ndarray) -> None:

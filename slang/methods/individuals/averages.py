@@ -5,7 +5,8 @@ means. Any other is summed over all neighbourhoods, in which states may be lumpe
 one.
 
 Both ways have a `table` of neighbourhoods. Given values on it, and `chances[class, state]` for each
-neighbour, `by_neighbour` is their mean, split by the state of one neighbour, as [class, state].
+neighbour, `by_neighbour` is their mean, split by the state of one neighbour, as [class, state]. The `lumps`
+and the `terms` let `kernels.py` take the same mean.
 """
 
 from __future__ import annotations
@@ -21,6 +22,10 @@ class Linear:
     def __init__(self, degrees: np.ndarray, states: int) -> None:
         self.table = Neighbourhoods.unanimous(degrees, states)
         self._say_of_one = 1 / np.maximum(degrees, 1)[:, None]
+        self.lumps, self.lump_of = 0, np.zeros(states, dtype=int)
+
+    def terms(self) -> np.ndarray:
+        return np.empty(0)
 
     def by_neighbour(self, values: np.ndarray, chances: np.ndarray) -> np.ndarray:
         extremes = values.reshape(chances.shape)
@@ -42,6 +47,10 @@ class Enumerated:
         self.table = Neighbourhoods(self._membership @ self._lumped.counts, self._lumped.classes)
         self._fractions = ratio(self._lumped.counts, degrees[self._lumped.classes]).T
         self._has_isolated = degrees[0] == 0
+        self.lumps, self.lump_of = len(lumps), self._membership.argmax(axis=1)
+
+    def terms(self) -> np.ndarray:
+        return np.column_stack([self._lumped.classes, self._lumped.log_arrangements, self._lumped.counts.T])
 
     def by_neighbour(self, values: np.ndarray, chances: np.ndarray) -> np.ndarray:
         of_lumps = chances @ self._membership

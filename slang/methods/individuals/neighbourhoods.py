@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -35,6 +36,11 @@ class Neighbourhoods:
         """For each class and each state, the one in which all neighbours have that state."""
         return cls(np.kron(degrees, np.eye(states)), np.repeat(np.arange(len(degrees)), states))
 
+    @classmethod
+    def joined(cls, tables: Sequence[Neighbourhoods]) -> Neighbourhoods:
+        """One after another, only to work out values on."""
+        return cls(np.hstack([each.counts for each in tables]), np.hstack([each.classes for each in tables]))
+
     def __len__(self) -> int:
         return len(self.classes)
 
@@ -45,7 +51,7 @@ class Neighbourhoods:
     def probabilities(self, chances: np.ndarray) -> np.ndarray:
         """The multinomial probability of each row, given `chances[class, state]` for one neighbour."""
         logs = np.log(np.maximum(chances, _TINY))[self.classes]
-        return np.exp(self._log_arrangements + np.einsum("sr,rs->r", self.counts, logs))
+        return np.exp(self.log_arrangements + np.einsum("sr,rs->r", self.counts, logs))
 
     def with_a_neighbour_in(self, state: int) -> np.ndarray:
         """The rows that have one. In `every`, the k-th of these is the same for all states but for that one.
@@ -59,7 +65,7 @@ class Neighbourhoods:
         return np.flatnonzero(np.diff(self.classes, prepend=-1))
 
     @cached_property
-    def _log_arrangements(self) -> np.ndarray:
+    def log_arrangements(self) -> np.ndarray:
         return gammaln(self.counts.sum(axis=0) + 1) - gammaln(self.counts + 1).sum(axis=0)
 
 

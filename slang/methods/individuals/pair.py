@@ -20,10 +20,12 @@ from scipy import sparse
 from slang.methods.individuals.approximation import Approximation, Snapshot
 from slang.methods.individuals.averages import Enumerated, Linear
 from slang.methods.individuals.graph import NodeStart
+from slang.methods.individuals.kernels import Multinomials, Switches, independent_neighbours
 from slang.methods.individuals.neighbourhood_state import is_affine
 from slang.methods.individuals.neighbourhoods import Neighbourhoods, ratio
 from slang.methods.individuals.reading import NodeModel, Switch
 from slang.network.expressions import Expr, species_read
+from slang.numerics.ode.function import Function
 
 _PROBE = 1e-7
 
@@ -35,6 +37,27 @@ class _IndependentNeighbours(Approximation):
         self._linear = Linear(self.degrees.kept, self.states)
         self._enumerated = cache(lambda read: Enumerated(self.degrees.kept, self.states, read))
         self._averager = cache(self._choose_averager)
+        averagers = [self._averager(each.value) for each in model.switches]
+        terms = {each: each.terms() for each in averagers}
+        starts = dict(zip(terms, np.cumsum([0, *(each.size for each in terms.values())]), strict=False))
+        self._layout = {
+            "lumps": np.array([each.lumps for each in averagers], dtype=np.int64),
+            "lump_of": np.array([each.lump_of for each in averagers], dtype=np.int64),
+            "terms_at": np.array([starts[each] for each in averagers], dtype=np.int64),
+            "terms": np.concatenate([np.empty(0), *terms.values()], axis=None),
+        }
+
+    def _kernel(self, switches: Switches) -> Function:
+        memory = ("chances", "means", "tops", "bottoms", "lumped", "logs", "given")
+        record = Multinomials(
+            switches=switches,
+            is_paired=len(self._shapes[0]) == 3,
+            degrees=self.degrees.kept * 1.0,
+            edges=self._edges,
+            **self._layout,
+            **{name: np.empty(self.states) for name in memory},
+        )
+        return Function.of_callback(independent_neighbours.address, record, self.start.size, self.start.size)
 
     @abstractmethod
     def _distribution(self, now: Snapshot, state: int) -> tuple[np.ndarray, np.ndarray]:
@@ -42,6 +65,9 @@ class _IndependentNeighbours(Approximation):
 
     def classes(self) -> np.ndarray:
         return np.indices(self._shapes[0])[0]
+
+    def own_states(self) -> np.ndarray:
+        return np.indices(self._shapes[0])[1]
 
     def _choose_averager(self, local: Expr) -> Linear | Enumerated:
         return self._linear if is_affine(local) else self._enumerated(species_read([local]))
@@ -86,9 +112,6 @@ class MeanField(_IndependentNeighbours):
             generators[:, switch.target, switch.source] += rates
         return generators
 
-    def _change(self, now: Snapshot) -> np.ndarray:
-        return np.einsum("cno,co->cn", self._generators(now, self.model.switches), now.nodes)
-
     def _jacobian(self, now: Snapshot) -> Any:
         return sparse.block_diag(self._generators(now, self.model.switches))
 
@@ -126,9 +149,10 @@ class Pairs(_IndependentNeighbours):
             of_neighbours[:, switch.source, switch.target] += rates
         return flows, of_neighbours
 
-    def _change(self, now: Snapshot, held: np.ndarray | None = None) -> np.ndarray:
-        flows, of_neighbours = self._flows(now, self.model.switches)
-        change = np.einsum("cao,aon->can", now.nodes, of_neighbours if held is None else held)
+    def _change(self, now: Snapshot, held: np.ndarray) -> np.ndarray:
+        """With the rates of neighbours `held` as they are."""
+        flows, _ = self._flows(now, self.model.switches)
+        change = np.einsum("cao,aon->can", now.nodes, held)
         for switch, flow in zip(self.model.switches, flows, strict=True):
             change[:, switch.source] -= flow
             change[:, switch.target] += flow

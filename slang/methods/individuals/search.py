@@ -58,9 +58,7 @@ class RateSearch:
         tables = list(dict.fromkeys(tables)) or [
             Neighbourhoods.unanimous(approximation.degrees.kept, self._states)
         ]
-        self._table = Neighbourhoods(
-            np.hstack([each.counts for each in tables]), np.hstack([each.classes for each in tables])
-        )
+        self._table = Neighbourhoods.joined(tables)
         self._network = self._stand_in(len(self._table))
         self.watched = watched_rates(self._network, rates.values(), self._moves)
 

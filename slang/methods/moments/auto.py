@@ -98,7 +98,8 @@ class _Search:
                 return trial
         faults = "; ".join(error.diagnostics[0].message for error in list(self.broken.values())[:2])
         hint = "try another --order, or --method master or ssa, which need no closure"
-        raise SolveError("E0804", f"every closure breaks down: {faults}; and so on", hint=hint)
+        span = next((error.diagnostics[0].span for error in self.broken.values()), None)
+        raise SolveError("E0804", f"every closure breaks down: {faults}; and so on", span, hint)
 
     def best_factorised(self, best: ClosureTrial | None, reference: ReferenceSolution) -> ClosureTrial | None:
         """Change the factorisation of one moment at a time, and keep each change that helps."""

@@ -114,6 +114,6 @@ class MomentProgram:
         """With a stand-in that has the parameters which they read."""
         translation = Translation(self._derivation, self.classes, moment)
         values = list(map(translation, expressions))
-        scopes = {key: each.scope for key, each in translation.parameters.items()} | self.classes.scopes
+        scopes = {key: each.scope for key, each in translation.parameters.items()}
         names = map(self._derivation.moments.text, self._rows)
         return stand_in(self._derivation.network, self.classes.space, names, scopes), values

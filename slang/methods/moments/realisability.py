@@ -7,7 +7,6 @@ warned of. That none is found does not show the closure to be accurate.
 
 from __future__ import annotations
 
-import ctypes
 import math
 
 import numpy as np
@@ -84,8 +83,7 @@ class RealisabilityCheck:
             end=end or 0.0,
             doubtful_rates=doubtful_rates or NO_FUNCTION,
         )
-        memory = np.ctypeslib.as_array((ctypes.c_double * (ctypes.sizeof(limits) // 8)).from_buffer(limits))
-        self.suspect = Function.compiled(look.address, memory, system.checked(system.y0).size, 1)
+        self.suspect = Function.of_callback(look.address, limits, system.checked(system.y0).size, 1)
 
     def after_event(self) -> None:
         self._limits.are_rates_checked = False

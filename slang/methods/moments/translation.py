@@ -92,14 +92,14 @@ class Arithmetic:
 class Translation(Arithmetic):
     """Of a model's coefficients, on its classes. `moment` gives a moment of one class.
 
-    `parameters` gathers those that are read, with the scope that they have among the classes.
+    `parameters` has the classes' weights, and gathers what is read, with its scope among the classes.
     """
 
     def __init__(self, derivation: Derivation, classes: Classes, moment: Callable[[Monomial], Expr]) -> None:
         super().__init__({TIME: Time()})
         self._derivation, self._classes, self._moment = derivation, classes, moment
         self._monomials, self._constants = derivation.moments.monomials, constants_of(derivation)
-        self.parameters: dict[str, Parameter] = {}
+        self.parameters = {key: Parameter(key, classes.scopes[key], v) for key, v in classes.values.items()}
 
     def _translate(self, expr: sympy.Basic, reading: _Reading) -> Expr:
         classes, is_arriving = self._classes, reading == _Reading.ARRIVING

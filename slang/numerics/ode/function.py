@@ -53,6 +53,12 @@ class Function(Record):
         return cls(address=address, work=work, inputs=inputs, outputs=outputs)
 
     @classmethod
+    def of_callback(cls, address: int, record: Record, inputs: int, outputs: int) -> Function:
+        """A `@callback` that takes `t`, `y`, `out` and the record, which is its working memory."""
+        words = (ctypes.c_double * (ctypes.sizeof(record) // 8)).from_buffer(record)
+        return cls.compiled(address, np.ctypeslib.as_array(words), inputs, outputs)
+
+    @classmethod
     def of_python(cls, function: Callable[[float, np.ndarray], Any], inputs: int, outputs: int) -> Function:
         """The function gets a copy of the vector. Compiled code may call it only `with python_errors()`."""
         server = _serve(function, request := _Request(), inputs, outputs)

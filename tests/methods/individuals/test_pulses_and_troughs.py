@@ -31,6 +31,11 @@ def test_a_band_that_an_event_moves(method):
     assert at_end(method, text, 100)["X"] == pytest.approx(0.5 * (0.3 / 0.3001) ** 2000, rel=1e-5)
 
 
+def test_a_band_in_a_total_over_edges(method):
+    end = at_end(method, CLOCK.format("if 0.9 < mean(sum(nb.A)) < 0.9003 then 20 else 0"), 100)
+    assert end["X"] == pytest.approx(0.5 * (0.3 / 0.3001) ** 2000, rel=1e-5)
+
+
 def test_a_bell_in_a_total(method):
     end = at_end(method, CLOCK.format("20 * exp(-(log(mean(A) / 0.3) / 1e-4)^2)"), 100)
     assert end["X"] == pytest.approx(0.5 * np.exp(-0.2 * np.sqrt(np.pi)), rel=1e-5)
@@ -76,6 +81,12 @@ def test_a_trough_along_the_edges(method):
         at_end(method, text.format(t), t + 3, atol=atol)["I"] for t, atol in ((30, 1e-28), (90, None))
     )
     assert deep * np.exp(90) == pytest.approx(shallow * np.exp(30), rel=1e-3)
+
+
+def test_a_small_seed_that_arrives_later_is_followed(method):
+    text = "agent S = (seed, if t < 1 then 1e-8 else 0).I + (infect, if t > 60 then 2 * mean(I) else 0).I\n"
+    end = at_end(method, text + "agent I = (recover, 1).S\ninit S[1]", 120)
+    assert end["I"] == pytest.approx(1e-8 * (np.e - 1), rel=1e-3)
 
 
 def test_a_trough_that_is_too_deep_is_warned_of(method):
