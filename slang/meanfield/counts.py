@@ -6,23 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from slang.compiler.system import ReactionSystem, compiled
 from slang.engine.integration import Problem
-from slang.fluid.cutoff import cut_off
-from slang.meanfield.local import LocalModel, Terms, structural
+from slang.meanfield.limit import fluid_limit
+from slang.meanfield.local import LocalModel, Terms
 from slang.meanfield.population import Averager, Evolving, Subpopulation
 from slang.network.algebra.conservation import stoichiometry_matrix
 from slang.network.effects import Changer
 from slang.network.evaluate import State
-from slang.network.expressions import ZERO, Count, Expr, Number, apply
+from slang.network.expressions import ZERO, Count, Expr, apply
 from slang.network.faults import rate_error
 from slang.network.needs import guarded
-from slang.network.records import Change, Network, Reaction, SetParameter
-from slang.space import Complete
+from slang.network.records import Change, SetParameter
 from slang.space.part import Part
 
-_THRESHOLD = Number(1e-4)
 _NOISE = 1e-9
+_GONE = 1e-12
+"""A count that is being drained is followed no further. It is too small to be missed in a share of the flow."""
 
 
 class Counts(Subpopulation):
@@ -39,32 +38,26 @@ class Counts(Subpopulation):
         return guarded(expr, needs)
 
 
-@structural
-def _within_classes(model: LocalModel) -> Network:
-    space, reactions = Complete(len(model.classes)), tuple(model.own_reactions)
-    return replace(model.network, space=space, parameters=model.parameters, reactions=reactions)
-
-
-@compiled
-def _cut_off(system: ReactionSystem) -> tuple[Reaction, ...]:
-    return cut_off(system, system.network.reactions, lambda _: _THRESHOLD).reactions
-
-
 class Fluid(Counts, Evolving):
     """The fluid limit of a local model."""
 
     def __init__(self, model: LocalModel, members: np.ndarray, runs: int) -> None:
         super().__init__(model, members, runs)
-        own = model.with_values(_within_classes(model), model.parameters)
-        halves = [reaction for reaction in model.reactions if reaction not in model.own_reactions]
-        self._reactions = [*_cut_off(own), *halves]
-        self._rates = [self.averager(reaction.fluid_rate, reaction.reactants) for reaction in self._reactions]
+        self._limit = limit = fluid_limit(model)
+        self._reactions, self.drained, self.followed = limit.reactions, limit.drained, limit.followed
+        self._rates = [self.averager(reaction.fluid_rate) for reaction in self._reactions]
         self._stoichiometry = stoichiometry_matrix(self._reactions, range(len(model.network.species))).T
 
     def problem(self) -> Problem:
         species = len(self.network.species)
         return replace(
-            super().problem(), check=self._check, groups=species, nonnegative=range(species), name=self._name
+            super().problem(),
+            check=self._check,
+            groups=species,
+            followed=self.followed,
+            thresholds={k: _GONE for k in self.drained if k in self.followed},
+            nonnegative=range(species),
+            name=self._name,
         )
 
     def start(self) -> np.ndarray:
@@ -76,11 +69,11 @@ class Fluid(Counts, Evolving):
     def slope(self) -> np.ndarray:
         return (self._stoichiometry @ self._flows()).ravel()
 
-    def turnover(self, species: list[int]) -> float:
-        """The largest part of any of these counts that comes or goes in a unit of time."""
+    def turnover(self, species: list[int], sizes: np.ndarray) -> float:
+        """The most of any of these species that comes or goes in a unit of time, as a part of its size."""
         flows, changes = np.nan_to_num(self._flows(), posinf=0.0), self._stoichiometry[species]
         larger = np.maximum(np.maximum(changes, 0) @ flows, np.maximum(-changes, 0) @ flows)
-        return float((larger / self.counts[species]).max(initial=0.0))
+        return float((larger / sizes[species]).max(initial=0.0))
 
     def changed(self, change: Change, among: np.ndarray) -> np.ndarray:
         state = State(self.counts.copy(), self.time, self.values)
@@ -94,6 +87,8 @@ class Fluid(Counts, Evolving):
         return np.reshape([rate() for rate in self._rates], (-1, self.lanes))
 
     def _guarded(self, expr: Expr, needs: Terms) -> Expr:
+        if (expr, needs) in self._limit.bodies:
+            return self._limit.bodies[expr, needs]
         for term in needs:
             expr = apply("if", Count(term.species), expr, ZERO)
         return expr

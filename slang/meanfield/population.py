@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from slang.diagnostics import Diagnostic
 from slang.engine.integration import Problem
+from slang.engine.job import Monitor
 from slang.meanfield.local import LocalField, LocalModel, Terms
+from slang.meanfield.sites import Sites, SiteWatches
 from slang.network.effects import Changer
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import Expr, Param
@@ -90,6 +93,10 @@ class Evolving(Subpopulation):
         """What events have set in the first run, by location, from which the driver foresees pulses."""
         self.watched: list[Event] = []
         """The events that are part of its equations, so that no one else may apply them."""
+        self.still: tuple[int, ...] = ()
+        """The species that have a fixed count in each of its `sites`."""
+        self.revision = 0
+        """Goes up whenever its sites, or the parameters in them, change."""
         self._moving_fields = [key for key in self.rate_fields if key not in model.constant_fields]
 
     @abstractmethod
@@ -105,7 +112,17 @@ class Evolving(Subpopulation):
     def problem(self) -> Problem:
         y = self.start()
         self.refresh(0.0, y)
-        return Problem(y, self._rhs, assigned=self.assigned)
+        watches = SiteWatches(self)
+        return Problem(y, self._rhs, assigned=self.assigned, watches=watches if watches.leaves else None)
+
+    def sites(self, leaves: Sequence[Expr]) -> Sites:
+        """Where its rates read these counts and parameters. The lane is the inner axis."""
+        means = [self.averager(leaf) for leaf in leaves]
+        return self.lanes, lambda: [mean() for mean in means]
+
+    def warnings(self, monitor: Monitor) -> list[Diagnostic]:
+        """About the path up to the last time, which it has loaded."""
+        return []
 
     def assign(self, change: Change, among: np.ndarray, keys: Iterable[str], counts: Any = ()) -> None:
         """Carry out a change's assignments to these parameters."""
@@ -117,6 +134,7 @@ class Evolving(Subpopulation):
             Changer(self.network).check(effect, value[among], self.places[among], self.time)
             self.values[effect.key] = np.where(among, value, self.values[effect.key])
             self.assigned[effect.key] = self._by_location(effect.key)
+            self.revision += 1
 
     def _by_location(self, key: str) -> np.ndarray:
         first_run = self.values[key][:: self.runs]

@@ -60,7 +60,7 @@ def resized(old: Stepper, problem: Problem, options: Options, y: np.ndarray) -> 
 
 
 def new_solver(problem: Problem, stepper: Stepper, watches: Watches, network: Network, end: float) -> Solver:
-    is_watching = watches.jumps or watches.conditions or watches.rates or problem.rates
+    is_watching = watches.jumps or watches.conditions or watches.rates or problem.rates or problem.watches
     return Solver(
         stepper=stepper,
         formula=problem.formula or dormand_prince(),

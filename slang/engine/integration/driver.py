@@ -179,6 +179,9 @@ class Integrator:
         if known is None or any(known.get(key) is not value for key, value in problem.assigned.items()):
             bind_watches(solver, self._watches, problem, self._network)
             self._assigned = dict(problem.assigned)
+        if problem.watches is not None:
+            jumps, rates = problem.watches(y.size)
+            solver.attach(jumps=jumps, rates=rates)
 
     def _truths(self, t: float, y: np.ndarray) -> list[np.ndarray]:
         """From the code that finds the crossings, so that rounding can't make the two disagree."""

@@ -17,7 +17,8 @@ from slang.meanfield.population import Evolving
 from slang.methods.hybrid.boundary import Boundary
 from slang.methods.hybrid.exact import Exact
 from slang.methods.hybrid.pooled import Pooled
-from slang.methods.hybrid.steps import StepControl, root_functions
+from slang.methods.hybrid.steps import StepControl
+from slang.methods.hybrid.whens import Whens
 from slang.network.expressions import Expr
 from slang.network.records import Change
 
@@ -38,37 +39,43 @@ class RunBlock:
         self._y = problem.start
         self._solver = Integrator(problem, division.with_events(()), self._times, shared.tolerances, monitor)
         self._boundary = Boundary(division, focus, rest)
-        self._steps = StepControl(division, focus, rest, shared.leap)
+        self._steps = StepControl(division, focus, rest, shared.leap, monitor)
         self._forcing = Forcing(division.network, rest.assigned, self._end)
         self._in_jumps = [event.change for event in rest.watched]
         self._in_kernel = [event.change for event in division.local_events]
         in_both = [change for change in self._in_jumps if change in self._in_kernel]
-        events = (event for event in division.unbound.events if event.change not in in_both)
+        events = [event for event in division.unbound.events if event.change not in in_both]
+        self._whens = Whens(division, events, lambda expr: self._read(expr, rest.time, self._y))
         hooks = replace(problem, apply=self._apply, read=self._read)
         self._schedule = Schedule(hooks, division.with_events(events), 0.0, self._end)
         self._measured = [(focus.averager(expr), rest.averager(expr)) for expr in division.measured]
         self._measured_fields = division.fields_read(division.measured)
-        self._root_fields = division.fields_read(root_functions(division))
 
     def outputs(self) -> Iterator[np.ndarray]:
         """At each output time, the values as [quantity, class, run]."""
         time, stop = 0.0, 0.0
         while True:
-            self._y, has_fired = self._schedule.fire(time, self._y)
+            self._whens.begin_look()
+            self._y, has_fired = self._schedule.fire(time, self._y, self._whens.truths)
             if has_fired or time == stop:
                 self._boundary.reset()
                 self._forcing.forget()
+                self._steps.forget()
                 next_event = min(self._schedule.next_time, self._end)
                 stop = min(next_event, self._forcing.next_jump(time, next_event))
             if time in self._times:
                 yield self._measure()
             if time == self._end:
+                for warning in self.rest.warnings(self._monitor):
+                    self._monitor.note(warning)
                 return
             usual = self._steps.usual_step(time, self._forcing.horizon(time, stop))
-            self._boundary.couple(self._root_fields)
-            until = max(time + self._steps.toward_thresholds(time, usual), math.nextafter(time, stop))
-            until = stop if until + 0.01 * usual >= stop else until
+            self._boundary.couple(self._steps.sharp.fields)
+            until = max(time + self._steps.short_of_edges(time, usual), math.nextafter(time, stop))
+            until = stop if until + 0.01 * (until - time) >= stop else until
             yield from self._step(time, until, max(usual, until - time))
+            if self._steps.lookout.is_abrupt:
+                self._boundary.reset()
             time = until
 
     def _step(self, time: float, until: float, usual: float) -> Iterator[np.ndarray]:
@@ -110,6 +117,7 @@ class RunBlock:
         division = self._division
         if among is None:
             among = np.ones((len(division.classes), self.rest.runs), dtype=bool)
+        self._whens.fire(change, among, time)
         self._boundary.couple(division.fields_read(change.expressions))
         if change not in self._in_kernel:
             self.focus.apply(change, among[division.focus])

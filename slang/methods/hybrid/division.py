@@ -9,7 +9,8 @@ import numpy as np
 from slang.compiler.system import ReactionSystem
 from slang.diagnostics import MethodError
 from slang.meanfield.applicability import require_own_reading
-from slang.meanfield.local import Half, LocalField, LocalModel
+from slang.meanfield.local import Half, LocalField, LocalModel, structural
+from slang.meanfield.sites import conditions_of
 from slang.network.evaluate import Evaluator
 from slang.network.expressions import (
     ZERO,
@@ -20,8 +21,10 @@ from slang.network.expressions import (
     contains,
     parameters_read,
     product,
+    species_read,
     walk,
 )
+from slang.network.needs import guarded
 from slang.network.records import Event, Network, Reaction, When
 
 
@@ -84,6 +87,20 @@ class Division(LocalModel):
             if self.fields_read(event.expressions):
                 message = "`hybrid` has no meaning for a local `when` that reads other locations' counts"
                 raise MethodError("E0505", message, event.change.span)
+
+
+@structural
+def coupled_species(division: Division) -> list[int]:
+    """Those that bear on what passes between the sides or on a `when`, by however many reactions."""
+    shared = [each.rate for each in division.reactions if division.fields_read([each.rate])]
+    shared += conditions_of(division)
+    found = set(species_read([*shared, *(division.fields[key].body for key in division.fields_read(shared))]))
+    while True:
+        changing = (r for r in division.reactions if any(term.species in found for term in r.stoichiometry))
+        read = species_read([guarded(reaction.rate, reaction.reactants) for reaction in changing])
+        if read <= found:
+            return sorted(found)
+        found |= read
 
 
 def _is_set_off_locally(event: Event) -> bool:

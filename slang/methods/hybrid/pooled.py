@@ -6,14 +6,17 @@ run. How far each run's would have strayed is added up, and once that is noticea
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from slang.diagnostics import Diagnostic
 from slang.engine.integration import Problem
+from slang.engine.job import Monitor
 from slang.meanfield.counts import Fluid
 from slang.meanfield.local import Terms
 from slang.meanfield.population import Averager, Evolving
+from slang.meanfield.sites import Sites
 from slang.methods.hybrid.division import Division
 from slang.network.evaluate import divide
 from slang.network.expressions import Count, Expr, Param, contains
@@ -38,7 +41,7 @@ class Pooled(Evolving):
     def __init__(self, one: Evolving, runs: int) -> None:
         super().__init__(one.model, one.members, runs)
         self._one, self.assigned = one, one.assigned
-        self.watched = one.watched
+        self.watched, self.still = one.watched, one.still
         self._sketch = Fluid(one.model, one.members, runs)
         self._means = [self.averager(Count(k)) for k in range(len(self.network.species))]
         self._assignable = [key for key, p in one.model.network.parameters.items() if p.is_assigned]
@@ -69,6 +72,13 @@ class Pooled(Evolving):
             return lambda: np.broadcast_to(self.evaluate(expr), self.lanes)
         average = self._one.averager(expr, needs)
         return lambda: np.repeat(average(), self.runs)
+
+    def sites(self, leaves: Sequence[Expr]) -> Sites:
+        count, read = self._one.sites(leaves)
+        return count * self.runs, lambda: [np.repeat(value, self.runs) for value in read()]
+
+    def warnings(self, monitor: Monitor) -> list[Diagnostic]:
+        return self._one.warnings(monitor)
 
     def changed(self, change: Change, among: np.ndarray) -> np.ndarray:
         y = self._one.changed(change, among[:: self.runs])

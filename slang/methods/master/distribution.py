@@ -9,29 +9,33 @@ likely states, as in the sliding window method (Wolf, Goel, Mateescu and Henzing
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from slang.diagnostics import Span
+from slang.diagnostics import Diagnostic, Span
 from slang.engine.integration import Problem
+from slang.engine.job import Monitor
 from slang.jit.record import aligned_zeros
 from slang.meanfield.local import LocalField, LocalModel, Terms
 from slang.meanfield.population import Averager, Evolving
-from slang.methods.master.joint import JointField
+from slang.meanfield.sites import Sites
+from slang.methods.master.joint import JointField, is_of_pair, pair_sites
 from slang.methods.master.kernels import distinct
 from slang.methods.master.outcomes import Brancher, Outcomes
+from slang.methods.master.presence import PresenceTests
 from slang.methods.master.projection import Projection, ProjectionGrowth, likely
 from slang.methods.master.rates import RateMatrix
 from slang.methods.master.size import Size
 from slang.methods.master.start import starting_outcomes
 from slang.methods.master.stepper import hold_to, ssp_runge_kutta
 from slang.methods.master.tabulated import Tabulated
+from slang.methods.master.troughs import Troughs
 from slang.methods.master.variables import state_variables
 from slang.network.algebra.conservation import stoichiometry_matrix
-from slang.network.expressions import Expr
+from slang.network.expressions import Count, Expr, Param
 from slang.network.faults import rate_error
 from slang.network.records import Change
 
@@ -50,7 +54,7 @@ class Distribution(Evolving):
     ) -> None:
         super().__init__(model, members, runs)
         self.variables = variables = state_variables(model)
-        self.watched = variables.watched
+        self.watched, self.still = variables.watched, tuple(variables.tracked)
         self.allowance, self._formula = allowance, ssp_runge_kutta(rarest)
         self.size = Size(model, len(members))
         self.foresee: Callable[[], object] | None = None
@@ -66,6 +70,7 @@ class Distribution(Evolving):
         self._rates = [self._tabulate(reaction.rate, reaction.reactants) for reaction in variables.jumping]
         self._feeds = [self.averager(reaction.rate, reaction.reactants) for reaction in variables.feeding]
         self._fed = stoichiometry_matrix(variables.feeding, variables.passive).T
+        self._troughs, self._presence = Troughs(self), PresenceTests(self)
 
     def problem(self) -> Problem:
         return replace(
@@ -93,6 +98,9 @@ class Distribution(Evolving):
     def bound(self) -> float:
         """The most probability that any lane has lost so far."""
         return float((self.lost + np.abs(self._rows[len(self.projection)])).max())
+
+    def warnings(self, monitor: Monitor) -> list[Diagnostic]:
+        return list(filter(None, [self._troughs.warning(monitor), self._presence.warning]))
 
     def read(self, expr: Expr) -> np.ndarray:
         """An expression as something that broadcasts to [state, lane]."""
@@ -124,6 +132,27 @@ class Distribution(Evolving):
 
     def coupling(self, field: LocalField) -> Averager:
         return JointField(field, self) if field.is_joint else super().coupling(field)
+
+    def kinds(self, leaves: Iterable[Expr]) -> tuple[np.ndarray, np.ndarray]:
+        """A state of each kind that these counts and parameters tell apart, and the kind of each state."""
+        columns = [self.read(leaf) for leaf in leaves if self.is_of_state(leaf)]
+        kinds = distinct(np.hstack([np.zeros((len(self.projection), 1)), *columns]))[1]
+        return np.unique(kinds, return_index=True)[1], kinds
+
+    def is_of_state(self, leaf: Expr) -> bool:
+        if isinstance(leaf, Count):
+            return leaf.species in self.still
+        return isinstance(leaf, Param) and leaf.key in self.variables.carried
+
+    def sites(self, leaves: Sequence[Expr]) -> Sites:
+        if any(is_of_pair(leaf, self.model) for leaf in leaves):
+            return pair_sites(self, leaves)
+        is_joint = any(map(self.variables.is_joint, leaves))
+        states = np.arange(len(self.projection)) if is_joint else self.kinds(leaves)[0]
+        shape = len(self.projection), self.lanes
+        return len(states) * self.lanes, lambda: [
+            np.broadcast_to(self.read(leaf), shape)[states].ravel() for leaf in leaves
+        ]
 
     def slope(self) -> np.ndarray:
         # The flow is twice as fast if no vector of the slope straddles two cache lines.
@@ -201,7 +230,7 @@ class Distribution(Evolving):
             self._counts[species] = row
         for value in self._tabulated.values():
             value.fill(self.read, len(self.projection))
-        self._is_filled = True
+        self._is_filled, self.revision = True, self.revision + 1
         self._matrix = RateMatrix(self._rates, self.projection, self.lanes, self.read)
 
     def _tabulate(self, expr: Expr, needs: Terms) -> Tabulated:
@@ -224,6 +253,8 @@ class Distribution(Evolving):
         return matrix
 
     def _check(self, time: float, y: np.ndarray) -> None:
+        self._presence.look()
+        self._troughs.look(time, y)
         if self._matrix.is_suspect:
             self.refresh(time, y)
         hold_to(self._formula, self._matrix.fastest())

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from slang.diagnostics import MethodError
-from slang.meanfield.local import LocalField
-from slang.methods.master.kernels import distinct
+from slang.diagnostics import MethodError, Span
+from slang.meanfield.classes import Reach
+from slang.meanfield.local import LocalField, LocalModel
+from slang.meanfield.sites import Sites
 from slang.network.analysis import is_static
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import Count, Expr, Param, Series, Time, rewrite, walk
@@ -68,24 +70,13 @@ class JointField:
 
     def _kinds_of_state(self, far: bool) -> tuple[np.ndarray, np.ndarray]:
         """A state of each kind that one end can tell apart, and the kind of each state."""
-        population = self._population
-        leaves = [leaf for leaf in self._leaves if leaf.far == far and population.variables.is_random(leaf)]
-        columns = [
-            np.zeros((len(population.projection), 1)),
-            *(population.read(_here(leaf)) for leaf in leaves),
-        ]
-        kinds = distinct(np.hstack(columns))[1]
-        return np.unique(kinds, return_index=True)[1], kinds
+        return self._population.kinds(_here(leaf) for leaf in self._leaves if leaf.far == far)
 
     def _evaluate(self) -> np.ndarray:
         """The value, as [kind here, kind there, bundle]."""
         population = self._population
         shape = len(self._kinds[0][0]), len(self._kinds[1][0]), len(self._here)
-        if np.prod(shape) > _MOST_PAIRS:
-            message = f"this needs {np.prod(shape):,} pairs of states, and the limit is {_MOST_PAIRS:,}"
-            raise MethodError(
-                "E0902", message, self._expr.span, "write it as a product of what is here and what is at `nb`"
-            )
+        _require_few(shape, self._expr.span)
         names = {leaf: Count(k) for k, leaf in enumerate(self._leaves)}
         expr = rewrite(self._expr, lambda node: names.get(node) if isinstance(node, Count | Param) else None)
         state = State([self._leaf(leaf) for leaf in self._leaves], population.time)  # type: ignore[arg-type]
@@ -102,5 +93,43 @@ class JointField:
         return value[self._there if leaf.far else self._here] if value.ndim else value
 
 
-def _here(leaf: Count | Param) -> Expr:
-    return replace(leaf, far=False)
+def is_of_pair(leaf: Expr, model: LocalModel) -> bool:
+    """Whether only a joint field can read it."""
+    is_on_edge = isinstance(leaf, Param) and model.parameters[leaf.key].scope == Scope.EDGE
+    return is_on_edge or leaf != _here(leaf)
+
+
+def pair_sites(population: Distribution, leaves: Sequence[Expr]) -> Sites:
+    """A site for each kind of state at the two ends of each bundle, both ways round, and of each lane."""
+    model, lanes = population.model, np.arange(population.lanes)
+    is_far = [leaf != _here(leaf) for leaf in leaves]
+    whole = len(population.projection), population.lanes
+    states = [
+        population.kinds(_here(leaf) for leaf, side in zip(leaves, is_far, strict=True) if side == far)[0]
+        for far in (False, True)
+    ]
+    entries = [model.classes.edges(reach).entries() for reach in (Reach.OUT, Reach.IN)]
+    ends = [np.concatenate([lanes, *(each[far] for each in entries)]) for far in (0, 1)]
+    bundles = np.concatenate([0 * lanes, *(each[3] for each in entries)])
+    shape = len(states[0]), len(states[1]), len(bundles)
+    _require_few(shape, next((leaf.span for leaf in leaves if leaf.span), None))
+
+    def read(leaf: Expr, far: bool) -> np.ndarray:
+        value = population.read(_here(leaf))
+        if is_of_pair(_here(leaf), model):
+            return value[bundles]
+        return np.expand_dims(np.broadcast_to(value, whole)[states[far]][:, ends[far]], int(not far))
+
+    return int(np.prod(shape)), lambda: [
+        np.broadcast_to(read(leaf, far), shape).ravel() for leaf, far in zip(leaves, is_far, strict=True)
+    ]
+
+
+def _require_few(shape: tuple[int, ...], span: Span | None) -> None:
+    if np.prod(shape) > _MOST_PAIRS:
+        message = f"this needs {np.prod(shape):,} pairs of states, and the limit is {_MOST_PAIRS:,}"
+        raise MethodError("E0902", message, span, "write it as a product of what is here and what is at `nb`")
+
+
+def _here(leaf: Expr) -> Expr:
+    return replace(leaf, far=False) if isinstance(leaf, Count | Param) else leaf

@@ -2,29 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
 from slang.diagnostics import Diagnostic, MethodError, SolveError
-from slang.engine.integration import Integrator
 from slang.engine.job import Job, Monitor
 from slang.engine.options import Options
 from slang.meanfield.applicability import averaging_warnings
 from slang.meanfield.counts import Fluid
-from slang.meanfield.local import LocalModel, structural
-from slang.meanfield.population import Averager, Evolving
+from slang.meanfield.local import LocalModel
 from slang.methods.master.distribution import Distribution
+from slang.methods.master.events import solver_of
 from slang.methods.master.size import Size
 from slang.methods.master.start import kinds_of_start
 from slang.methods.master.tables import Marginals
-from slang.network.analysis import scope_of
 from slang.network.effects import rounding_note
-from slang.network.expressions import Expr, Total, contains
-from slang.network.records import Change, Scope, When
+from slang.network.expressions import Total, contains
+from slang.network.records import When
 from slang.results.plan import Solution
 
 _ALLOWANCE = 5e-9
@@ -44,7 +41,7 @@ def solve(model: LocalModel, job: Job, monitor: Monitor) -> Solution:
         raise MethodError("E0901", message, model.uneven_start[0].span, "use `--resolve location`")
     distribution = _distribution(model, options)
     distribution.foresee = lambda: foreseen_states(model, len(classes), float(plan.times[-1]), monitor)
-    solver = _solver(distribution, plan.times, replace(options, rtol=options.rtol or _RTOL), monitor)
+    solver = solver_of(distribution, plan.times, replace(options, rtol=options.rtol or _RTOL), monitor)
     averagers = [distribution.averager(expr) for expr in model.measured]
     fields = model.fields_read(model.measured)
     marginals = Marginals(distribution, plan)
@@ -55,7 +52,7 @@ def solve(model: LocalModel, job: Job, monitor: Monitor) -> Solution:
         by_class = np.column_stack([average() for average in averagers])
         measured[:] = by_class[classes.of_location] if plan.by_location else classes.shares @ by_class
         marginals.record()
-    for remark in (*_report(distribution), *averaging_warnings(model)):
+    for remark in (*_report(distribution), *distribution.warnings(monitor), *averaging_warnings(model)):
         monitor.note(remark)
     stats = {
         "states": distribution.most_states,
@@ -73,15 +70,6 @@ def _distribution(model: LocalModel, options: Options) -> Distribution:
     return distribution
 
 
-def _solver(population: Evolving, times: np.ndarray, options: Options, monitor: Monitor) -> Integrator:
-    events = _Events(population)
-    problem = replace(population.problem(), apply=events.apply, read=events.read)
-    model = population.model
-    pairs = zip(model.unbound.network.events, model.events, strict=True)
-    network = model.with_events(event for event, local in pairs if local not in population.watched)
-    return Integrator(problem, network, times, options, monitor)
-
-
 @np.errstate(all="ignore")
 def foreseen_states(model: LocalModel, classes: int, end: float, monitor: Monitor) -> float:
     """Follow the means to the end, which is quick, and refuse as soon as they call for too many states."""
@@ -92,44 +80,11 @@ def foreseen_states(model: LocalModel, classes: int, end: float, monitor: Monito
     times = np.linspace(0, end, _LOOKS + 1)
     with suppress(SolveError):
         for time, y in zip(
-            times, _solver(fluid, times, _ROUGHLY, Monitor(cancelled=monitor.cancelled)), strict=True
+            times, solver_of(fluid, times, _ROUGHLY, Monitor(cancelled=monitor.cancelled)), strict=True
         ):
             states = size.from_path(y.reshape(-1, fluid.lanes))
             most = max(most, size.require(states, f" by time {time:.4g}"))
     return most
-
-
-class _Events:
-    """The driver's hooks for the events that happen at one time in all runs."""
-
-    def __init__(self, population: Evolving) -> None:
-        self._population, self._model = population, population.model
-        pairs = zip(self._model.network.events, self._model.events, strict=True)
-        self._changes = {event.change: local.change for event, local in pairs}
-        self._conditions: dict[Expr, tuple[list[str], Averager, bool]] = {}
-
-    def apply(self, change: Change, time: float, y: np.ndarray, among: np.ndarray | None) -> np.ndarray:
-        population, change = self._population, self._changes[change]
-        population.load(time, y)
-        population.couple(self._model.fields_read(change.expressions))
-        everywhere = np.ones(population.lanes, dtype=bool)
-        return population.changed(change, everywhere if among is None else among[population.places])
-
-    def read(self, expr: Expr, time: float, y: np.ndarray) -> np.ndarray:
-        model, population = self._model, self._population
-        if expr not in self._conditions:
-            local, is_global = _localiser(model)(expr)
-            self._conditions[expr] = model.fields_read([local]), population.averager(local), is_global
-        keys, average, is_global = self._conditions[expr]
-        population.load(time, y)
-        population.couple(keys)
-        return average()[0] if is_global else average()[model.classes.of_location]
-
-
-@structural
-def _localiser(model: LocalModel) -> Callable[[Expr], tuple[Expr, bool]]:
-    """Gives a condition or a root function in its local form, and whether it is the same everywhere."""
-    return cache(lambda expr: (model.expected(expr), scope_of(expr, model.parameters) == Scope.GLOBAL))
 
 
 def _rarest_start(model: LocalModel) -> float:

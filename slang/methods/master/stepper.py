@@ -17,6 +17,8 @@ from slang.numerics.ode.stepper import START, Stepper, copy, excess, find_worst,
 
 _NODES = np.array([0, 1 / 6, 1 / 3, 1 / 2, 2 / 3, 1 / 3, 1 / 2, 2 / 3, 5 / 6, 1])
 _THIRD_ORDER = np.array([1 / 5, 0, 0, 3 / 10, 0, 0, 1 / 5, 0, 3 / 10, 0])
+_THIRD_ORDER += 0.1 * (0.1 - np.array([0, 3 / 8, 0, 1 / 8, 0, 0, 0, 3 / 8, 0, 1 / 8]))
+"""Two rules of the third order, mixed. The first alone is blind to a jump in the second sixth of a step."""
 _SMALL_CHANCE, _SLACK = 3e-3, 100
 """Unlikely states change the fastest and weigh the least, so they are followed less closely."""
 _MOST_JUMPS = 10.0
