@@ -21,7 +21,7 @@ from slang.space.part import Part
 
 _NOISE = 1e-9
 _GONE = 1e-12
-"""A count that is being drained is followed no further. It is too small to be missed in a share of the flow."""
+"""A count that is being drained is followed no further. No share of a flow would miss it."""
 
 
 class Counts(Subpopulation):

@@ -92,9 +92,10 @@ class Division(LocalModel):
 @structural
 def coupled_species(division: Division) -> list[int]:
     """Those that bear on what passes between the sides or on a `when`, by however many reactions."""
-    shared = [each.rate for each in division.reactions if division.fields_read([each.rate])]
+    shared = [guarded(r.rate, r.reactants) for r in division.reactions if division.fields_read([r.rate])]
     shared += conditions_of(division)
-    found = set(species_read([*shared, *(division.fields[key].body for key in division.fields_read(shared))]))
+    fields = [division.fields[key] for key in division.fields_read(shared)]
+    found = set(species_read([*shared, *(guarded(field.body, field.needs) for field in fields)]))
     while True:
         changing = (r for r in division.reactions if any(term.species in found for term in r.stoichiometry))
         read = species_read([guarded(reaction.rate, reaction.reactants) for reaction in changing])

@@ -18,7 +18,7 @@ from slang.meanfield.applicability import averaging_warnings
 from slang.meanfield.counts import Fluid
 from slang.meanfield.limit import followed_species
 from slang.meanfield.population import Evolving
-from slang.methods import master, moments, ode
+from slang.methods import master, moments
 from slang.methods.base import Sampler
 from slang.methods.hybrid.block import RunBlock
 from slang.methods.hybrid.choice import Background, divide, focus_mask, only_method
@@ -88,7 +88,7 @@ class HybridSampler:
         individual = 1 / division.classes.sizes.max()
         allowance = min(_ALLOWANCE, _OF_AN_INDIVIDUAL * individual)
         atol = allowance if background.method is master.METHOD else _RTOL * individual
-        follows_troughs = background.method is ode.METHOD and followed_species(division)
+        follows_troughs = background.method is not master.METHOD and followed_species(division)
         self.tolerances = Options(rtol=_RTOL, atol=None if follows_troughs else atol)
         self._new_rest = _rests(division, background, job, allowance, monitor)
         self._width, self._pool = _widths(division, background, self.engine.job.network)

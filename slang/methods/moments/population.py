@@ -12,6 +12,7 @@ from slang.compiler.symbolic import TIME
 from slang.diagnostics import SolveError
 from slang.engine.integration import Problem
 from slang.engine.job import Job, Monitor
+from slang.meanfield.limit import followed_species
 from slang.meanfield.local import LocalModel, Terms, structural
 from slang.meanfield.population import Averager, Evolving
 from slang.methods.moments.changes import MomentMap
@@ -98,8 +99,13 @@ class MomentPopulation(Evolving):
 
     def problem(self) -> Problem:
         groups = max(len(self._equations.kept), 1)
+        followed = [self._derived.means[k] for k in followed_species(self.model)]
         return replace(
-            super().problem(), check=self._check, groups=groups, name=lambda _: "a moment of the rest"
+            super().problem(),
+            check=self._check,
+            groups=groups,
+            followed=followed,
+            name=lambda _: "a moment of the rest",
         )
 
     def start(self) -> np.ndarray:
