@@ -60,7 +60,7 @@ from slang.network.expressions import (
     rewrite,
 )
 from slang.network.needs import at_end
-from slang.network.records import Event, Network, Parameter, Reaction, Scope, Term
+from slang.network.records import Event, Network, Parameter, Reaction, Scope, Term, When
 
 Terms = tuple[Term, ...]
 T = TypeVar("T")
@@ -170,6 +170,13 @@ class LocalModel:
         pairs = zip(self.unbound.network.events, self.network.events, strict=True)
         triggers = {unbound.trigger: bound.trigger for unbound, bound in pairs}
         return [Event(triggers.get(event.trigger, event.trigger), event.change) for event in events]
+
+    @property
+    def conditions(self) -> list[Expr]:
+        return [event.trigger.condition for event in self.events if isinstance(event.trigger, When)]
+
+    def is_moving_field(self, leaf: Expr) -> bool:
+        return isinstance(leaf, Param) and leaf.key in self.fields and leaf.key not in self.constant_fields
 
     def fields_read(self, expressions: Iterable[Expr]) -> list[str]:
         """The fields that the expressions need, in the order in which to work them out."""

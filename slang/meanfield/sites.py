@@ -20,7 +20,7 @@ from slang.engine.integration.sharp import in_passing, jumps, sharp_parts
 from slang.engine.integration.watched import Watched
 from slang.meanfield.local import LocalModel, structural
 from slang.network.expressions import Count, Expr, Param, rewrite, walk
-from slang.network.records import Network, Parameter, Scope, Species, When
+from slang.network.records import Network, Parameter, Scope, Species
 from slang.numerics.ode.watch import JUMPS, NO_WATCH, RATES, Watch
 from slang.space import Complete
 
@@ -83,22 +83,14 @@ class Lifted:
         )
 
 
-def is_moving_field(model: LocalModel, leaf: Expr) -> bool:
-    return isinstance(leaf, Param) and leaf.key in model.fields and leaf.key not in model.constant_fields
-
-
-def conditions_of(model: LocalModel) -> list[Expr]:
-    return [event.trigger.condition for event in model.events if isinstance(event.trigger, When)]
-
-
 @structural
 def _lifted(model: LocalModel, still: tuple[int, ...]) -> tuple[Lifted, tuple[Expr, ...], tuple[Expr, ...]]:
     """With the rates and the sums that they read, and then the conditions."""
-    rates, conditions = [reaction.rate for reaction in model.reactions], conditions_of(model)
+    rates, conditions = [reaction.rate for reaction in model.reactions], model.conditions
     rates += [model.fields[key].body for key in model.fields_read([*rates, *conditions])]
 
     def moves(leaf: Leaf) -> bool:
-        return leaf.species not in still if isinstance(leaf, Count) else is_moving_field(model, leaf)
+        return leaf.species not in still if isinstance(leaf, Count) else model.is_moving_field(leaf)
 
     lifted = Lifted(model, [*rates, *conditions], moves)
     return lifted, tuple(map(lifted, rates)), tuple(in_passing(lifted(each)) for each in conditions)

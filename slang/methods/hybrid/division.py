@@ -10,7 +10,6 @@ from slang.compiler.system import ReactionSystem
 from slang.diagnostics import MethodError
 from slang.meanfield.applicability import require_own_reading
 from slang.meanfield.local import Half, LocalField, LocalModel, structural
-from slang.meanfield.sites import conditions_of
 from slang.network.evaluate import Evaluator
 from slang.network.expressions import (
     ZERO,
@@ -93,7 +92,7 @@ class Division(LocalModel):
 def coupled_species(division: Division) -> list[int]:
     """Those that bear on what passes between the sides or on a `when`, by however many reactions."""
     shared = [guarded(r.rate, r.reactants) for r in division.reactions if division.fields_read([r.rate])]
-    shared += conditions_of(division)
+    shared += division.conditions
     fields = [division.fields[key] for key in division.fields_read(shared)]
     found = set(species_read([*shared, *(guarded(field.body, field.needs) for field in fields)]))
     while True:

@@ -19,7 +19,7 @@ from slang.diagnostics import Diagnostic, Span
 from slang.engine.integration.sharp import sharp_parts
 from slang.engine.job import Monitor
 from slang.meanfield.local import structural
-from slang.meanfield.sites import Lifted, is_moving_field
+from slang.meanfield.sites import Lifted
 from slang.methods.hybrid.division import Division, coupled_species
 from slang.methods.hybrid.whens import level_of
 from slang.network.algebra.intervals import Bounds, Encloser
@@ -75,7 +75,7 @@ class SharpParts:
         assigned = {Param(key) for key, each in division.network.parameters.items() if each.is_assigned}
 
         def moves(leaf: Expr) -> bool:
-            return isinstance(leaf, Count) or is_moving_field(division, leaf) or leaf in assigned
+            return isinstance(leaf, Count) or division.is_moving_field(leaf) or leaf in assigned
 
         lifted = Lifted(division, (root for root, *_ in roots), moves)
         names = {name: leaf for leaf, name in lifted.leaves.items()}

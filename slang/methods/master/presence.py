@@ -9,7 +9,6 @@ from slang.diagnostics import Diagnostic
 from slang.fluid.mixtures import tested_for_presence
 from slang.meanfield.local import LocalModel, structural
 from slang.meanfield.population import Evolving
-from slang.meanfield.sites import is_moving_field
 from slang.network.expressions import COMPARISONS, ZERO, Apply, Count, Expr, rewrite, walk
 from slang.network.records import Reaction
 
@@ -23,7 +22,7 @@ def _tested(model: LocalModel) -> list[tuple[Reaction, Expr]]:
     for reaction in model.reactions:
         for node in walk(reaction.rate):
             if isinstance(node, Apply) and node.operator in COMPARISONS:
-                as_counts = rewrite(node, lambda leaf: Count(0) if is_moving_field(model, leaf) else None)
+                as_counts = rewrite(node, lambda leaf: Count(0) if model.is_moving_field(leaf) else None)
                 if as_counts != node and tested_for_presence(as_counts, frozenset()):
                     found.setdefault(max(node.operands, key=lambda side: side != ZERO), reaction)
     return [(reaction, value) for value, reaction in found.items()]

@@ -19,7 +19,6 @@ from slang.engine.job import Monitor
 from slang.engine.options import Options
 from slang.meanfield.counts import Fluid
 from slang.meanfield.limit import followed_species
-from slang.meanfield.sites import is_moving_field
 from slang.methods.master.events import solver_of
 from slang.network.expressions import Count, Param, species_read
 
@@ -97,7 +96,7 @@ class Troughs:
         distribution, model = self._distribution, self._distribution.model
         if any(field.is_joint for field in model.fields.values()):
             return None
-        is_coupled = any(is_moving_field(model, Param(key)) for key in distribution.rate_fields)
+        is_coupled = any(model.is_moving_field(Param(key)) for key in distribution.rate_fields)
         seed = distribution.allowance if is_coupled else 1.0
         fluid, members = Fluid(model, np.arange(len(model.classes)), 1), distribution.members
         start = np.repeat(fall.means.mean(axis=1, keepdims=True), fluid.lanes, axis=1)

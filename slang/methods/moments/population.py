@@ -99,7 +99,8 @@ class MomentPopulation(Evolving):
 
     def problem(self) -> Problem:
         groups = max(len(self._equations.kept), 1)
-        followed = [self._derived.means[k] for k in followed_species(self.model)]
+        regrowing = set(followed_species(self.model))
+        followed = [k for k, monomial in enumerate(self._equations.kept) if regrowing.intersection(monomial)]
         return replace(
             super().problem(),
             check=self._check,
