@@ -78,7 +78,7 @@ class SharpParts:
             return isinstance(leaf, Count) or division.is_moving_field(leaf) or leaf in assigned
 
         lifted = Lifted(division, (root for root, *_ in roots), moves)
-        names = {name: leaf for leaf, name in lifted.leaves.items()}
+        names: dict[Expr, Expr] = {name: leaf for leaf, name in lifted.leaves.items()}
         found = _sharp(lifted.network(2), tuple(lifted(rewrite(root, level_of)) for root, *_ in roots))
         enclose, seen = Encloser(self._range), set()
         for (_, span, is_shared, is_sent), parts in zip(roots, found, strict=True):
@@ -88,7 +88,7 @@ class SharpParts:
                     is_remainder = isinstance(part, Apply) and part.operator == "%"
                     value = apply("floor", apply("/", *part.children)) if is_remainder else part
                     self.parts.append(Part(enclose(value), span, is_shared, is_sent, is_remainder))
-        self.leaves = [leaf for leaf in self.ranges if isinstance(leaf, Count | Param)]
+        self.leaves: list[Expr] = [leaf for leaf in self.ranges if isinstance(leaf, Count | Param)]
         self.fields = division.fields_read(self.leaves)
         self.species = sorted(species_read([*self.leaves, *(division.fields[k].body for k in self.fields)]))
         keys = (end.key for ends in self.ranges.values() for end in ends if isinstance(end, Param))
@@ -154,7 +154,7 @@ class Lookout:
         spans = np.array(
             [[0, 0, -reach, -reach, reach], [_AHEAD * step, _AHEAD * usual, reach, -reach, reach]]
         )
-        values = {}
+        values: dict[str, np.ndarray] = {}
         for leaf, (now, trend) in lines.items():
             ends = now + trend * spans[:, :, None]
             if isinstance(leaf, Count):

@@ -25,13 +25,13 @@ from slang.meanfield.sites import Sites
 from slang.methods.master.joint import JointField, is_of_pair, pair_sites
 from slang.methods.master.kernels import distinct
 from slang.methods.master.outcomes import Brancher, Outcomes
-from slang.methods.master.presence import PresenceTests
 from slang.methods.master.projection import Projection, ProjectionGrowth, likely
 from slang.methods.master.rates import RateMatrix
 from slang.methods.master.size import Size
 from slang.methods.master.start import starting_outcomes
 from slang.methods.master.stepper import hold_to, ssp_runge_kutta
 from slang.methods.master.tabulated import Tabulated
+from slang.methods.master.thresholds import Thresholds
 from slang.methods.master.troughs import Troughs
 from slang.methods.master.variables import state_variables
 from slang.network.algebra.conservation import stoichiometry_matrix
@@ -70,7 +70,7 @@ class Distribution(Evolving):
         self._rates = [self._tabulate(reaction.rate, reaction.reactants) for reaction in variables.jumping]
         self._feeds = [self.averager(reaction.rate, reaction.reactants) for reaction in variables.feeding]
         self._fed = stoichiometry_matrix(variables.feeding, variables.passive).T
-        self._troughs, self._presence = Troughs(self), PresenceTests(self)
+        self._troughs, self._thresholds = Troughs(self), Thresholds(self)
 
     def problem(self) -> Problem:
         return replace(
@@ -100,7 +100,7 @@ class Distribution(Evolving):
         return float((self.lost + np.abs(self._rows[len(self.projection)])).max())
 
     def warnings(self, monitor: Monitor) -> list[Diagnostic]:
-        return list(filter(None, [self._troughs.warning(monitor), self._presence.warning]))
+        return list(filter(None, [self._troughs.warning(monitor), self._thresholds.warning]))
 
     def read(self, expr: Expr) -> np.ndarray:
         """An expression as something that broadcasts to [state, lane]."""
@@ -253,7 +253,7 @@ class Distribution(Evolving):
         return matrix
 
     def _check(self, time: float, y: np.ndarray) -> None:
-        self._presence.look()
+        self._thresholds.look()
         self._troughs.look(time, y)
         if self._matrix.is_suspect:
             self.refresh(time, y)

@@ -29,7 +29,8 @@ _OF_A_SEED = 2e-6
 _ROUNDING = 1e-13
 _RTOL = 1e-6
 _LOOKS = 100
-_ROUGHLY = Options(rtol=1e-3, atol=1e-3)
+_ROUGHLY = Options(rtol=1e-3, atol=1e-6)
+"""The absolute tolerance is below the count at which a compartment is empty, or one would chatter."""
 
 
 @np.errstate(all="ignore")

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from slang.diagnostics import Diagnostic, SolveError
+from slang.engine.integration.failure import regrowth_warning
 from slang.engine.job import Monitor
 from slang.engine.options import Options
 from slang.meanfield.counts import Fluid
@@ -29,7 +30,7 @@ _LOW = 100
 """In allowances."""
 _STEPS_BETWEEN_LOOKS = 4
 _NOTICEABLE, _NOTICEABLE_PART = 1e-4, 1e-2
-_LOOKS = 50
+_LOOKS, _MOST_FALLS = 50, 6
 _ROUGHLY = Options(rtol=1e-3)
 
 
@@ -69,7 +70,7 @@ class Troughs:
         self._fallen = min(self._fallen, fallen)
         if fallen and fallen >= 2 * self._fallen:
             run = slice(int(is_low.sum(axis=0).argmax()) % distribution.runs, None, distribution.runs)
-            self._falls.append(_Fall(time, run, self._means()[:, run], is_low[:, run]))
+            self._falls[_MOST_FALLS - 1 :] = [_Fall(time, run, self._means()[:, run], is_low[:, run])]
             self._fallen = fallen
 
     def warning(self, monitor: Monitor) -> Diagnostic | None:
@@ -101,24 +102,25 @@ class Troughs:
         fluid, members = Fluid(model, np.arange(len(model.classes)), 1), distribution.members
         start = np.repeat(fall.means.mean(axis=1, keepdims=True), fluid.lanes, axis=1)
         start[:, members] = np.where(fall.is_low, seed, fall.means)
-        times = np.linspace(fall.time, distribution.time, _LOOKS + 1)
-        solver = solver_of(fluid, times, _ROUGHLY, Monitor(cancelled=monitor.cancelled))
+        times = np.linspace(0, distribution.time, _LOOKS + 1)
+        own = Monitor(cancelled=monitor.cancelled)
+        solver = solver_of(fluid, times, _ROUGHLY, own)
         with suppress(SolveError):
             solver.advance(fall.time)
             solver.restart(start.ravel())
-            for time in times[1:]:
+            own.notes.clear()
+            for time in times[times > fall.time]:
                 means = solver.advance(time).reshape(start.shape)[:, members]
                 missed = means * fall.is_low * (distribution.allowance / seed)
                 if missed.max() > max(_NOTICEABLE, 10 * _LOW * distribution.allowance):
-                    return self._message(int(missed.max(axis=1).argmax()), fall.time, time)
+                    return self._message(int(missed.max(axis=1).argmax()), time)
+                if own.notes:  # It is too low even for the fluid limit, and would grow.
+                    return self._message(int(fall.is_low.any(axis=1).argmax()), time)
         return None
 
-    def _message(self, species: int, fell: float, regrew: float) -> Diagnostic:
+    def _message(self, species: int, time: float) -> Diagnostic:
         network = self._distribution.model.network
-        message = (
-            f"the mean of `{network.species[species].name}` fell too low to be followed "
-            f"near time {fell:.4g}, and could grow back by time {regrew:.4g}"
-        )
+        message = regrowth_warning(f"the mean of `{network.species[species].name}`", time).message
         makers = (
             r for r in network.reactions for t in r.stoichiometry if t.species == species and t.amount > 0
         )

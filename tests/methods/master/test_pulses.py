@@ -95,3 +95,19 @@ def test_a_band_in_a_total_is_met_at_another_time_in_each_state():
 )
 def test_a_when_that_turns_true_and_false_again(condition, expected):
     assert last(f"{RISING}when {condition}: Y = Y + 1", until=30.05) == pytest.approx(expected)
+
+
+def test_a_threshold_that_holds_a_mean_is_named():
+    text = "space complete(4)\nagent X = (die, 0.1).nil\nrule a: nil -> X rate 2 * (sum(nb.X) < 15)"
+    with pytest.raises(slang.SlangError, match=r"time 2\.8") as error:
+        last(text, "X")
+    assert error.value.code == "E0701" and "rule a" in str(error.value)
+
+
+def test_a_test_for_anyone_elsewhere_is_doubted_only_when_they_are_few():
+    text = "space complete(4)\nagent X = (die, 1).nil\nagent Y\nrule y: nil -> Y rate total(X) > 0\ninit X[9]"
+    model = slang.parse(text)
+    assert [[each.code for each in model.run("master", until=t).notes] for t in (1, 9)] == [
+        [None],
+        [None, "W0901"],
+    ]
