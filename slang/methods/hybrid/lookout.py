@@ -47,8 +47,10 @@ _CLEAR = 256
 """A band takes at least so many of the steps that cross its edges."""
 _GROWTH = 8
 _FAINT = 0.01
-_CREDIT, _INCOME = 4000, 4
+_CREDIT, _INCOME = 2500, 1
 
+Found = tuple[tuple[Expr, ...], ...]
+"""The sharp parts of each root."""
 Lines = Mapping[Expr, tuple[np.ndarray | float, np.ndarray | float]]
 """The value of each leaf in each site, and its trend."""
 
@@ -67,21 +69,13 @@ class Part:
 class SharpParts:
     """`leaves` are what they read. Their bounds read the parameters in `ranges`."""
 
-    def __init__(self, division: Division, handled: tuple[Change, ...]) -> None:
+    def __init__(self, division: Division, handled: tuple[Change, ...], found: Found) -> None:
         self.ranges: dict[Expr, Bounds] = {}
         self.parts: list[Part] = []
-        roots = list(_roots(division, handled))
-
-        assigned = {Param(key) for key, each in division.network.parameters.items() if each.is_assigned}
-
-        def moves(leaf: Expr) -> bool:
-            return isinstance(leaf, Count) or division.is_moving_field(leaf) or leaf in assigned
-
-        lifted = Lifted(division, (root for root, *_ in roots), moves)
+        lifted, _ = _lifted(division, handled)
         names: dict[Expr, Expr] = {name: leaf for leaf, name in lifted.leaves.items()}
-        found = _sharp(lifted.network(2), tuple(lifted(rewrite(root, level_of)) for root, *_ in roots))
         enclose, seen = Encloser(self._range), set()
-        for (_, span, is_shared, is_sent), parts in zip(roots, found, strict=True):
+        for (_, span, is_shared, is_sent), parts in zip(_roots(division, handled), found, strict=True):
             for part in (rewrite(each, names.get) for each in parts if contains(each, Count)):
                 if (part, is_sent) not in seen:
                     seen.add((part, is_sent))
@@ -101,7 +95,26 @@ class SharpParts:
         return self.ranges.setdefault(node, Bounds(Param(f"low {number}"), Param(f"high {number}")))
 
 
-sharp_parts_of = structural(SharpParts)
+_sharp_parts_of = structural(SharpParts)
+
+
+def sharp_parts_of(division: Division, handled: tuple[Change, ...]) -> SharpParts:
+    """The events in `handled` need no look between steps. What is sharp may depend on a value."""
+    lifted, roots = _lifted(division, handled)
+    return _sharp_parts_of(division, handled, _sharp(lifted.bound(division, 2), roots))
+
+
+@structural
+def _lifted(division: Division, handled: tuple[Change, ...]) -> tuple[Lifted, tuple[Expr, ...]]:
+    """An assigned parameter is taken to move, since each run may have its own."""
+    assigned = {Param(key) for key, each in division.network.parameters.items() if each.is_assigned}
+    roots = [rewrite(root, level_of) for root, *_ in _roots(division, handled)]
+
+    def moves(leaf: Expr) -> bool:
+        return isinstance(leaf, Count) or division.is_moving_field(leaf) or leaf in assigned
+
+    lifted = Lifted(division, roots, moves)
+    return lifted, tuple(map(lifted, roots))
 
 
 def _roots(division: Division, handled: tuple[Change, ...]) -> Iterator[tuple[Expr, Span, bool, bool]]:
@@ -120,8 +133,8 @@ def _roots(division: Division, handled: tuple[Change, ...]) -> Iterator[tuple[Ex
 
 
 @compiled
-def _sharp(system: ReactionSystem, roots: tuple[Expr, ...]) -> list[list[Expr]]:
-    return [sharp_parts(system, [root]) for root in roots]
+def _sharp(system: ReactionSystem, roots: tuple[Expr, ...]) -> Found:
+    return tuple(tuple(sharp_parts(system, [root])) for root in roots)
 
 
 class Lookout:
