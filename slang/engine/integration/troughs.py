@@ -18,7 +18,7 @@ import numpy as np
 _BORN, _SHALLOW = 10.0, 1e6
 """In units of its own floor: where a level is known to be no noise, and below which floors fall with it."""
 _UNDERFLOW = 1e-270
-_DRAINED = 1e9
+_DRAINED = 1e7
 """A level that would fall by so many factors of e over the run is reaching 0 in a finite time."""
 _AT_REST = 1e-6
 

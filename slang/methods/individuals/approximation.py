@@ -52,6 +52,8 @@ class Snapshot:
     nodes: np.ndarray
     fired: np.ndarray
     totals: dict[Total, float] = field(default_factory=dict)
+    rates: dict[Expr, np.ndarray] = field(default_factory=dict)
+    """Tables that are known already."""
 
 
 class Approximation(ABC):
@@ -59,6 +61,8 @@ class Approximation(ABC):
 
     It is made once for a model's structure. A run takes a copy from `bind`, which shares its tables.
     """
+
+    duration: float
 
     def __init__(self, model: NodeModel) -> None:
         self.model, self.neighbourhood, self.degrees = model, model.neighbourhood, model.degrees
@@ -68,9 +72,9 @@ class Approximation(ABC):
         self._transfers = cache(partial(transfers, self.neighbourhood))
         self._transfer_value = cache(partial(transfer_value, self.neighbourhood))
 
-    def bind(self, network: Network, start: NodeStart) -> Approximation:
+    def bind(self, network: Network, start: NodeStart, duration: float = 1.0) -> Approximation:
         run = copy(self)
-        run._moving = self._moving
+        run._moving, run.duration = self._moving, duration or 1.0
         run._begin(network, start)
         return run
 
@@ -173,7 +177,11 @@ class Approximation(ABC):
             self._switches.rates[firsts[k] : firsts[k + 1]] = self._rate(now, self.model.switches[k])
 
     def jacobian(self, t: float, y: np.ndarray) -> Any:
-        matrix = self._jacobian(self.snapshot(t, y)).tocsr()
+        now, firsts = self.snapshot(t, y), self._switches.firsts
+        self.rhs(t, y)  # It brings the tables up to date.
+        for k in self._moving.which:
+            now.rates[self.model.switches[k].value] = self._switches.rates[firsts[k] : firsts[k + 1]]
+        matrix = self._jacobian(now).tocsr()
         matrix.resize(y.size, y.size)
         return matrix
 
@@ -250,7 +258,7 @@ class Approximation(ABC):
 
     def _rate(self, now: Snapshot, switch: Switch) -> np.ndarray:
         """A switch's values on its table. Those that are no rate are 0 here, and `check` reports them."""
-        return self._vetted(now, switch.value)[1]
+        return now.rates[switch.value] if switch.value in now.rates else self._vetted(now, switch.value)[1]
 
     def _vetted(self, now: Snapshot, local: Expr) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The values, the same without the bad ones, and the rows of those."""

@@ -1,6 +1,9 @@
 """Machine code for the tables of those rates that read the time, or totals of the nodes' own states.
 
 Such a total is a weighted sum of the unknowns. Any other is left to Python, with all the moving rates.
+
+A fixed capacity, such as `doses / total(S)`, empties its state in a finite time, at a rate without bound.
+Such a rate is capped, so that the last trace decays instead.
 """
 
 from __future__ import annotations
@@ -16,6 +19,7 @@ from slang.methods.individuals.kernels import Moving, Switches, with_moving_rate
 from slang.methods.individuals.neighbourhoods import Neighbourhoods
 from slang.network.expressions import (
     ZERO,
+    Apply,
     Count,
     Expr,
     Number,
@@ -24,6 +28,7 @@ from slang.network.expressions import (
     contains,
     parameters_read,
     rewrite,
+    walk,
 )
 from slang.network.records import Scope
 from slang.numerics.ode.function import Function
@@ -31,6 +36,9 @@ from slang.space import Complete
 
 if TYPE_CHECKING:
     from slang.methods.individuals.approximation import Approximation, Snapshot
+
+_FASTEST = Param("`fastest")
+_FASTEST_IN_A_RUN = 1e8
 
 
 class MovingRates:
@@ -56,8 +64,12 @@ class MovingRates:
         )
         self._neighbours = [f"`neighbours {state}" for state in range(approximation.states)]
         leaves: dict[Expr, Expr] = {Count(k): Param(key) for k, key in enumerate(self._neighbours)}
-        leaves |= {Param(key): Input(key) for key in self._totals}
-        scopes = dict.fromkeys([*self._keys, *self._neighbours], Scope.LOCATION)
+        for key, body in self._totals.items():
+            is_share = all(isinstance(v, Number) and v.value >= 0 for _, v in approximation.by_state(body))
+            leaves[Param(key)] = apply("max", Input(key), ZERO) if is_share else Input(key)
+        scopes = dict.fromkeys([*self._keys, *self._neighbours], Scope.LOCATION) | {
+            _FASTEST.key: Scope.GLOBAL
+        }
         self._network = stand_in(neighbourhood.network, Complete(len(self._table)), (), scopes)
         rates = [_vetted(rewrite(value, leaves.get)) for value in values]
         inputs: dict[Expr, Scope] = dict.fromkeys(map(Input, self._totals), Scope.GLOBAL)
@@ -88,6 +100,7 @@ class MovingRates:
 
     def _values(self, run: Approximation, now: Snapshot) -> dict[str, np.ndarray]:
         values = {key: run.input(now, key, self._table) for key in self._keys}
+        values[_FASTEST.key] = np.array(_FASTEST_IN_A_RUN / run.duration)
         return values | dict(zip(self._neighbours, self._table.counts, strict=True))
 
 
@@ -100,4 +113,7 @@ def _is_plain(approximation: Approximation, body: Expr) -> bool:
 
 def _vetted(rate: Expr) -> Expr:
     """What is no rate is 0 here, and the check after each step reports it."""
+    divisors = (node.operands[1] for node in walk(rate) if isinstance(node, Apply) and node.operator == "/")
+    if any(contains(divisor, Input) for divisor in divisors):
+        rate = apply("min", rate, _FASTEST)
     return apply("if", apply("and", apply(">", rate, ZERO), apply("<", rate, Number(np.inf))), rate, ZERO)

@@ -167,7 +167,7 @@ class Pairs(_IndependentNeighbours):
             step = _PROBE * (abs(now.nodes[:, own]).sum(axis=1) + _PROBE)
             nodes = now.nodes.copy()
             nodes[:, own, other] += step
-            moved = self._change(Snapshot(now.time, nodes, now.fired, now.totals), held)
+            moved = self._change(Snapshot(now.time, nodes, now.fired, now.totals, now.rates), held)
             blocks[:, :, column] = (moved - change).reshape(len(nodes), -1) / step[:, None]
         return sparse.block_diag(blocks)
 

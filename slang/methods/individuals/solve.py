@@ -55,7 +55,7 @@ def solve(method: str, job: Job, monitor: Monitor) -> Solution:
     if plan.by_location:
         monitor.note(Diagnostic(None, "each location shows the average over all nodes of its degree"))
     start = start_of(approximation.model, network)
-    system = approximation.bind(network, start)
+    system = approximation.bind(network, start, float(plan.times[-1]))
     problem = _problem(system, start, search, regrowing)
     integrator = Integrator(problem, network, plan.times, job.options, monitor)
     values = np.empty(plan.shape)

@@ -213,7 +213,8 @@ def _surprise(w: Watch, s: Stepper, formula: Formula, end: float) -> float:
 @inline
 def _beyond(w: Watch, e: int, low: float, high: float) -> float:
     """How far a range reaches beyond what has been seen. A bound that is NaN says nothing."""
-    below, above = w.seen[e] - low, high - w.seen[w.values.outputs + e]
+    least, most = w.seen[e], w.seen[w.values.outputs + e]
+    below, above = 0.0 if low == least else least - low, 0.0 if high == most else high - most
     return max(below, above, 0.0) if below == below and above == above else math.inf
 
 

@@ -89,6 +89,14 @@ def test_a_small_seed_that_arrives_later_is_followed(method):
     assert end["I"] == pytest.approx(1e-8 * (np.e - 1), rel=1e-3)
 
 
+def test_a_fixed_capacity_empties_its_state(method):
+    text = "agent S = (infect, 0.3 * sum(nb.I)).I + (dose, 0.05 / mean(S)).V\nagent I = (end, 1).R\n"
+    text += "agent V, R\ninit S[1]\ninit S -> I with probability 0.01"
+    result = slang.parse(GRAPH + text).run(method, times=[0, 10, 100])
+    assert result["V"][1] == pytest.approx(0.5)
+    assert result["S"][2] == pytest.approx(0, abs=1e-9)
+
+
 def test_a_trough_that_is_too_deep_is_warned_of(method):
     text = "agent S = (infect, if t > 700 then 2 * mean(I) else 0).I\nagent I = (recover, 1).S\ninit I[1]"
     assert "W0705" in at_end(method, text, 710)["notes"]
