@@ -63,6 +63,8 @@ class Part:
     """Whether the other side, or a `when`, feels it at once."""
     is_sent: bool
     """Whether a field sums it."""
+    feels_focus: bool
+    """Whether the focus's own jumps can turn it unawares. Its kernel follows all that stays within it."""
     counts_turns: bool
 
 
@@ -81,7 +83,10 @@ class SharpParts:
                     seen.add((part, is_sent))
                     is_remainder = isinstance(part, Apply) and part.operator == "%"
                     value = apply("floor", apply("/", *part.children)) if is_remainder else part
-                    self.parts.append(Part(enclose(value), span, is_shared, is_sent, is_remainder))
+                    feels_focus = is_sent or bool(division.fields_read([part]))
+                    self.parts.append(
+                        Part(enclose(value), span, is_shared, is_sent, feels_focus, is_remainder)
+                    )
         self.leaves: list[Expr] = [leaf for leaf in self.ranges if isinstance(leaf, Count | Param)]
         self.fields = division.fields_read(self.leaves)
         self.species = sorted(species_read([*self.leaves, *(division.fields[k].body for k in self.fields)]))
@@ -149,10 +154,12 @@ class Lookout:
     def step(self, usual: float, sure: Lines, likely: Lines, grain: float) -> float:
         """`likely` has the focus's expected drift too. It comes in jumps, which steps of `grain` resolve."""
         floor = usual * (_FINEST if self._credit > 0 else FINE)
-        step = min(usual, max(_GROWTH * self._last, floor))
+        step = usual
+        while step > max(_GROWTH * self._last, floor):
+            step /= 2
         for lines, least in (likely, max(grain, floor)), (sure, floor):
-            parts = [k for k, part in enumerate(self._sharp.parts) if part.is_shared or lines is sure]
-            while (culprit := self._objection(parts, lines, step, usual)) and step > least:
+            parts = [k for k, part in enumerate(self._sharp.parts) if part.feels_focus or lines is sure]
+            while parts and (culprit := self._objection(parts, lines, step, usual)) and step > least:
                 step /= 2
                 if self._credit == 1 and step < usual * FINE / 2:
                     self._give_up(culprit)
