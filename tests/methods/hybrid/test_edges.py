@@ -121,3 +121,15 @@ def test_a_full_compartment_is_not_throttled():
     rule f: A -> B rate 1e6 * A / (A + B)
     rule b: B -> A rate 1e4 * B"""
     assert run(text, "ode", until=3650)["A"][-1, 1] == pytest.approx(50, rel=1e-4)
+
+
+def test_the_rest_has_its_second_epidemic_on_time():
+    text = """space line(2)
+    param mu = 1 / (70 * 365)
+    agent S = (infect, 1.5 * I / 1e6).I + (die, mu).nil
+    agent I = (leave, 1 / 7 + mu).nil
+    rule birth: nil -> S rate mu * 1e6 * index
+    init S[999_999 * index] || I[index]"""
+    result = run(text, "ode", until=29200)
+    # From SciPy, in log I. The trough is at 5e-74.
+    assert [result[name][-1, 1] for name in "SI"] == pytest.approx([96046.76, 235.24], rel=1e-3)
