@@ -25,12 +25,24 @@ from slang.compiler.couplings import EdgeSums
 from slang.diagnostics import MethodError
 from slang.network.analysis import at_near_end, is_static, scope_of
 from slang.network.evaluate import Evaluator
-from slang.network.expressions import Apply, EdgeSum, Expr, Number, Param, Total, rewrite, walk
+from slang.network.expressions import (
+    Apply,
+    EdgeSum,
+    Expr,
+    Number,
+    Param,
+    Total,
+    parameters_read,
+    rewrite,
+    walk,
+)
 from slang.network.needs import guarded
 from slang.network.records import At, Event, Network, Parameter, Scope, Term
 
 T = TypeVar("T")
 Arguments = ParamSpec("Arguments")
+
+_Guard = tuple[Callable[[Network], Any], Any]
 
 _MOST_KEPT = 64
 _MOST_VARIANTS = 8
@@ -72,7 +84,8 @@ class ReactionSystem:
         self._statics: dict[Expr, bool] = {}
         self._soundness: dict[Expr, bool] = {}
         self._derived: dict[str, Callable[[Network, Evaluator], np.ndarray]] = {}
-        self._guards: list[tuple[Callable[[Network], Any], Any]] = []
+        self._guards: list[_Guard] = []
+        self._guards_on: dict[str, tuple[Parameter, list[_Guard]]] = {}
         self._first: Network | None = network
         """The network that is being compiled, with values for all that has been added so far."""
         self._values = dict(network.parameters)
@@ -148,10 +161,17 @@ class ReactionSystem:
         self._values.setdefault(key, self.parameters[key])
         return Param(key)
 
-    def decide(self, question: Callable[[Network], T]) -> T:
-        """The answer for the bound network. It is asked again of each new one, so it should be quick."""
-        answer = question(self._compiling())
-        self._guards.append((question, answer))
+    def decide(self, question: Callable[[Network], T], about: Expr | None = None) -> T:
+        """The answer for the bound network. It is asked again of each new one, so it should be quick.
+
+        One that reads only the static value `about` is asked again only if a parameter in that is new.
+        """
+        bound = self._compiling()
+        answer = question(bound)
+        if about is None:
+            self._guards.append((question, answer))
+        for key in () if about is None else parameters_read([about]):
+            self._guards_on.setdefault(key, (bound.parameters[key], []))[1].append((question, answer))
         return answer
 
     def is_even(self, key: str) -> bool:
@@ -166,7 +186,9 @@ class ReactionSystem:
         if constant not in self._soundness:
             on_edges = self.scope(constant) == Scope.EDGE
             is_known = self.is_static(constant) and not (on_edges and self.network.space.is_complete)
-            self._soundness[constant] = is_known and self.decide(partial(_is_sound, constant, on_edges))
+            self._soundness[constant] = is_known and self.decide(
+                partial(_is_sound, constant, on_edges), constant
+            )
         return self._soundness[constant]
 
     def bind(self, network: Network) -> Network:
@@ -212,10 +234,11 @@ class ReactionSystem:
         self._first, self._values = None, {}
 
     def _suits(self, network: Network) -> bool:
-        if not self._guards:
-            return True
-        bound = self.bind(network)
-        return all(question(bound) == answer for question, answer in self._guards)
+        guards, values = list(self._guards), network.parameters
+        for key, (first, own) in self._guards_on.items():
+            if values.get(key) is not first:
+                guards += own
+        return all(question(self.bind(network)) == answer for question, answer in guards)
 
 
 def compiled(

@@ -77,6 +77,8 @@ class Triggers:
                     due.append((k, None))
                 continue
             own = marks[k].flat
+            if marks[k].size == 1 and own[0] != DUE:
+                continue
             if event.trigger.is_local and places is not None:
                 marked = places[own[places] == DUE]
             else:

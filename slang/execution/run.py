@@ -21,7 +21,7 @@ from slang.execution.sensitivities import solve_with_sensitivities
 from slang.lowering import Program
 from slang.methods.signs import network_for, noise_warnings
 from slang.methods.table import METHODS, require_applicable
-from slang.network.records import Network, Scope
+from slang.network.records import Network
 from slang.results.geometry import geometry_of
 from slang.results.layout import Layout
 from slang.results.provenance import Provenance
@@ -89,12 +89,8 @@ def run(program: Program, request: Request, monitor: Monitor) -> Result:
 
 
 def provenance_of(program: Program, request: Request, network: Network) -> Provenance:
-    declared = set(program.parameter_names)
-    parameters: dict[str, Any] = {
-        key: float(parameter.value)
-        for key, parameter in network.parameters.items()
-        if parameter.scope == Scope.GLOBAL and key.partition("(")[0] in declared
-    }
+    keys, agents = _recorded_names(network, program.parameter_names)
+    parameters: dict[str, Any] = {key: float(network.parameters[key].value) for key in keys}
     parameters |= {name: _as_json(value) for name, value in request.params.items() if name not in parameters}
     others = {"by": request.by, "total": request.total, "focus": request.focus, "space": program.space_text}
     recorded = {
@@ -102,9 +98,18 @@ def provenance_of(program: Program, request: Request, network: Network) -> Prove
         for name, value in (vars(request.options) | others).items()
         if name not in (*SPREADING_OPTIONS, "seed") and value is not None and value != ()
     }
-    agents = tuple(dict.fromkeys(species.agent for species in network.species if not species.is_counter))
     name, text, seed = program.source.name, program.source.text, request.options.seed
     return Provenance(name, text, request.method, seed, parameters, recorded, agents, network.space.size)
+
+
+@compiled
+def _recorded_names(system: ReactionSystem, declared: tuple[str, ...]) -> tuple[list[str], tuple[str, ...]]:
+    """The keys of the parameters that are single numbers, and the agents."""
+    names, species = set(declared), system.network.species
+    keys = [
+        key for key, each in system.parameters.items() if not each.scope and key.partition("(")[0] in names
+    ]
+    return keys, tuple(dict.fromkeys(each.agent for each in species if not each.is_counter))
 
 
 def _as_json(value: Any) -> Any:

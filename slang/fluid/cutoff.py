@@ -53,12 +53,12 @@ def cut_off(
     system: ReactionSystem, reactions: Sequence[Reaction], threshold: Callable[[int], Expr]
 ) -> Cutoff:
     """`threshold` gives a species' depletion threshold."""
-    judge, signed = Judge(system), system.network.signed
+    judge = Judge(system)
     flows = list(ungated_flows(replace(system.network, reactions=tuple(reactions))))
     drained = sorted({count.species for flow in flows for count in _drained(flow)})
     gates = {Count(k, far): _gate(Count(k, far), threshold(k)) for k in drained for far in (False, True)}
     shares: dict[Count, Expr] = {count: apply("max", gate, ZERO) for count, gate in gates.items()}
-    presence = cache(lambda present: Presence(shares, present, signed))
+    presence = cache(lambda present: Presence(system, shares, present))
 
     def throttled(flow: Reaction) -> Reaction:
         own = [gates[count] for count in _unfelt(flow) if count in gates]

@@ -5,8 +5,10 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 
+from slang.compiler.system import ReactionSystem
+from slang.engine.integration.sharp import STEPWISE
+from slang.network.algebra.intervals import is_never_negative
 from slang.network.expressions import (
-    LOCATIONS,
     ONE,
     ZERO,
     Apply,
@@ -17,8 +19,10 @@ from slang.network.expressions import (
     SetSum,
     Total,
     apply,
+    contains,
     fold,
     product,
+    rewrite,
     species_read,
 )
 
@@ -73,41 +77,54 @@ class Mixer(ABC):
 class Presence(Mixer):
     """For tests of whether anyone is there, given the share of the time for which some counts are not empty.
 
-    The counts that are `present` surely are.
+    The counts that are `present` surely are. Any other test or step reads a count as 0 unless it always is.
     """
 
     def __init__(
-        self, shares: Mapping[Count, Expr], present: frozenset[Count], signed: frozenset[int]
+        self, system: ReactionSystem, shares: Mapping[Count, Expr], present: frozenset[Count]
     ) -> None:
         super().__init__()
-        self._shares, self._present, self._signed = shares, present, signed
+        self._system, self._shares, self._present = system, shares, present
 
     def share(self, test: Expr) -> Expr | None:
-        if (found := tested_for_presence(test, self._signed)) is None:
+        if not self._reads_drained(test) or (found := tested_for_presence(test, self._system)) is None:
             return None
         value, is_wanted = found
-        if not any(Count(species) in self._shares for species in species_read([value])):
+        share = self._of_value(value, self._present)
+        return share if is_wanted else _lack(share)
+
+    def replacement(self, node: Expr) -> Expr | None:
+        mixed = super().replacement(node)
+        if mixed is None and isinstance(node, Apply) and node.operator in STEPWISE:
+            return rewrite(node, self._emptied)
+        return mixed
+
+    def _reads_drained(self, expr: Expr) -> bool:
+        return any(Count(species) in self._shares for species in species_read([expr]))
+
+    def _emptied(self, node: Expr) -> Expr | None:
+        if not isinstance(node, Count) or node not in self._shares or node in self._present:
             return None
-        return (
-            self._of_value(value, self._present) if is_wanted else _lack(self._of_value(value, self._present))
-        )
+        return apply("if", apply("==", self._shares[node], ONE), node, ZERO)
 
     def _of_value(self, value: Expr, present: frozenset[Count]) -> Expr:
         match value:
-            case Count():
-                return ONE if value in present else self._shares.get(value) or apply(">", value, ZERO)
+            case Count() if value in self._shares:
+                return ONE if value in present else self._shares[value]
+            case _ if not self._reads_drained(value):
+                return apply(">", value, ZERO)
             case Total(body) | EdgeSum(body):
                 return apply("min", ONE, value.with_children((self._of_value(body, frozenset()),)))
-            case Apply("*", operands):
+            case Apply("*" | "min", operands):
                 return product(*(self._of_value(operand, present) for operand in operands))
             case Apply("/", (top, _)):
                 return self._of_value(top, present)
-            case Apply() | SetSum():
-                return _any([self._of_value(term, present) for term in value.children])
-        return ONE
+            case Apply("if", (condition, *branches)):
+                return apply("if", condition, *(self._of_value(branch, present) for branch in branches))
+        return _any([self._of_value(term, present) for term in value.children])
 
 
-def tested_for_presence(test: Expr, signed: frozenset[int]) -> tuple[Expr, bool] | None:
+def tested_for_presence(test: Expr, system: ReactionSystem) -> tuple[Expr, bool] | None:
     """If a test asks whether a sum of counts is 0: that sum, and whether the test holds where it is not."""
     match test:
         case Apply(">" | "!=", (value, Number(0))) | Apply("<" | "!=", (Number(0), value)):
@@ -116,18 +133,21 @@ def tested_for_presence(test: Expr, signed: frozenset[int]) -> tuple[Expr, bool]
             is_wanted = False
         case _:
             return None
-    return (value, is_wanted) if _is_made_of_counts(value, signed) else None
+    return (value, is_wanted) if _is_made_of_counts(value, system) else None
 
 
-def _is_made_of_counts(value: Expr, signed: frozenset[int]) -> bool:
+def _is_made_of_counts(value: Expr, system: ReactionSystem) -> bool:
+    """Whether it is never negative, and is 0 only where some counts or constants are."""
     match value:
         case Count(species):
-            return species not in signed
-        case Number(number):
-            return number > 0
-        case Apply("+" | "*" | "/") | SetSum() | Total() | EdgeSum():
-            return all(_is_made_of_counts(part, signed) for part in value.children)
-    return value == LOCATIONS
+            return species not in system.network.signed
+        case _ if not contains(value, Count):
+            return is_never_negative(value) or system.is_sound(value)
+        case Apply("if", (condition, *branches)) if not contains(condition, Count):
+            return all(_is_made_of_counts(branch, system) for branch in branches)
+        case Apply("+" | "*" | "/" | "min" | "max") | SetSum() | Total() | EdgeSum():
+            return all(_is_made_of_counts(part, system) for part in value.children)
+    return False
 
 
 def _with_children(node: Expr, children: tuple[Expr, ...]) -> Expr:

@@ -9,10 +9,25 @@ from functools import cached_property
 from slang.compiler.native.folding import Arrivals, Folder
 from slang.compiler.native.function import Code
 from slang.compiler.system import ReactionSystem, compiled
+from slang.engine.integration.sharp import STEPWISE
 from slang.fluid.cutoff import Judge, cut_off
 from slang.fluid.faults import suspicion
 from slang.network.algebra.derivatives import tangents
-from slang.network.expressions import ZERO, Count, EdgeSum, Expr, Number, Param, Total, add, apply, product
+from slang.network.expressions import (
+    ZERO,
+    Apply,
+    Count,
+    EdgeSum,
+    Expr,
+    Number,
+    Param,
+    Total,
+    add,
+    apply,
+    product,
+    species_read,
+    walk,
+)
 from slang.network.records import Network, Reaction, Scope
 from slang.network.regrowth import regrowing_species
 from slang.results.plan import Quantity
@@ -35,6 +50,10 @@ class FluidProgram:
         self.drained = cutoff.drained
         self.followed = regrowing_species(network)
         self.nonnegative = [k for k in range(len(network.species)) if k not in network.signed]
+        rates = walk(*(each.fluid_rate for each in network.reactions))
+        tested = species_read(node for node in rates if isinstance(node, Apply) and node.operator in STEPWISE)
+        self.guarded = [k for k in self.nonnegative if k in self.drained or k not in tested]
+        """A trace of any other could turn one of the model's own tests, as if it were a wall."""
         written = network.reactions if checked is None else checked
         self.checked = [replace(each, fluid_rate=judge.guarded(each, each.fluid_rate)) for each in written]
         # A rate that is not finite stops the solver by itself.

@@ -28,6 +28,9 @@ from slang.space import Grid
 
 _MILD = 0.2
 _LARGEST_FACTORISED = 300_000
+_MOST_DISSECTING = 4e9
+_WALL = 100.0
+"""Where movement is this many times slower than elsewhere, even diffusion is a poor preconditioner."""
 
 
 class Stiffness:
@@ -55,14 +58,16 @@ class Stiffness:
         lowest, highest = state.counts.min(axis=1), state.counts.max(axis=1)
         is_level = (lowest > np.maximum(1e-2 * highest, 1e-20)) & (highest < 1e20)
 
+        has_walls = self._can_dissect and any(each.contrast > _WALL for each in diffusions.values())
+
         @cache
         def factorised() -> Inverter:
-            return sparse_inverter(self._jacobian.sparse(state), self._jacobian.is_complete)
+            return sparse_inverter(self._jacobian.sparse(state), self._jacobian.is_complete, has_walls)
 
         def invert(gamma: float) -> Inverse:
             is_mild = gamma * speed <= _MILD
             is_direct = is_exact and is_mild
-            if not is_direct and self._can_factorise:
+            if not is_direct and (self._can_factorise or has_walls):
                 return factorised()(gamma)
             fast = {k: each for k, each in diffusions.items() if is_direct or gamma * sum(each.rates) > _MILD}
             if fast and not is_mild and _is_even(blocks, gamma):
@@ -91,6 +96,12 @@ class Stiffness:
         targets = np.where(edges.targets < 0, edges.sources, edges.targets)
         pattern = csr_array((np.ones(len(targets)), (edges.sources, targets)), shape=(size, size))
         return is_quick_to_factorise(pattern, block=species)
+
+    @property
+    def _can_dissect(self) -> bool:
+        """Whether a grid's factors are within reach. They cost about 20 n^1.5 blocks (George 1973)."""
+        species, size = self._shape
+        return species * size <= _LARGEST_FACTORISED and 20 * size**1.5 * species**3 <= _MOST_DISSECTING
 
     def _is_simple(self, reaction: Reaction) -> bool:
         """Whether it stays within a location, or is movement at a rate for each individual."""

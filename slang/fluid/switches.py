@@ -22,7 +22,8 @@ from slang.network.expressions import ONE, ZERO, Apply, Count, Expr, Number, app
 from slang.network.records import Network
 
 T = TypeVar("T")
-_WIDTH = Number(1e-6)
+_NARROWEST, _TOLERANCES, _WIDEST = 1e-6, 5, 1e-2
+"""A ramp's width, as a part of what is compared. The solver must be able to tell places on it apart."""
 _HALF = Number(0.5)
 
 
@@ -31,7 +32,7 @@ def solve_sliding(attempt: Callable[[Job, Monitor], T], job: Job, monitor: Monit
     try:
         return attempt(job, monitor)
     except Breakdown as breakdown:
-        softened = with_ramps(job.network) if breakdown.code == "E0701" else None
+        softened = with_ramps(job.network, job.options.rtol) if breakdown.code == "E0701" else None
         if softened is None:
             raise
         monitor.note(
@@ -44,15 +45,15 @@ def solve_sliding(attempt: Callable[[Job, Monitor], T], job: Job, monitor: Monit
     return attempt(replace(job, network=softened), monitor)
 
 
-def with_ramps(network: Network) -> Network | None:
+def with_ramps(network: Network, rtol: float | None) -> Network | None:
     """The network with its thresholds softened, or None if it has none."""
-    system = _with_ramps(network)
+    system = _with_ramps(network, min(max(_NARROWEST, _TOLERANCES * (rtol or 0.0)), _WIDEST))
     return None if system is None else system.bind(network)
 
 
 @compiled
-def _with_ramps(system: ReactionSystem) -> ReactionSystem | None:
-    written, softened = system.network.reactions, _Ramps(system.network.signed)
+def _with_ramps(system: ReactionSystem, width: float) -> ReactionSystem | None:
+    written, softened = system.network.reactions, _Ramps(system, width)
     reactions = tuple(replace(each, fluid_rate=softened(each.fluid_rate)) for each in written)
     system.network = replace(system.network, reactions=reactions)
     return None if reactions == written else system
@@ -61,16 +62,17 @@ def _with_ramps(system: ReactionSystem) -> ReactionSystem | None:
 class _Ramps(Mixer):
     """A test of whether anyone is there is left to `cutoff.py`."""
 
-    def __init__(self, signed: frozenset[int]) -> None:
+    def __init__(self, system: ReactionSystem, width: float) -> None:
         super().__init__()
-        self._signed = signed
+        self._system, self._width = system, Number(width)
 
     def share(self, test: Expr) -> Expr | None:
-        if not contains(test, Count) or tested_for_presence(test, self._signed):
+        if not contains(test, Count) or tested_for_presence(test, self._system):
             return None
         match test:
             case Apply(">", (left, right)) | Apply("<", (right, left)):
-                width = product(_WIDTH, _scale(left, right))
+                width = product(self._width, _scale(left, right))
+                left, right = self(left), self(right)
                 return apply("min", ONE, apply("max", ZERO, apply("/", apply("-", left, right), width)))
             case Apply(">=" | "<=" as operator, operands):
                 return self.truth(apply("not", apply("<" if operator == ">=" else ">", *operands)))
@@ -80,18 +82,18 @@ class _Ramps(Mixer):
         if isinstance(node, Apply) and node.operator in ("floor", "ceil", "round") and contains(node, Count):
             value = self(node.operands[0])
             if node.operator == "ceil":
-                return apply("neg", _stairs(apply("neg", value)))
-            return _stairs(value if node.operator == "floor" else apply("+", value, _HALF))
+                return apply("neg", _stairs(apply("neg", value), self._width))
+            return _stairs(value if node.operator == "floor" else apply("+", value, _HALF), self._width)
         if isinstance(node, Apply) and node.operator == "%" and contains(node, Count):
             value, modulus = map(self, node.operands)
-            return apply("-", value, product(modulus, _stairs(apply("/", value, modulus))))
+            return apply("-", value, product(modulus, _stairs(apply("/", value, modulus), self._width)))
         return super().replacement(node)
 
 
-def _stairs(value: Expr) -> Expr:
+def _stairs(value: Expr, part: Expr) -> Expr:
     """The floor, with a ramp up to each whole number."""
     whole = apply("floor", value)
-    width = apply("min", _HALF, product(_WIDTH, apply("max", ONE, apply("abs", value))))
+    width = apply("min", _HALF, product(part, apply("max", ONE, apply("abs", value))))
     short = apply("-", apply("+", whole, ONE), value)
     return apply("+", whole, apply("max", ZERO, apply("-", ONE, apply("/", short, width))))
 

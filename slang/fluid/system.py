@@ -103,6 +103,7 @@ class FluidSystem:
             followed=program.followed,
             thresholds={k: float(self._assigned[program.thresholds[k].key]) for k in program.drained},
             nonnegative=program.nonnegative,
+            guarded=program.guarded,
             check=self._check,
             suspect=self._bound(program.suspicion) if program.suspicion else NO_FUNCTION,
             apply=self._apply,
@@ -151,7 +152,9 @@ class FluidSystem:
 
     def _linearised_at(self, t: float, y: np.ndarray) -> State:
         """Just inside the positive counts, where no guard hides how fast a rate rises."""
-        return self.state(t, np.where(y > self._lowest, y, 1e-100))
+        counts, guarded = np.maximum(y, self._lowest).reshape(self.shape), self._program.guarded
+        counts[guarded] = np.where(counts[guarded] > 0, counts[guarded], 1e-200)
+        return self.state(t, counts)
 
     @cached_property
     def _lowest(self) -> np.ndarray | float:

@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from slang.jit.translation import POINTER, declare
@@ -87,6 +88,35 @@ def scratch(typing_context: Any, size: Any) -> Any:
         return builder.bitcast(block, ir.DoubleType().as_pointer())
 
     return types.CPointer(types.float64)(size), generate
+
+
+@intrinsic(prefer_literal=True)
+def weighted_sums(
+    typing_context: Any, width: Any, out: Any, rows: Any, stride: Any, weights: Any, count: Any
+) -> Any:
+    """A constant number of columns' sums of `weights[k] * rows[k * stride]`, from the last row to the first.
+
+    They stay in vector registers. A row whose weight is 0 is not read.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        _, out, rows, stride, weights, count = arguments
+        lanes, word, lane = width.literal_value, ir.IntType(64), ir.IntType(32)
+        vector = ir.VectorType(ir.DoubleType(), lanes)
+        total = cgutils.alloca_once_value(builder, vector(None))
+        with cgutils.for_range(builder, count) as loop:
+            k = builder.sub(builder.sub(count, word(1)), loop.index)
+            weight = builder.load(builder.gep(weights, [k]))
+            with builder.if_then(builder.fcmp_unordered("!=", weight, weight.type(0))):
+                row = builder.bitcast(builder.gep(rows, [builder.mul(k, stride)]), vector.as_pointer())
+                first = builder.insert_element(vector(None), weight, lane(0))
+                spread = builder.shuffle_vector(first, first, ir.VectorType(lane, lanes)(None))
+                term = builder.fmul(spread, builder.load(row, align=8))
+                builder.store(builder.fadd(builder.load(total), term), total)
+        builder.store(builder.load(total), builder.bitcast(out, vector.as_pointer()), align=8)
+        return context.get_dummy_value()
+
+    return types.void(width, out, rows, types.int64, weights, types.int64), generate
 
 
 @intrinsic

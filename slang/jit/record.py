@@ -58,16 +58,21 @@ class _Reference:
 
     def __set__(self, record: Any, value: Any) -> None:
         members, name = record.__dict__, self._name
-        if self._element is None:
-            fits = name not in members or kind_of(members[name]) == kind_of(value)
+        words: tuple[int, ...]
+        if self._element is not None:
+            fits = value.dtype == self._element and value.flags.c_contiguous
+            words = (_word_at(id(value) + ARRAY_DATA).value,)
+        elif isinstance(value, np.ndarray):
+            fits = value.flags.c_contiguous and (
+                name not in members or kind_of(members[name]) == kind_of(value)
+            )
+            words = address_of(value), *value.shape
         else:
-            fits = value.dtype == self._element
-        is_array = isinstance(value, np.ndarray)
-        if not fits or (is_array and not value.flags.c_contiguous):
+            fits = name not in members or members[name]._type is value._type
+            words = (ctypes.addressof(value),)
+        if not fits:
             raise TypeError(f"`{name}` must be contiguous, and keep its type")
-        address = _word_at(id(value) + ARRAY_DATA).value if is_array else ctypes.addressof(value)
-        shape = value.shape if is_array and self._element is None else ()
-        _ADDRESS_AND_SHAPE[len(shape)].pack_into(record, self._offset, address, *shape)
+        _ADDRESS_AND_SHAPE[len(words) - 1].pack_into(record, self._offset, *words)
         members[name] = value
 
 
@@ -80,6 +85,7 @@ class _Layout(type(_Structure)):  # type: ignore[misc]
         cls._shaped = [
             name for name, hint in cls._hints.items() if hint is np.ndarray or isinstance(hint, _Layout)
         ]
+        cls._last_type: tuple[Any, Any] = None, None
         own = {name: hint for name, hint in cls._hints.items() if name not in getattr(cls, "_offsets", ())}
         cls._fields_ = [(name, _storage(hint)) for name, hint in own.items()]
         cls._offsets = getattr(cls, "_offsets", {}) | {name: getattr(cls, name).offset for name in own}
@@ -107,7 +113,11 @@ class Record(_Structure, metaclass=_Layout):
 
     def __init__(self, **members: Any) -> None:
         self.attach(**members)
-        self._type = _record_type(type(self), *[kind_of(members[name]) for name in self._shaped])
+        # Numba's types are slow to hash, so the last one is tried first.
+        kinds, last = [kind_of(members[name]) for name in self._shaped], self._last_type
+        if last[0] != kinds:
+            last = type(self)._last_type = kinds, _record_type(type(self), *kinds)
+        self._type = last[1]
 
     def attach(self, **members: Any) -> None:
         """Set several members."""

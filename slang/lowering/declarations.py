@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from functools import cached_property
 
 from slang.diagnostics import Collector, ModelError, Source, Span
 from slang.syntax import tree
@@ -52,6 +53,7 @@ class Declarations:
     def find(self, name: str) -> tree.Named | None:
         return self.names.get(name) or self.observables.get(name)
 
+    @cached_property
     def parameters(self) -> dict[str, tree.Definition]:
         return {
             name: named

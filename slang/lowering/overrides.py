@@ -105,7 +105,7 @@ def _split(key: object) -> tuple[str, list[str] | None]:
 
 
 def _check_declared(name: str, declarations: Declarations) -> None:
-    parameters = declarations.parameters()
+    parameters = declarations.parameters
     if name in parameters:
         return
     if declaration := declarations.find(name):

@@ -63,12 +63,12 @@ class Program:
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
-        return tuple(self._declarations.parameters())
+        return tuple(self._declarations.parameters)
 
     def parameter_key(self, text: str) -> tuple[str, tree.Definition]:
         """The key that a network would have for a name such as `size(child)`, and its declaration."""
         name, key = parameter_named(text, self._declarations)
-        return key, self._declarations.parameters()[name]
+        return key, self._declarations.parameters[name]
 
     def lower(self, params: Mapping[str, Any] | None = None) -> Network:
         return self.lower_with_focus(params or {}, None)[0]

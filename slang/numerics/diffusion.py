@@ -29,6 +29,8 @@ class Diffusion:
     is_zero_on_border: bool
     """Whether an absorbing border lies on the outer cells' sides, and not at the next cells' centres."""
     is_exact: bool
+    contrast: float = 1.0
+    """How many times slower than the even rate the slowest edge is."""
 
     @classmethod
     def nearest(cls, grid: Grid, on_edges: np.ndarray) -> Diffusion:
@@ -46,7 +48,8 @@ class Diffusion:
         is_doubled = bool(on_edges[~inside].sum() > 1.5 * even[~inside].sum())
         is_even = np.allclose(on_edges, np.where(inside, even, (1 + is_doubled) * even), rtol=1e-9, atol=0)
         rates = tuple(float(means[2 * abs(row) + abs(col)]) for row, col in grid.steps)
-        return cls(grid, rates, is_doubled, is_even and has_transform)
+        contrast = (even / np.maximum(on_edges, 1e-100)).max(initial=1.0)
+        return cls(grid, rates, is_doubled, is_even and has_transform, float(contrast))
 
     def inverse(self, gamma: float, is_level: bool) -> LinearMap:
         """Solves `(1 - gamma * diffusion) x = b`.

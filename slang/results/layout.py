@@ -73,18 +73,32 @@ class Layout:
 
     def columns(self, solution: Solution) -> dict[str, np.ndarray]:
         summaries = {"": solution.values} | {f".{name}": values for name, values in solution.spreads.items()}
-        columns = {}
-        for column in self._columns:
-            for suffix, values in summaries.items():
-                columns[column.name + suffix] = self._shown(column, values)
+        by_column = {suffix: self._by_column(values) for suffix, values in summaries.items()}
+        columns = {
+            column.name + suffix: picked[k]
+            for k, column in enumerate(self._columns)
+            for suffix, picked in by_column.items()
+        }
         for key, values in solution.derivatives.items():
-            columns |= {f"d{column.name}/d{key}": self._shown(column, values) for column in self._columns}
+            names = (f"d{column.name}/d{key}" for column in self._columns)
+            columns.update(zip(names, self._by_column(values), strict=True))
         for name, values in solution.extra_columns.items():
             columns[name] = self._located(values[..., None])[..., np.zeros_like(self._columns[0].quantities)]
         return columns
 
-    def _shown(self, column: _Column, values: np.ndarray) -> np.ndarray:
-        return self._located(values)[..., column.quantities] * (1 if column.is_uniform else self._scale)
+    def _by_column(self, values: np.ndarray) -> Sequence[np.ndarray]:
+        values = self._located(values)
+        scales = [1 if column.is_uniform else self._scale for column in self._columns]
+        if self._sets:
+            return [
+                values[..., column.quantities] * scale
+                for column, scale in zip(self._columns, scales, strict=True)
+            ]
+        # Each column is then one quantity.
+        rows = values.transpose(-1, *range(values.ndim - 1))[: len(scales)].copy()
+        return (
+            list(rows) if self._scale == 1 else [row * scale for row, scale in zip(rows, scales, strict=True)]
+        )
 
     def _located(self, values: np.ndarray) -> np.ndarray:
         return values if self.plan.by_location else values[..., 0, :]

@@ -80,12 +80,12 @@ class Folder:
 
     def _fold(self, node: Expr) -> Expr:
         match node:
-            case _ if not node.children or is_fixed(node):
-                return node
             case EdgeSum() | Arrivals() if not self._has_edges:
                 return ZERO
             case Total(body) if not self._has_edges:
                 return self(body)
+            case _ if not node.children or is_fixed(node):
+                return node
             case EdgeSum(body, far):
                 total = self._sum_over_edges(body, incoming=False)
                 return AtFarEnd(total) if far else total
@@ -104,6 +104,8 @@ class Folder:
         products = (is_complete and self._sums.factorise(value)) or self._sums.factorise(
             value, self._is_weight
         )
+        if products is not None and not all(is_fixed(part.weight) for part in products):
+            products = None
         # Long expansions lose digits, and pay only where the edges are too many to list.
         if products is not None and (is_complete or len(products) <= 2):
             summed = self._sums.summed(products, incoming)

@@ -63,29 +63,36 @@ class Code:
         plain = {node: place for node, place in memory.given.items() if _is_plain(node, memory)}
         self._keys = [node.key for node in plain if isinstance(node, Param)]
         self._positions = np.array([place.offset for place in plain.values()], dtype=np.intp)
-        self._others = [
-            (node, memory.scope(node), slice(place.offset, place.offset + memory.length(memory.scope(node))))
-            for node, place in memory.given.items()
-            if node not in plain
-        ]
+        self._arrays: list[tuple[str, slice]] = []
+        self._others: list[tuple[Expr, Scope, slice]] = []
+        for node in memory.given.keys() - plain:
+            scope, first = memory.scope(node), memory.given[node].offset
+            entries = slice(first, first + memory.length(scope))
+            if isinstance(node, Param) and not node.far:
+                self._arrays.append((node.key, entries))
+            else:
+                self._others.append((node, scope, entries))
 
     def bind(self, network: Network, assigned: Mapping[str, np.ndarray]) -> Function:
         """`assigned` has the values that events have given to parameters."""
         function = Function.compiled(
             self._address, np.zeros(self._memory.size), self._inputs, self.offsets[-1]
         )
-        if self._memory.words:
-            self._link(function, network)
         self.assign(function, network, assigned)
         return function
 
     def assign(self, function: Function, network: Network, assigned: Mapping[str, np.ndarray]) -> None:
-        """Take in the values again, after an event."""
+        """Take in other values, as after an event."""
+        if self._memory.words and function.source is not network:
+            self._link(function, network)
         work, parameters = function.work, network.parameters
         work[Word.IS_PREPARED] = 0
-        work[self._positions] = [
-            assigned[key] if key in assigned else parameters[key].value for key in self._keys
-        ]
+        if self._keys:
+            work[self._positions] = [
+                assigned[key] if key in assigned else parameters[key].value for key in self._keys
+            ]
+        for key, entries in self._arrays:
+            work[entries] = assigned[key] if key in assigned else parameters[key].value
         if self._others:
             evaluator = Evaluator.of(network, State(np.empty((0, 0)), 0.0, dict(assigned)))
             for node, scope, entries in self._others:
@@ -93,6 +100,7 @@ class Code:
 
     def _link(self, function: Function, network: Network) -> None:
         words, space, needed = function.work.view(np.int64), network.space, self._memory.words
+        function.source, function.kept = network, []
         if Word.SOURCES in needed:
             ends = [
                 np.ascontiguousarray(each, np.int32) for each in (space.edges.sources, space.edges.targets)

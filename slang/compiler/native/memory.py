@@ -61,8 +61,12 @@ class Memory:
     def is_given(self, node: Expr) -> bool:
         """Whether NumPy works it out. The function itself does plain arithmetic on single numbers."""
         return is_fixed(node) and (
-            isinstance(node, Param) or self.scope(node) != Scope.GLOBAL or contains(node, Aggregate)
+            isinstance(node, Param) or not self.is_single(node) or contains(node, Aggregate)
         )
+
+    def is_single(self, node: Expr) -> bool:
+        scope = self.scope(node)
+        return scope == Scope.GLOBAL or (scope == Scope.LOCATION and self._space.size == 1)
 
     def give(self, node: Expr) -> Place:
         if node not in self.given:

@@ -11,14 +11,18 @@ from slang.engine.integration.watched import Watched, Watches
 from slang.engine.options import Options
 from slang.network.records import Network
 from slang.numerics.ode.corrector import NO_NEWTON
-from slang.numerics.ode.explicit import dormand_prince
+from slang.numerics.ode.explicit import Formula
+from slang.numerics.ode.formulas import ORDER_5, ORDER_8
 from slang.numerics.ode.function import NO_FUNCTION, Function
 from slang.numerics.ode.solver import NO_OUTPUT, Solver
 from slang.numerics.ode.stepper import ROWS, Stepper
 from slang.numerics.ode.tolerance import NO_FLOOR, group_table, relative_tolerance
 from slang.numerics.ode.watch import NO_WATCH, Watch, search
 
-_WORK_AT_ONCE = 2e6
+_WATCHES = ("jumps", "conditions", "rates")
+_FEW_ENTRIES = 400
+_FINE_TOLERANCE = 1e-7
+_WORK_AT_ONCE = 2e5
 _MOST_ATTEMPTS_AT_ONCE = 500
 
 
@@ -63,7 +67,8 @@ def new_solver(problem: Problem, stepper: Stepper, watches: Watches, network: Ne
     is_watching = watches.jumps or watches.conditions or watches.rates or problem.rates or problem.watches
     return Solver(
         stepper=stepper,
-        formula=problem.formula or dormand_prince(),
+        formula=problem.formula
+        or _formula(stepper, bool(problem.thresholds or problem.rates) or watches.has_switches),
         newton=NO_NEWTON,
         jumps=NO_WATCH,
         conditions=NO_WATCH,
@@ -76,8 +81,18 @@ def new_solver(problem: Problem, stepper: Stepper, watches: Watches, network: Ne
         event_time=math.inf,
         first_step=math.inf,
         pauses=problem.redo is not None or (problem.check is not None and problem.suspect is None),
-        attempts_at_once=int(min(_WORK_AT_ONCE / (stepper.size + 1) / 10 + 1, _MOST_ATTEMPTS_AT_ONCE)),
+        attempts_at_once=int(min(_WORK_AT_ONCE / (stepper.size + 1) + 1, _MOST_ATTEMPTS_AT_ONCE)),
         regrowing=-1,
+    )
+
+
+def _formula(stepper: Stepper, has_kinks: bool) -> Formula:
+    is_small = stepper.size <= _FEW_ENTRIES
+    is_fine = is_small and stepper.relative <= _FINE_TOLERANCE and not has_kinks
+    return Formula(
+        tableau=ORDER_8 if is_fine else ORDER_5,
+        longest=math.inf,
+        worth_going_implicit=25 if is_fine else 50 if is_small else 150,
     )
 
 
@@ -95,8 +110,18 @@ def bind_watches(solver: Solver, watches: Watches, problem: Problem, network: Ne
         assert problem.read is not None, "a method that takes `when` gives `read`"
         return watched.bind(network, assigned, watched.through_reader(problem.read, size))
 
-    for name in ("jumps", "conditions", "rates"):
-        if watched := getattr(watches, name):
+    for name in _WATCHES:
+        watched, watch = getattr(watches, name), getattr(solver, name)
+        if watched and watch is not NO_WATCH and not watch.forms.is_python:
+            watched.assign(watch, network, assigned)
+        elif watched:
             setattr(solver, name, bound(watched))
     if problem.rates is not None:
         solver.rates = problem.rates()
+
+
+def release_watches(solver: Solver, watches: Watches) -> None:
+    """The solver may not be used again."""
+    for name in _WATCHES:
+        if watched := getattr(watches, name):
+            watched.release(getattr(solver, name))

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from slang.diagnostics import SolveError
-from slang.engine.integration.assembly import bind_watches, new_solver, new_stepper, resized
+from slang.engine.integration.assembly import bind_watches, new_solver, new_stepper, release_watches, resized
 from slang.engine.integration.failure import Failures, Pace
 from slang.engine.integration.problem import Problem
 from slang.engine.integration.schedule import Schedule
@@ -44,7 +44,7 @@ class Integrator:
         """Where `times` are a piece of a longer run, that goes on to the `horizon`."""
         self._problem, self._network, self._options, self._monitor = problem, network, options, monitor
         self._times, self._end = times, float(times[-1])
-        self._watches = watches_of(network, problem.is_counts or problem.counts is not None, problem.watched)
+        self._watches = watches_of(network, problem.is_counts, problem.counts is not None, problem.watched)
         self._schedule = Schedule(problem, network, start_time, self._end, marks) if network.events else None
         stepper = new_stepper(problem, options, problem.start, max(horizon, self._end))
         self._solver = new_solver(problem, stepper, self._watches, network, self._end)
@@ -71,7 +71,7 @@ class Integrator:
 
     @property
     def marks(self) -> Marks:
-        self._take_in_falls()
+        """Those of each `when`, after `record`."""
         return self._schedule.marks if self._schedule else {}
 
     def __iter__(self) -> Iterator[np.ndarray]:
@@ -96,7 +96,7 @@ class Integrator:
         return solver.stepper.point.copy()
 
     def record(self, measure: Function, values: np.ndarray) -> np.ndarray:
-        """Fill in `values[time, place, quantity]` from [quantity, place], and give the last state."""
+        """The whole run: fill in `values[time, place, quantity]` from [quantity, place], and give the end."""
         self._solver.output = Output(
             measure=measure,
             times=np.ascontiguousarray(self._times, dtype=float),
@@ -105,7 +105,10 @@ class Integrator:
             measured=np.empty(measure.outputs),
             values=values,
         )
-        return self.advance(self._end)
+        last = self.advance(self._end)
+        self._take_in_falls()
+        release_watches(self._solver, self._watches)
+        return last
 
     def restart(self, y: np.ndarray) -> None:
         """Go on from another state, at the time last advanced to."""
@@ -117,16 +120,15 @@ class Integrator:
             self._take_in_falls()
             self._begin(s.t, s.y.copy())
         elif status == statuses.STIFF:
-            solver.attach(
-                newton=newton_for(self._problem, s, self._python_work.rhs), implicit=implicit.address
-            )
+            has_kinks = self._watches.has_switches or self._problem.rates is not None
+            newton = newton_for(self._problem, s, self._python_work.rhs, has_kinks)
+            solver.attach(newton=newton, implicit=implicit.address)
         elif status == statuses.EXPLODED:
             raise self._failures.explosion(s.t, s.y, int(np.abs(s.y).argmax()))
-        elif status == statuses.CAUGHT and self._pace.may_nudge(s.t, s.taken):
-            self._nudge()
         elif status in (statuses.STUCK, statuses.CAUGHT):
-            self._check_ahead()
-            raise self._failures.standstill(s, s.worst if s.is_caught else None)
+            if (failure := self._failures.standstill(s)).code == "E0701":
+                self._check_ahead()
+            raise failure
         elif status != statuses.BUSY and not self._is_redone():
             self._review()
             if self._troughs and solver.reached == s.t:
@@ -137,14 +139,6 @@ class Integrator:
         self._report()
         if self._pace.has_stalled(solver.reached, s.attempts) and not relax(s):
             raise self._failures.standstill(solver.stepper)
-
-    def _nudge(self) -> None:
-        """Move on by a sliver of the tolerance. A step short enough for a jump may be lost to rounding."""
-        s = self._solver.stepper
-        slope = s.rhs(min(s.t, s.last_time), s.y)
-        span = np.fmin.reduce((s.relative * np.abs(s.y) + s.floors) / np.abs(slope), initial=1e-6 * s.horizon)
-        s.is_caught = False
-        self._begin(s.t, s.y + 1e-3 * span * slope)
 
     def _begin(self, t: float, y: np.ndarray) -> None:
         """Apply the events that are due, and have the solver start afresh."""
@@ -160,10 +154,7 @@ class Integrator:
         if self._troughs:
             s.floors[:] = self._troughs.at_start(t, y)
         if self._watches.conditions and self._schedule:
-            watch, marks = (
-                solver.conditions,
-                np.concatenate([each.ravel() for each in self._schedule.marks.values()]),
-            )
+            watch, marks = solver.conditions, self._schedule.all_marks
             watch.seen[: marks.size], watch.is_ignored[:] = marks != WAITING, marks == SPENT
         if solver.pauses:
             self._check(t, y)
@@ -195,10 +186,9 @@ class Integrator:
 
     def _take_in_falls(self) -> None:
         """The solver goes on past a condition that turns false."""
-        if self._schedule and self._pending is None:
-            marks = self._schedule.marks
-            for k, seen in zip(marks, self._by_condition(self._solver.conditions.seen), strict=True):
-                marks[k] = np.where((marks[k] == HOLDING) & (seen == 0), WAITING, marks[k])
+        if self._schedule and self._watches.conditions:
+            marks = self._schedule.all_marks
+            marks[(marks == HOLDING) & (self._solver.conditions.seen[: marks.size] == 0)] = WAITING
 
     def _is_redone(self) -> bool:
         s, redo = self._solver.stepper, self._problem.redo
@@ -212,7 +202,7 @@ class Integrator:
 
     def _review(self) -> None:
         """Raise what the method's check finds in the last step, for the first time at which it does."""
-        low, high = self._solver.stepper.before, self._solver.reached
+        low, high = self._solver.stepper.before, self._solver.suspect_time
         if (fault := self._fault(high)) is None:
             return
         while low < (middle := (low + high) / 2) < high and high - low > 1e-20 * self._end:

@@ -17,6 +17,7 @@ from slang.numerics.ode.tolerance import FIRST_PEAK
 
 _HOPELESS_STEPS = 2e8
 _EXPLOSIVE_GROWTH = 1e3
+_HUGE = 1e30
 
 
 class Breakdown(SolveError):
@@ -42,18 +43,18 @@ class Failures:
         span = next((each.span for each, amount in self._changing(entry) if amount > 0), None)
         return Breakdown("E0502", message, span, hint)._at(time, entry)
 
-    def standstill(self, s: Stepper, entry: int | None = None) -> Breakdown:
-        """Or an explosion, if the likeliest cause has grown and is doubling in no time."""
-        if entry is None:
-            sizes = np.abs(s.y)
-            growth = (
-                sizes.reshape(s.groups, -1) / np.maximum(s.by_group[FIRST_PEAK], s.unit)[:, None]
-            ).ravel()
-            slope = np.abs(s.rhs(min(s.t, s.last_time), s.y))
-            urgency = np.nan_to_num(slope / (s.relative * sizes + s.floors), nan=np.inf)
-            entry = int(np.lexsort((growth, urgency))[-1])
-            if min(urgency[entry] * s.relative * s.t, growth[entry]) > _EXPLOSIVE_GROWTH:
-                return self.explosion(s.t, s.y, entry)
+    def standstill(self, s: Stepper) -> Breakdown:
+        """Or an explosion, if the entry that changes fastest has grown, and is doubling in no time."""
+        sizes, slope = np.abs(s.y), np.abs(s.rhs(min(s.t, s.last_time), s.y))
+        growth = (sizes.reshape(s.groups, -1) / np.maximum(s.by_group[FIRST_PEAK], s.unit)[:, None]).ravel()
+        urgency = np.nan_to_num(slope / (s.relative * sizes + s.floors), nan=0.0)
+        entry = int(np.lexsort((growth, urgency))[-1])
+        doublings = urgency[entry] * s.relative * s.t
+        if min(doublings, growth[entry]) > _EXPLOSIVE_GROWTH and (
+            slope[entry] < np.inf or sizes[entry] > _HUGE
+        ):
+            return self.explosion(s.t, s.y, entry)
+        entry = s.worst if s.is_caught else int(np.isnan(slope).argmax()) if np.isnan(slope).any() else entry
         name = self._problem.name(entry)
         message = f"the solver can't get past time {s.t:.6g}, where {name} changes too abruptly"
         hint = "look for a rate that grows without bound there, or that switches on and off without end"
@@ -97,13 +98,6 @@ class Pace:
         self._attempts = 0
         self._mark = start
         self._last_gain = 0.0
-        self._nudges: list[float] = []
-
-    def may_nudge(self, time: float, step: float) -> bool:
-        """Only where steps are vanishing, and not if that has just been tried in vain."""
-        self._nudges = [*self._nudges[-3:], time]
-        is_new = len(self._nudges) < 4 or time - self._nudges[0] > 1e-4 * self._end
-        return is_new and step < 1e-10 * self._end
 
     def has_stalled(self, time: float, attempts: int) -> bool:
         """Given the time that has been reached, and how many steps have been tried in all."""

@@ -9,7 +9,8 @@ import numpy as np
 
 from slang.engine.integration.watched import watches_of
 from slang.network.records import Network
-from slang.numerics.ode.explicit import dormand_prince
+from slang.numerics.ode.explicit import Formula
+from slang.numerics.ode.formulas import ORDER_5
 from slang.numerics.ode.function import NO_FUNCTION
 from slang.numerics.ode.stepper import Stepper
 from slang.numerics.ode.watch import FIRST_CHANGE, SURPRISE, Watch, search, search_in_time
@@ -20,9 +21,9 @@ class Forcing:
 
     def __init__(self, network: Network, assigned: Mapping[str, np.ndarray], end: float) -> None:
         self._network, self._assigned, self._end = network, assigned, end
-        self._watches = watches_of(network, False, ())
+        self._watches = watches_of(network)
         self._knots = self._watches.knots(network)
-        self._no_steps = Stepper(rhs=NO_FUNCTION), dormand_prince()
+        self._no_steps = Stepper(rhs=NO_FUNCTION), Formula(tableau=ORDER_5)
         self.forget()
 
     def forget(self) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from itertools import accumulate
 
 import numpy as np
 
@@ -37,7 +38,8 @@ class Schedule:
         self._triggers = Triggers(network, event_times(network, -math.inf if marks is None else start, end))
         self._whens = whens_of(network)
         self.marks = {k: np.array(WAITING if marks is None else marks[k]) for k in self._whens}
-        """They take the shape of the truths."""
+        self.all_marks = np.empty(0)
+        """At the first look, the marks take the shapes of the truths, and become views of this."""
         self._paces: dict[int, _Pace] = {}
 
     @property
@@ -61,14 +63,27 @@ class Schedule:
         assert self._problem.read is not None, "a method that takes `when` gives `read`"
         return self._problem.read(expr, t, y) != 0
 
+    def _update(self, t: float, y: np.ndarray, truths: list[np.ndarray]) -> bool:
+        """Move the marks, and say whether any is due."""
+        holds = np.concatenate(truths, axis=None)
+        if self.all_marks.size != holds.size:
+            pairs = zip(self.marks.values(), truths, strict=True)
+            self.all_marks = np.concatenate([np.full(np.shape(own), each) for each, own in pairs], axis=None)
+            self.marks.update(zip(self.marks, _views(self.all_marks, truths), strict=True))
+        rises = holds & (self.all_marks == WAITING)
+        is_allowed, has_risen = rises.copy(), bool(rises.any())
+        for k, own in zip(self.marks, _views(is_allowed, truths), strict=True) if has_risen else ():
+            where = self._network.events[k].change.where
+            if self._whens[k].is_local and where is not None and own.any():
+                own &= self._read(where, t, y)
+        self.all_marks[:] = updated_marks(self.all_marks, holds, is_allowed)
+        return has_risen
+
     def _due(self, t: float, y: np.ndarray, truths: Truths) -> list[tuple[Event, np.ndarray | None]]:
         events, marks = self._network.events, self.marks
-        for (k, when), holds in zip(self._whens.items(), truths(t, y) if marks else (), strict=True):
-            where = events[k].change.where
-            has_risen = when.is_local and where is not None and (holds & (marks[k] == WAITING)).any()
-            marks[k] = updated_marks(
-                marks[k], holds, self._read(where, t, y) if where and has_risen else True
-            )
+        has_risen = bool(marks) and self._update(t, y, truths(t, y))
+        if not has_risen and t < self._triggers.next_time:
+            return []
         masks = {k: each == DUE for k, each in marks.items()}
         due = self._triggers.take(t, marks)
         for k in masks.keys() & dict(due):
@@ -77,6 +92,11 @@ class Schedule:
             if self._paces[k].is_endless(masks[k], t, self._end):
                 raise cascade_error(events[k].change.span, t)
         return [(events[k], None if marked is None else masks[k]) for k, marked in due]
+
+
+def _views(entries: np.ndarray, like: list[np.ndarray]) -> list[np.ndarray]:
+    ends = accumulate(each.size for each in like)
+    return [entries[end - each.size : end].reshape(each.shape) for each, end in zip(like, ends, strict=True)]
 
 
 class _Pace:

@@ -9,6 +9,7 @@ made of two tests. A model without any has nothing to watch, and pays nothing.
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cache
 
 from slang.compiler.native.folding import is_fixed
@@ -17,7 +18,9 @@ from slang.network.algebra.rounding import magnitude
 from slang.network.analysis import mirrored
 from slang.network.expressions import (
     COMPARISONS,
+    ONE,
     ZERO,
+    Aggregate,
     Apply,
     Count,
     Expr,
@@ -32,9 +35,11 @@ from slang.network.expressions import (
     walk,
 )
 from slang.network.records import Scope
+from slang.space import Space
 
 STEPWISE = (*COMPARISONS, "floor", "ceil", "round", "%")
-_SHARP = (*STEPWISE, "abs", "min", "max", "exp", "tanh", "atan", "sin", "cos", "tan")
+KINKED = (*STEPWISE, "abs", "min", "max")
+_SHARP = (*KINKED, "exp", "tanh", "atan", "sin", "cos", "tan")
 _STEEPEST_PLAIN_POWER = Number(10.0)
 _MOST_PAIRS = 4_000_000
 _EQUAL_COUNTS, _EQUAL_TIMES = Number(1e-9), Number(1e-13)
@@ -55,51 +60,95 @@ def jumps(system: ReactionSystem, roots: Iterable[Expr]) -> list[Expr]:
     )
 
 
-def sharp_parts(system: ReactionSystem, roots: Iterable[Expr]) -> list[Expr]:
-    """All but the `jumps`, which no step goes beyond."""
-    found: list[Expr] = []
+@dataclass(frozen=True, eq=False)
+class Bound(Expr):
+    """The least or the greatest that a value can be, over a piece of a step."""
 
-    @cache
-    def reads_count(node: Expr) -> bool:
-        return isinstance(node, Count) or any(map(reads_count, node.children))
+    value: Expr
+    is_upper: bool
 
-    @cache
-    def is_positive(node: Expr) -> bool:
-        match node:
-            case _ if is_fixed(node):
-                return system.is_sound(node)
-            case Count(species):
-                return species not in system.network.signed
-            case Apply("^", (base, _)):
-                return is_positive(base) and not starts(node)
-            case Apply(operator) if operator not in ("+", "*", "/", "sqrt"):
-                return False
-        return not isinstance(node, Series) and all(map(is_positive, node.children))
 
-    def starts(node: Expr) -> bool:
-        match node:
-            case Apply("/", (_, bottom)):
-                return not is_fixed(bottom) and not is_positive(bottom)
-            case Apply("^", (base, power)):
-                is_plain = is_fixed(power) and _is_small(system, power)
-                return not (is_plain and (system.is_sound(power) or is_positive(base)))
-        return isinstance(node, Apply) and node.operator in _SHARP
+class Sharpness:
+    def __init__(self, system: ReactionSystem) -> None:
+        self._system = system
+        self._reads_count, self._is_positive = cache(self._find_count), cache(self._prove_positive)
+        self.is_sharp, self.activity = cache(self._find_sharp), cache(self._activity)
+        self._found: list[Expr] = []
 
-    @cache
-    def is_sharp(node: Expr) -> bool:
+    def parts(self, roots: Iterable[Expr]) -> list[Expr]:
+        """All but the `jumps`, which no step goes beyond."""
+        for root in roots:
+            self.is_sharp(root)
+        return _placed(self._system, self._found)
+
+    def _find_sharp(self, node: Expr) -> bool:
         if is_fixed(node) or (
-            isinstance(node, Apply) and node.operator in STEPWISE and not reads_count(node)
+            isinstance(node, Apply) and node.operator in STEPWISE and not self._reads_count(node)
         ):
             return False
-        sharp = sum(map(is_sharp, node.children))
-        if sharp > 1 or starts(node):
-            found.append(node)
+        sharp = sum(map(self.is_sharp, node.children))
+        if sharp > 1 or self._starts(node):
+            self._found.append(node)
             return True
         return sharp > 0
 
-    for root in roots:
-        is_sharp(root)
-    return _placed(system, found)
+    def _starts(self, node: Expr) -> bool:
+        match node:
+            case Apply("/", (_, bottom)):
+                return not is_fixed(bottom) and not self._is_positive(bottom)
+            case Apply("^", (base, power)):
+                is_plain = is_fixed(power) and _is_small(self._system, power)
+                return not (is_plain and (self._system.is_sound(power) or self._is_positive(base)))
+        return isinstance(node, Apply) and node.operator in _SHARP
+
+    def _find_count(self, node: Expr) -> bool:
+        return isinstance(node, Count) or any(map(self._reads_count, node.children))
+
+    def _prove_positive(self, node: Expr) -> bool:
+        match node:
+            case _ if is_fixed(node):
+                return self._system.is_sound(node)
+            case Count(species):
+                return species not in self._system.network.signed
+            case Apply("^", (base, _)):
+                return self._is_positive(base) and not self._starts(node)
+            case Apply(operator) if operator not in ("+", "*", "/", "sqrt"):
+                return False
+        return not isinstance(node, Series) and all(map(self._is_positive, node.children))
+
+    def _activity(self, node: Expr) -> Expr:
+        """A condition on `Bound`s. Where it is false, the value is as smooth as what it reads."""
+        if isinstance(node, Aggregate):
+            return _varies(node, ZERO)
+        parts = [self.activity(child) for child in node.children if self.is_sharp(child)]
+        if isinstance(node, Apply) and self._starts(node):
+            parts.append(_own_activity(node))
+        return apply("!=", add(*dict.fromkeys(parts)), ZERO) if len(parts) > 1 else parts[0]
+
+
+def _own_activity(node: Apply) -> Expr:
+    """A test turns, or a function's argument moves by more than its own scale."""
+    first, last = node.operands[0], node.operands[-1]
+    match node.operator:
+        case "%":
+            return _varies(apply("floor", apply("/", first, last)), ZERO)
+        case "abs" | "min" | "max":
+            return _varies(apply("<", first, ZERO if node.operator == "abs" else last), ZERO)
+        case "/":
+            return _varies(last, _least_size(last))
+        case "^" if is_fixed(last):
+            return _varies(first, apply("/", _least_size(first), apply("max", apply("abs", last), ONE)))
+        case "^":
+            return _varies(node, _least_size(node))
+    return _varies(node, ZERO) if node.operator in STEPWISE else _varies(first, ONE)
+
+
+def _varies(value: Expr, scale: Expr) -> Expr:
+    return apply("not", apply("<=", apply("-", Bound(value, True), Bound(value, False)), scale))
+
+
+def _least_size(value: Expr) -> Expr:
+    return apply("min", apply("abs", Bound(value, False)), apply("abs", Bound(value, True)))
 
 
 def _is_small(system: ReactionSystem, power: Expr) -> bool:
@@ -110,7 +159,6 @@ def _is_small(system: ReactionSystem, power: Expr) -> bool:
 
 def _placed(system: ReactionSystem, parts: Iterable[Expr]) -> list[Expr]:
     """One that reads only an edge's far end is watched in the locations. A huge graph lists no pairs."""
-    space = system.network.space
     placed = []
     for part in parts:
         if (
@@ -118,9 +166,13 @@ def _placed(system: ReactionSystem, parts: Iterable[Expr]) -> list[Expr]:
             and system.scope(other := mirrored(part, system.parameters)) < Scope.EDGE
         ):
             part = other
-        if system.scope(part) < Scope.EDGE or not space.is_complete or space.size**2 <= _MOST_PAIRS:
+        if system.scope(part) < Scope.EDGE or not has_too_many_pairs(system.network.space):
             placed.append(part)
     return list(dict.fromkeys(placed))
+
+
+def has_too_many_pairs(space: Space) -> bool:
+    return space.is_complete and space.size**2 > _MOST_PAIRS
 
 
 def in_passing(condition: Expr) -> Expr:

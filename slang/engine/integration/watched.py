@@ -1,12 +1,13 @@
 """Compiles what the solver watches: jumps in time, the conditions of `when`, and the sharp parts of rates.
 
 `numerics/ode/watch.py` wants each as a function of linear forms, with bounds for when those range. A sum over
-edges or locations counts as linear, and what is sharp within it is watched by itself.
+edges or locations counts as linear, unless something in it is sharp.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import cache, cached_property
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from slang.compiler.native.folding import Input, is_fixed
 from slang.compiler.native.function import Code
 from slang.compiler.system import ReactionSystem, compiled
-from slang.engine.integration.sharp import in_passing, jumps, sharp_parts
+from slang.engine.integration.sharp import KINKED, Bound, Sharpness, has_too_many_pairs, in_passing, jumps
 from slang.engine.triggers import whens_of
 from slang.network.algebra.intervals import Bounds, Encloser
 from slang.network.expressions import (
@@ -23,6 +24,7 @@ from slang.network.expressions import (
     Aggregate,
     Apply,
     Count,
+    EdgeSum,
     Expr,
     Series,
     apply,
@@ -32,23 +34,37 @@ from slang.network.expressions import (
 )
 from slang.network.records import Network, Scope
 from slang.network.reversible import directions
-from slang.numerics.ode.function import Function
+from slang.numerics.ode.function import NO_FUNCTION, Function
 from slang.numerics.ode.watch import CONDITIONS, JUMPS, RATES, Watch
 
 Reader = Callable[[Expr, float, np.ndarray], np.ndarray]
+
+_LARGEST_KEPT = 100_000
 
 
 class Watched:
     """Some values, as functions of their `forms`."""
 
     def __init__(
-        self, system: ReactionSystem, kind: int, values: Sequence[Expr], scopes: Sequence[Scope] | None = None
+        self,
+        system: ReactionSystem,
+        kind: int,
+        values: Sequence[Expr],
+        scopes: Sequence[Scope] | None = None,
+        enters_sums: bool = True,
     ) -> None:
-        self._network, self._kind = system.network, kind
+        """A method that reads the forms itself gives only whole sums, whose expected values are smooth."""
+        self._network, self._kind, self._enters_sums = system.network, kind, enters_sums
         self._forms: dict[Expr, Input] = {}
+        self._idle: list[Watch] = []
         self._is_linear = cache(self._decide_if_linear)
         scopes = list(map(system.scope, values)) if scopes is None else scopes
+        self._sharpness = sharpness = Sharpness(system)
+        activities = [sharpness.activity(value) for value in values] if kind == RATES else []
         values = [rewrite(value, self._by_form) for value in values]
+        spans = {
+            node: rewrite(node.value, self._by_form) for node in walk(*activities) if isinstance(node, Bound)
+        }
         self._scopes = list(map(system.scope, self._forms))
         self.reads_counts = any(contains(form, Count) for form in self._forms)
         inputs: dict[Expr, Scope] = dict(zip(self._forms.values(), self._scopes, strict=True))
@@ -56,10 +72,14 @@ class Watched:
             each: Bounds(each, Input(f"{each.key} high")) for each in self._forms.values()
         }
         highs = {ranges[each].high: scope for each, scope in inputs.items()}
-        bounds = list(map(Encloser(ranges.get), values))
+        enclose = Encloser(ranges.get)
+        bounds = list(map(enclose, values))
         self.values = Code(self._network, values, scopes, inputs)
         ends = [*(each.low for each in bounds), *(each.high for each in bounds)]
         self._bounds = Code(self._network, ends, [*scopes, *scopes], inputs | highs)
+        known: dict[Expr, Expr] = {node: enclose(value)[node.is_upper] for node, value in spans.items()}
+        activities = [rewrite(each, known.get) for each in activities]
+        self._activity = Code(self._network, activities, scopes, inputs | highs) if activities else None
 
     @cached_property
     def _form_code(self) -> Code:
@@ -69,9 +89,31 @@ class Watched:
         self, network: Network, assigned: Mapping[str, np.ndarray], forms: Function | None = None
     ) -> Watch:
         """By default the forms read a vector of counts."""
+        if forms is None and self._idle:
+            with suppress(IndexError):  # Another thread may have been quicker.
+                watch = self._idle.pop()
+                watch.spent[:] = 0
+                self.assign(watch, network, assigned)
+                return watch
         forms = forms or self._form_code.bind(network, assigned)
         values, bounds = self.values.bind(network, assigned), self._bounds.bind(network, assigned)
-        return Watch.of(self._kind, forms, values, bounds, self.reads_counts)
+        activity = self._activity.bind(network, assigned) if self._activity else NO_FUNCTION
+        functions = {"forms": forms, "values": values, "bounds": bounds, "activity": activity}
+        return Watch(kind=self._kind, reads_state=self.reads_counts, **functions)
+
+    def assign(self, watch: Watch, network: Network, assigned: Mapping[str, np.ndarray]) -> None:
+        """Take in other values, where the forms read a vector of counts."""
+        codes = self._form_code, self.values, self._bounds, self._activity
+        for code, function in zip(
+            codes, (watch.forms, watch.values, watch.bounds, watch.activity), strict=True
+        ):
+            if code is not None:
+                code.assign(function, network, assigned)
+
+    def release(self, watch: Watch) -> None:
+        """Keep one that is done with, since making it takes longer than a small model's run."""
+        if not watch.forms.is_python and watch.bends.size + watch.seen.size <= _LARGEST_KEPT:
+            self._idle.append(watch)
 
     def through_counts(
         self,
@@ -107,8 +149,11 @@ class Watched:
 
     def _decide_if_linear(self, node: Expr) -> bool:
         match node:
-            case _ if is_fixed(node) or isinstance(node, Aggregate):
+            case _ if is_fixed(node):
                 return True
+            case Aggregate(body):
+                has_all_pairs = isinstance(node, EdgeSum) and has_too_many_pairs(self._network.space)
+                return has_all_pairs or not (self._enters_sums and self._sharpness.is_sharp(body))
             case Apply("*", operands) if not any(map(is_fixed, operands)):
                 return False
             case Apply("/", (_, bottom)) if not is_fixed(bottom):
@@ -121,19 +166,24 @@ class Watched:
 class Watches:
     """Each is None if there is nothing to watch. Unless the counts are known, only the time is watched."""
 
-    def __init__(self, system: ReactionSystem, knows_counts: bool, more: tuple[Expr, ...]) -> None:
+    def __init__(
+        self,
+        system: ReactionSystem,
+        is_counts: bool = False,
+        has_means: bool = False,
+        more: tuple[Expr, ...] = (),
+    ) -> None:
         network, whens = system.network, whens_of(system.network)
         rates = [*(each.net for each in directions(network.reactions)), *more]
         tests = [apply("!=", in_passing(when.condition), ZERO) for when in whens.values()]
         self.series = [node.key for node in walk(*rates, *tests) if isinstance(node, Series)]
         in_time = jumps(system, [*rates, *(test.children[0] for test in tests)])
-        sums = [node.body for node in walk(*tests) if isinstance(node, Aggregate)]
-        sharp = [
-            part for part in sharp_parts(system, [*rates, *sums]) if knows_counts or not contains(part, Count)
-        ]
+        sharp = Sharpness(system).parts(rates)
         scopes = [Scope.LOCATION if when.is_local else Scope.GLOBAL for when in whens.values()]
+        self.has_switches = any(isinstance(part, Apply) and part.operator in KINKED for part in sharp)
+        sharp = [part for part in sharp if is_counts or has_means or not contains(part, Count)]
         self.jumps = Watched(system, JUMPS, in_time) if in_time else None
-        self.conditions = Watched(system, CONDITIONS, tests, scopes) if tests else None
+        self.conditions = Watched(system, CONDITIONS, tests, scopes, is_counts) if tests else None
         self.rates = Watched(system, RATES, sharp) if sharp else None
 
     def knots(self, network: Network) -> np.ndarray:

@@ -13,7 +13,8 @@ import numpy as np
 
 from slang.jit.callback import callback
 from slang.numerics.ode.explicit import Formula
-from slang.numerics.ode.stepper import START, Stepper, copy, excess, find_worst, row, slope
+from slang.numerics.ode.formulas import HERMITE
+from slang.numerics.ode.stepper import FIRST, LAST, START, Stepper, copy, excess, find_worst, row, slope
 
 _NODES = np.array([0, 1 / 6, 1 / 3, 1 / 2, 2 / 3, 1 / 3, 1 / 2, 2 / 3, 5 / 6, 1])
 _THIRD_ORDER = np.array([1 / 5, 0, 0, 3 / 10, 0, 0, 1 / 5, 0, 3 / 10, 0])
@@ -27,7 +28,11 @@ _MOST_JUMPS = 10.0
 
 def ssp_runge_kutta(rarest: float) -> Formula:
     return Formula(
-        attempt=_attempt.address, longest=math.inf, scale=_SMALL_CHANCE * rarest, worth_going_implicit=1500
+        tableau=HERMITE,
+        attempt=_attempt.address,
+        longest=math.inf,
+        scale=_SMALL_CHANCE * rarest,
+        worth_going_implicit=1500,
     )
 
 
@@ -40,10 +45,10 @@ def hold_to(formula: Formula, fastest: float) -> None:
 def _attempt(s: Stepper, formula: Formula) -> int:
     """Ten Euler steps in a row, mixed with the start in two places."""
     h, y, start = formula.h, s.y, row(s, START)
-    change, embedded, halfway, now = row(s, 1), row(s, 2), row(s, 3), row(s, 6)
+    mean_slope, embedded, halfway, now = row(s, FIRST + 1), row(s, FIRST + 2), row(s, FIRST + 3), row(s, LAST)
     copy(start, y, s.size)
     copy(start, embedded, s.size)
-    copy(row(s, 0), now, s.size)
+    copy(row(s, FIRST), now, s.size)
     for stage in range(10):
         if stage == 5:
             for i in range(s.size):
@@ -56,7 +61,7 @@ def _attempt(s: Stepper, formula: Formula) -> int:
             y[i] += h / 6 * now[i]
     for i in range(s.size):
         y[i] = 0.04 * start[i] + 0.36 * halfway[i] + 0.6 * y[i]
-        change[i], embedded[i] = y[i] - start[i], y[i] - embedded[i]
+        mean_slope[i], embedded[i] = (y[i] - start[i]) / h, y[i] - embedded[i]
         halfway[i] = y[i] + _SLACK * min(y[i], formula.scale)
     slope(s, s.t + (s.lag + h), y, now)
     formula.error, formula.is_held = excess(s, embedded, halfway, halfway), h > formula.longest / 2

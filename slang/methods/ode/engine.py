@@ -44,9 +44,9 @@ class FluidKernel(Kernel):
         self._advance, self._slot = advance, slots[0]
 
     def advance(self, next_event: float) -> int:
-        states, whole = self._advance.states, self._advance.monitor
-        monitor = replace(whole, on_progress=lambda done: whole.progress((self._slot + done) / len(states)))
-        solve_sliding(self._solve, replace(self._job, network=states.networks[self._slot]), monitor)
+        states, whole, slot = self._advance.states, self._advance.monitor, self._slot
+        monitor = replace(whole, on_progress=lambda done: whole.progress((slot + done) / len(states)))
+        solve_sliding(self._solve, replace(self._job, network=states.networks[slot]), monitor)
         return FINISHED
 
     def _solve(self, job: Job, monitor: Monitor) -> None:

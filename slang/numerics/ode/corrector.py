@@ -8,13 +8,22 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from slang.numerics.dense import Factors
 from slang.numerics.ode.function import NO_FUNCTION, Function
 from slang.numerics.ode.inverses import choose_inverter
-from slang.numerics.ode.newton import CLOSE, HISTORY, MOST_ITERATIONS, PREDICTED, STEPS_PER_JACOBIAN, Newton
+from slang.numerics.ode.newton import (
+    CLOSE,
+    HISTORY,
+    MOST_ITERATIONS,
+    PREDICTED,
+    STEPS_PER_JACOBIAN,
+    Newton,
+    has_converged,
+)
 from slang.numerics.ode.problem import Derivative, InitialValueProblem, Inverse, Inverter
 from slang.numerics.ode.stepper import Stepper
 from slang.numerics.ode.tolerance import noise_of_mixing
@@ -22,18 +31,21 @@ from slang.numerics.ode.tolerance import noise_of_mixing
 _ALWAYS_DENSE = 100
 _LARGEST_DENSE = 400
 _GOOD_INVERSE = 0.2
+_TRACE = 1e-150
 _KRYLOV_FLOATS = 40_000_000
 _MOST_KRYLOV_ITERATIONS = 90
 
 
-def newton_for(problem: InitialValueProblem, s: Stepper, rhs: Derivative) -> Newton:
+def newton_for(problem: InitialValueProblem, s: Stepper, rhs: Derivative, has_kinks: bool) -> Newton:
     """The compiled method for a small system, or else one that calls a `Corrector`, and so `rhs`."""
     size, has_structure = s.size, problem.tangent is None and (problem.inverter or problem.jacobian)
     if size <= (_ALWAYS_DENSE if has_structure else _LARGEST_DENSE):
-        return _newton(size, tangent=problem.tangent() if problem.tangent else NO_FUNCTION)
+        newton = _newton(size, tangent=problem.tangent() if problem.tangent else NO_FUNCTION)
+        newton.has_kinks, newton.foresees = has_kinks, problem.tangent is not None and not has_kinks
+        return newton
     if problem.inverter is not None:
         s.noise = noise_of_mixing(s.relative)
-    corrector = Corrector(lambda t, y: choose_inverter(problem, t, y), s, rhs)
+    corrector = Corrector(lambda t, y: choose_inverter(problem, t, y), s, rhs, has_kinks)
     return _newton(
         0, Function.of_python(corrector.correction, 1, size), Function.of_python(corrector.damp, size, size)
     )
@@ -64,6 +76,10 @@ class _Equation:
     gamma: float
     allowed: np.ndarray
 
+    @cached_property
+    def first_residual(self) -> np.ndarray:
+        return self.residual()
+
     def residual(self, correction: np.ndarray | None = None) -> np.ndarray:
         y = self.predicted if correction is None else self.predicted + correction
         residual = self.rhs(self.t, y)
@@ -76,9 +92,9 @@ class Corrector:
     """Keeps a Jacobian and its inverse for as long as they serve."""
 
     def __init__(
-        self, linearise: Callable[[float, np.ndarray], Inverter], s: Stepper, rhs: Derivative
+        self, linearise: Callable[[float, np.ndarray], Inverter], s: Stepper, rhs: Derivative, has_kinks: bool
     ) -> None:
-        self._linearise, self._rhs = linearise, rhs
+        self._linearise, self._rhs, self._has_kinks = linearise, rhs, has_kinks
         self._y, self._floors, self._rows, self._relative = s.y, s.floors, s.rows, s.relative
         self._inverter: Inverter | None = None
         self._inverse: Inverse | None = None
@@ -89,8 +105,14 @@ class Corrector:
         """That to the predicted state, or NaN if the step is too long to find it."""
         allowed = self._relative * np.abs(self._y) + self._floors
         predicted, history = self._rows[PREDICTED], self._rows[HISTORY]
-        found = self._solve(_Equation(self._rhs, self._relative, t, predicted, history, gamma[0], allowed))
-        return np.nan if found is None else found
+        equation = _Equation(self._rhs, self._relative, t, predicted, history, gamma[0], allowed)
+        if (found := self._solve(equation)) is None:
+            return np.nan
+        if not predicted.all():
+            # What nothing feeds must stay exactly 0, since a trace of it could start an outbreak.
+            noise = _TRACE if self._inverse and self._inverse.error == 0 else allowed
+            found[(predicted == 0) & (equation.first_residual == 0) & (np.abs(found) < noise)] = 0
+        return found
 
     def damp(self, t: float, values: np.ndarray) -> np.ndarray:
         return values if self._inverse is None else self._inverse.solve(values)
@@ -111,23 +133,25 @@ class Corrector:
         if inverse is None or not 1 / slack < equation.gamma / self._gamma < slack:
             inverse = self._inverse = inverter(equation.gamma)
             self._gamma = equation.gamma
-        return (_iterate if inverse.error <= _GOOD_INVERSE else _iterate_with_krylov)(equation, inverse)
+        if inverse.error > _GOOD_INVERSE:
+            return _iterate_with_krylov(equation, inverse)
+        return _iterate(equation, inverse, self._has_kinks)
 
 
-def _iterate(equation: _Equation, inverse: Inverse) -> np.ndarray | None:
-    correction = inverse.solve(equation.residual())
+def _iterate(equation: _Equation, inverse: Inverse, has_kinks: bool) -> np.ndarray | None:
+    correction = inverse.solve(equation.first_residual)
     size = _excess(correction, equation.allowed)
     if size == np.inf:
         return None
     # A factorisation's Jacobian has aged by an unknown amount, so its rate of convergence is measured.
-    if size == 0 or 0 < inverse.error * size <= 4 * CLOSE:
+    if size == 0 or (0 < inverse.error * size <= 4 * CLOSE and not has_kinks):
         return correction
-    for _ in range(MOST_ITERATIONS - 1):
+    for iteration in range(1, MOST_ITERATIONS):
         change = inverse.solve(equation.residual(correction))
         correction += change
         before, size = size, _excess(change, equation.allowed)
         rate = size / before
-        if size < 1e-4 * CLOSE or (rate < 0.9 and size * rate / (1 - rate) <= CLOSE):
+        if has_converged(iteration, size, rate, equation.relative, has_kinks and not inverse.error):
             return correction
         if rate >= 0.9:
             break
@@ -138,7 +162,7 @@ def _iterate_with_krylov(equation: _Equation, inverse: Inverse) -> np.ndarray | 
     """Convergence is judged on the true residual, so a poor inverse costs time and never accuracy."""
     correction = np.zeros_like(equation.predicted)
     for iteration in range(MOST_ITERATIONS):
-        residual = equation.residual(correction)
+        residual = equation.residual(correction) if iteration else equation.first_residual
         size = _excess(residual, equation.allowed)
         if size <= (2 * CLOSE if iteration else 1e-3 * CLOSE):
             return correction

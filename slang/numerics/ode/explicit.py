@@ -1,19 +1,22 @@
-"""Explicit steps, by default with the pair of orders 5 and 4 of Dormand and Prince (1980).
+"""Explicit steps, with an embedded Runge-Kutta pair.
 
-The difference between the two orders estimates a step's error, and sets the next step's length. The pair also
-shows when stability and not accuracy limits the step, which is what makes a problem stiff (Hairer and Wanner
-1996). Within a step the solution is Shampine's (1986) quartic.
+The difference between the pair's two orders estimates a step's error, and sets the next step's length. Its
+last two stages also show when stability and not accuracy limits the step, which is what makes a problem stiff
+(Hairer and Wanner 1996).
 """
 
 from __future__ import annotations
 
-import numpy as np
+import math
 
 from slang.jit.callback import call
 from slang.jit.functions import inline, subroutine
 from slang.jit.intrinsics import at, select
 from slang.jit.record import Floats, Record
+from slang.numerics.ode.formulas import DEGREE, Tableau
 from slang.numerics.ode.stepper import (
+    FIRST,
+    LAST,
     SHORTEST,
     START,
     Stepper,
@@ -27,43 +30,26 @@ from slang.numerics.ode.stepper import (
     slope,
     step_factor,
 )
-from slang.numerics.ode.tolerance import LOWEST, of_groups, strike
+from slang.numerics.ode.tolerance import (
+    GOOD_ENOUGH,
+    LOWEST,
+    is_good_enough,
+    of_groups,
+    shortest_useful,
+    strike,
+)
 
-_NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
-_STAGES = np.array(
-    [
-        [0, 0, 0, 0, 0, 0, 0],
-        [1 / 5, 0, 0, 0, 0, 0, 0],
-        [3 / 40, 9 / 40, 0, 0, 0, 0, 0],
-        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0, 0],
-        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0, 0],
-        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0, 0],
-        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84, 0],
-        [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40],
-    ]
-)
-"""The weights of the slopes in each stage, and in the error."""
-_QUARTIC = np.array(
-    [
-        -12715105075 / 11282082432,
-        0,
-        87487479700 / 32700410799,
-        -10690763975 / 1880347072,
-        701980252875 / 199316789632,
-        -1453857185 / 822651844,
-        69997945 / 29380423,
-    ]
-)
 STIFF_STEPS = 12
 
 
 class Formula(Record):
-    """Another explicit formula, unless the address is 0. Its steps are interpolated by a cubic.
+    """A callback `attempt(stepper, formula)` may take the place of the tableau's stages.
 
-    The callback `attempt(stepper, formula)` tries a step of length `h`, from the first slope and the start.
-    It leaves the new state in `y`, the slope there in the seventh row and the state's change in the second.
+    It tries a step of length `h` from the rows `START` and `FIRST`. It leaves the new state in `y`, the slope
+    there in the row `LAST`, and its findings here.
     """
 
+    tableau: Tableau
     attempt: int
     h: float
     error: float
@@ -72,25 +58,21 @@ class Formula(Record):
     longest: float
     """No step is longer."""
     scale: float
-    """For the formula's own use."""
+    """For the callback's own use."""
     worth_going_implicit: float
-    """The implicit stepper's start costs about as much as this many steps."""
-
-
-def dormand_prince() -> Formula:
-    return Formula(longest=np.inf, worth_going_implicit=150)
+    """The implicit formulas' start costs about as much as this many steps."""
 
 
 @subroutine
 def step(s: Stepper, formula: Formula, limit: float) -> bool:
     """Take a step that meets the tolerance and ends at or before `limit`. False if none is short enough."""
-    start, growth = row(s, START), np.inf
+    start, growth, order = row(s, START), math.inf, formula.tableau.order
     if s.has_slope:
-        copy(row(s, 6), row(s, 0), s.size)
+        copy(row(s, LAST), row(s, FIRST), s.size)
     else:
-        slope(s, s.t, s.y, row(s, 0))
+        slope(s, s.t, s.y, row(s, FIRST))
     copy(s.y, start, s.size)
-    s.h = min(s.h, formula.longest)
+    s.h, failed, failure = min(s.h, formula.longest), 0.0, 0.0
     while True:
         h = formula.h = length_of_step(s, limit)
         if formula.attempt:
@@ -101,39 +83,77 @@ def step(s: Stepper, formula: Formula, limit: float) -> bool:
         if formula.error <= 1:
             break
         strike(s, start)
-        s.h, growth = h * step_factor(formula.error, 3), 1.0
+        if is_good_enough(s, h, formula.error):
+            formula.error, formula.is_held, growth, failed = GOOD_ENOUGH, True, math.inf, 0.0
+            break
+        s.h, growth = h * (0.5 if s.gap > 0 else step_factor(formula.error, 3)), 1.0
+        failed, failure = h, formula.error
         if s.h < SHORTEST:
             copy(start, s.y, s.size)
             return False
-    proposed = h * min(growth, step_factor(formula.error, 4))
+    proposed = h * min(growth, step_factor(formula.error, order))
     move_on(s, h, limit)
     s.h = max(proposed, s.h) if s.t == limit and formula.error < 0.5 else proposed
+    _close_in(s, formula, failed, failure)
     s.held_back = min(s.held_back + 1, 2 * STIFF_STEPS) if formula.is_held else s.held_back * 3 // 4
-    s.has_slope = not _clip(s, s.y)
+    s.has_slope, s.has_path = not _clip(s, s.y), False
     return True
 
 
 @inline
+def _close_in(s: Stepper, formula: Formula, failed: float, failure: float) -> None:
+    """Bisect towards a jump in a rate, down to the step that may cross it (Gear and Østerby 1984).
+
+    A jump shows where a step's error is far below what the one that `failed` before it would predict.
+    """
+    h = s.taken
+    if failed and (s.gap > 0 or formula.error < 1e-3 * failure * (h / failed) ** (formula.tableau.order + 1)):
+        s.gap, s.crossing = failed, max(failed / failure, 0.1 * shortest_useful(s))
+    s.gap = max(s.gap - h, 0.0) if formula.error < 0.1 else 0.0
+    if s.gap > 0:
+        s.h = s.gap / 2 if s.gap > s.crossing else 1.1 * s.gap
+
+
+@inline
 def _attempt(s: Stepper, formula: Formula) -> None:
-    h, weights, start = formula.h, s.weights, row(s, START)
-    for stage in range(1, 8):
-        for k in range(7):
-            weights[k] = h * _STAGES[stage, k]
-        weights[START] = stage < 7
-        combine(s, s.y if stage < 7 else s.errors, START + 1)
-        if stage < 7:
-            slope(s, s.t + (s.lag + _NODES[stage] * h), s.y, row(s, stage))
-    formula.error = excess(s, s.errors, start, s.y)
-    find_worst(s, formula.error)
+    table, h, start = formula.tableau, formula.h, row(s, START)
+    last = table.last
+    for stage in range(1, last + 1):
+        _weighted(s, at(table.stages, stage * table.rows), FIRST + stage, h, 1.0, s.y)
+        slope(s, s.t + (s.lag + table.nodes[stage] * h), s.y, row(s, FIRST + stage if stage < last else LAST))
+    coarse = 0.0
+    if table.has_two_errors:
+        _weighted(s, at(table.errors, table.rows), FIRST + last, h, 0.0, s.errors)
+        coarse = excess(s, s.errors, start, s.y)
+    _weighted(s, table.errors, FIRST + last, h, 0.0, s.errors)
+    fine = excess(s, s.errors, start, s.y)
+    find_worst(s, fine)
+    formula.error = (
+        fine / math.sqrt(1 + (0.1 * coarse / fine) ** 2) if 0 < fine < 1e100 and coarse < 1e100 else fine
+    )
     # The last two stages are at one time, so their difference probes the mode that sets the step. A mode
     # far beyond the stability limit is only an entry that is being born, and follows its neighbours.
     slopes, size, apart = at(s.rows, s.worst), s.size, 0.0
-    for k in range(6):
-        apart += (_STAGES[5, k] - _STAGES[6, k]) * slopes[k * size]
-    speed = abs((slopes[6 * size] - slopes[5 * size]) / apart)
+    for k in range(FIRST, FIRST + last):
+        apart += (table.stages[(last - 1) * table.rows + k] - table.stages[last * table.rows + k]) * slopes[
+            k * size
+        ]
+    speed = abs((slopes[LAST * size] - slopes[(FIRST + last - 1) * size]) / apart) / table.stability
     # Both stages can miss a narrow stiff layer. A step then goes nowhere, although its slope is steep.
-    change = abs(s.y[s.worst] - start[s.worst])
-    formula.is_held = 0.8 < speed < 8 or (h * abs(slopes[0]) > 4 * change and formula.error > 1e-3)
+    is_caught = (
+        h * abs(slopes[FIRST * size]) > 4 * abs(s.y[s.worst] - start[s.worst]) and formula.error > 1e-3
+    )
+    # A mode that is much faster than the entry itself holds the step well before it threatens stability.
+    is_slaved = 3 * abs(s.y[s.worst] - start[s.worst]) < speed * table.stability * abs(start[s.worst])
+    formula.is_held = (0.1 if is_slaved else 0.25) < speed < 2.5 or is_caught
+
+
+@subroutine
+def _weighted(s: Stepper, weights: Floats, count: int, h: float, of_start: float, out: Floats) -> None:
+    for k in range(count):
+        s.weights[k] = h * weights[k]
+    s.weights[START] = of_start
+    combine(s, out, count)
 
 
 @inline
@@ -156,17 +176,17 @@ def _clip(s: Stepper, y: Floats) -> bool:
 
 
 @inline
-def weigh(s: Stepper, formula: Formula, part: float) -> int:
-    """Set the weights for the state at a part of the last step, and give their number."""
-    weights, h, rest = s.weights, s.taken, 1 - part
-    for k in range(7):
-        own = _STAGES[6, k]
-        weights[k] = (
-            0.0 if formula.attempt else h * part * part * (own * (3 - 2 * part) + rest * rest * _QUARTIC[k])
-        )
-    if formula.attempt:
-        weights[1] = part * part * (3 - 2 * part)
-    weights[0] += h * part * rest * rest
-    weights[6] -= h * part * part * rest
-    weights[START] = 1.0
-    return START + 1
+def interpolate(s: Stepper, formula: Formula, part: float, out: Floats) -> None:
+    """The state at a part of the last step."""
+    table, h = formula.tableau, s.taken
+    for stage in range(table.rows - 1 if s.has_path else table.last + 1, table.rows - 1):
+        _weighted(s, at(table.stages, stage * table.rows), stage + 1, h, 1.0, out)
+        slope(s, s.before + (s.lag_before + table.nodes[stage] * h), out, row(s, stage + 1))
+    s.has_path = True
+    for k in range(table.rows):
+        weight = 0.0
+        for power in range(DEGREE - 1, -1, -1):
+            weight = (weight + table.path[k * DEGREE + power]) * part
+        s.weights[k] = h * weight
+    s.weights[START] = 1.0
+    combine(s, out, table.rows)

@@ -46,7 +46,8 @@ class Function(Record):
     def __init__(self, request: _Request = _NO_REQUEST, **members: Any) -> None:
         super().__init__(request=request, **members)
         self.kept: list[Any] = []
-        """What `work` holds the addresses of."""
+        self.source: object = None
+        """What `work` holds the addresses of, and what they came from."""
 
     @classmethod
     def compiled(cls, address: int, work: np.ndarray, inputs: int, outputs: int) -> Function:

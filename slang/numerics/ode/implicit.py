@@ -28,7 +28,7 @@ from slang.numerics.ode.stepper import (
     slope,
     step_factor,
 )
-from slang.numerics.ode.tolerance import LOWEST, of_groups, strike
+from slang.numerics.ode.tolerance import GOOD_ENOUGH, LOWEST, is_good_enough, of_groups, strike
 
 STEP, DAMP = range(2)
 _TOP = 6
@@ -81,6 +81,9 @@ def _step(s: Stepper, newton: Newton, limit: float) -> bool:
             break
         find_worst(s, ratio)
         strike(s, s.y)
+        if has_converged and is_good_enough(s, h, error):
+            error = GOOD_ENOUGH
+            break
         failures += 1
         s.h = h * (step_factor(error, order) if has_converged else 0.3)
         if failures >= 2:
@@ -99,9 +102,9 @@ def _step(s: Stepper, newton: Newton, limit: float) -> bool:
 def weigh(s: Stepper, steps: float) -> int:
     """Set the weights for the state that lies so many steps ahead, and give their number."""
     weights = s.weights
-    weights[0] = 1.0
+    weights[0] = weight = 1.0
     for k in range(1, s.order + 1):
-        weights[k] = weights[k - 1] * (steps + k - 1) / k
+        weights[k] = weight = weight * ((steps + k - 1) / k)
     return s.order + 1
 
 

@@ -33,8 +33,8 @@ def _dense_inverter(jacobian: np.ndarray) -> Inverter:
     return invert
 
 
-def sparse_inverter(jacobian: Any, is_complete: bool = False) -> Inverter:
-    """A factorisation where that is sure to be quick, and the diagonal elsewhere."""
+def sparse_inverter(jacobian: Any, is_complete: bool = False, is_sure: bool = False) -> Inverter:
+    """A factorisation where that is quick, or the caller is sure of it, and the diagonal elsewhere."""
     from scipy.sparse import csc_array, eye_array
     from scipy.sparse.linalg import splu
 
@@ -47,12 +47,13 @@ def sparse_inverter(jacobian: Any, is_complete: bool = False) -> Inverter:
     def by_factors(gamma: float) -> Inverse:
         try:
             shifted = eye_array(len(decay), format="csc") - gamma * matrix
-            factors = splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+            # A pivot off the diagonal would leave rounding errors in entries that are exactly 0.
+            factors = splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=1e-8)
             return Inverse(factors.solve, error=0.0 if is_complete else np.inf)
         except RuntimeError:  # It is singular.
             return by_diagonal(gamma)
 
-    return by_factors if is_quick_to_factorise(matrix) else by_diagonal
+    return by_factors if is_sure or is_quick_to_factorise(matrix) else by_diagonal
 
 
 def is_quick_to_factorise(matrix: Any, block: int = 1) -> bool:

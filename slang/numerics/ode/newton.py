@@ -1,8 +1,8 @@
 """Newton's method for an implicit step: `correction + history = gamma * rhs(t, predicted + correction)`.
 
 A small system is solved here, by a factorisation of its whole Jacobian. That is kept for as long as the
-iteration converges, and the rate of convergence is measured in every step, so an old Jacobian costs time and
-never accuracy. A large system is handed to `corrector.py`.
+iteration converges, and the rate of convergence is measured every few steps, so an old Jacobian costs time
+and never accuracy. A large system is handed to `corrector.py`.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from slang.jit.record import Floats, Record
 from slang.numerics.dense import Factors, factorise, substitute
 from slang.numerics.ode.function import Function, evaluate
 from slang.numerics.ode.stepper import Stepper, copy, excess, largest_of, row, slope
-from slang.numerics.ode.tolerance import LOWEST, of_groups
+from slang.numerics.ode.tolerance import IS_GUARDED, LOWEST, of_groups
 
 PREDICTED, HISTORY, CORRECTION, _CHANGE = range(9, 13)
 """The rows that follow the differences."""
@@ -23,8 +23,11 @@ CLOSE = 0.1
 """What Newton's method may leave, as a part of the step's tolerance."""
 MOST_ITERATIONS = 5
 STEPS_PER_JACOBIAN = 40
+_ROUNDING = 1e-15
 _SHIFT = 1.5e-8
 _SAME_GAMMA = 1.01
+_BEST_RATE = 1e-3
+_AGEING = 1.5
 
 
 class Newton(Record):
@@ -41,6 +44,10 @@ class Newton(Record):
     has_jacobian: bool
     age: int
     gamma: float
+    has_kinks: bool
+    foresees: bool
+    rate: float
+    """By how much an iteration is expected to shrink the error. Only smooth rates let that be foreseen."""
 
     spacing: float
     next_order: int
@@ -91,14 +98,29 @@ def _iterate(s: Stepper, newton: Newton, t: float, gamma: float) -> bool:
         now = excess(s, change, s.y, predicted)
         if now == 0 or now == math.inf:
             return now == 0
+        if iteration == 0 and newton.foresees and now * newton.rate <= CLOSE:
+            newton.rate *= _AGEING
+            return True
         if iteration:
             rate = now / before
-            if now < 1e-4 * CLOSE or (rate < 0.9 and now * rate / (1 - rate) <= CLOSE):
+            newton.rate = max(rate, _BEST_RATE)
+            if has_converged(iteration, now, rate, s.relative, newton.has_kinks):
                 return True
             if rate >= 0.9:
                 break
         before = now
     return False
+
+
+@inline
+def has_converged(iteration: int, change: float, rate: float, relative: float, has_kinks: bool) -> bool:
+    """Given the last change in tolerances, and its ratio to the one before.
+
+    A Jacobian from the steep side of a kink makes an entry creep, which shows only once the others are done.
+    """
+    if change < max(1e-4 * CLOSE, _ROUNDING / relative):
+        return True
+    return iteration > has_kinks and rate < 0.9 and change * rate / (1 - rate) <= CLOSE
 
 
 @inline
@@ -111,24 +133,25 @@ def _factorise(s: Stepper, newton: Newton, gamma: float) -> None:
         s.errors[i] = 1 / (s.relative * abs(s.y[i]) + s.floors[i])
     # Pivots are chosen in units of the tolerance, so that large entries leave no rounding error in tiny ones.
     factorise(newton.factors, s.errors)
-    newton.gamma = gamma
+    newton.gamma, newton.rate = gamma, math.inf
 
 
 @subroutine
 def _differentiate(s: Stepper, newton: Newton, t: float) -> None:
-    """At the predicted state, but just above 0, where no guard hides how fast a rate rises."""
+    """At the predicted state. An entry is lifted from 0 for its own column alone, or others would seed it."""
     size, length, y, direction = s.size, s.size // s.groups, newton.pair, at(newton.pair, s.size)
     for i in range(size):
-        value = row(s, PREDICTED)[i]
-        y[i] = value if value > of_groups(s, LOWEST)[i // length] else 1e-3 * s.floors[i]
+        y[i] = max(row(s, PREDICTED)[i], of_groups(s, LOWEST)[i // length])
     if not newton.tangent.address:
         slope(s, t, y, s.point)
     for j in range(size):
         column = at(newton.jacobian, j * size)
         if newton.tangent.address:
-            direction[j] = 1.0
+            value, direction[j] = y[j], 1.0
+            if value == 0 and of_groups(s, IS_GUARDED)[j // length]:
+                y[j] = 1e-3 * s.floors[j]
             evaluate(newton.tangent, min(t, s.last_time), y, column)
-            direction[j] = 0.0
+            y[j], direction[j] = value, 0.0
         else:
             copy(y, s.errors, size)
             s.errors[j] += _SHIFT * abs(y[j]) + s.floors[j]

@@ -14,7 +14,10 @@ from slang.numerics.ode.tolerance import FOLLOWED, LOWEST, THRESHOLD, of_groups
 @subroutine
 def state_within(s: Stepper, formula: Formula, part: float, out: Floats) -> None:
     """At a part of the step, with any undershoot."""
-    combine(s, out, implicit.weigh(s, part - 1) if s.order else explicit.weigh(s, formula, part))
+    if s.order:
+        combine(s, out, implicit.weigh(s, part - 1))
+    else:
+        explicit.interpolate(s, formula, part, out)
 
 
 @subroutine

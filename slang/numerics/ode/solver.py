@@ -25,7 +25,17 @@ from slang.numerics.ode.function import NO_FUNCTION, Function, evaluate
 from slang.numerics.ode.implicit import DAMP, STEP
 from slang.numerics.ode.newton import Newton
 from slang.numerics.ode.path import as_reported, part_at, state_at, state_within
-from slang.numerics.ode.stepper import Stepper, copy, excess, just_before, largest_of, row, slope
+from slang.numerics.ode.stepper import (
+    HANDED_ORDER,
+    LAST,
+    Stepper,
+    copy,
+    excess,
+    just_before,
+    largest_of,
+    row,
+    slope,
+)
 from slang.numerics.ode.tolerance import follow, regrowing, take_in_start
 from slang.numerics.ode.watch import FIRST_CHANGE, NEXT_SURPRISE, SURPRISE, Watch
 
@@ -35,6 +45,7 @@ FINISHED, BUSY, STEPPED, EVENTS_DUE, STIFF, SUSPECT, STUCK, CAUGHT, EXPLODED = r
 _LARGEST_VALUE = 1e250
 _UNSEEN = 100.0
 """How many tolerances a step's path may be off the rates. Interpolation alone leaves far fewer."""
+_PAST_CROSSING = 1e-11
 _LOOKS_FOR_REGROWTH = 200
 
 
@@ -66,6 +77,7 @@ class Solver(Record):
     """The address of the search, if anything is watched."""
     check: Function
     """Gives anything but 0 if a rate may be wrong."""
+    suspect_time: float
     output: Output
 
     knots: Floats
@@ -141,7 +153,7 @@ def _begin(solver: Solver) -> bool:
     s = solver.stepper
     t = s.before = solver.reached = s.t
     s.lag, s.order, s.has_slope, solver.is_fresh, solver.has_crossed = 0.0, 0, True, False, False
-    s.held_back = STIFF_STEPS - 2 if solver.was_stiff else 0
+    s.held_back, s.gap = STIFF_STEPS - 2 if solver.was_stiff else 0, 0.0
     while solver.knots[solver.knot] <= t:
         solver.knot += 1
     stop = min(solver.event_time, solver.knots[solver.knot])
@@ -150,15 +162,15 @@ def _begin(solver: Solver) -> bool:
         call(solver.search, (solver.jumps, s, solver.formula, FIRST_CHANGE, t, last))
         stop = min(stop, solver.jumps.found)
     solver.stop, s.last_time = stop, just_before(stop)
-    slope(s, t, s.y, row(s, 6))
-    take_in_start(s, row(s, 6), solver.end - t)
-    speed, size = largest_of(row(s, 6), s.size), largest_of(s.y, s.size)
+    slope(s, t, s.y, row(s, LAST))
+    take_in_start(s, row(s, LAST), solver.end - t)
+    speed, size = largest_of(row(s, LAST), s.size), largest_of(s.y, s.size)
     if solver.first_step == math.inf:
         solver.first_step = 0.01 * min(
             solver.end, size / speed if size > 0 and 0 < speed < math.inf else math.inf
         )
     s.h = solver.first_step
-    return speed < math.inf and _is_sound(solver)
+    return _is_sound(solver) and speed < math.inf
 
 
 @inline
@@ -169,6 +181,8 @@ def _step(solver: Solver, limit: float) -> int:
     if s.order or should_go_implicit(s, formula, limit):
         if not solver.implicit:
             return STIFF
+        if s.order == 0 and s.has_slope and s.before < s.t:
+            _hand_over(solver)
         has_stepped = call(solver.implicit, (s, solver.newton, STEP, limit)) != 0
     else:
         has_stepped = explicit.step(s, formula, limit)
@@ -184,6 +198,9 @@ def _step(solver: Solver, limit: float) -> int:
     solver.reached = s.t
     crossing = _crossing(solver, min(s.before, end), end)
     if crossing < math.inf:
+        # A little further on, rounding in the event can't turn the condition back, to act a second time.
+        further = min(crossing + _PAST_CROSSING * s.taken, end)
+        crossing = further if _crossing(solver, further, further) < math.inf else crossing
         solver.reached, solver.stop, solver.has_crossed = crossing, crossing, True
     else:
         # Past a crossing, the step went where the model never does.
@@ -194,6 +211,24 @@ def _step(solver: Solver, limit: float) -> int:
     if not _is_sound(solver):
         return SUSPECT
     return CAUGHT if s.is_caught else STEPPED if solver.pauses else FINISHED
+
+
+@inline
+def _hand_over(solver: Solver) -> None:
+    """Start the implicit formulas from the last explicit step's path, which saves a climb from order 1."""
+    s, newton, spare = solver.stepper, solver.newton, solver.formula.tableau.rows
+    for k in range(HANDED_ORDER + 1):
+        state_within(s, solver.formula, 1 - k / HANDED_ORDER, row(s, spare + k))
+    copy(s.y, row(s, spare), s.size)
+    for order in range(HANDED_ORDER + 1):
+        copy(row(s, spare), row(s, order), s.size)
+        for k in range(HANDED_ORDER - order):
+            later, earlier = row(s, spare + k), row(s, spare + k + 1)
+            for i in range(s.size):
+                later[i] -= earlier[i]
+    s.h = newton.spacing = s.taken / HANDED_ORDER
+    s.order = newton.next_order = HANDED_ORDER
+    newton.even_steps, newton.has_jacobian = 0, False
 
 
 @subroutine
@@ -236,12 +271,17 @@ def _defect(solver: Solver, t: float) -> float:
 
 @subroutine
 def _is_sound(solver: Solver) -> bool:
+    """Steps of a high order are long, so they are checked on the way too."""
     s = solver.stepper
-    if not solver.check.address:
-        return True
-    state_at(s, solver.formula, solver.reached, s.point)
-    evaluate(solver.check, min(solver.reached, s.last_time), s.point, s.weights)
-    return s.weights[0] == 0
+    looks = 3 if s.order == 0 and solver.formula.tableau.has_two_errors and s.before < solver.reached else 1
+    for look in range(looks - 1 if solver.check.address else -1, -1, -1):
+        t = solver.suspect_time = solver.reached - look / looks * (solver.reached - s.before)
+        _report(solver, t)
+        evaluate(solver.check, min(t, s.last_time), s.point, s.weights)
+        if s.weights[0] != 0:
+            return False
+    solver.suspect_time = solver.reached
+    return True
 
 
 @inline

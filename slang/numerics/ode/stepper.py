@@ -12,15 +12,17 @@ import math
 import numpy as np
 
 from slang.jit.functions import inline, subroutine
-from slang.jit.intrinsics import at, scratch, words
+from slang.jit.intrinsics import at, scratch, weighted_sums, words
 from slang.jit.record import Flags, Floats, Record
 from slang.numerics.ode.function import Function, evaluate
 
-ROWS = 13
-START = 7
-"""An explicit step has its seven slopes in the first rows, and then the state that it started from."""
+HANDED_ORDER = 5
+ROWS = 17 + HANDED_ORDER + 1
+"""Enough for the longest explicit formula, and for the differences with which the implicit ones take over."""
+START, LAST, FIRST = range(3)
+"""The rows of an explicit step: the state that it started from, the slope at its end, and its other
+slopes."""
 SHORTEST = 1e-200
-_PIECE = 512
 
 
 class Stepper(Record):
@@ -52,8 +54,13 @@ class Stepper(Record):
     """Of the last implicit step, and 0 while steps are explicit."""
     held_back: int
     """About how many of the latest explicit steps were limited by stability."""
+    gap: float
+    crossing: float
+    """If positive, a rate jumps within so much time. A step of the second length may cross the jump."""
     has_slope: bool
-    """Whether the last row of slopes is that at `y`."""
+    has_path: bool
+    """Whether the slope in the row `LAST` is that at `y`, and whether the stages for interpolating are
+    there."""
 
     relative: float
     floors: Floats
@@ -100,18 +107,19 @@ def copy(source: Floats, target: Floats, size: int) -> None:
 
 @subroutine
 def combine(s: Stepper, out: Floats, count: int) -> None:
-    """The first rows times their weights, in pieces that stay in the processor's cache."""
-    size, weights = s.size, s.weights
-    for first in range(0, size, _PIECE):
-        length, target = min(_PIECE, size - first), at(out, first)
-        source, weight = at(s.rows, first), weights[0]
-        for i in range(length):
-            target[i] = weight * source[i]
-        for k in range(1, count):
-            source, weight = at(s.rows, k * size + first), weights[k]
-            if weight != 0:
-                for i in range(length):
-                    target[i] += weight * source[i]
+    """The first rows times their weights, into a vector that is none of them. The last block may overlap."""
+    size, rows, weights = s.size, s.rows, s.weights
+    if size >= 16:
+        for block in range(0, size, 16):
+            first = min(block, size - 16)
+            weighted_sums(16, at(out, first), at(rows, first), size, weights, count)
+    elif size >= 4:
+        for block in range(0, size, 4):
+            first = min(block, size - 4)
+            weighted_sums(4, at(out, first), at(rows, first), size, weights, count)
+    else:
+        for first in range(size):
+            weighted_sums(1, at(out, first), at(rows, first), size, weights, count)
 
 
 @subroutine

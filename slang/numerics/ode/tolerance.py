@@ -16,12 +16,14 @@ from slang.jit.functions import inline, subroutine
 from slang.jit.intrinsics import at, integer, select
 from slang.jit.record import Floats
 from slang.numerics.ode.problem import InitialValueProblem
-from slang.numerics.ode.stepper import Stepper, copy, largest_of, row, slope
+from slang.numerics.ode.stepper import LAST, Stepper, copy, largest_of, row, slope
 
-PEAK, FIRST_PEAK, DEPTH, LOWEST, IS_FOLLOWED, THRESHOLD, _GROUP_ROWS = range(7)
+PEAK, FIRST_PEAK, DEPTH, LOWEST, IS_FOLLOWED, THRESHOLD, IS_GUARDED, _GROUP_ROWS = range(8)
 """A group keeps its relative tolerance down to `DEPTH` times its peak, and never goes below `LOWEST`."""
 PLAIN, FOLLOWED, LOST = range(3)
 """The kinds of entry. One that is lost was followed, until that was no longer possible."""
+GOOD_ENOUGH = 0.01
+"""The error that a step counts as having if it `is_good_enough`, so that the next is longer."""
 
 _DEFAULTS = ((400, 1e-9, 1e-12), (20_000, 3e-8, 1e-9), (math.inf, 2e-7, 1e-9))
 """Up to so many entries: the relative tolerance, and how far below its group's peak an entry keeps it."""
@@ -37,6 +39,7 @@ _MOST_STRIKES = 200
 _NEAR = 1e4
 _FEW_ROUNDS = 200
 _TRACE = 1e-9
+_SHORT = 1e-10
 _DRAINED = 1e5
 
 
@@ -53,6 +56,7 @@ def group_table(problem: InitialValueProblem) -> np.ndarray:
     table[DEPTH], table[LOWEST] = _defaults(problem.start.size)[2], -math.inf
     table[LOWEST].put(problem.nonnegative, 0.0)
     table[IS_FOLLOWED].put(problem.followed, 1.0)
+    table[IS_GUARDED].put(problem.guarded, 1.0)
     for group, threshold in problem.thresholds.items():
         table[THRESHOLD, group] = threshold
     return table
@@ -159,10 +163,35 @@ def _follow_derivatives(s: Stepper) -> None:
 @inline
 def _notice_emptied(s: Stepper, first: int, length: int, threshold: float) -> None:
     """Below its threshold, a drain makes an entry fall far faster than any trough does."""
-    slopes, scale = (row(s, 1), 1 / s.taken) if s.order else (row(s, 6), 1.0)
+    slopes, scale = (row(s, 1), 1 / s.taken) if s.order else (row(s, LAST), 1.0)
     for entry in range(first, first + length):
         if s.y[entry] < threshold and -scale * slopes[entry] * s.horizon > _DRAINED * s.y[entry]:
             s.kinds[entry] = PLAIN
+
+
+@inline
+def shortest_useful(s: Stepper) -> float:
+    return _SHORT * max(s.t, 1e-3 * s.horizon)
+
+
+@subroutine
+def is_good_enough(s: Stepper, h: float, error: float) -> bool:
+    """For a step across a jump in a rate, which is as short as the counts can place that jump.
+
+    Its `errors` are then held only to the largest values, since an entry that starts there has no size yet.
+    """
+    if h > shortest_useful(s) or error == math.inf:
+        return False
+    length = s.size // s.groups
+    for i in range(s.size):
+        if s.errors[i] > 1:
+            # Emptying is no jump, and is worth resolving for as long as there is hope.
+            if of_groups(s, THRESHOLD)[i // length] > 0 and s.strikes[3 * s.worst] < _MOST_STRIKES / 2:
+                return False
+            allowed = s.relative * max(of_groups(s, PEAK)[i // length], s.unit)
+            if s.kinds[i] == FOLLOWED or s.errors[i] * (s.relative * abs(s.y[i]) + s.floors[i]) > allowed:
+                return False
+    return True
 
 
 @subroutine

@@ -3,7 +3,8 @@
 The watched values are any functions of some *forms*, which are linear in the state and the time. Over a step
 a form is then a polynomial, and stays within the hull of its Bernstein coefficients. Interval arithmetic
 turns those ranges into bounds on the values (Moore 1966). A piece of the step is passed if the bounds leave
-no room for a surprise, and is halved if they do. So nothing is missed, however narrow it is.
+no room for a surprise, and is halved if they do. So nothing is missed, however narrow it is. A part of a rate
+is also passed where it is not *active*: where no test in it turns, and all else in it changes gently.
 
 Bounds can be too loose ever to settle, as for `sin(X) > sin(X)`. Each value therefore has a credit of
 halvings, which every step tops up. One that has run out is only sampled.
@@ -12,6 +13,7 @@ halvings, which every step tops up. One that has run out is only sampled.
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -22,26 +24,32 @@ from slang.jit.record import Flags, Floats, Record
 from slang.numerics.ode.explicit import Formula
 from slang.numerics.ode.function import NO_FUNCTION, Function, evaluate
 from slang.numerics.ode.path import as_reported, part_at, state_at, state_within
-from slang.numerics.ode.stepper import Stepper, copy
+from slang.numerics.ode.stepper import Stepper, copy, largest_of
 
 JUMPS, CONDITIONS, RATES = range(3)
 """Values of the time alone, whose every change counts; truths, whose rises count; and parts of rates."""
 FIRST_CHANGE, SURPRISE, NEXT_SURPRISE = range(3)
 
-_FIT = np.linalg.inv(np.vander(np.linspace(0, 1, 5), increasing=True))[2:].copy()
-"""From five even samples to a quartic's coefficients, from the square on."""
+_SAMPLES = np.array([0, 0.25, 0.5, 0.75, 1, 0.09, 0.91])
+_QUARTIC = np.linalg.inv(np.vander(_SAMPLES[:5], increasing=True))
+_FIT = np.block([[_QUARTIC[2:], np.zeros((3, 2))], [-np.vander(_SAMPLES[5:], 5, True) @ _QUARTIC, np.eye(2)]])
+"""From the samples to a quartic's coefficients, from the square on, and to what it misses the last two by."""
+_MARGIN = 200.0
+"""How far a form may stray from the quartic's hull, for each unit that it is missed by."""
 _BERNSTEIN = -np.array([[1 / 4, 1 / 4, 1 / 4], [1 / 3, 1 / 2, 1 / 2], [1 / 4, 1 / 2, 3 / 4]])
 """How far the inner Bernstein coefficients of the second to fourth powers lie off their chord."""
 _NOTHING = 1e-100
+_SAVINGS = 100
 
 
 class Watch(Record):
-    """`forms` reads the state, `values` the forms, and `bounds` their lows and then their highs."""
+    """`forms` reads the state, `values` the forms, and the others their lows and then their highs."""
 
     kind: int
     forms: Function
     values: Function
     bounds: Function
+    activity: Function
     reads_state: bool
 
     ends: Floats
@@ -49,13 +57,13 @@ class Watch(Record):
     bends: Floats
     box: Floats
     ranges: Floats
-    """The lower and the upper bounds."""
+    """The lower bounds, the upper bounds, and which values are active."""
     now: Floats
     """The values at the piece's right."""
     seen: Floats
     """The values so far. For parts of rates: the least, the greatest, and how far they may stray."""
     is_ignored: Flags
-    credit: Floats
+    spent: Floats
     income: float
 
     left: float
@@ -63,26 +71,23 @@ class Watch(Record):
     found: float
     """The answer: a time, or infinity."""
 
-    @classmethod
-    def of(cls, kind: int, forms: Function, values: Function, bounds: Function, reads_state: bool) -> Watch:
-        inputs, rows = forms.outputs, values.outputs
-        sizes = {"ends": 2 * inputs, "bends": 3 * inputs, "box": 2 * inputs}
-        sizes |= {"ranges": 2 * rows, "now": rows, "seen": 3 * rows}
-        income = 16.0 if forms.is_python else min(max(1e5 / max(inputs + rows, 1), 4.0), 500.0)
-        return cls(
-            kind=kind,
-            forms=forms,
-            values=values,
-            bounds=bounds,
-            reads_state=reads_state,
+    def __init__(self, **members: Any) -> None:
+        inputs, rows = members["forms"].outputs, members["values"].outputs
+        super().__init__(
+            ends=np.zeros(2 * inputs),
+            bends=np.zeros(5 * inputs),
+            box=np.zeros(2 * inputs),
+            ranges=np.zeros(3 * rows),
+            now=np.zeros(rows),
+            seen=np.zeros(3 * rows),
             is_ignored=np.zeros(rows, dtype=np.uint8),
-            credit=np.full(rows, np.inf),
-            income=income,
-            **{name: np.zeros(size) for name, size in sizes.items()},
+            spent=np.zeros(rows),
+            income=16.0 if members["forms"].is_python else min(max(1e5 / max(inputs + rows, 1), 4.0), 500.0),
+            **members,
         )
 
 
-NO_WATCH = Watch.of(RATES, NO_FUNCTION, NO_FUNCTION, NO_FUNCTION, False)
+NO_WATCH = Watch(forms=NO_FUNCTION, values=NO_FUNCTION, bounds=NO_FUNCTION, activity=NO_FUNCTION)
 
 
 @callback
@@ -96,16 +101,13 @@ def search(w: Watch, s: Stepper, formula: Formula, task: int, start: float, end:
         _widen(w)
     else:
         for e in range(w.values.outputs):
-            w.credit[e] = min(w.credit[e] + w.income, 100 * w.income)
-        if w.reads_state and start < end:
-            _fit(w, s, formula, end)
-        _read(w, s, formula, start)
-        copy(at(w.ends, w.forms.outputs), w.ends, w.forms.outputs)
+            w.spent[e] = max(w.spent[e] - w.income, 0.0)
         w.left, w.width = start, end - start
-        if w.kind != CONDITIONS:
-            copy(w.now, w.seen, w.values.outputs)
-        if task == SURPRISE and not _may_surprise(w, s, formula, end):
+        _fit(w, s, formula, end)
+        if task == SURPRISE and not _may_surprise(w, s, end):
             w.left = end
+        elif w.kind == JUMPS:
+            evaluate(w.values, start, w.ends, w.seen)
     w.found = _first_change(w, s, formula, end) if task == FIRST_CHANGE else _surprise(w, s, formula, end)
     return 0
 
@@ -153,40 +155,40 @@ def _counts_as_change(w: Watch, e: int) -> bool:
 
 @subroutine
 def _may_change(w: Watch, s: Stepper, right: float) -> bool:
-    _bound(w, s, right)
+    _box(w, s, right)
+    evaluate(w.bounds, right, w.box, w.ranges)
     rows, is_unsettled = w.values.outputs, False
     for e in range(rows):
-        if (
-            w.ranges[e] != w.ranges[rows + e]
-            and w.credit[e] >= 1
-            and not w.is_ignored[e]
-            and w.now[e] == w.now[e]
-        ):
-            w.credit[e] -= 1
-            is_unsettled = True
+        if w.ranges[e] != w.ranges[rows + e] and not w.is_ignored[e] and w.now[e] == w.now[e]:
+            is_unsettled |= _can_pay(w, e)
     return is_unsettled
 
 
 @inline
-def _may_surprise(w: Watch, s: Stepper, formula: Formula, end: float) -> bool:
-    """Take in the values at both ends, and choose how far the bounds may stray from them.
+def _can_pay(w: Watch, e: int) -> bool:
+    if w.spent[e] >= _SAVINGS * w.income:
+        return False
+    w.spent[e] += 1
+    return True
 
-    Loose bounds shrink as a piece is halved, and a real pulse does not. So a mild excess need only shrink.
-    """
+
+@inline
+def _may_surprise(w: Watch, s: Stepper, end: float) -> bool:
+    """If anything is active, take in the values at both ends, and choose how far others may stray from
+    them."""
     rows = w.values.outputs
     lows, highs, slacks = w.seen, at(w.seen, rows), at(w.seen, 2 * rows)
+    if not _is_active(w, s, end):
+        return False
+    evaluate(w.values, w.left, w.ends, lows)
     copy(lows, highs, rows)
-    _read(w, s, formula, end)
+    evaluate(w.values, end, at(w.ends, w.forms.outputs), w.now)
     _widen(w)
-    _bound(w, s, end)
-    is_unsettled = False
     for e in range(rows):
-        size, beyond = max(abs(lows[e]), abs(highs[e])), _beyond(w, e, w.ranges[e], w.ranges[rows + e])
-        slack = max(0.1 * (highs[e] - lows[e]) + 1e-4 * size, min(0.1 * size, 0.75 * beyond)) + _NOTHING
-        slacks[e] = slack if size < math.inf else math.inf
-        is_unsettled |= beyond > slacks[e]
+        size = max(abs(lows[e]), abs(highs[e]))
+        slacks[e] = 0.1 * (highs[e] - lows[e]) + 1e-4 * size + _NOTHING if size < math.inf else math.inf
     w.width /= 2
-    return is_unsettled
+    return _may_stray(w, end)
 
 
 @inline
@@ -195,19 +197,32 @@ def _surprise(w: Watch, s: Stepper, formula: Formula, end: float) -> float:
     while w.left < end:
         right = _right_of(w, end)
         _read(w, s, formula, right)
-        _bound(w, s, right)
-        is_unsettled = False
         for e in range(rows):
-            if w.now[e] == w.now[e] and _beyond(w, e, w.now[e], w.now[e]) > slacks[e]:
+            if w.now[e] < w.seen[e] - slacks[e] or w.now[e] > w.seen[rows + e] + slacks[e]:
                 return right
-            if w.credit[e] >= 1 and _beyond(w, e, w.ranges[e], w.ranges[rows + e]) > slacks[e]:
-                w.credit[e] -= 1
-                is_unsettled = True
-        if is_unsettled and _can_halve(w, right):
+        if _can_halve(w, right) and _is_active(w, s, right) and _may_stray(w, right):
             w.width = (right - w.left) / 2
         else:
             _pass(w, right)
     return math.inf
+
+
+@subroutine
+def _is_active(w: Watch, s: Stepper, right: float) -> bool:
+    active = at(w.ranges, 2 * w.values.outputs)
+    _box(w, s, right)
+    evaluate(w.activity, right, w.box, active)
+    return largest_of(active, w.values.outputs) > 0
+
+
+@subroutine
+def _may_stray(w: Watch, right: float) -> bool:
+    evaluate(w.bounds, right, w.box, w.ranges)
+    rows, is_unsettled = w.values.outputs, False
+    for e in range(rows):
+        if w.ranges[2 * rows + e] and _beyond(w, e, w.ranges[e], w.ranges[rows + e]) > w.seen[2 * rows + e]:
+            is_unsettled |= _can_pay(w, e)
+    return is_unsettled
 
 
 @inline
@@ -252,33 +267,44 @@ def _pass(w: Watch, right: float) -> None:
 @subroutine
 def _read(w: Watch, s: Stepper, formula: Formula, t: float) -> None:
     """The forms and the values at a time, which becomes the piece's right."""
-    if w.reads_state:
-        state_at(s, formula, t, s.point)
-        if w.kind == CONDITIONS:
-            as_reported(s, s.point)
     forms = at(w.ends, w.forms.outputs)
-    evaluate(w.forms, t, s.point, forms)
+    _read_forms(w, s, formula, t, forms)
     evaluate(w.values, t, forms, w.now)
 
 
 @subroutine
-def _fit(w: Watch, s: Stepper, formula: Formula, end: float) -> None:
-    """Each form's quartic in the part of the step. The linear terms are left to the pieces' ends."""
-    count, first, sample = w.forms.outputs, w.ends, at(w.ends, w.forms.outputs)
-    for i in range(3 * count):
-        w.bends[i] = 0.0
-    for j in range(5):
-        state_within(s, formula, j / 4, s.point)
-        evaluate(w.forms, min(s.before + j / 4 * s.taken, end), s.point, sample if j else first)
-        for k in range(3 if j else 0):
-            bends, weight = at(w.bends, k * count), _FIT[k, j]
-            for i in range(count):
-                bends[i] += weight * (sample[i] - first[i])
+def _read_forms(w: Watch, s: Stepper, formula: Formula, t: float, out: Floats) -> None:
+    if w.reads_state:
+        state_at(s, formula, t, s.point)
+        if w.kind == CONDITIONS:
+            as_reported(s, s.point)
+    evaluate(w.forms, t, s.point, out)
 
 
 @subroutine
-def _bound(w: Watch, s: Stepper, right: float) -> None:
-    """The bounds on the values over the piece."""
+def _fit(w: Watch, s: Stepper, formula: Formula, end: float) -> None:
+    """The forms at the ends, and their quartics in the part of the step, but for the linear terms."""
+    count, first, last, sample = w.forms.outputs, w.ends, at(w.ends, w.forms.outputs), w.box
+    if not w.reads_state or w.left == end:
+        _read_forms(w, s, formula, w.left, first)
+        _read_forms(w, s, formula, end, last)
+        return
+    samples, terms = (7, 5) if w.kind == CONDITIONS else (5, 3)
+    for i in range(terms * count):
+        w.bends[i] = 0.0
+    for j in range(samples):
+        out = first if j == 0 else last if j == 4 else sample
+        state_within(s, formula, _SAMPLES[j], s.point)
+        evaluate(w.forms, end if j == 4 else min(s.before + _SAMPLES[j] * s.taken, end), s.point, out)
+        for k in range(terms if j else 0):
+            bends, weight = at(w.bends, k * count), _FIT[k, j]
+            for i in range(count):
+                bends[i] += weight * (out[i] - first[i])
+
+
+@subroutine
+def _box(w: Watch, s: Stepper, right: float) -> None:
+    """The range of each form over the piece."""
     count, a, d = w.forms.outputs, 0.0, 0.0
     if w.reads_state:
         a = part_at(s, w.left)
@@ -286,12 +312,12 @@ def _bound(w: Watch, s: Stepper, right: float) -> None:
     for i in range(count):
         first, last = w.ends[i], w.ends[count + i]
         square, cube, fourth = w.bends[i], w.bends[count + i], w.bends[2 * count + i]
-        square, cube = d * d * (square + a * (3 * cube + 6 * a * fourth)), d * d * d * (cube + 4 * a * fourth)
-        fourth *= d * d * d * d
+        square, cube = square + a * (3 * cube + 6 * a * fourth), d * (cube + 4 * a * fourth)
+        fourth *= d * d
+        margin = _MARGIN * max(abs(w.bends[3 * count + i]), abs(w.bends[4 * count + i]))
         low, high = min(first, last), max(first, last)
         for j in range(3):
-            inner = _BERNSTEIN[j, 0] * square + _BERNSTEIN[j, 1] * cube + _BERNSTEIN[j, 2] * fourth
-            inner += first + (j + 1) / 4 * (last - first)
-            low, high = min(low, inner), max(high, inner)
+            chord = first + (j + 1) / 4 * (last - first)
+            bend = _BERNSTEIN[j, 0] * square + _BERNSTEIN[j, 1] * cube + _BERNSTEIN[j, 2] * fourth
+            low, high = min(low, chord + d * d * (bend - margin)), max(high, chord + d * d * (bend + margin))
         w.box[i], w.box[count + i] = low, high
-    evaluate(w.bounds, right, w.box, w.ranges)
