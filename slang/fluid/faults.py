@@ -13,11 +13,11 @@ from slang.network.expressions import EdgeSum, Expr, Number, Total, add, apply, 
 from slang.network.faults import rate_error
 from slang.network.records import Network, Reaction
 
-_NOISE = 1e-6
+_NOISE, _TOLERANCES = 1e-6, 300
 
 
 def suspicion(network: Network, reactions: Sequence[Reaction]) -> Expr:
-    """A number that is not 0 if `check_rates` would find fault."""
+    """A number that is 0 if `check_rates` can find no fault."""
     found = []
     for reaction in reactions:
         rate, per_edge = _tested(network, reaction)
@@ -26,7 +26,7 @@ def suspicion(network: Network, reactions: Sequence[Reaction]) -> Expr:
     return Total(add(*found))
 
 
-def check_rates(network: Network, reactions: Sequence[Reaction], state: State) -> None:
+def check_rates(network: Network, reactions: Sequence[Reaction], state: State, rtol: float) -> None:
     """A rate such as `r * (1 - X / K)` may be negative by the solver's own error, and that is let pass."""
     evaluator = Evaluator.of(network, state)
     for reaction in reactions:
@@ -35,7 +35,9 @@ def check_rates(network: Network, reactions: Sequence[Reaction], state: State) -
         values = read(rate)
         is_bad = ~np.isfinite(values) | (values < 0)
         if is_bad.any():
-            is_bad &= ~np.isfinite(values) | (values < -_NOISE * read(magnitude(rate)))
+            is_bad &= ~np.isfinite(values) | (
+                values < -max(_NOISE, min(_TOLERANCES * rtol, 0.1)) * read(magnitude(rate))
+            )
         if is_bad.any():
             first = int(np.argmax(is_bad))
             location = int(network.space.edges.sources[first]) if per_edge else first

@@ -124,7 +124,7 @@ class Presence(Mixer):
         return _any([self._of_value(term, present) for term in value.children])
 
 
-def tested_for_presence(test: Expr, system: ReactionSystem) -> tuple[Expr, bool] | None:
+def tested_for_presence(test: Expr, system: ReactionSystem | None = None) -> tuple[Expr, bool] | None:
     """If a test asks whether a sum of counts is 0: that sum, and whether the test holds where it is not."""
     match test:
         case Apply(">" | "!=", (value, Number(0))) | Apply("<" | "!=", (Number(0), value)):
@@ -136,13 +136,13 @@ def tested_for_presence(test: Expr, system: ReactionSystem) -> tuple[Expr, bool]
     return (value, is_wanted) if _is_made_of_counts(value, system) else None
 
 
-def _is_made_of_counts(value: Expr, system: ReactionSystem) -> bool:
+def _is_made_of_counts(value: Expr, system: ReactionSystem | None) -> bool:
     """Whether it is never negative, and is 0 only where some counts or constants are."""
     match value:
         case Count(species):
-            return species not in system.network.signed
+            return system is None or species not in system.network.signed
         case _ if not contains(value, Count):
-            return is_never_negative(value) or system.is_sound(value)
+            return is_never_negative(value) or (system is not None and system.is_sound(value))
         case Apply("if", (condition, *branches)) if not contains(condition, Count):
             return all(_is_made_of_counts(branch, system) for branch in branches)
         case Apply("+" | "*" | "/" | "min" | "max") | SetSum() | Total() | EdgeSum():

@@ -31,6 +31,7 @@ from slang.network.expressions import (
 from slang.network.records import Network, Reaction, Scope
 from slang.network.regrowth import regrowing_species
 from slang.results.plan import Quantity
+from slang.space import Grid
 
 _CLEARLY_BELOW = Number(10.0)
 
@@ -54,6 +55,8 @@ class FluidProgram:
         tested = species_read(node for node in rates if isinstance(node, Apply) and node.operator in STEPWISE)
         self.guarded = [k for k in self.nonnegative if k in self.drained or k not in tested]
         """A trace of any other could turn one of the model's own tests, as if it were a wall."""
+        moves = (term for each in network.reactions for term in each.stoichiometry if term.far)
+        self.mixed = sorted({term.species for term in moves}) if isinstance(network.space, Grid) else []
         written = network.reactions if checked is None else checked
         self.checked = [replace(each, fluid_rate=judge.guarded(each, each.fluid_rate)) for each in written]
         # A rate that is not finite stops the solver by itself.

@@ -50,12 +50,13 @@ class FluidSystem:
         start = start or Changer(network).start()
         self.shape = start.counts.shape
         self.y0 = start.counts.ravel()
+        self._rtol = relative_tolerance(self.y0.size, rtol)
         self._assigned = dict(start.assigned)
         self._assigned |= {each.key: _NOTHING for each in program.thresholds.values()}
         self._functions: dict[Code, Function] = {}
         self._rhs, self._lock = self._bound(program.rhs), Lock()
         if program.thresholds:
-            self.assign(self._thresholds(start, rtol, duration))
+            self.assign(self._thresholds(start, duration))
 
     @cached_property
     def species(self) -> tuple[str, ...]:
@@ -103,6 +104,7 @@ class FluidSystem:
             followed=program.followed,
             thresholds={k: float(self._assigned[program.thresholds[k].key]) for k in program.drained},
             nonnegative=program.nonnegative,
+            mixed=program.mixed,
             guarded=program.guarded,
             check=self._check,
             suspect=self._bound(program.suspicion) if program.suspicion else NO_FUNCTION,
@@ -119,19 +121,21 @@ class FluidSystem:
             self._functions[code] = code.bind(self._network, self._assigned)
         return self._functions[code]
 
-    def _thresholds(self, start: State, rtol: float | None, duration: float) -> dict[str, np.ndarray]:
+    def _thresholds(self, start: State, duration: float) -> dict[str, np.ndarray]:
         """A part of one individual that is below the tolerance, or of any smaller amount that is in play."""
         amounts = np.abs(start.counts).max(axis=1)
         flows = duration * np.abs(self._rhs(start.time, self.y0)).reshape(self.shape).max(axis=1)
         unit = amounts.min(where=amounts > 0, initial=1.0)
-        part = min(0.1 * relative_tolerance(self.y0.size, rtol), _LARGEST_THRESHOLD)
+        part = min(0.2 * self._rtol, _LARGEST_THRESHOLD)
         return {
             each.key: np.array(part * max(min(unit, flows[k] if flows[k] > 0 else unit), _SMALLEST_AMOUNT))
             for k, each in self._program.thresholds.items()
         }
 
     def _check(self, t: float, y: np.ndarray) -> None:
-        check_rates(self._network, self._program.checked, self.state(t, np.maximum(y, self._lowest)))
+        check_rates(
+            self._network, self._program.checked, self.state(t, np.maximum(y, self._lowest)), self._rtol
+        )
 
     def _apply(self, change: Change, t: float, y: np.ndarray, among: np.ndarray | None) -> np.ndarray:
         state = State(y.reshape(self.shape).copy(), t, dict(self._assigned))

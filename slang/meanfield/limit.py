@@ -71,7 +71,7 @@ def _limit(
     sums = [
         Param(key)
         for key, field in fields
-        if tested_for_presence(apply(">", field.body, ZERO), frozenset())
+        if tested_for_presence(apply(">", field.body, ZERO))
         and species_read([field.body]).intersection(drained)
     ]
     counts: dict[Expr, Count] = {key: Count(len(network.species) + k) for k, key in enumerate(sums)}
@@ -80,7 +80,7 @@ def _limit(
         if not (counts and isinstance(node, Apply) and node.operator in COMPARISONS):
             return None
         test = rewrite(node, counts.get)
-        return test if tested_for_presence(test, frozenset()) else None
+        return test if tested_for_presence(test) else None
 
     def like_a_rate(rate: Expr, reactants: Terms, products: Terms) -> Reaction:
         return replace(network.reactions[0], reactants=reactants, products=products).with_rate(rate)

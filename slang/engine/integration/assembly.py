@@ -112,16 +112,16 @@ def bind_watches(solver: Solver, watches: Watches, problem: Problem, network: Ne
 
     for name in _WATCHES:
         watched, watch = getattr(watches, name), getattr(solver, name)
-        if watched and watch is not NO_WATCH and not watch.forms.is_python:
+        if name == "rates" and problem.rates is not None:
+            solver.rates = problem.rates()
+        elif watched and watch is not NO_WATCH and not watch.forms.is_python:
             watched.assign(watch, network, assigned)
         elif watched:
             setattr(solver, name, bound(watched))
-    if problem.rates is not None:
-        solver.rates = problem.rates()
 
 
-def release_watches(solver: Solver, watches: Watches) -> None:
+def release_watches(solver: Solver, watches: Watches, problem: Problem) -> None:
     """The solver may not be used again."""
     for name in _WATCHES:
-        if watched := getattr(watches, name):
+        if (watched := getattr(watches, name)) and not (name == "rates" and problem.rates):
             watched.release(getattr(solver, name))

@@ -107,7 +107,7 @@ class Integrator:
         )
         last = self.advance(self._end)
         self._take_in_falls()
-        release_watches(self._solver, self._watches)
+        release_watches(self._solver, self._watches, self._problem)
         return last
 
     def restart(self, y: np.ndarray) -> None:

@@ -60,6 +60,14 @@ def jumps(system: ReactionSystem, roots: Iterable[Expr]) -> list[Expr]:
     )
 
 
+def sharp_parts(system: ReactionSystem, roots: Iterable[Expr]) -> list[Expr]:
+    """All but the `jumps`, which no step goes beyond."""
+    sharpness = Sharpness(system)
+    for root in roots:
+        sharpness.is_sharp(root)
+    return _placed(system, sharpness.found)
+
+
 @dataclass(frozen=True, eq=False)
 class Bound(Expr):
     """The least or the greatest that a value can be, over a piece of a step."""
@@ -73,13 +81,7 @@ class Sharpness:
         self._system = system
         self._reads_count, self._is_positive = cache(self._find_count), cache(self._prove_positive)
         self.is_sharp, self.activity = cache(self._find_sharp), cache(self._activity)
-        self._found: list[Expr] = []
-
-    def parts(self, roots: Iterable[Expr]) -> list[Expr]:
-        """All but the `jumps`, which no step goes beyond."""
-        for root in roots:
-            self.is_sharp(root)
-        return _placed(self._system, self._found)
+        self.found: list[Expr] = []
 
     def _find_sharp(self, node: Expr) -> bool:
         if is_fixed(node) or (
@@ -88,7 +90,7 @@ class Sharpness:
             return False
         sharp = sum(map(self.is_sharp, node.children))
         if sharp > 1 or self._starts(node):
-            self._found.append(node)
+            self.found.append(node)
             return True
         return sharp > 0
 

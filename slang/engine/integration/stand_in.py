@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from slang.compiler.system import ReactionSystem
-from slang.engine.integration.sharp import Sharpness
+from slang.engine.integration.sharp import sharp_parts
 from slang.engine.integration.watched import Watched
 from slang.network.expressions import Expr
 from slang.network.records import Network, Parameter, Scope, Species
@@ -45,5 +45,5 @@ def watched_rates(
 ) -> Watched | None:
     """Their sharp parts, if they have any."""
     system = ReactionSystem(standing_in)
-    parts = list(filter(can_move, Sharpness(system).parts(rates)))
+    parts = list(filter(can_move, sharp_parts(system, rates)))
     return Watched(system, RATES, parts) if parts else None

@@ -15,9 +15,18 @@ import numpy as np
 from slang.compiler.native.folding import Input, is_fixed
 from slang.compiler.native.function import Code
 from slang.compiler.system import ReactionSystem, compiled
-from slang.engine.integration.sharp import KINKED, Bound, Sharpness, has_too_many_pairs, in_passing, jumps
+from slang.engine.integration.sharp import (
+    KINKED,
+    Bound,
+    Sharpness,
+    has_too_many_pairs,
+    in_passing,
+    jumps,
+    sharp_parts,
+)
 from slang.engine.triggers import whens_of
 from slang.network.algebra.intervals import Bounds, Encloser
+from slang.network.algebra.rounding import magnitude
 from slang.network.expressions import (
     COMPARISONS,
     ZERO,
@@ -26,9 +35,11 @@ from slang.network.expressions import (
     Count,
     EdgeSum,
     Expr,
+    Number,
     Series,
     apply,
     contains,
+    product,
     rewrite,
     walk,
 )
@@ -40,6 +51,7 @@ from slang.numerics.ode.watch import CONDITIONS, JUMPS, RATES, Watch
 Reader = Callable[[Expr, float, np.ndarray], np.ndarray]
 
 _LARGEST_KEPT = 100_000
+_LEVEL = Number(1e-7)
 
 
 class Watched:
@@ -83,7 +95,11 @@ class Watched:
 
     @cached_property
     def _form_code(self) -> Code:
-        return Code(self._network, list(self._forms), self._scopes, None if self.reads_counts else {})
+        pairs = zip(self._forms, self._scopes, strict=True)
+        forms = [
+            _levelled(form) if (self._kind, scope) == (RATES, Scope.EDGE) else form for form, scope in pairs
+        ]
+        return Code(self._network, forms, self._scopes, None if self.reads_counts else {})
 
     def bind(
         self, network: Network, assigned: Mapping[str, np.ndarray], forms: Function | None = None
@@ -92,7 +108,7 @@ class Watched:
         if forms is None and self._idle:
             with suppress(IndexError):  # Another thread may have been quicker.
                 watch = self._idle.pop()
-                watch.spent[:] = 0
+                watch.spent[:] = watch.looks = 0
                 self.assign(watch, network, assigned)
                 return watch
         forms = forms or self._form_code.bind(network, assigned)
@@ -163,6 +179,12 @@ class Watched:
         return all(map(self._is_linear, node.children))
 
 
+def _levelled(form: Expr) -> Expr:
+    """Where neighbours are level, the sign of their difference is only the solver's error."""
+    is_level = apply("<", apply("abs", form), product(_LEVEL, magnitude(form)))
+    return apply("if", is_level, ZERO, form)
+
+
 class Watches:
     """Each is None if there is nothing to watch. Unless the counts are known, only the time is watched."""
 
@@ -178,7 +200,7 @@ class Watches:
         tests = [apply("!=", in_passing(when.condition), ZERO) for when in whens.values()]
         self.series = [node.key for node in walk(*rates, *tests) if isinstance(node, Series)]
         in_time = jumps(system, [*rates, *(test.children[0] for test in tests)])
-        sharp = Sharpness(system).parts(rates)
+        sharp = sharp_parts(system, rates)
         scopes = [Scope.LOCATION if when.is_local else Scope.GLOBAL for when in whens.values()]
         self.has_switches = any(isinstance(part, Apply) and part.operator in KINKED for part in sharp)
         sharp = [part for part in sharp if is_counts or has_means or not contains(part, Count)]

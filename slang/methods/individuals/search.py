@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from slang.compiler.system import ReactionSystem
-from slang.engine.integration.sharp import Sharpness
+from slang.engine.integration.sharp import sharp_parts
 from slang.engine.integration.stand_in import stand_in, watched_rates, with_series
 from slang.methods.individuals.approximation import Approximation
 from slang.methods.individuals.neighbourhoods import Neighbourhoods
@@ -47,7 +47,7 @@ class RateSearch:
         self._keys = sorted(parameters_read(rates.values()))
         system = ReactionSystem(self._stand_in(1))
         read = {
-            v: species_read(filter(self._moves, Sharpness(system).parts([rate]))) for v, rate in rates.items()
+            v: species_read(filter(self._moves, sharp_parts(system, [rate]))) for v, rate in rates.items()
         }
         self.watched = None
         if not any(read.values()):

@@ -30,7 +30,7 @@ def _tests(model: LocalModel) -> list[tuple[Reaction, Expr, Expr | None]]:
         for node in walk(reaction.rate):
             if isinstance(node, Apply) and node.operator in STEPWISE:
                 as_counts = rewrite(node, lambda leaf: Count(0) if model.is_moving_field(leaf) else None)
-                is_presence = tested_for_presence(as_counts, frozenset())
+                is_presence = tested_for_presence(as_counts)
                 if as_counts != node:
                     summed = max(node.operands, key=lambda side: side != ZERO)
                     found.append((reaction, node, summed if is_presence else None))

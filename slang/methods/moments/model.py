@@ -10,7 +10,7 @@ import sympy
 from slang.compiler.symbolic import definition
 from slang.compiler.system import ReactionSystem
 from slang.diagnostics import Diagnostic
-from slang.engine.integration.sharp import Sharpness
+from slang.engine.integration.sharp import sharp_parts
 from slang.methods.moments.classes import Classes
 from slang.methods.moments.closed import ClosedEquations, compile_with
 from slang.methods.moments.closures import Closure, named_closure, users_closure
@@ -53,7 +53,7 @@ class MomentModel:
         self.moments = self.derivation.moments
         self.wanted = [self.derivation.expectation(expr) for expr in self.preparation.measured]
         prepared = [*(each.rate for each in self.preparation.network.reactions), *self.watched]
-        self.has_sharp_counts = any(contains(part, Count) for part in Sharpness(system).parts(prepared))
+        self.has_sharp_counts = any(contains(part, Count) for part in sharp_parts(system, prepared))
         self.is_linear = all(transition.rate.degree < 2 for transition in self.derivation.transitions)
         self._settings = Settings(order, "none", resolve=resolve)
         self._named = lru_cache(_MOST_CLOSURES_KEPT)(self._hierarchy)

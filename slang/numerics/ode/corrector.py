@@ -26,7 +26,7 @@ from slang.numerics.ode.newton import (
 )
 from slang.numerics.ode.problem import Derivative, InitialValueProblem, Inverse, Inverter
 from slang.numerics.ode.stepper import Stepper
-from slang.numerics.ode.tolerance import noise_of_mixing
+from slang.numerics.ode.tolerance import stay_above_noise
 
 _ALWAYS_DENSE = 100
 _LARGEST_DENSE = 400
@@ -43,8 +43,7 @@ def newton_for(problem: InitialValueProblem, s: Stepper, rhs: Derivative, has_ki
         newton = _newton(size, tangent=problem.tangent() if problem.tangent else NO_FUNCTION)
         newton.has_kinks, newton.foresees = has_kinks, problem.tangent is not None and not has_kinks
         return newton
-    if problem.inverter is not None:
-        s.noise = noise_of_mixing(s.relative)
+    stay_above_noise(s, problem.mixed)
     corrector = Corrector(lambda t, y: choose_inverter(problem, t, y), s, rhs, has_kinks)
     return _newton(
         0, Function.of_python(corrector.correction, 1, size), Function.of_python(corrector.damp, size, size)
@@ -129,7 +128,8 @@ class Corrector:
 
     def _attempt(self, inverter: Inverter, equation: _Equation) -> np.ndarray | None:
         inverse = self._inverse
-        slack = 1.5 if inverse is not None and inverse.error == np.inf else 1.000001
+        # A factorisation costs tens of iterations, and a transform only its damping.
+        slack = 1.000001 if inverse is None else {0.0: 1.25, np.inf: 1.5}.get(inverse.error, 1.000001)
         if inverse is None or not 1 / slack < equation.gamma / self._gamma < slack:
             inverse = self._inverse = inverter(equation.gamma)
             self._gamma = equation.gamma

@@ -58,5 +58,7 @@ class InitialValueProblem:
     """The groups in which an entry that undershoots is put back to 0."""
     derivatives: int = 0
     """The last so many entries are derivatives of the others, in their order and unit, once or more over."""
+    mixed: Sequence[int] = ()
+    """The groups that `inverter` may put through a transform, which spreads the rounding of their largest."""
     guarded: Sequence[int] = ()
     """The groups whose Jacobian is taken just above 0, since at 0 a guard hides how fast a rate rises."""

@@ -72,7 +72,6 @@ class Stepper(Record):
     by_group: Floats
     """The rows that `tolerance.py` names."""
     unit: float
-    noise: float
     is_given: bool
     """Whether the floors were given, and stay as they are."""
     largest: float

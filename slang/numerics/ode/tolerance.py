@@ -9,6 +9,7 @@ the floor back if it is emptied, if it falls to the smallest floats, or if it tu
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from slang.jit.record import Floats
 from slang.numerics.ode.problem import InitialValueProblem
 from slang.numerics.ode.stepper import LAST, Stepper, copy, largest_of, row, slope
 
-PEAK, FIRST_PEAK, DEPTH, LOWEST, IS_FOLLOWED, THRESHOLD, IS_GUARDED, _GROUP_ROWS = range(8)
+PEAK, FIRST_PEAK, DEPTH, LOWEST, IS_FOLLOWED, THRESHOLD, IS_GUARDED, NOISE, _GROUP_ROWS = range(9)
 """A group keeps its relative tolerance down to `DEPTH` times its peak, and never goes below `LOWEST`."""
 PLAIN, FOLLOWED, LOST = range(3)
 """The kinds of entry. One that is lost was followed, until that was no longer possible."""
@@ -34,7 +35,7 @@ _SMALLEST_GUESS = 1e-6
 _RELAXED_DEPTH = 1e-3
 _MIXED_DEPTH = 1e-11
 _DERIVATIVE_DEPTH = 1e-2
-_WITHIN_THRESHOLD = 1e-2
+_WITHIN_THRESHOLD = 0.1
 _MOST_STRIKES = 200
 _NEAR = 1e4
 _FEW_ROUNDS = 200
@@ -67,9 +68,8 @@ def follow_from_now(s: Stepper, entries: np.ndarray) -> None:
     s.kinds[entries & (s.by_group[IS_FOLLOWED] > 0).repeat(s.size // s.groups)] = FOLLOWED
 
 
-def noise_of_mixing(relative: float) -> float:
-    """A transform mixes all entries, and leaves this part of the largest in the smallest."""
-    return _MIXED_DEPTH * relative
+def stay_above_noise(s: Stepper, groups: Sequence[int]) -> None:
+    s.by_group[NOISE].put(groups, _MIXED_DEPTH * s.relative)
 
 
 def relax(s: Stepper) -> bool:
@@ -125,16 +125,17 @@ def follow(s: Stepper) -> None:
         y, floors, kinds = at(s.y, first), at(s.floors, first), at(s.kinds, first)
         now = largest_of(y, length) if length > 1 else abs(y[0])
         peaks[group], s.largest = max(peaks[group], now), max(s.largest, now)
+        noise = of_groups(s, NOISE)[group] * now
         if s.is_given:
-            for i in range(length if s.noise else 0):
-                floors[i] = max(floors[i], s.noise * now)
+            for i in range(length if noise else 0):
+                floors[i] = max(floors[i], noise)
             continue
         floor = _floor_of(s, group)
         if not of_groups(s, IS_FOLLOWED)[group]:
             for i in range(length if floors[0] != floor else 0):
                 floors[i] = floor
             continue
-        born, deepest, lost = floor / s.relative, min(max(NO_FLOOR, s.noise * now), floor), 0
+        born, deepest, lost = floor / s.relative, min(max(NO_FLOOR, noise), floor), 0
         threshold = of_groups(s, THRESHOLD)[group]
         if threshold > 0:
             born = 2 * threshold

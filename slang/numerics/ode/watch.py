@@ -65,6 +65,8 @@ class Watch(Record):
     is_ignored: Flags
     spent: Floats
     income: float
+    looks: float
+    """What each value has spent of its credit, what a step adds to that, and what all have spent together."""
 
     left: float
     width: float
@@ -102,7 +104,7 @@ def search(w: Watch, s: Stepper, formula: Formula, task: int, start: float, end:
     else:
         for e in range(w.values.outputs):
             w.spent[e] = max(w.spent[e] - w.income, 0.0)
-        w.left, w.width = start, end - start
+        w.left, w.width, w.looks = start, end - start, max(w.looks - 2 * w.income, 0.0)
         _fit(w, s, formula, end)
         if task == SURPRISE and not _may_surprise(w, s, end):
             w.left = end
@@ -194,8 +196,8 @@ def _may_surprise(w: Watch, s: Stepper, end: float) -> bool:
 @inline
 def _surprise(w: Watch, s: Stepper, formula: Formula, end: float) -> float:
     rows, slacks = w.values.outputs, at(w.seen, 2 * w.values.outputs)
-    while w.left < end:
-        right = _right_of(w, end)
+    while w.left < end and w.looks < 2 * _SAVINGS * w.income:
+        right, w.looks = _right_of(w, end), w.looks + 1
         _read(w, s, formula, right)
         for e in range(rows):
             if w.now[e] < w.seen[e] - slacks[e] or w.now[e] > w.seen[rows + e] + slacks[e]:

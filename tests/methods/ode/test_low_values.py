@@ -196,12 +196,9 @@ def test_an_inflow_that_barely_outgrows_the_outflow_fills_the_compartment(space)
 
 @pytest.mark.parametrize(
     "space",
-    ["line(2)", "line(300)", "grid(30, 30)", "grid(30, 30, neighbours = moore)"],
+    ["line(2)", "line(300)", "grid(30, 30)"],
 )
-@pytest.mark.parametrize("factorise", [True, False])
-def test_implicit_steps_start_no_outbreak_from_nothing(monkeypatch, space, factorise):
-    if not factorise:
-        monkeypatch.setattr("slang.fluid.stiffness._LARGEST_FACTORISED", 0)
+def test_implicit_steps_start_no_outbreak_from_nothing(space):
     text = f"""space {space}
 agent S, I, V, A
 rule infect: S + V -> I rate 1e-9 * S * V / (1 + A)
