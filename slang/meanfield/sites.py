@@ -117,15 +117,15 @@ class SiteWatches:
         self._parts = _parts(self._lifted.bound(population.model, _FEWEST_SITES), *roots)
         self.leaves = self._lifted.read_by(part for parts in self._parts for part in parts)
         self._fields = population.model.fields_read(self.leaves)
-        self._known: tuple[object, list[Watch]] = None, []
+        self._known: tuple[object, dict[str, Watch]] = None, {}
 
-    def __call__(self, size: int) -> Sequence[Watch]:
+    def __call__(self, size: int) -> dict[str, Watch]:
         """The watches of jumps and of rates, for a vector of this size."""
         if self._known[0] != (key := (size, self._population.revision)):
             self._known = key, self._bind(size)
         return self._known[1]
 
-    def _bind(self, size: int) -> list[Watch]:
+    def _bind(self, size: int) -> dict[str, Watch]:
         population, lifted = self._population, self._lifted
         count, read = population.sites(self.leaves)
         # Few sizes are compiled, and the sites that are left over repeat the others.
@@ -148,7 +148,7 @@ class SiteWatches:
                 return watched.bind(network, assigned)
             return watched.bind(network, assigned, watched.through_counts(network, assigned, counts, size))
 
-        return [
-            bound(_watched(network, kind, parts)) if parts else NO_WATCH
-            for kind, parts in zip((JUMPS, RATES), self._parts, strict=True)
-        ]
+        return {
+            name: bound(_watched(network, kind, parts)) if parts else NO_WATCH
+            for name, kind, parts in zip(("jumps", "rates"), (JUMPS, RATES), self._parts, strict=True)
+        }

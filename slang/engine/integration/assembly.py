@@ -16,11 +16,10 @@ from slang.numerics.ode.formulas import ORDER_5, ORDER_8
 from slang.numerics.ode.function import NO_FUNCTION, Function
 from slang.numerics.ode.solver import NO_OUTPUT, Solver
 from slang.numerics.ode.stepper import ROWS, Stepper
-from slang.numerics.ode.tolerance import NO_FLOOR, group_table, relative_tolerance
+from slang.numerics.ode.tolerance import FEW_ENTRIES, NO_FLOOR, group_table, relative_tolerance
 from slang.numerics.ode.watch import NO_WATCH, Watch, search
 
 _WATCHES = ("jumps", "conditions", "rates")
-_FEW_ENTRIES = 400
 _FINE_TOLERANCE = 1e-7
 _WORK_AT_ONCE = 2e5
 _MOST_ATTEMPTS_AT_ONCE = 500
@@ -64,11 +63,10 @@ def resized(old: Stepper, problem: Problem, options: Options, y: np.ndarray) -> 
 
 
 def new_solver(problem: Problem, stepper: Stepper, watches: Watches, network: Network, end: float) -> Solver:
-    is_watching = watches.jumps or watches.conditions or watches.rates or problem.rates or problem.watches
+    is_watching = watches.jumps or watches.conditions or watches.rates or problem.watches
     return Solver(
         stepper=stepper,
-        formula=problem.formula
-        or _formula(stepper, bool(problem.thresholds or problem.rates) or watches.has_switches),
+        formula=problem.formula or _formula(stepper, has_kinks(problem, watches)),
         newton=NO_NEWTON,
         jumps=NO_WATCH,
         conditions=NO_WATCH,
@@ -86,9 +84,13 @@ def new_solver(problem: Problem, stepper: Stepper, watches: Watches, network: Ne
     )
 
 
-def _formula(stepper: Stepper, has_kinks: bool) -> Formula:
-    is_small = stepper.size <= _FEW_ENTRIES
-    is_fine = is_small and stepper.relative <= _FINE_TOLERANCE and not has_kinks
+def has_kinks(problem: Problem, watches: Watches) -> bool:
+    return bool(problem.thresholds or problem.watches or watches.has_switches)
+
+
+def _formula(stepper: Stepper, is_kinked: bool) -> Formula:
+    is_small = stepper.size <= FEW_ENTRIES
+    is_fine = is_small and stepper.relative <= _FINE_TOLERANCE and not is_kinked
     return Formula(
         tableau=ORDER_8 if is_fine else ORDER_5,
         longest=math.inf,
@@ -96,32 +98,42 @@ def _formula(stepper: Stepper, has_kinks: bool) -> Formula:
     )
 
 
-def bind_watches(solver: Solver, watches: Watches, problem: Problem, network: Network) -> None:
-    """With the values that events have assigned so far, and for the stepper's size."""
-    assigned, size = problem.assigned, solver.stepper.size
+class BoundWatches:
+    """Keeps a solver's watches in step with its vector's length, and with the values that events assign."""
 
-    def bound(watched: Watched) -> Watch:
+    def __init__(self, watches: Watches, problem: Problem, network: Network) -> None:
+        self._problem, self._network = problem, network
+        self._watched = {name: each for name in _WATCHES if (each := getattr(watches, name))}
+        if problem.watches is not None:
+            self._watched.pop("rates", None)
+        self._bound: dict[str, Watch] = {}
+        self._size = -1
+        self._assigned: dict[str, np.ndarray] = {}
+
+    def update(self, solver: Solver) -> None:
+        problem, size = self._problem, solver.stepper.size
+        if size != self._size or any(self._assigned.get(k) is not v for k, v in problem.assigned.items()):
+            self._size, self._assigned = size, dict(problem.assigned)
+            self._bound = {name: self._bind(name, watched) for name, watched in self._watched.items()}
+            solver.attach(**self._bound)
+        if problem.watches is not None:
+            solver.attach(**problem.watches(size))
+
+    def release(self) -> None:
+        """The solver may not be used again."""
+        for name, watch in self._bound.items():
+            self._watched[name].release(watch)
+
+    def _bind(self, name: str, watched: Watched) -> Watch:
+        problem, network, assigned = self._problem, self._network, self._assigned
         if problem.is_counts or not watched.reads_counts:
-            return watched.bind(network, assigned)
-        if watched is watches.rates and problem.counts is not None:
-            return watched.bind(
-                network, assigned, watched.through_counts(network, assigned, problem.counts, size)
-            )
-        assert problem.read is not None, "a method that takes `when` gives `read`"
-        return watched.bind(network, assigned, watched.through_reader(problem.read, size))
-
-    for name in _WATCHES:
-        watched, watch = getattr(watches, name), getattr(solver, name)
-        if name == "rates" and problem.rates is not None:
-            solver.rates = problem.rates()
-        elif watched and watch is not NO_WATCH and not watch.forms.is_python:
-            watched.assign(watch, network, assigned)
-        elif watched:
-            setattr(solver, name, bound(watched))
-
-
-def release_watches(solver: Solver, watches: Watches, problem: Problem) -> None:
-    """The solver may not be used again."""
-    for name in _WATCHES:
-        if (watched := getattr(watches, name)) and not (name == "rates" and problem.rates):
-            watched.release(getattr(solver, name))
+            if name not in self._bound:
+                return watched.bind(network, assigned)
+            watched.assign(self._bound[name], network, assigned)
+            return self._bound[name]
+        if name == "rates" and problem.counts is not None:
+            forms = watched.through_counts(network, assigned, problem.counts, self._size)
+        else:
+            assert problem.read is not None, "a method that takes `when` gives `read`"
+            forms = watched.through_reader(problem.read, self._size)
+        return watched.bind(network, assigned, forms)

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from slang.diagnostics import SolveError
-from slang.engine.integration.assembly import bind_watches, new_solver, new_stepper, release_watches, resized
+from slang.engine.integration.assembly import BoundWatches, has_kinks, new_solver, new_stepper, resized
 from slang.engine.integration.failure import Failures, Pace
 from slang.engine.integration.problem import Problem
 from slang.engine.integration.schedule import Schedule
@@ -24,9 +24,7 @@ from slang.numerics.ode.corrector import NO_NEWTON, newton_for
 from slang.numerics.ode.function import Function, python_errors
 from slang.numerics.ode.implicit import implicit
 from slang.numerics.ode.solver import Output, recall, solve
-from slang.numerics.ode.tolerance import follow_from_now, relax
-
-_FEW_ENTRIES = 400
+from slang.numerics.ode.tolerance import FEW_ENTRIES, follow_from_now, relax
 
 
 class Integrator:
@@ -45,21 +43,18 @@ class Integrator:
         self._problem, self._network, self._options, self._monitor = problem, network, options, monitor
         self._times, self._end = times, float(times[-1])
         self._watches = watches_of(network, problem.is_counts, problem.counts is not None, problem.watched)
+        self._bound_watches = BoundWatches(self._watches, problem, network)
         self._schedule = Schedule(problem, network, start_time, self._end, marks) if network.events else None
         stepper = new_stepper(problem, options, problem.start, max(horizon, self._end))
         self._solver = new_solver(problem, stepper, self._watches, network, self._end)
-        self._failures, self._pace = (
-            Failures(problem, network),
-            Pace(start_time, stepper.horizon, stepper.size),
-        )
+        self._failures = Failures(problem, network)
+        self._pace = Pace(start_time, stepper.horizon, stepper.size)
         self._python_work = _Work(problem, monitor)
         self._troughs = problem.troughs if options.atol is None else None
         self._time = start_time
         self._pending: np.ndarray | None = stepper.y
         """A state to go on from, before the events at its time."""
-        self._assigned: dict[str, np.ndarray] | None = None
-        """What the watches were bound with."""
-        if problem.followed and stepper.size - problem.derivatives <= _FEW_ENTRIES:
+        if problem.followed and stepper.size - problem.derivatives <= FEW_ENTRIES:
             # In a large space, the far tails of a start rise too quickly to be worth following.
             follow_from_now(stepper, stepper.y > 0)
 
@@ -107,7 +102,7 @@ class Integrator:
         )
         last = self.advance(self._end)
         self._take_in_falls()
-        release_watches(self._solver, self._watches, self._problem)
+        self._bound_watches.release()
         return last
 
     def restart(self, y: np.ndarray) -> None:
@@ -120,8 +115,9 @@ class Integrator:
             self._take_in_falls()
             self._begin(s.t, s.y.copy())
         elif status == statuses.STIFF:
-            has_kinks = self._watches.has_switches or self._problem.rates is not None
-            newton = newton_for(self._problem, s, self._python_work.rhs, has_kinks)
+            newton = newton_for(
+                self._problem, s, self._python_work.rhs, has_kinks(self._problem, self._watches)
+            )
             solver.attach(newton=newton, implicit=implicit.address)
         elif status == statuses.EXPLODED:
             raise self._failures.explosion(s.t, s.y, int(np.abs(s.y).argmax()))
@@ -132,10 +128,9 @@ class Integrator:
         elif status != statuses.BUSY and not self._is_redone():
             self._review()
             if self._troughs and solver.reached == s.t:
-                is_forced = (
-                    self._network.has_timed_rates or self._watches.conditions or solver.event_time < math.inf
-                )
-                s.floors[:] = self._troughs.after_step(s.t, s.y, s.horizon, not is_forced)
+                has_events = self._watches.conditions or solver.event_time < math.inf
+                is_autonomous = not (has_events or self._network.has_timed_rates)
+                s.floors[:] = self._troughs.after_step(s.t, s.y, s.horizon, is_autonomous)
         self._report()
         if self._pace.has_stalled(solver.reached, s.attempts) and not relax(s):
             raise self._failures.standstill(solver.stepper)
@@ -161,18 +156,11 @@ class Integrator:
 
     def _fit(self, y: np.ndarray) -> None:
         """Keep up with the vector's length, and with the values that events assign."""
-        solver, problem, known = self._solver, self._problem, self._assigned
+        solver = self._solver
         if y.size != solver.stepper.size:
-            solver.attach(
-                stepper=resized(solver.stepper, problem, self._options, y), newton=NO_NEWTON, implicit=0
-            )
-            known = None
-        if known is None or any(known.get(key) is not value for key, value in problem.assigned.items()):
-            bind_watches(solver, self._watches, problem, self._network)
-            self._assigned = dict(problem.assigned)
-        if problem.watches is not None:
-            jumps, rates = problem.watches(y.size)
-            solver.attach(jumps=jumps, rates=rates)
+            stepper = resized(solver.stepper, self._problem, self._options, y)
+            solver.attach(stepper=stepper, newton=NO_NEWTON, implicit=0)
+        self._bound_watches.update(solver)
 
     def _truths(self, t: float, y: np.ndarray) -> list[np.ndarray]:
         """From the code that finds the crossings, so that rounding can't make the two disagree."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -41,13 +41,11 @@ class Problem(InitialValueProblem):
     """Otherwise the mean counts that it stands for, at which rates are searched for what a step missed."""
     watched: tuple[Expr, ...] = ()
     """What else is searched, as the rates are."""
-    rates: Callable[[], Watch] | None = None
-    """Gives what is searched in place of the network's rates, with the values that are assigned so far."""
     troughs: Troughs | None = None
     """Lowers `negligible` as the run goes on. Python must then run after every step."""
-    watches: Callable[[int], Sequence[Watch]] | None = None
-    """For a method that reads its rates elsewhere than in the network's locations: the watches of jumps and
-    of rates, for a vector of this size. It is asked at each start, and after each event or `redo`."""
+    watches: Callable[[int], Mapping[str, Watch]] | None = None
+    """For a method that reads its rates elsewhere than in the network's locations: its own watch of `rates`,
+    and perhaps of `jumps`, for a vector of this size. It is asked at each start, and after each event."""
     assigned: Mapping[str, np.ndarray] = field(default_factory=dict)
     """The values that `apply` has given to parameters so far. The driver reads it after each event."""
     name: Callable[[int], str] = "entry {}".format

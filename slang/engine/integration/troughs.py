@@ -15,6 +15,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from slang.numerics.ode.tolerance import FEW_ENTRIES
+
 _BORN, _SHALLOW = 10.0, 1e6
 """In units of its own floor: where a level is known to be no noise, and below which floors fall with it."""
 _UNDERFLOW = 1e-270
@@ -49,7 +51,7 @@ class Troughs:
         levels = self._levels(y)
         is_given = True if self._last is None else ~np.isclose(levels, self._last[2], rtol=1e-3, atol=0)
         # In a large space, the far tails of a start rise too quickly to be worth following.
-        self._is_followed = self._is_followed | (is_given & (levels.size <= 400))
+        self._is_followed = self._is_followed | (is_given & (levels.size <= FEW_ENTRIES))
         return self._floors(t, y, levels)
 
     def after_step(self, t: float, y: np.ndarray, horizon: float, is_autonomous: bool) -> np.ndarray:

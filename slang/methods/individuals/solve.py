@@ -84,7 +84,7 @@ def _problem(system: Approximation, start: NodeStart, search: RateSearch, regrow
         assigned=system.assigned,
         negligible=negligible,
         troughs=_troughs(system, negligible, regrowing),
-        rates=partial(search.bind, system) if search.watched else None,
+        watches=(lambda size: {"rates": search.bind(system)}) if search.watched else None,
         name=lambda entry: "a share of the nodes",
     )
 

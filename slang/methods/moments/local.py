@@ -71,7 +71,7 @@ class LocalSystem(MomentSystem):
                 k for k, monomial in enumerate(self.equations.kept) if regrowing.intersection(monomial)
             ],
             suspect=self._bind(*program.suspicion) if self.network.has_timed_rates else NO_FUNCTION,
-            rates=self._watch if self._has_sharp_counts and program.watched[1] else None,
+            watches=self._watches if self._has_sharp_counts and program.watched[1] else None,
         )
 
     def measure(self, t: float, y: np.ndarray) -> np.ndarray:
@@ -100,10 +100,10 @@ class LocalSystem(MomentSystem):
         self._bound.append((network, code, function := code.bind(network, self._values_for(network))))
         return function
 
-    def _watch(self) -> Watch:
+    def _watches(self, size: int) -> dict[str, Watch]:
         network, watched = self._program.watched
         assert watched is not None
-        return watched.bind(with_series(network, self.network), self._values_for(network))
+        return {"rates": watched.bind(with_series(network, self.network), self._values_for(network))}
 
     def _take_in_assigned(self) -> None:
         super()._take_in_assigned()

@@ -25,8 +25,9 @@ PLAIN, FOLLOWED, LOST = range(3)
 """The kinds of entry. One that is lost was followed, until that was no longer possible."""
 GOOD_ENOUGH = 0.01
 """The error that a step counts as having if it `is_good_enough`, so that the next is longer."""
+FEW_ENTRIES = 400
 
-_DEFAULTS = ((400, 1e-9, 1e-12), (20_000, 3e-8, 1e-9), (math.inf, 2e-7, 1e-9))
+_DEFAULTS = ((FEW_ENTRIES, 1e-9, 1e-12), (20_000, 3e-8, 1e-9), (math.inf, 2e-7, 1e-9))
 """Up to so many entries: the relative tolerance, and how far below its group's peak an entry keeps it."""
 _FINEST = 1e-13
 NO_FLOOR = 1e-300
