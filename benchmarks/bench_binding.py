@@ -7,7 +7,8 @@ on a plain Python function.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from scipy.integrate import odeint
@@ -26,15 +27,20 @@ def rows() -> Iterator[Row]:
         infections = beta * S * I / (S + I + R)
         return [-infections, infections - gamma * I, gamma * I]
 
-    def ours() -> np.ndarray:
+    def ours(method: str) -> np.ndarray:
         call = next(calls)
-        return model.run("ssa", params={"beta": 0.3 + 1e-7 * call}, seed=call)["R"]
+        seed = {"seed": call} if method == "ssa" else {}
+        return model.run(method, params={"beta": 0.3 + 1e-12 * call}, **seed)["R"]
 
     def theirs() -> np.ndarray:
-        return odeint(sir, [990.0, 10.0, 0.0], times, args=(0.3 + 1e-7 * next(calls), 0.1))[:, 2]
+        return odeint(sir, [990.0, 10.0, 0.0], times, args=(0.3 + 1e-12 * next(calls), 0.1))[:, 2]
 
-    assert abs(np.mean([ours()[-1] for _ in range(CALLS)]) / theirs()[-1] - 1) < 0.01
-    sides = (lambda side=side: cpu_seconds(lambda: [side() for _ in range(CALLS)]) for side in (ours, theirs))
-    run, solve = (1000 * seconds / CALLS for seconds in alternate(*sides))
-    figures = f"{run:.2f} ms; `odeint` {solve:.2f} ms"
-    yield Row("`ssa` on `std:sir`, against `odeint`", run / solve, 2, figures, at_most=True)
+    def milliseconds(side: Callable[[], np.ndarray]) -> float:
+        return 1000 * cpu_seconds(lambda: [side() for _ in range(CALLS)]) / CALLS
+
+    assert abs(np.mean([ours("ssa")[-1] for _ in range(CALLS)]) / theirs()[-1] - 1) < 0.01
+    assert np.allclose(ours("ode"), theirs(), rtol=1e-6)
+    for method, target in (("ssa", 2), ("ode", 1)):
+        run, solve = alternate(partial(milliseconds, partial(ours, method)), partial(milliseconds, theirs))
+        figures = f"{run:.2f} ms; `odeint` {solve:.2f} ms"
+        yield Row(f"`{method}` on `std:sir`, against `odeint`", run / solve, target, figures, at_most=True)

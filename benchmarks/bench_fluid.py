@@ -6,9 +6,6 @@ the largest gap in any column, relative to that column's largest value, to a run
 
 from __future__ import annotations
 
-import os
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
@@ -17,7 +14,16 @@ from pathlib import Path
 import numpy as np
 
 import slang
-from benchmarks.harness import MODELS, Row, alternate, cpu_seconds, peak_bytes, peer_python, run_peer
+from benchmarks.harness import (
+    MODELS,
+    Row,
+    alternate,
+    cpu_seconds,
+    peak_bytes,
+    peer_python,
+    process_seconds,
+    run_peer,
+)
 
 PEER = ["py-pde==0.59.0"]
 PATH = MODELS / "predator_prey.sir"
@@ -36,9 +42,7 @@ def seconds(method: str, cells: int) -> float:
 def cold_seconds(method: str) -> float:
     options = ["--method", method, "--until", "10", "--every", "0.5", "--set", "n=256"]
     with tempfile.TemporaryDirectory() as cache:
-        command = [sys.executable, "-m", "slang", "run", str(PATH), *options]
-        environment = {**os.environ, "SLANG_CACHE_DIR": cache}
-        return cpu_seconds(partial(subprocess.run, command, env=environment, check=True, capture_output=True))
+        return process_seconds("-m", "slang", "run", PATH, *options, cache=cache)
 
 
 def rows() -> Iterator[Row]:

@@ -6,16 +6,14 @@ with `-O3 -march=native`. Smoldyn's time leaves out reading its model.
 
 from __future__ import annotations
 
-import os
 import subprocess
-import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import slang
-from benchmarks.harness import MODELS, Row, alternate, cpu_seconds, peak_bytes, run_peer
+from benchmarks.harness import MODELS, Row, alternate, cpu_seconds, peak_bytes, process_seconds, run_peer
 
 HERE = Path(__file__).parent
 SIR = (MODELS / "sir_30x30.sir").read_text()
@@ -154,20 +152,14 @@ def _wave() -> Row:
 
 
 def _start_up() -> Iterator[Row]:
-    def process(*arguments: object, cache: str = "") -> float:
-        command, environment = [sys.executable, *map(str, arguments)], os.environ | {"SLANG_CACHE_DIR": cache}
-        # An installed package has its bytecode, as Numba does.
-        environment.pop("PYTHONDONTWRITEBYTECODE", None)
-        return cpu_seconds(lambda: subprocess.run(command, env=environment, capture_output=True, check=True))
-
     def first() -> float:
         with tempfile.TemporaryDirectory() as empty:
-            return process(*run, cache=empty)
+            return process_seconds(*run, cache=empty)
 
     run = "-m", "slang", "run", MODELS / "sir_12x12.sir", "--seed", 1
-    process(*run)
+    process_seconds(*run)
     cold, cached, floor = alternate(
-        first, lambda: process(*run), lambda: process("-c", "import numba"), rounds=3
+        first, lambda: process_seconds(*run), lambda: process_seconds("-c", "import numba"), rounds=3
     )
     for name, seconds, target in (("cached", cached, 3), ("the first time", cold, 12)):
         workload = f"`slang run sir_12x12.sir`, whole process, {name}, against `import numba`"

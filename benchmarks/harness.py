@@ -59,6 +59,16 @@ def cpu_seconds(work: Callable[[], object]) -> float:
     return used() - before
 
 
+def process_seconds(*arguments: object, cache: str | None = None) -> float:
+    """The processor time of a new Python process, perhaps with another folder for machine code."""
+    command, environment = [sys.executable, *map(str, arguments)], dict(os.environ)
+    if cache is not None:
+        environment["SLANG_CACHE_DIR"] = cache
+    # An installed package has its bytecode, as Numba does.
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    return cpu_seconds(lambda: subprocess.run(command, env=environment, capture_output=True, check=True))
+
+
 def peak_bytes(script: str) -> int:
     """The peak resident memory of a new Python process that runs `script`."""
     # Unlike getrusage, this figure does not start from the size of the parent process.

@@ -4,11 +4,6 @@ A step's error estimate holds only where the right-hand side is smooth, and sees
 points. So each step ends at the next event or jump in time, and the formulas start afresh there. Each step is
 also searched for what it may have passed over, and is taken again if that would have mattered. The change to
 implicit formulas once stability limits the step follows LSODA (Petzold 1983).
-
-SUNDIALS and LSODA are not used, for three reasons. Their Python packages call Python for each slope, unless
-they are linked to by a C compiler. They find a root only by a change of sign between the ends of steps. And
-they hold a mean of the errors, with one absolute tolerance for an entry, where we need the worst error, and a
-tolerance that follows a trough.
 """
 
 from __future__ import annotations
