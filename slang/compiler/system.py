@@ -71,7 +71,11 @@ class ReactionSystem:
     """
 
     def __init__(self, network: Network) -> None:
-        self.parameters = {key: _without_value(each) for key, each in network.parameters.items()}
+        unbound = network.compilations.setdefault(_without_value, {})
+        unbound |= {
+            key: _without_value(each) for key, each in network.parameters.items() if key not in unbound
+        }
+        self.parameters: dict[str, Parameter] = {key: unbound[key] for key in network.parameters}
         self.network = replace(
             network,
             parameters=self.parameters,

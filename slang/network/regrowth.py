@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 
 from slang.network.expressions import COMPARISONS, Apply, Expr, species_read, walk
-from slang.network.records import Network, Reaction
+from slang.network.records import Network, Reaction, Transfer
 from slang.network.reversible import directions
 
 
@@ -21,6 +21,12 @@ def regrowing_species(network: Network) -> tuple[int, ...]:
         for term in reaction.stoichiometry:
             if term.amount > 0:
                 sources[term.species] |= read
+    for transfer in (
+        each for event in network.events for each in event.change.effects if isinstance(each, Transfer)
+    ):
+        for source, destination in zip(transfer.sources, transfer.destinations, strict=True):
+            for species in destination.species:
+                sources[species].add(source)
     cyclic = _feeding_cycles(sources)
     seeds = set(_magnified(network))
     for reaction, read in reads.items():

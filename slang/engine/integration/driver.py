@@ -56,7 +56,7 @@ class Integrator:
         """A state to go on from, before the events at its time."""
         if problem.followed and stepper.size - problem.derivatives <= FEW_ENTRIES:
             # In a large space, the far tails of a start rise too quickly to be worth following.
-            follow_from_now(stepper, stepper.y > 0)
+            follow_from_now(stepper, stepper.y != 0)
 
     @property
     def stats(self) -> dict[str, int]:

@@ -46,12 +46,13 @@ from slang.network.expressions import (
 from slang.network.records import Network, Scope
 from slang.network.reversible import directions
 from slang.numerics.ode.function import NO_FUNCTION, Function
+from slang.numerics.ode.tolerance import FEW_ENTRIES
 from slang.numerics.ode.watch import CONDITIONS, JUMPS, RATES, Watch
 
 Reader = Callable[[Expr, float, np.ndarray], np.ndarray]
 
 _LARGEST_KEPT = 100_000
-_LEVEL = Number(1e-7)
+_LEVEL, _NEARLY_LEVEL = Number(1e-12), Number(1e-7)
 
 
 class Watched:
@@ -95,9 +96,11 @@ class Watched:
 
     @cached_property
     def _form_code(self) -> Code:
+        level = _LEVEL if self._network.space.size <= FEW_ENTRIES else _NEARLY_LEVEL
         pairs = zip(self._forms, self._scopes, strict=True)
         forms = [
-            _levelled(form) if (self._kind, scope) == (RATES, Scope.EDGE) else form for form, scope in pairs
+            _levelled(form, level) if (self._kind, scope) == (RATES, Scope.EDGE) else form
+            for form, scope in pairs
         ]
         return Code(self._network, forms, self._scopes, None if self.reads_counts else {})
 
@@ -179,9 +182,9 @@ class Watched:
         return all(map(self._is_linear, node.children))
 
 
-def _levelled(form: Expr) -> Expr:
+def _levelled(form: Expr, level: Expr) -> Expr:
     """Where neighbours are level, the sign of their difference is only the solver's error."""
-    is_level = apply("<", apply("abs", form), product(_LEVEL, magnitude(form)))
+    is_level = apply("<", apply("abs", form), product(level, magnitude(form)))
     return apply("if", is_level, ZERO, form)
 
 

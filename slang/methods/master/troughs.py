@@ -96,7 +96,8 @@ class Troughs:
     def _regrowth(self, fall: _Fall, monitor: Monitor) -> Diagnostic | None:
         distribution, model = self._distribution, self._distribution.model
         if any(field.is_joint for field in model.fields.values()):
-            return None
+            # There is no fluid limit to ask.
+            return self._message(int(fall.is_low.any(axis=1).argmax()), distribution.time)
         is_coupled = any(model.is_moving_field(Param(key)) for key in distribution.rate_fields)
         seed = distribution.allowance if is_coupled else 1.0
         fluid, members = Fluid(model, np.arange(len(model.classes)), 1), distribution.members

@@ -14,6 +14,8 @@ SOUND, CRAWLING, NEGATIVE_MEAN, HUGE_SQUARE, NEGATIVE_SQUARE, NEGATIVE_VARIANCE 
 
 CLEARLY = 1e-3
 """A mean or a variance is negative when it is below 0 by this part of the largest that it has been."""
+_NOBODY = 1e-3
+"""Before anyone is there, the solver leaves errors of its tolerance times this."""
 _RUNAWAY = 1e6
 """A count's spread has diverged when it is so many times the largest mean."""
 _FEW_STEPS, _MANY_STEPS = 2000, 60_000
@@ -57,7 +59,7 @@ def look(t: float, y: Floats, out: Floats, limits: Limits) -> int:
 def _finding(limits: Limits, t: float, y: Floats) -> int:
     if limits.end > 0 and limits.steps > max(_FEW_STEPS, _MANY_STEPS * t / limits.end):
         return CRAWLING
-    largest, worst = _raise_peaks(limits, y), SOUND
+    largest, worst = max(_raise_peaks(limits, y), _NOBODY), SOUND
     for species in range(limits.species):
         row, square_row = limits.means[species], limits.squares[species]
         means, squares = at(y, row * limits.places), at(y, square_row * limits.places)

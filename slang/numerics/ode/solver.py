@@ -31,7 +31,7 @@ from slang.numerics.ode.stepper import (
     row,
     slope,
 )
-from slang.numerics.ode.tolerance import follow, regrowing, take_in_start
+from slang.numerics.ode.tolerance import follow, longest_start, regrowing, take_in_start
 from slang.numerics.ode.watch import FIRST_CHANGE, NEXT_SURPRISE, SURPRISE, Watch
 
 FINISHED, BUSY, STEPPED, EVENTS_DUE, STIFF, SUSPECT, STUCK, CAUGHT, EXPLODED = range(9)
@@ -164,7 +164,7 @@ def _begin(solver: Solver) -> bool:
         solver.first_step = 0.01 * min(
             solver.end, size / speed if size > 0 and 0 < speed < math.inf else math.inf
         )
-    s.h = solver.first_step
+    s.h = min(solver.first_step, longest_start(s))
     return _is_sound(solver) and speed < math.inf
 
 

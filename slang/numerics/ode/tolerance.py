@@ -41,7 +41,8 @@ _MOST_STRIKES = 200
 _NEAR = 1e4
 _FEW_ROUNDS = 200
 _TRACE = 1e-9
-_SHORT = 1e-10
+_SHORT, _LONG = 1e-10, 2e-4
+_FULLEST = 1e-3
 _DRAINED = 1e5
 
 
@@ -137,14 +138,18 @@ def follow(s: Stepper) -> None:
                 floors[i] = floor
             continue
         born, deepest, lost = floor / s.relative, min(max(NO_FLOOR, noise), floor), 0
-        threshold = of_groups(s, THRESHOLD)[group]
+        threshold, early = of_groups(s, THRESHOLD)[group], math.inf
         if threshold > 0:
             born = 2 * threshold
             _notice_emptied(s, first, length, threshold)
+        elif s.taken > _LONG * s.horizon:
+            # Steps are becoming too long to carry along what grows below its floor.
+            early = max(0.0 if s.size - s.derivatives <= FEW_ENTRIES else _FULLEST * now, 1e3 * _UNDERFLOW)
         for i in range(length):
-            kind = integer(kinds[i])
-            sunk = select(y[i] > _UNDERFLOW, FOLLOWED, select(y[i] > 0, LOST, PLAIN))
-            kind = select(y[i] > born, FOLLOWED, select(kind == FOLLOWED, sunk, kind))
+            kind, size = integer(kinds[i]), abs(y[i])
+            sunk = select(size > _UNDERFLOW, FOLLOWED, select(size > 0, LOST, PLAIN))
+            is_born = (size > born) | ((size > early) & (kind == PLAIN))
+            kind = select(is_born, FOLLOWED, select(kind == FOLLOWED, sunk, kind))
             kinds[i], floors[i] = kind, select(kind == FOLLOWED, deepest, floor)
             lost |= kind
         s.has_lost |= lost >= LOST
@@ -169,6 +174,16 @@ def _notice_emptied(s: Stepper, first: int, length: int, threshold: float) -> No
     for entry in range(first, first + length):
         if s.y[entry] < threshold and -scale * slopes[entry] * s.horizon > _DRAINED * s.y[entry]:
             s.kinds[entry] = PLAIN
+
+
+@inline
+def longest_start(s: Stepper) -> float:
+    """The first step may give birth to what can multiply, and must not pass over its growth."""
+    length = s.size // s.groups
+    for group in range(s.groups):
+        if of_groups(s, IS_FOLLOWED)[group] and largest_of(at(s.y, group * length), length) == 0:
+            return 5 * _LONG * s.horizon
+    return math.inf
 
 
 @inline
@@ -204,8 +219,8 @@ def strike(s: Stepper, y: Floats) -> None:
     """
     entry = s.worst
     group, own, value = entry // (s.size // s.groups), at(s.strikes, 3 * entry), y[entry]
-    is_deep = s.kinds[entry] == FOLLOWED and s.relative * value < _floor_of(s, group)
-    reach = 0.5 * value if is_deep else _NEAR * (s.relative * abs(value) + s.floors[entry])
+    is_deep = s.kinds[entry] == FOLLOWED and s.relative * abs(value) < _floor_of(s, group)
+    reach = 0.5 * abs(value) if is_deep else _NEAR * (s.relative * abs(value) + s.floors[entry])
     if own[0] == 0 or abs(value - own[1]) > reach:
         own[0], own[1], own[2] = 0.0, value, s.t
     own[0] += 1

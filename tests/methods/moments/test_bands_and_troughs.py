@@ -166,3 +166,8 @@ def test_switching_without_end_names_the_line_and_the_time(endless, options):
     with pytest.raises(slang.SolveError, match="time") as caught:
         at_end(f"{RING}agent X\n{endless}", 30, **options)
     assert caught.value.diagnostics[0].span.line == 3
+
+
+def test_the_far_tail_of_a_bell_is_no_negative_mean():
+    result = slang.parse("agent Y\nrule y: nil -> Y rate exp(-((t - 37) / 2)^2)").run("moments", until=100)
+    assert result["Y"][-1] == pytest.approx(2 * np.sqrt(np.pi))

@@ -212,3 +212,20 @@ init V[1] where x < 0.5"""
     result = run(text, until=20, by=["location"])
     assert result.stats["implicit_steps"] and result["I"][-1, 0] > 1
     assert not result["I"][:, -1].any()
+
+
+@pytest.mark.parametrize("space", ["", "space line(300)"])
+@pytest.mark.parametrize("speed", [1, 10])
+def test_what_a_tiny_inflow_starts_grows_rightly(space, speed):
+    text = f"{space}\nagent I, J\nrule a: I -> J rate 1e-40 * I\nrule j: J -> 2 J rate {speed} * J\ninit I[1]"
+    assert run(text, until=100 / speed)["J"][-1] == pytest.approx(1e-40 * math.exp(100) / speed, rel=1e-4)
+
+
+def test_a_trough_below_zero_is_followed():
+    text = "signed agent I\nrule d: I -> nil rate I\nrule g: I -> 2 I rate 2 * I * (t > 200)\ninit I[-1]"
+    assert run(text, until=400)["I"][-1] == pytest.approx(-1, rel=1e-5)
+
+
+def test_an_event_may_hand_a_trough_to_what_multiplies():
+    text = "agent I = (d, 1).nil\nagent J = (s, 1).(J || J)\ninit I[1]\nat 60: I -> J with probability 1"
+    assert run(text, until=120)["J"][-1] == pytest.approx(1, rel=1e-5)
