@@ -111,7 +111,7 @@ class Watched:
         if forms is None and self._idle:
             with suppress(IndexError):  # Another thread may have been quicker.
                 watch = self._idle.pop()
-                watch.spent[:] = watch.looks = 0
+                watch.spent[:], watch.looks, watch.seen[:] = 0, 0, -np.inf
                 self.assign(watch, network, assigned)
                 return watch
         forms = forms or self._form_code.bind(network, assigned)

@@ -41,6 +41,7 @@ from slang.network.records import Change, Network, Scope, SetParameter, Transfer
 from slang.numerics.ode.function import Function
 from slang.numerics.ode.problem import Derivative
 
+_ALL_GONE = 1e-13
 _ROUNDING = 1e-9
 
 
@@ -216,6 +217,8 @@ class Approximation(ABC):
         self._before_event = {total: self._total(now, total) for total in self.neighbourhood.totals.values()}
         switches = self._transfers(change)
         nodes = self._jump(now, switches) if switches else now.nodes
+        # Where all have left, rounding must leave no one behind.
+        nodes = np.where(np.abs(nodes) <= _ALL_GONE * np.abs(now.nodes), 0.0, nodes)
         if effects := tuple(effect for effect in change.effects if isinstance(effect, SetParameter)):
             assignments = rewritten_change(replace(change, effects=effects), partial(self._with_totals, now))
             Changer(self.network).apply(assignments, self._state(now))

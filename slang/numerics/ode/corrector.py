@@ -17,12 +17,16 @@ from slang.numerics.ode.function import NO_FUNCTION, Function
 from slang.numerics.ode.inverses import choose_inverter
 from slang.numerics.ode.newton import (
     CLOSE,
+    CONVERGED,
+    CREEPING,
+    FAILED,
+    GOING,
     HISTORY,
     MOST_ITERATIONS,
     PREDICTED,
     STEPS_PER_JACOBIAN,
     Newton,
-    has_converged,
+    judged,
 )
 from slang.numerics.ode.problem import Derivative, InitialValueProblem, Inverse, Inverter
 from slang.numerics.ode.stepper import Stepper
@@ -118,44 +122,53 @@ class Corrector:
 
     def _solve(self, equation: _Equation) -> np.ndarray | None:
         self._age += 1
+        outcome, correction = FAILED, equation.predicted
         if self._inverter is not None and self._age < STEPS_PER_JACOBIAN:
-            correction = self._attempt(self._inverter, equation)
-            if correction is not None:
-                return correction
-        self._inverter = self._inverse = None  # Free them before their successors are built.
-        self._inverter, self._age = self._linearise(equation.t, equation.predicted), 0
-        return self._attempt(self._inverter, equation)
+            outcome, correction = self._attempt(self._inverter, equation, self._has_kinks)
+        if outcome == FAILED:
+            outcome, correction = self._attempt(
+                self._renewed(equation.t, equation.predicted), equation, self._has_kinks
+            )
+        if outcome == CREEPING:
+            outcome, correction = self._attempt(
+                self._renewed(equation.t, equation.predicted + correction), equation, False
+            )
+        return correction if outcome == CONVERGED else None
 
-    def _attempt(self, inverter: Inverter, equation: _Equation) -> np.ndarray | None:
+    def _renewed(self, t: float, y: np.ndarray) -> Inverter:
+        self._inverter = self._inverse = None  # Free them before their successors are built.
+        self._inverter, self._age = self._linearise(t, y), 0
+        return self._inverter
+
+    def _attempt(self, inverter: Inverter, equation: _Equation, is_wary: bool) -> tuple[int, np.ndarray]:
         inverse = self._inverse
         # A factorisation costs tens of iterations, and a transform only its damping.
         slack = 1.000001 if inverse is None else {0.0: 1.25, np.inf: 1.5}.get(inverse.error, 1.000001)
         if inverse is None or not 1 / slack < equation.gamma / self._gamma < slack:
             inverse = self._inverse = inverter(equation.gamma)
             self._gamma = equation.gamma
-        if inverse.error > _GOOD_INVERSE:
-            return _iterate_with_krylov(equation, inverse)
-        return _iterate(equation, inverse, self._has_kinks)
+        if inverse.error <= _GOOD_INVERSE:
+            return _iterate(equation, inverse, is_wary)
+        correction = _iterate_with_krylov(equation, inverse)
+        return (FAILED, equation.predicted) if correction is None else (CONVERGED, correction)
 
 
-def _iterate(equation: _Equation, inverse: Inverse, has_kinks: bool) -> np.ndarray | None:
+def _iterate(equation: _Equation, inverse: Inverse, is_wary: bool) -> tuple[int, np.ndarray]:
     correction = inverse.solve(equation.first_residual)
     size = _excess(correction, equation.allowed)
     if size == np.inf:
-        return None
+        return FAILED, correction
     # A factorisation's Jacobian has aged by an unknown amount, so its rate of convergence is measured.
-    if size == 0 or (0 < inverse.error * size <= 4 * CLOSE and not has_kinks):
-        return correction
+    if size == 0 or (0 < inverse.error * size <= 4 * CLOSE and not is_wary):
+        return CONVERGED, correction
     for iteration in range(1, MOST_ITERATIONS):
         change = inverse.solve(equation.residual(correction))
         correction += change
         before, size = size, _excess(change, equation.allowed)
-        rate = size / before
-        if has_converged(iteration, size, rate, equation.relative, has_kinks and not inverse.error):
-            return correction
-        if rate >= 0.9:
-            break
-    return None
+        outcome = judged(iteration, size, size / before, equation.relative, is_wary and not inverse.error)
+        if outcome != GOING:
+            return outcome, correction
+    return FAILED, correction
 
 
 def _iterate_with_krylov(equation: _Equation, inverse: Inverse) -> np.ndarray | None:

@@ -19,6 +19,7 @@ from slang.numerics.ode.tolerance import IS_GUARDED, LOWEST, of_groups
 
 PREDICTED, HISTORY, CORRECTION, _CHANGE = range(9, 13)
 """The rows that follow the differences."""
+GOING, CONVERGED, CREEPING, FAILED = range(4)
 CLOSE = 0.1
 """What Newton's method may leave, as a part of the step's tolerance."""
 MOST_ITERATIONS = 5
@@ -63,10 +64,16 @@ def correct(s: Stepper, newton: Newton, t: float, gamma: float) -> bool:
         evaluate(newton.corrector, min(t, s.last_time), s.weights, row(s, CORRECTION))
         return largest_of(row(s, CORRECTION), s.size) < math.inf
     newton.age += 1
-    if newton.has_jacobian and newton.age < STEPS_PER_JACOBIAN and _iterate(s, newton, t, gamma):
-        return True
-    _differentiate(s, newton, t)
-    return _iterate(s, newton, t, gamma)
+    outcome = FAILED
+    if newton.has_jacobian and newton.age < STEPS_PER_JACOBIAN:
+        outcome = _iterate(s, newton, t, gamma, newton.has_kinks)
+    if outcome == FAILED:
+        _differentiate(s, newton, t, False)
+        outcome = _iterate(s, newton, t, gamma, newton.has_kinks)
+    if outcome == CREEPING:
+        _differentiate(s, newton, t, True)
+        outcome = _iterate(s, newton, t, gamma, False)
+    return outcome == CONVERGED
 
 
 @inline
@@ -79,7 +86,7 @@ def damp(s: Stepper, newton: Newton, values: Floats) -> None:
 
 
 @subroutine
-def _iterate(s: Stepper, newton: Newton, t: float, gamma: float) -> bool:
+def _iterate(s: Stepper, newton: Newton, t: float, gamma: float, is_wary: bool) -> int:
     size, predicted, history = s.size, row(s, PREDICTED), row(s, HISTORY)
     correction, change, before = row(s, CORRECTION), row(s, _CHANGE), 0.0
     if not 1 / _SAME_GAMMA < gamma / newton.gamma < _SAME_GAMMA:
@@ -97,30 +104,32 @@ def _iterate(s: Stepper, newton: Newton, t: float, gamma: float) -> bool:
             correction[i] += change[i]
         now = excess(s, change, s.y, predicted)
         if now == 0 or now == math.inf:
-            return now == 0
+            return CONVERGED if now == 0 else FAILED
         if iteration == 0 and newton.foresees and now * newton.rate <= CLOSE:
             newton.rate *= _AGEING
-            return True
+            return CONVERGED
         if iteration:
             rate = now / before
             newton.rate = max(rate, _BEST_RATE)
-            if has_converged(iteration, now, rate, s.relative, newton.has_kinks):
-                return True
-            if rate >= 0.9:
-                break
+            outcome = judged(iteration, now, rate, s.relative, is_wary)
+            if outcome != GOING:
+                return outcome
         before = now
-    return False
+    return FAILED
 
 
 @inline
-def has_converged(iteration: int, change: float, rate: float, relative: float, has_kinks: bool) -> bool:
+def judged(iteration: int, change: float, rate: float, relative: float, is_wary: bool) -> int:
     """Given the last change in tolerances, and its ratio to the one before.
 
     A Jacobian from the steep side of a kink makes an entry creep, which shows only once the others are done.
+    So does rounding, and the Jacobian at the corrected state tells the two apart.
     """
     if change < max(1e-4 * CLOSE, _ROUNDING / relative):
-        return True
-    return iteration > has_kinks and rate < 0.9 and change * rate / (1 - rate) <= CLOSE
+        return CONVERGED
+    if rate >= 0.9:
+        return CREEPING if is_wary and change <= CLOSE else FAILED
+    return CONVERGED if iteration > is_wary and change * rate / (1 - rate) <= CLOSE else GOING
 
 
 @inline
@@ -137,11 +146,12 @@ def _factorise(s: Stepper, newton: Newton, gamma: float) -> None:
 
 
 @subroutine
-def _differentiate(s: Stepper, newton: Newton, t: float) -> None:
-    """At the predicted state. An entry is lifted from 0 for its own column alone, or others would seed it."""
+def _differentiate(s: Stepper, newton: Newton, t: float, is_corrected: bool) -> None:
+    """An entry is lifted from 0 for its own column alone, or others would seed it."""
     size, length, y, direction = s.size, s.size // s.groups, newton.pair, at(newton.pair, s.size)
     for i in range(size):
-        y[i] = max(row(s, PREDICTED)[i], of_groups(s, LOWEST)[i // length])
+        value = row(s, PREDICTED)[i] + (row(s, CORRECTION)[i] if is_corrected else 0.0)
+        y[i] = max(value, of_groups(s, LOWEST)[i // length])
     if not newton.tangent.address:
         slope(s, t, y, s.point)
     for j in range(size):

@@ -32,7 +32,7 @@ from slang.numerics.ode.stepper import (
     slope,
 )
 from slang.numerics.ode.tolerance import follow, longest_start, regrowing, take_in_start
-from slang.numerics.ode.watch import FIRST_CHANGE, NEXT_SURPRISE, SURPRISE, Watch
+from slang.numerics.ode.watch import BLUR, FIRST_CHANGE, NEXT_SURPRISE, SURPRISE, Watch
 
 FINISHED, BUSY, STEPPED, EVENTS_DUE, STIFF, SUSPECT, STUCK, CAUGHT, EXPLODED = range(9)
 """Why `solve` returns. After any but `STUCK` it can go on."""
@@ -40,7 +40,6 @@ FINISHED, BUSY, STEPPED, EVENTS_DUE, STIFF, SUSPECT, STUCK, CAUGHT, EXPLODED = r
 _LARGEST_VALUE = 1e250
 _UNSEEN = 100.0
 """How many tolerances a step's path may be off the rates. Interpolation alone leaves far fewer."""
-_PAST_CROSSING = 1e-11
 _LOOKS_FOR_REGROWTH = 200
 
 
@@ -194,7 +193,7 @@ def _step(solver: Solver, limit: float) -> int:
     crossing = _crossing(solver, min(s.before, end), end)
     if crossing < math.inf:
         # A little further on, rounding in the event can't turn the condition back, to act a second time.
-        further = min(crossing + _PAST_CROSSING * s.taken, end)
+        further = min(crossing + BLUR * s.taken, end)
         crossing = further if _crossing(solver, further, further) < math.inf else crossing
         solver.reached, solver.stop, solver.has_crossed = crossing, crossing, True
     else:

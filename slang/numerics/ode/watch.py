@@ -29,6 +29,8 @@ from slang.numerics.ode.stepper import Stepper, copy, largest_of
 JUMPS, CONDITIONS, RATES = range(3)
 """Values of the time alone, whose every change counts; truths, whose rises count; and parts of rates."""
 FIRST_CHANGE, SURPRISE, NEXT_SURPRISE = range(3)
+BLUR = 1e-11
+"""Within this part of a step from its crossing, rounding can turn a condition back and forth."""
 
 _SAMPLES = np.array([0, 0.25, 0.5, 0.75, 1, 0.09, 0.91])
 _QUARTIC = np.linalg.inv(np.vander(_SAMPLES[:5], increasing=True))
@@ -61,7 +63,7 @@ class Watch(Record):
     now: Floats
     """The values at the piece's right."""
     seen: Floats
-    """The values so far. For parts of rates: the least, the greatest, and how far they may stray."""
+    """The values so far, and when each last fell. For rates: the least, the greatest, and their slack."""
     is_ignored: Flags
     spent: Floats
     income: float
@@ -81,7 +83,7 @@ class Watch(Record):
             box=np.zeros(2 * inputs),
             ranges=np.zeros(3 * rows),
             now=np.zeros(rows),
-            seen=np.zeros(3 * rows),
+            seen=np.full(3 * rows, -np.inf),
             is_ignored=np.zeros(rows, dtype=np.uint8),
             spent=np.zeros(rows),
             income=16.0 if members["forms"].is_python else min(max(1e5 / max(inputs + rows, 1), 4.0), 500.0),
@@ -104,7 +106,7 @@ def search(w: Watch, s: Stepper, formula: Formula, task: int, start: float, end:
     else:
         for e in range(w.values.outputs):
             w.spent[e] = max(w.spent[e] - w.income, 0.0)
-        w.left, w.width, w.looks = start, end - start, max(w.looks - 2 * w.income, 0.0)
+        w.left, w.width, w.looks = start, end - start, max(w.looks - _shared_income(w), 0.0)
         _fit(w, s, formula, end)
         if task == SURPRISE and not _may_surprise(w, s, end):
             w.left = end
@@ -125,13 +127,13 @@ def search_in_time(
 
 @inline
 def _first_change(w: Watch, s: Stepper, formula: Formula, end: float) -> float:
-    changed = math.inf
+    changed, falls = math.inf, at(w.seen, w.values.outputs)
     while True:
         right = _right_of(w, min(end, changed))
         _read(w, s, formula, right)
         has_changed = False
         for e in range(w.values.outputs):
-            has_changed |= _counts_as_change(w, e)
+            has_changed |= _counts_as_change(w, e, right - BLUR * s.taken)
         if has_changed:
             changed = right
         if _can_halve(w, right) and (has_changed or _may_change(w, s, right)):
@@ -139,7 +141,9 @@ def _first_change(w: Watch, s: Stepper, formula: Formula, end: float) -> float:
             continue
         if has_changed:
             return right
-        copy(w.now, w.seen, w.values.outputs)
+        for e in range(w.values.outputs):
+            falls[e] = right if w.now[e] < w.seen[e] else falls[e]
+            w.seen[e] = w.now[e]
         if right >= end:
             return math.inf
         _pass(w, right)
@@ -148,10 +152,10 @@ def _first_change(w: Watch, s: Stepper, formula: Formula, end: float) -> float:
 
 
 @inline
-def _counts_as_change(w: Watch, e: int) -> bool:
+def _counts_as_change(w: Watch, e: int, long_ago: float) -> bool:
     now, seen = w.now[e], w.seen[e]
     if w.kind == CONDITIONS:
-        return now > seen and not w.is_ignored[e]
+        return now > seen and not w.is_ignored[e] and w.seen[w.values.outputs + e] <= long_ago
     return now != seen and (now == now or seen == seen)
 
 
@@ -164,6 +168,12 @@ def _may_change(w: Watch, s: Stepper, right: float) -> bool:
         if w.ranges[e] != w.ranges[rows + e] and not w.is_ignored[e] and w.now[e] == w.now[e]:
             is_unsettled |= _can_pay(w, e)
     return is_unsettled
+
+
+@inline
+def _shared_income(w: Watch) -> float:
+    """In a large space, a look costs too much to let each value take its turn."""
+    return w.income * max(2.0, w.income / 25)
 
 
 @inline
@@ -196,7 +206,7 @@ def _may_surprise(w: Watch, s: Stepper, end: float) -> bool:
 @inline
 def _surprise(w: Watch, s: Stepper, formula: Formula, end: float) -> float:
     rows, slacks = w.values.outputs, at(w.seen, 2 * w.values.outputs)
-    while w.left < end and w.looks < 2 * _SAVINGS * w.income:
+    while w.left < end and w.looks < _SAVINGS * _shared_income(w):
         right, w.looks = _right_of(w, end), w.looks + 1
         _read(w, s, formula, right)
         for e in range(rows):

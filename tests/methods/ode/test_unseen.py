@@ -145,3 +145,10 @@ def test_a_square_wave_is_followed():
 def test_an_event_that_keeps_its_condition_true_acts_once(share, level):
     event = f"when X + Z > {level}: X -> Z with probability {share}, Y = Y + 1"
     assert last(f"{RISING}agent Z\ninit Z[0.7]\n{event}") == 1
+
+
+@pytest.mark.parametrize("level", np.linspace(0.1, 9, 12))
+def test_a_condition_that_turns_false_sets_nothing_off(level):
+    events = f"when X > {level}: Y = Y + 1\nwhen X <= {level}: Y = Y + 10\n"
+    events += f"when X + Z / 2 > {level} / 2 + 5: Y = Y + 100"
+    assert last(f"agent X = (go, 0.7).Z\nagent Y, Z\ninit X[10]\n{events}") == 111
