@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from slang.compiler.system import ReactionSystem
-from slang.fluid.mixtures import Presence
+from slang.fluid.mixtures import Presence, tested_for_presence
 from slang.network.algebra.degree import coefficients, vanishes_with
 from slang.network.algebra.intervals import is_never_negative
 from slang.network.expressions import (
@@ -32,6 +32,7 @@ from slang.network.expressions import (
     apply,
     fold,
     product,
+    rewrite,
     species_read,
     walk,
 )
@@ -47,6 +48,8 @@ class Cutoff:
     """With their final `fluid_rate`, which for a net flow may be negative."""
     drained: tuple[int, ...]
     """The species that a rate draws on without slowing down."""
+    lasting: tuple[int, ...]
+    """Those that can't run out, and of which a test or a rule asks whether a trace is left."""
 
 
 def cut_off(
@@ -70,7 +73,11 @@ def cut_off(
         rate = judge.guarded(flow, rate)
         return replace(flow, fluid_rate=product(rate, fold("min", own)) if own else rate)
 
-    return Cutoff(tuple(map(throttled, flows)), tuple(drained))
+    tests = (node for node in walk(*system.network.conditions, *(flow.fluid_rate for flow in flows)))
+    needed = species_read(node for node in tests if tested_for_presence(node, system))
+    needed |= {count.species for flow in flows for count in _unfelt(flow)}
+    lasting = needed.difference(drained, (count.species for flow in flows for count in _pool(flow)))
+    return Cutoff(tuple(map(throttled, flows)), tuple(drained), tuple(sorted(lasting)))
 
 
 def _gate(amount: Expr, threshold: Expr) -> Expr:
@@ -166,6 +173,9 @@ class Judge:
         if not expr.children:
             is_unsigned = isinstance(expr, Count) and expr.species not in self._system.network.signed
             return apply("max", expr, ZERO) if is_unsigned else expr
+        if tested_for_presence(expr, self._system):
+            # An undershoot shows that someone is there.
+            return rewrite(expr, lambda node: apply("abs", node) if isinstance(node, Count) else None)
         if expr not in self._clipped:
             self._clipped[expr] = expr.with_children(tuple(map(self._clip, expr.children)))
         return self._clipped[expr]
@@ -182,6 +192,6 @@ class Judge:
         elif all(map(self._is_finite, parts)):
             counts = [count for count in _unfelt(reaction) if count not in drained]
         for count in (count for count in counts if count.species not in self._system.network.signed):
-            is_smooth = count in drained or (parts is not None and vanishes_with(rate, count))
+            is_smooth = count in _unfelt(reaction) or parts is not None
             rate = apply("if", apply("!=" if is_smooth else ">", count, ZERO), rate, ZERO)
         return rate

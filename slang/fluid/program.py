@@ -48,7 +48,7 @@ class FluidProgram:
             return self.thresholds.setdefault(species, threshold_of(system, species))
 
         cutoff = cut_off(system, network.reactions, threshold)
-        self.drained = cutoff.drained
+        self.drained, self.lasting = cutoff.drained, cutoff.lasting
         self.followed = regrowing_species(network)
         self.nonnegative = [k for k in range(len(network.species)) if k not in network.signed]
         rates = walk(*(each.fluid_rate for each in network.reactions))

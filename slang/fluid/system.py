@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from threading import Lock
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -48,13 +47,14 @@ class FluidSystem:
         self._program = program = program_of(network, None if checked is None else tuple(checked))
         self._network = program.system.bind(network)
         start = start or Changer(network).start()
+        self._arguments = network, checked, duration
         self.shape = start.counts.shape
         self.y0 = start.counts.ravel()
         self._rtol = relative_tolerance(self.y0.size, rtol)
         self._assigned = dict(start.assigned)
         self._assigned |= {each.key: _NOTHING for each in program.thresholds.values()}
         self._functions: dict[Code, Function] = {}
-        self._rhs, self._lock = self._bound(program.rhs), Lock()
+        self._rhs = self._bound(program.rhs)
         if program.thresholds:
             self.assign(self._thresholds(start, duration))
 
@@ -62,13 +62,17 @@ class FluidSystem:
     def species(self) -> tuple[str, ...]:
         return tuple(species.name for species in self._network.species)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Machine code can't be copied, so a copy is compiled anew."""
+        network, checked, duration = self._arguments
+        return FluidSystem, (network, self.state(0.0, self.y0), checked, self._rtol, duration)
+
     def __repr__(self) -> str:
         return f"<System of {self.y0.size:,} equations: {', '.join(self.species)}>"
 
     def rhs(self, t: float, y: np.ndarray) -> np.ndarray:
         """The rate of change. A negative entry, which is a solver's undershoot, is read as 0."""
-        with self._lock:
-            return self._rhs(t, np.maximum(y, self._lowest))
+        return self._rhs(t, np.maximum(y, self._lowest))
 
     def jacobian(self, t: float, y: np.ndarray) -> Any:
         """A SciPy sparse array. It leaves out couplings through a `total` or a complete graph's edges."""
@@ -104,6 +108,7 @@ class FluidSystem:
             followed=program.followed,
             thresholds={k: float(self._assigned[program.thresholds[k].key]) for k in program.drained},
             nonnegative=program.nonnegative,
+            lasting=program.lasting,
             mixed=program.mixed,
             guarded=program.guarded,
             check=self._check,

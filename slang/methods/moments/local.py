@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from threading import Lock
 
 import numpy as np
 
@@ -54,11 +53,10 @@ class LocalSystem(MomentSystem):
         self.checked_rows = self._means, squares
         self._program = program = model.program(equations, quotient)
         self._bound: list[tuple[Network, Code, Function]] = []
-        self._rhs, self._lock = self._bind(*program.rhs) if program.is_compiled else self._by_arrays, Lock()
+        self._rhs = self._bind(*program.rhs) if program.is_compiled else self._by_arrays
 
     def rhs(self, t: float, y: np.ndarray) -> np.ndarray:
-        with self._lock:
-            return self._rhs(t, y)
+        return self._rhs(t, y)
 
     def problem(self) -> Problem:
         program, regrowing = self._program, set(self.regrowing)

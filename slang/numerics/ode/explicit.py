@@ -11,7 +11,7 @@ import math
 
 from slang.jit.callback import call
 from slang.jit.functions import inline, subroutine
-from slang.jit.intrinsics import at, select
+from slang.jit.intrinsics import at
 from slang.jit.record import Floats, Record
 from slang.numerics.ode.formulas import DEGREE, Tableau
 from slang.numerics.ode.stepper import (
@@ -32,9 +32,8 @@ from slang.numerics.ode.stepper import (
 )
 from slang.numerics.ode.tolerance import (
     GOOD_ENOUGH,
-    LOWEST,
     is_good_enough,
-    of_groups,
+    settled,
     shortest_useful,
     strike,
 )
@@ -166,12 +165,12 @@ def should_go_implicit(s: Stepper, formula: Formula, limit: float) -> bool:
 @inline
 def _clip(s: Stepper, y: Floats) -> bool:
     """Put back to 0 what has undershot, and say whether anything had."""
-    length, lowest, is_clipped = s.size // s.groups, of_groups(s, LOWEST), False
+    length, is_clipped = s.size // s.groups, False
     for group in range(s.groups):
-        values, least = at(y, group * length), lowest[group]
+        values, start = at(y, group * length), at(row(s, START), group * length)
         for i in range(length):
-            is_clipped |= values[i] < least
-            values[i] = select(values[i] < least, least, values[i])
+            value = settled(s, group, values[i], start[i])
+            is_clipped, values[i] = is_clipped | (value != values[i]), value
     return is_clipped
 
 

@@ -45,6 +45,7 @@ class Function(Record):
 
     def __init__(self, request: _Request = _NO_REQUEST, **members: Any) -> None:
         super().__init__(request=request, **members)
+        self._lock = threading.Lock()
         self.kept: list[Any] = []
         self.source: object = None
         """What `work` holds the addresses of, and what they came from."""
@@ -70,15 +71,22 @@ class Function(Record):
         made.kept += [function, entry]
         return made
 
+    def __deepcopy__(self, memo: Any) -> Function:
+        """Machine code is shared, with working memory of its own."""
+        if self.is_python:
+            return self
+        copy = Function.compiled(self.address, self.work.copy(), self.inputs, self.outputs)
+        copy.kept = self.kept
+        return copy
+
     def __call__(self, t: float, y: np.ndarray) -> np.ndarray:
         if self.is_python:
             return np.ravel(self.kept[0](t, y))
         y, out, result = np.ascontiguousarray(y, dtype=float), np.empty(self.outputs), np.empty(1)
         if y.size != self.inputs:
             raise ValueError(f"the vector has {y.size} entries, and needs {self.inputs}")
-        _MACHINE_CODE(self.address)(
-            address_of(result), t, address_of(y), address_of(out), address_of(self.work)
-        )
+        with self._lock:
+            _MACHINE_CODE(self.address)(address_of(result), t, *map(address_of, (y, out, self.work)))
         return out
 
 

@@ -28,7 +28,7 @@ from slang.numerics.ode.stepper import (
     slope,
     step_factor,
 )
-from slang.numerics.ode.tolerance import GOOD_ENOUGH, LOWEST, is_good_enough, of_groups, strike
+from slang.numerics.ode.tolerance import GOOD_ENOUGH, is_good_enough, settled, strike
 
 STEP, DAMP = range(2)
 _TOP = 6
@@ -142,11 +142,12 @@ def _take(s: Stepper, newton: Newton) -> None:
             lower[i] += higher[i]
     length = size // s.groups
     for group in range(s.groups):
-        least = of_groups(s, LOWEST)[group]
         for entry in range(group * length, (group + 1) * length):
-            if s.rows[entry] < least:
+            value = settled(s, group, s.rows[entry], s.y[entry])
+            if value != s.rows[entry]:
                 for k in range(_TOP + 3):
                     row(s, k)[entry] = 0.0
+                s.rows[entry] = value
     copy(row(s, 0), s.y, size)
 
 

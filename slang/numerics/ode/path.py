@@ -8,7 +8,7 @@ from slang.jit.record import Floats
 from slang.numerics.ode import explicit, implicit
 from slang.numerics.ode.explicit import Formula
 from slang.numerics.ode.stepper import Stepper, combine, copy
-from slang.numerics.ode.tolerance import FOLLOWED, LOWEST, THRESHOLD, of_groups
+from slang.numerics.ode.tolerance import FOLLOWED, THRESHOLD, of_groups, settled
 
 
 @subroutine
@@ -38,8 +38,8 @@ def as_reported(s: Stepper, y: Floats) -> None:
     """An undershoot is 0, and so is what has been drained below its group's threshold."""
     length = s.size // s.groups
     for group in range(s.groups):
-        threshold, lowest = of_groups(s, THRESHOLD)[group], of_groups(s, LOWEST)[group]
+        threshold, ends = of_groups(s, THRESHOLD)[group], at(s.y, group * length)
         values, kinds = at(y, group * length), at(s.kinds, group * length)
         for i in range(length):
-            least = select((threshold > 0) & (kinds[i] != FOLLOWED), threshold, lowest)
-            values[i] = select(values[i] < least, 0.0, values[i])
+            is_drained = (threshold > 0) & (kinds[i] != FOLLOWED) & (values[i] < threshold)
+            values[i] = select(is_drained, 0.0, settled(s, group, values[i], min(ends[i], values[i] != 0)))

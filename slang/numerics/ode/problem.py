@@ -58,6 +58,8 @@ class InitialValueProblem:
     """The groups in which an entry that undershoots is put back to 0."""
     derivatives: int = 0
     """The last so many entries are derivatives of the others, in their order and unit, once or more over."""
+    lasting: Sequence[int] = ()
+    """The groups that can only tend to 0, and are tested for it. An entry that was positive stays so."""
     mixed: Sequence[int] = ()
     """The groups that `inverter` may put through a transform, which spreads the rounding of their largest."""
     guarded: Sequence[int] = ()

@@ -37,7 +37,7 @@ from slang.numerics.ode.watch import BLUR, FIRST_CHANGE, NEXT_SURPRISE, SURPRISE
 FINISHED, BUSY, STEPPED, EVENTS_DUE, STIFF, SUSPECT, STUCK, CAUGHT, EXPLODED = range(9)
 """Why `solve` returns. After any but `STUCK` it can go on."""
 
-_LARGEST_VALUE = 1e250
+_LARGEST_VALUE, _NOTHING = 1e250, 1e-290
 _UNSEEN = 100.0
 """How many tolerances a step's path may be off the rates. Interpolation alone leaves far fewer."""
 _LOOKS_FOR_REGROWTH = 200
@@ -300,5 +300,6 @@ def _record(solver: Solver) -> None:
         values, quantities = at(output.values, output.done * size), size // places
         for quantity in range(quantities):
             for place in range(places):
-                values[place * quantities + quantity] = output.measured[quantity * places + place]
+                value = output.measured[quantity * places + place]
+                values[place * quantities + quantity] = 0.0 if abs(value) < _NOTHING else value
         output.done += 1

@@ -19,7 +19,7 @@ from slang.jit.record import Floats
 from slang.numerics.ode.problem import InitialValueProblem
 from slang.numerics.ode.stepper import LAST, Stepper, copy, largest_of, row, slope
 
-PEAK, FIRST_PEAK, DEPTH, LOWEST, IS_FOLLOWED, THRESHOLD, IS_GUARDED, NOISE, _GROUP_ROWS = range(9)
+PEAK, FIRST_PEAK, DEPTH, LOWEST, IS_FOLLOWED, THRESHOLD, IS_GUARDED, NOISE, TRACE, _GROUP_ROWS = range(10)
 """A group keeps its relative tolerance down to `DEPTH` times its peak, and never goes below `LOWEST`."""
 PLAIN, FOLLOWED, LOST = range(3)
 """The kinds of entry. One that is lost was followed, until that was no longer possible."""
@@ -40,7 +40,7 @@ _WITHIN_THRESHOLD = 0.1
 _MOST_STRIKES = 200
 _NEAR = 1e4
 _FEW_ROUNDS = 200
-_TRACE = 1e-9
+_PROBE = 1e-9
 _SHORT, _LONG = 1e-10, 2e-4
 _FULLEST = 1e-3
 _DRAINED = 1e5
@@ -59,6 +59,8 @@ def group_table(problem: InitialValueProblem) -> np.ndarray:
     table[DEPTH], table[LOWEST] = _defaults(problem.start.size)[2], -math.inf
     table[LOWEST].put(problem.nonnegative, 0.0)
     table[IS_FOLLOWED].put(problem.followed, 1.0)
+    table[TRACE] = -math.inf
+    table[TRACE].put(problem.lasting, NO_FLOOR)
     table[IS_GUARDED].put(problem.guarded, 1.0)
     for group, threshold in problem.thresholds.items():
         table[THRESHOLD, group] = threshold
@@ -75,7 +77,15 @@ def stay_above_noise(s: Stepper, groups: Sequence[int]) -> None:
 
 
 def relax(s: Stepper) -> bool:
-    """Stop following entries so far down, where they may be rounding noise. False if that is done."""
+    """Stop following entries so far down, where they may be rounding noise. False if that is done.
+
+    What is plunging towards the smallest floats is given up first.
+    """
+    is_deep = np.abs(s.y) < (s.by_group[DEPTH] * s.by_group[PEAK]).repeat(s.size // s.groups)
+    falls = -s.rhs(min(s.t, s.last_time), s.y) / s.y * s.horizon
+    if (plunging := is_deep & (s.kinds == FOLLOWED) & (falls > _DRAINED)).any():
+        s.kinds[plunging] = LOST
+        return True
     if s.is_given or s.by_group[DEPTH].min() >= _RELAXED_DEPTH:
         return False
     s.by_group[DEPTH] = _RELAXED_DEPTH
@@ -85,6 +95,13 @@ def relax(s: Stepper) -> bool:
 @inline
 def of_groups(s: Stepper, kind: int) -> Floats:
     return at(s.by_group, kind * s.groups)
+
+
+@inline
+def settled(s: Stepper, group: int, value: float, before: float) -> float:
+    """What an entry is put back to, if it has undershot since it was `before`."""
+    trace, lowest = of_groups(s, TRACE)[group], of_groups(s, LOWEST)[group]
+    return select((before > 0) & (value < trace), trace, select(value < lowest, lowest, value))
 
 
 @inline
@@ -235,7 +252,7 @@ def strike(s: Stepper, y: Floats) -> None:
 @subroutine
 def regrowing(s: Stepper, t: float) -> int:
     """An entry that was lost where a trace of such entries would now multiply, or -1."""
-    length, trace = s.size // s.groups, s.relative * s.unit * _TRACE
+    length, trace = s.size // s.groups, s.relative * s.unit * _PROBE
     for i in range(s.size):
         s.point[i] = s.y[i] + (trace if s.kinds[i] == LOST else 0.0)
     slope(s, t, s.point, s.errors)

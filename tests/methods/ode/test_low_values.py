@@ -229,3 +229,14 @@ def test_a_trough_below_zero_is_followed():
 def test_an_event_may_hand_a_trough_to_what_multiplies():
     text = "agent I = (d, 1).nil\nagent J = (s, 1).(J || J)\ninit I[1]\nat 60: I -> J with probability 1"
     assert run(text, until=120)["J"][-1] == pytest.approx(1, rel=1e-5)
+
+
+@pytest.mark.parametrize("speed", [1, 200, 1e6])
+@pytest.mark.parametrize(
+    "rule", ["C -> C + B rate 3", "nil -> B rate 3 * (C > 0)", "nil -> B rate 3 * (C + C > 0)"]
+)
+def test_what_only_decays_is_never_gone(rule, speed):
+    text = (
+        f"agent B, C\nrule make: {rule}\nrule lose: C -> nil rate {speed} * C\ninit C[16]\nwhen C <= 0: B = 0"
+    )
+    assert run(text, until=50)["B"][-1] == pytest.approx(150)

@@ -1,5 +1,7 @@
 """The generated right-hand side, its Jacobian and the printed script, against the plain meaning of rates."""
 
+import copy
+
 import numpy as np
 import pytest
 
@@ -146,3 +148,9 @@ def test_the_equations_read_as_one_would_write_them():
 def test_an_undershoot_is_read_as_zero():
     system = slang.parse("agent X\nrule a: X -> nil rate 2\nrule b: X -> nil rate sqrt(X)").compile("ode")
     assert [system.rhs(0, np.array([x]))[0] for x in (-1e-9, 0.0, 4.0)] == [0, 0, -4]
+
+
+@pytest.mark.parametrize("method", ["ode", "moments"])
+def test_a_system_can_be_copied(method):
+    system = slang.parse("space line(5)\nagent X = (d, 2).nil + (m, 1).X@nb\ninit X[3]").compile(method)
+    assert copy.deepcopy(system).rhs(0, system.y0).tolist() == system.rhs(0, system.y0).tolist()
