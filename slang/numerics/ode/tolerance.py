@@ -177,11 +177,14 @@ def follow(s: Stepper) -> None:
 @inline
 def _follow_derivatives(s: Stepper) -> None:
     """A derivative passes through 0, and may be all rounding noise. So its floor goes with its own entry."""
-    own = s.size - s.derivatives
+    own, length = s.size - s.derivatives, s.size // s.groups
     for first in range(own, s.size, own):
         floors = at(s.floors, first)
         for i in range(own):
             floors[i] = _DERIVATIVE_DEPTH * s.relative * abs(s.y[i]) + s.floors[i]
+            # That of an absent species is the fate of a trace of it, with troughs of its own.
+            if s.y[i] == 0 and abs(s.y[first + i]) > _UNDERFLOW and of_groups(s, IS_FOLLOWED)[i // length]:
+                floors[i] = min(floors[i], s.relative * abs(s.y[first + i]))
 
 
 @inline

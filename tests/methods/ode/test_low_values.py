@@ -240,3 +240,8 @@ def test_what_only_decays_is_never_gone(rule, speed):
         f"agent B, C\nrule make: {rule}\nrule lose: C -> nil rate {speed} * C\ninit C[16]\nwhen C <= 0: B = 0"
     )
     assert run(text, until=50)["B"][-1] == pytest.approx(150)
+
+
+def test_the_sensitivity_to_an_absent_seed_has_a_trough_too():
+    result = run(f"param e = 0\n{DIP}init I[e]", until=400, sensitivities=["e"])
+    assert result["dI/de"][-1] == pytest.approx(1, rel=1e-5)
