@@ -30,13 +30,14 @@ from slang.network.expressions import (
     Total,
     add,
     apply,
+    contains,
     fold,
     product,
     rewrite,
     species_read,
     walk,
 )
-from slang.network.records import Reaction
+from slang.network.records import Reaction, Scope
 from slang.network.signed import ungated_flows
 
 _MAY_NOT_BE_FINITE = ("%", "^", "exp", "log", "log10", "sqrt", "asin", "acos")
@@ -58,9 +59,13 @@ def cut_off(
     """`threshold` gives a species' depletion threshold."""
     judge = Judge(system)
     flows = list(ungated_flows(replace(system.network, reactions=tuple(reactions))))
-    drained = sorted({count.species for flow in flows for count in _drained(flow)})
+    drawn = {flow: counts for flow in flows if (counts := _drained(flow))}
+    drained = sorted({count.species for counts in drawn.values() for count in counts})
     gates = {Count(k, far): _gate(Count(k, far), threshold(k)) for k in drained for far in (False, True)}
-    shares: dict[Count, Expr] = {count: apply("max", gate, ZERO) for count, gate in gates.items()}
+    drains = {
+        k: [flow for flow, own in drawn.items() if any(each.species == k for each in own)] for k in drained
+    }
+    shares = {count: _share(system, count, gate, drains[count.species]) for count, gate in gates.items()}
     presence = cache(lambda present: Presence(system, shares, present))
 
     def throttled(flow: Reaction) -> Reaction:
@@ -82,7 +87,30 @@ def cut_off(
 
 def _gate(amount: Expr, threshold: Expr) -> Expr:
     """1 above the threshold, and below it a straight line through 0, which also refills an undershoot."""
-    return apply("/", amount, apply("max", apply("abs", amount), threshold))
+    return apply("min", apply("/", amount, threshold), ONE)
+
+
+def _share(system: ReactionSystem, count: Count, gate: Expr, drains: Sequence[Reaction]) -> Expr:
+    """The part of the time for which someone is there. While no drain is on, any trace is."""
+
+    def is_on(rate: Expr, widest: Scope) -> Expr:
+        match rate:
+            case _ if not contains(rate, Count):
+                return apply("!=", rate, ZERO) if system.scope(rate) <= widest else ONE
+            case Apply("*", operands):
+                return product(*(is_on(operand, widest) for operand in operands))
+            case Apply("/", (top, _)):
+                return is_on(top, widest)
+            case Apply("if", (test, *branches)) if not contains(test, Count) and system.scope(test) <= widest:
+                return apply("if", test, *(is_on(branch, widest) for branch in branches))
+        return ONE
+
+    parts = [
+        is_on(each.fluid_rate, Scope.GLOBAL if count.far or each.per_edge else Scope.LOCATION)
+        for each in drains
+    ]
+    share = apply("max", gate, ZERO)
+    return share if ONE in parts else apply("if", add(*parts), share, apply(">", count, ZERO))
 
 
 def _unfelt(reaction: Reaction) -> list[Count]:

@@ -30,7 +30,7 @@ from slang.numerics.ode.newton import (
 )
 from slang.numerics.ode.problem import Derivative, InitialValueProblem, Inverse, Inverter
 from slang.numerics.ode.stepper import Stepper
-from slang.numerics.ode.tolerance import stay_above_noise
+from slang.numerics.ode.tolerance import THRESHOLD, stay_above_noise
 
 _ALWAYS_DENSE = 100
 _LARGEST_DENSE = 400
@@ -99,6 +99,8 @@ class Corrector:
     ) -> None:
         self._linearise, self._rhs, self._has_kinks = linearise, rhs, has_kinks
         self._y, self._floors, self._rows, self._relative = s.y, s.floors, s.rows, s.relative
+        self._groups, self._drained = s.groups, np.flatnonzero(s.by_group[THRESHOLD])
+        self._thresholds, self._sides = s.by_group[THRESHOLD, self._drained, None], np.empty(0, dtype=bool)
         self._inverter: Inverter | None = None
         self._inverse: Inverse | None = None
         self._gamma = 0.0
@@ -123,13 +125,13 @@ class Corrector:
     def _solve(self, equation: _Equation) -> np.ndarray | None:
         self._age += 1
         outcome, correction = FAILED, equation.predicted
-        if self._inverter is not None and self._age < STEPS_PER_JACOBIAN:
+        if self._inverter is not None and self._age < STEPS_PER_JACOBIAN and self._suits(equation.predicted):
             outcome, correction = self._attempt(self._inverter, equation, self._has_kinks)
         if outcome == FAILED:
             outcome, correction = self._attempt(
                 self._renewed(equation.t, equation.predicted), equation, self._has_kinks
             )
-        if outcome == CREEPING:
+        if outcome == CREEPING or (outcome == CONVERGED and not self._suits(equation.predicted, correction)):
             outcome, correction = self._attempt(
                 self._renewed(equation.t, equation.predicted + correction), equation, False
             )
@@ -138,7 +140,15 @@ class Corrector:
     def _renewed(self, t: float, y: np.ndarray) -> Inverter:
         self._inverter = self._inverse = None  # Free them before their successors are built.
         self._inverter, self._age = self._linearise(t, y), 0
+        self._sides = self._of_drained(y) < self._thresholds
         return self._inverter
+
+    def _suits(self, *parts: np.ndarray) -> bool:
+        """Whether their sum is on the same side of each threshold as where the Jacobian was taken."""
+        return np.array_equal(sum(map(self._of_drained, parts)) < self._thresholds, self._sides)
+
+    def _of_drained(self, y: np.ndarray) -> np.ndarray:
+        return y.reshape(self._groups, -1)[self._drained]
 
     def _attempt(self, inverter: Inverter, equation: _Equation, is_wary: bool) -> tuple[int, np.ndarray]:
         inverse = self._inverse

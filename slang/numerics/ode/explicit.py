@@ -33,6 +33,7 @@ from slang.numerics.ode.stepper import (
 from slang.numerics.ode.tolerance import (
     GOOD_ENOUGH,
     is_good_enough,
+    overdraft,
     settled,
     shortest_useful,
     strike,
@@ -78,11 +79,13 @@ def step(s: Stepper, formula: Formula, limit: float) -> bool:
             call(formula.attempt, (s, formula))
         else:
             _attempt(s, formula)
-        s.attempts += 1
+        s.attempts, below = s.attempts + 1, overdraft(s, s.y)
+        # Below its threshold an entry is stiff, and it undershoots only if the step is unstable.
+        formula.error, formula.is_held = max(formula.error, below), formula.is_held or below > 0
         if formula.error <= 1:
             break
         strike(s, start)
-        if is_good_enough(s, h, formula.error):
+        if below <= 1 and is_good_enough(s, h, formula.error):
             formula.error, formula.is_held, growth, failed = GOOD_ENOUGH, True, math.inf, 0.0
             break
         s.h, growth = h * (0.5 if s.gap > 0 else step_factor(formula.error, 3)), 1.0

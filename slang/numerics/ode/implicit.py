@@ -14,7 +14,7 @@ import numpy as np
 from slang.jit.callback import callback
 from slang.jit.functions import inline, subroutine
 from slang.jit.intrinsics import at, integer, scratch
-from slang.numerics.ode.newton import CORRECTION, HISTORY, PREDICTED, Newton, correct, damp
+from slang.numerics.ode.newton import CORRECTION, HISTORY, PREDICTED, Newton, correct, corrected, damp
 from slang.numerics.ode.stepper import (
     SHORTEST,
     Stepper,
@@ -28,7 +28,7 @@ from slang.numerics.ode.stepper import (
     slope,
     step_factor,
 )
-from slang.numerics.ode.tolerance import GOOD_ENOUGH, is_good_enough, settled, strike
+from slang.numerics.ode.tolerance import GOOD_ENOUGH, is_good_enough, overdraft, settled, strike
 
 STEP, DAMP = range(2)
 _TOP = 6
@@ -76,7 +76,7 @@ def _step(s: Stepper, newton: Newton, limit: float) -> bool:
         has_converged = correct(s, newton, s.t + (s.lag + h), h / _HARMONIC[order])
         ratio = excess(s, row(s, CORRECTION), s.y, row(s, PREDICTED))
         error = ratio / (order + 1)
-        s.attempts += 1
+        s.attempts, has_converged = s.attempts + 1, has_converged and overdraft(s, corrected(s)) <= 1
         if has_converged and error <= 1:
             break
         find_worst(s, ratio)

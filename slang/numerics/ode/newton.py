@@ -15,7 +15,7 @@ from slang.jit.record import Floats, Record
 from slang.numerics.dense import Factors, factorise, substitute
 from slang.numerics.ode.function import Function, evaluate
 from slang.numerics.ode.stepper import Stepper, copy, excess, largest_of, row, slope
-from slang.numerics.ode.tolerance import IS_GUARDED, LOWEST, of_groups
+from slang.numerics.ode.tolerance import IS_GUARDED, LOWEST, has_changed_sides, of_groups
 
 PREDICTED, HISTORY, CORRECTION, _CHANGE = range(9, 13)
 """The rows that follow the differences."""
@@ -65,15 +65,25 @@ def correct(s: Stepper, newton: Newton, t: float, gamma: float) -> bool:
         return largest_of(row(s, CORRECTION), s.size) < math.inf
     newton.age += 1
     outcome = FAILED
-    if newton.has_jacobian and newton.age < STEPS_PER_JACOBIAN:
+    is_usable = newton.has_jacobian and not has_changed_sides(s, newton.pair, row(s, PREDICTED))
+    if is_usable and newton.age < STEPS_PER_JACOBIAN:
         outcome = _iterate(s, newton, t, gamma, newton.has_kinks)
     if outcome == FAILED:
-        _differentiate(s, newton, t, False)
+        _differentiate(s, newton, t, row(s, PREDICTED))
         outcome = _iterate(s, newton, t, gamma, newton.has_kinks)
-    if outcome == CREEPING:
-        _differentiate(s, newton, t, True)
+    if outcome == CREEPING or (outcome == CONVERGED and has_changed_sides(s, newton.pair, corrected(s))):
+        _differentiate(s, newton, t, corrected(s))
         outcome = _iterate(s, newton, t, gamma, False)
     return outcome == CONVERGED
+
+
+@subroutine
+def corrected(s: Stepper) -> Floats:
+    """The predicted state plus the correction, in the stepper's `point`."""
+    predicted, correction = row(s, PREDICTED), row(s, CORRECTION)
+    for i in range(s.size):
+        s.point[i] = predicted[i] + correction[i]
+    return s.point
 
 
 @inline
@@ -94,9 +104,7 @@ def _iterate(s: Stepper, newton: Newton, t: float, gamma: float, is_wary: bool) 
     for i in range(size):
         correction[i] = 0.0
     for iteration in range(MOST_ITERATIONS):
-        for i in range(size):
-            s.point[i] = predicted[i] + correction[i]
-        slope(s, t, s.point, change)
+        slope(s, t, corrected(s), change)
         for i in range(size):
             change[i] = gamma * change[i] - history[i] - correction[i]
         substitute(newton.factors, change)
@@ -146,12 +154,11 @@ def _factorise(s: Stepper, newton: Newton, gamma: float) -> None:
 
 
 @subroutine
-def _differentiate(s: Stepper, newton: Newton, t: float, is_corrected: bool) -> None:
+def _differentiate(s: Stepper, newton: Newton, t: float, state: Floats) -> None:
     """An entry is lifted from 0 for its own column alone, or others would seed it."""
     size, length, y, direction = s.size, s.size // s.groups, newton.pair, at(newton.pair, s.size)
     for i in range(size):
-        value = row(s, PREDICTED)[i] + (row(s, CORRECTION)[i] if is_corrected else 0.0)
-        y[i] = max(value, of_groups(s, LOWEST)[i // length])
+        y[i] = max(state[i], of_groups(s, LOWEST)[i // length])
     if not newton.tangent.address:
         slope(s, t, y, s.point)
     for j in range(size):

@@ -212,6 +212,28 @@ def shortest_useful(s: Stepper) -> float:
 
 
 @subroutine
+def overdraft(s: Stepper, y: Floats) -> float:
+    """How many thresholds the most overdrawn entry is below 0, which putting it back would create."""
+    length, most = s.size // s.groups, 0.0
+    for group in range(s.groups):
+        threshold = of_groups(s, THRESHOLD)[group]
+        for entry in range(group * length, (group + 1) * length if threshold > 0 else 0):
+            most = max(most, -y[entry] / threshold)
+    return most
+
+
+@subroutine
+def has_changed_sides(s: Stepper, old: Floats, new: Floats) -> bool:
+    """Whether an entry has crossed its threshold, where its rates become steeper by many orders."""
+    length, has_changed = s.size // s.groups, False
+    for group in range(s.groups):
+        threshold = of_groups(s, THRESHOLD)[group]
+        for entry in range(group * length, (group + 1) * length if threshold > 0 else 0):
+            has_changed |= (old[entry] < threshold) != (new[entry] < threshold)
+    return has_changed
+
+
+@subroutine
 def is_good_enough(s: Stepper, h: float, error: float) -> bool:
     """For a step across a jump in a rate, which is as short as the counts can place that jump.
 

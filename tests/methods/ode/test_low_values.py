@@ -245,3 +245,24 @@ def test_what_only_decays_is_never_gone(rule, speed):
 def test_the_sensitivity_to_an_absent_seed_has_a_trough_too():
     result = run(f"param e = 0\n{DIP}init I[e]", until=400, sensitivities=["e"])
     assert result["dI/de"][-1] == pytest.approx(1, rel=1e-5)
+
+
+@pytest.mark.parametrize("space", ["", "space line(150)"])
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e6, 1e9])
+@pytest.mark.parametrize(
+    "rules",
+    [
+        "A -> C rate u / 10\nrule b: B -> C rate if A > 0 then 0 else u / 10",
+        "A -> B rate u / 7\nrule b: B -> C rate if A < u / 2 then u else 0",
+    ],
+)
+def test_compartments_that_run_out_in_turn_give_what_they_had(rules, unit, space):
+    result = run(f"{space}\nparam u = {unit}\nagent A, B, C\nrule a: {rules}\ninit A[u] || B[u]", until=30)
+    assert result["A"] + result["B"] + result["C"] == pytest.approx(2 * unit, rel=1e-7, abs=0)
+    assert result["C"][-1] == pytest.approx(2 * unit, rel=1e-7, abs=0)
+
+
+@pytest.mark.parametrize("drain", ["if t > 50 then 1 else 0", "k", "k * (1 + B)"])
+def test_a_drain_that_is_off_empties_nothing(drain):
+    text = f"param k = 0\nagent A = (d, 2).nil\nagent B\nrule e: A -> nil rate {drain}\ninit A[5]\n"
+    assert run(text + "rule b: nil -> B rate if A > 0 then 0 else 1", until=20)["B"][-1] == 0
