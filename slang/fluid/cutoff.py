@@ -9,7 +9,7 @@ exact simulation would find someone there, so a test such as `X > 0` is given th
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -30,7 +30,6 @@ from slang.network.expressions import (
     Total,
     add,
     apply,
-    contains,
     fold,
     product,
     rewrite,
@@ -65,7 +64,7 @@ def cut_off(
     drains = {
         k: [flow for flow, own in drawn.items() if any(each.species == k for each in own)] for k in drained
     }
-    shares = {count: _share(system, count, gate, drains[count.species]) for count, gate in gates.items()}
+    shares = {count: _share(system, count, gate, drains) for count, gate in gates.items()}
     presence = cache(lambda present: Presence(system, shares, present))
 
     def throttled(flow: Reaction) -> Reaction:
@@ -90,24 +89,30 @@ def _gate(amount: Expr, threshold: Expr) -> Expr:
     return apply("min", apply("/", amount, threshold), ONE)
 
 
-def _share(system: ReactionSystem, count: Count, gate: Expr, drains: Sequence[Reaction]) -> Expr:
+def _share(
+    system: ReactionSystem, count: Count, gate: Expr, drains: Mapping[int, Sequence[Reaction]]
+) -> Expr:
     """The part of the time for which someone is there. While no drain is on, any trace is."""
+
+    def is_known(expr: Expr) -> bool:
+        """Whether its value needs no such share."""
+        return species_read([expr]).isdisjoint(drains)
 
     def is_on(rate: Expr, widest: Scope) -> Expr:
         match rate:
-            case _ if not contains(rate, Count):
+            case _ if is_known(rate):
                 return apply("!=", rate, ZERO) if system.scope(rate) <= widest else ONE
             case Apply("*", operands):
                 return product(*(is_on(operand, widest) for operand in operands))
             case Apply("/", (top, _)):
                 return is_on(top, widest)
-            case Apply("if", (test, *branches)) if not contains(test, Count) and system.scope(test) <= widest:
+            case Apply("if", (test, *branches)) if is_known(test) and system.scope(test) <= widest:
                 return apply("if", test, *(is_on(branch, widest) for branch in branches))
         return ONE
 
     parts = [
         is_on(each.fluid_rate, Scope.GLOBAL if count.far or each.per_edge else Scope.LOCATION)
-        for each in drains
+        for each in drains[count.species]
     ]
     share = apply("max", gate, ZERO)
     return share if ONE in parts else apply("if", add(*parts), share, apply(">", count, ZERO))

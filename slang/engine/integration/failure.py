@@ -15,7 +15,7 @@ from slang.network.records import Network, Reaction
 from slang.numerics.ode.stepper import Stepper
 from slang.numerics.ode.tolerance import FIRST_PEAK
 
-_HOPELESS_STEPS = 2e8
+_HOPELESS_STEPS, _MANY_STEPS = 2e8, 2e6
 _EXPLOSIVE_GROWTH = 1e3
 _HUGE = 1e30
 
@@ -90,21 +90,33 @@ def _abruptness(reaction: Reaction) -> tuple[bool, bool]:
 
 
 class Pace:
-    """Tells when steps have become so short that the end is out of reach, and are not growing."""
+    """Tells when steps have become so short that the end is out of reach, and are not growing.
+
+    Where many are also rejected, something is chattering. Less is then enough, if it goes on for long.
+    """
 
     def __init__(self, start: float, end: float, size: int) -> None:
         self._end = end
-        self._window = 2500 if size <= 2000 else 800
-        self._attempts = 0
+        self._window, self._patience = 2500 if size <= 2000 else 800, max(30_000, 100 * size)
+        self._attempts = self._steps = self._chattering = 0
         self._mark = start
         self._last_gain = 0.0
 
-    def has_stalled(self, time: float, attempts: int) -> bool:
-        """Given the time that has been reached, and how many steps have been tried in all."""
-        if attempts < self._attempts + self._window:
+    def has_stalled(self, time: float, attempts: int, steps: int) -> bool:
+        """Given the time that has been reached, and how many steps have been tried and taken in all."""
+        if (tried := attempts - self._attempts) < self._window:
             return False
-        self._attempts = attempts
-        gain, before = time - self._mark, self._last_gain
-        is_slow = gain * _HOPELESS_STEPS < self._window * (self._end - time)
-        self._mark, self._last_gain = time, gain if is_slow else 0.0
+        gain, before, is_rough = time - self._mark, self._last_gain, steps - self._steps < 0.95 * tried
+        ahead = tried * (self._end - time)
+        is_slow = gain * _HOPELESS_STEPS < ahead
+        self._chattering = self._chattering + tried if is_rough and gain * _MANY_STEPS < ahead else 0
+        self._attempts, self._steps, self._mark, self._last_gain = (
+            attempts,
+            steps,
+            time,
+            gain if is_slow else 0.0,
+        )
+        if self._chattering > self._patience:
+            self._chattering = 0
+            return True
         return is_slow and gain <= 1.5 * before

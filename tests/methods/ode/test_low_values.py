@@ -262,7 +262,19 @@ def test_compartments_that_run_out_in_turn_give_what_they_had(rules, unit, space
     assert result["C"][-1] == pytest.approx(2 * unit, rel=1e-7, abs=0)
 
 
-@pytest.mark.parametrize("drain", ["if t > 50 then 1 else 0", "k", "k * (1 + B)"])
+@pytest.mark.parametrize("drain", ["if t > 50 then 1 else 0", "k", "k * (1 + B)", "if B > 99 then 1 else 0"])
 def test_a_drain_that_is_off_empties_nothing(drain):
     text = f"param k = 0\nagent A = (d, 2).nil\nagent B\nrule e: A -> nil rate {drain}\ninit A[5]\n"
     assert run(text + "rule b: nil -> B rate if A > 0 then 0 else 1", until=20)["B"][-1] == 0
+
+
+def test_chattering_is_noticed_where_other_values_bear_its_error():
+    text = """space line(3)
+agent A, B, C
+rule feed: nil -> A rate 1.01
+rule pass: A -> C rate if A > 6.01 then 1.09 else 0
+rule make: nil -> B rate if A > 6.01 then 2.93 else 0
+init A[2.39 * (1 + index)] || B[50] || C[50]"""
+    result = run(text, until=50)
+    assert result["A"][-1] == pytest.approx(6.01, rel=1e-5)
+    assert result["C"][-1] == pytest.approx(50 + 1.01 * 50 + 4.78 - 6.01, rel=1e-6)
