@@ -111,7 +111,10 @@ def _share(
         return ONE
 
     parts = [
-        is_on(each.fluid_rate, Scope.GLOBAL if count.far or each.per_edge else Scope.LOCATION)
+        is_on(
+            each.fluid_rate,
+            Scope.GLOBAL if count.far or any(term.far for term in each.reactants) else Scope.LOCATION,
+        )
         for each in drains[count.species]
     ]
     share = apply("max", gate, ZERO)

@@ -132,7 +132,8 @@ class Integrator:
                 is_autonomous = not (has_events or self._network.has_timed_rates)
                 s.floors[:] = self._troughs.after_step(s.t, s.y, s.horizon, is_autonomous)
         self._report()
-        if self._pace.has_stalled(solver.reached, s.attempts, s.steps) and not relax(solver.stepper):
+        has_stalled = self._pace.has_stalled(solver.reached, s.attempts, s.steps)
+        if self._pace.is_chattering or (has_stalled and not relax(solver.stepper)):
             raise self._failures.standstill(solver.stepper)
 
     def _begin(self, t: float, y: np.ndarray) -> None:

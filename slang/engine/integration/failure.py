@@ -102,6 +102,10 @@ class Pace:
         self._mark = start
         self._last_gain = 0.0
 
+    @property
+    def is_chattering(self) -> bool:
+        return self._chattering > self._patience
+
     def has_stalled(self, time: float, attempts: int, steps: int) -> bool:
         """Given the time that has been reached, and how many steps have been tried and taken in all."""
         if (tried := attempts - self._attempts) < self._window:
@@ -116,7 +120,4 @@ class Pace:
             time,
             gain if is_slow else 0.0,
         )
-        if self._chattering > self._patience:
-            self._chattering = 0
-            return True
         return is_slow and gain <= 1.5 * before

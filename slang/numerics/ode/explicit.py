@@ -32,6 +32,7 @@ from slang.numerics.ode.stepper import (
 )
 from slang.numerics.ode.tolerance import (
     GOOD_ENOUGH,
+    is_draining,
     is_good_enough,
     overdraft,
     settled,
@@ -80,8 +81,7 @@ def step(s: Stepper, formula: Formula, limit: float) -> bool:
         else:
             _attempt(s, formula)
         s.attempts, below = s.attempts + 1, overdraft(s, s.y)
-        # Below its threshold an entry is stiff, and it undershoots only if the step is unstable.
-        formula.error, formula.is_held = max(formula.error, below), formula.is_held or below > 0
+        formula.error, formula.is_held = max(formula.error, below), formula.is_held or is_draining(s)
         if formula.error <= 1:
             break
         strike(s, start)

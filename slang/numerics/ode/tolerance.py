@@ -88,7 +88,7 @@ def relax(s: Stepper) -> bool:
         return True
     if s.is_given or s.by_group[DEPTH].min() >= _RELAXED_DEPTH:
         return False
-    s.by_group[DEPTH] = _RELAXED_DEPTH
+    s.by_group[DEPTH], s.unit = _RELAXED_DEPTH, min(s.unit, 1.0)
     return True
 
 
@@ -165,7 +165,7 @@ def follow(s: Stepper) -> None:
         for i in range(length):
             kind, size = integer(kinds[i]), abs(y[i])
             sunk = select(size > _UNDERFLOW, FOLLOWED, select(size > 0, LOST, PLAIN))
-            is_born = (size > born) | ((size > early) & (kind == PLAIN))
+            is_born = size > select(kind == PLAIN, min(born, early), floor / s.relative)
             kind = select(is_born, FOLLOWED, select(kind == FOLLOWED, sunk, kind))
             kinds[i], floors[i] = kind, select(kind == FOLLOWED, deepest, floor)
             lost |= kind
@@ -220,6 +220,17 @@ def overdraft(s: Stepper, y: Floats) -> float:
         for entry in range(group * length, (group + 1) * length if threshold > 0 else 0):
             most = max(most, -y[entry] / threshold)
     return most
+
+
+@subroutine
+def is_draining(s: Stepper) -> bool:
+    """Whether an entry is below its threshold and still moves, which makes it stiff."""
+    length, found = s.size // s.groups, False
+    for group in range(s.groups):
+        threshold = of_groups(s, THRESHOLD)[group]
+        for entry in range(group * length, (group + 1) * length if threshold > 0 else 0):
+            found |= (s.y[entry] < threshold) & (s.y[entry] != 0) & (s.kinds[entry] != FOLLOWED)
+    return found
 
 
 @subroutine
