@@ -110,13 +110,11 @@ def _share(
                 return apply("if", test, *(is_on(branch, widest) for branch in branches))
         return ONE
 
-    parts = [
-        is_on(
-            each.fluid_rate,
-            Scope.GLOBAL if count.far or any(term.far for term in each.reactants) else Scope.LOCATION,
-        )
-        for each in drains[count.species]
-    ]
+    def is_drawing(drain: Reaction) -> Expr:
+        is_remote = count.far or any(term.far for term in drain.reactants)
+        return is_on(drain.fluid_rate, Scope.GLOBAL if is_remote else Scope.LOCATION)
+
+    parts = list(map(is_drawing, drains[count.species]))
     share = apply("max", gate, ZERO)
     return share if ONE in parts else apply("if", add(*parts), share, apply(">", count, ZERO))
 

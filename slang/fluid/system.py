@@ -42,8 +42,12 @@ class FluidSystem:
         checked: Sequence[Reaction] | None = None,
         rtol: float | None = None,
         duration: float = 1.0,
+        unit: float = 1.0,
     ) -> None:
-        """`checked` are the reactions whose rates must not be negative, if not the network's own."""
+        """`checked` are the reactions whose rates must not be negative, if not the network's own.
+
+        `unit` is one individual, unless the model is known to work in far smaller amounts.
+        """
         self._program = program = program_of(network, None if checked is None else tuple(checked))
         self._network = program.system.bind(network)
         start = start or Changer(network).start()
@@ -56,7 +60,7 @@ class FluidSystem:
         self._functions: dict[Code, Function] = {}
         self._rhs = self._bound(program.rhs)
         if program.thresholds:
-            self.assign(self._thresholds(start, duration))
+            self.assign(self._thresholds(start, duration, unit))
 
     @cached_property
     def species(self) -> tuple[str, ...]:
@@ -126,11 +130,12 @@ class FluidSystem:
             self._functions[code] = code.bind(self._network, self._assigned)
         return self._functions[code]
 
-    def _thresholds(self, start: State, duration: float) -> dict[str, np.ndarray]:
+    def _thresholds(self, start: State, duration: float, unit: float) -> dict[str, np.ndarray]:
         """A part of one individual that is below the tolerance, or of any smaller amount that is in play."""
         amounts = np.abs(start.counts).max(axis=1)
         flows = duration * np.abs(self._rhs(start.time, self.y0)).reshape(self.shape).max(axis=1)
-        unit = amounts.min(where=amounts > 0, initial=1.0)
+        in_play = amounts if amounts.any() else flows
+        unit = in_play.min(where=in_play > 0, initial=unit)
         part = min(0.2 * self._rtol, _LARGEST_THRESHOLD)
         return {
             each.key: np.array(part * max(min(unit, flows[k] if flows[k] > 0 else unit), _SMALLEST_AMOUNT))

@@ -65,6 +65,11 @@ class Integrator:
         return {"steps": s.steps, "implicit_steps": s.implicit_steps, "evaluations": evaluations}
 
     @property
+    def largest(self) -> float:
+        """Of all entries so far."""
+        return self._solver.stepper.largest
+
+    @property
     def marks(self) -> Marks:
         """Those of each `when`, after `record`."""
         return self._schedule.marks if self._schedule else {}

@@ -19,6 +19,7 @@ from slang.network.evaluate import State
 from slang.network.records import Network
 
 _MOST_EQUATIONS = 50_000_000
+_TINY = 1e-3
 
 
 def ode_engine(job: Job) -> Engine:
@@ -49,17 +50,20 @@ class FluidKernel(Kernel):
         solve_sliding(self._solve, replace(self._job, network=states.networks[slot]), monitor)
         return FINISHED
 
-    def _solve(self, job: Job, monitor: Monitor) -> None:
+    def _solve(self, job: Job, monitor: Monitor, unit: float = 1.0) -> None:
         states, times, slot = self._advance.states, self._advance.times, self._slot
         assigned = {key: np.array(values[slot]) for key, values in states.assigned.items()}
         marks = {event: each[slot] for event, each in states.marks.items()} if states.advances else None
         start, end = State(states.counts[slot], states.time, assigned), float(job.plan.times[-1])
-        system = FluidSystem(job.network, start, None, job.options.rtol, end)
+        system = FluidSystem(job.network, start, None, job.options.rtol, end, unit)
         self._solver = Integrator(
             system.problem(), system.watched, times, job.options, monitor, states.time, marks, end
         )
         y = self._solver.record(system.measure(job.plan), self._advance.values[slot])
         self._end = system.state(self._advance.end, y)
+        if unit == 1 and 0 < self._solver.largest < _TINY and not start.counts.any():
+            # The start gave no hint of such amounts, and they may have been taken for nothing.
+            self._solve(job, monitor, self._solver.largest)
 
     @property
     def marks(self) -> Marks:

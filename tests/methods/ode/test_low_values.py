@@ -278,3 +278,9 @@ init A[2.39 * (1 + index)] || B[50] || C[50]"""
     result = run(text, until=50)
     assert result["A"][-1] == pytest.approx(6.01, rel=1e-5)
     assert result["C"][-1] == pytest.approx(50 + 1.01 * 50 + 4.78 - 6.01, rel=1e-6)
+
+
+@pytest.mark.parametrize("source", ["rule b: nil -> B rate 1e-12 * (t > 1)", "at 1: B = 4.5e-12"])
+def test_tiny_amounts_that_come_later_are_not_taken_for_nothing(source):
+    text = f"agent A, B\n{source}\nrule a: nil -> A rate B\nrule drain: A -> nil rate 1e-14 * (t > 5)"
+    assert run(text, until=10)["A"][-1] == pytest.approx(40.45e-12, rel=1e-6, abs=0)
