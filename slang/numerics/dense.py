@@ -12,6 +12,8 @@ from slang.jit.functions import subroutine
 from slang.jit.intrinsics import at
 from slang.jit.record import Floats, Integers, Record
 
+_LAST_RESORT = 1e-200
+
 
 class Factors(Record):
     size: int
@@ -28,14 +30,20 @@ class Factors(Record):
 
 
 @subroutine
-def factorise(factors: Factors, scales: Floats) -> None:
-    """A row counts its scale times as much in the choice of a pivot. The scales are reordered."""
+def factorise(factors: Factors, scales: Floats, sizes: Floats) -> None:
+    """A row counts its scale times as much in the choice of a pivot. The scales are overwritten.
+
+    Unknowns whose `sizes` are 0 take pivots from their own rows, so that no rounding error reaches them.
+    """
     size = factors.size
+    for i in range(size):
+        scales[i] = scales[i] if sizes[i] else -scales[i]
     for k in range(size):
         column, pivot, largest = at(factors.matrix, k * size), k, 0.0
         for i in range(k, size):
-            if abs(column[i]) * scales[i] > largest:
-                pivot, largest = i, abs(column[i]) * scales[i]
+            weight = abs(column[i]) * (abs(scales[i]) if sizes[k] or scales[i] < 0 else _LAST_RESORT)
+            if weight > largest:
+                pivot, largest = i, weight
         factors.pivots[k] = pivot
         if pivot != k:
             scales[k], scales[pivot] = scales[pivot], scales[k]

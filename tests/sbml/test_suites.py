@@ -47,15 +47,19 @@ def test_a_deterministic_case_passes(folder):
         assert (np.abs(found - values) <= tolerance).all(), name
 
 
-@pytest.mark.parametrize(
-    "path", sorted((SHARED / "data" / "biomodels").glob("*.xml")), ids=lambda path: path.stem
-)
-def test_a_published_model_has_the_right_hand_side_of_libroadrunner(path):
+def _runner(path):
     document = libsbml.readSBMLFromFile(str(path))
     for parameter in document.getModel().getListOfParameters():
         if not parameter.isSetValue():
             parameter.setValue(0)
-    runner = roadrunner.RoadRunner(libsbml.writeSBMLToString(document))
+    return roadrunner.RoadRunner(libsbml.writeSBMLToString(document))
+
+
+@pytest.mark.parametrize(
+    "path", sorted((SHARED / "data" / "biomodels").glob("*.xml")), ids=lambda path: path.stem
+)
+def test_a_published_model_has_the_right_hand_side_of_libroadrunner(path):
+    runner = _runner(path)
     model = slang.parse(import_sbml(path))
     system, random = model.compile("ode"), np.random.default_rng(1)
     assert not model.warnings and "max(" not in model.text
@@ -96,3 +100,16 @@ def test_the_stochastic_suite_passes():
     assert np.abs(z).max() < 5
     assert (np.abs(z) > 3).mean() <= 0.02
     assert (np.abs(y) > 5).mean() <= 0.02
+
+
+@pytest.mark.parametrize(
+    "path", sorted((SHARED / "data" / "biomodels").glob("*.xml")), ids=lambda path: path.stem
+)
+def test_a_published_model_has_the_solution_of_libroadrunner(path):
+    runner, model = _runner(path), slang.parse(import_sbml(path))
+    runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-10, 1e-16
+    names = [each.name for each in model.network.species if each.name in runner.model.getFloatingSpeciesIds()]
+    names = names or [each.name for each in model.network.species]
+    expected, result = runner.simulate(0, 100, 101, selections=names), model.run("ode", until=100)
+    for name, values in zip(names, np.array(expected).T, strict=True):
+        assert result[name] == pytest.approx(values, rel=0, abs=1e-5 * np.abs(values).max() + 1e-12), name

@@ -149,7 +149,7 @@ def _factorise(s: Stepper, newton: Newton, gamma: float) -> None:
         matrix[i * size + i] += 1.0
         s.errors[i] = 1 / (s.relative * abs(s.y[i]) + s.floors[i])
     # Pivots are chosen in units of the tolerance, so that large entries leave no rounding error in tiny ones.
-    factorise(newton.factors, s.errors)
+    factorise(newton.factors, s.errors, row(s, PREDICTED))
     newton.gamma, newton.rate = gamma, math.inf
 
 
