@@ -80,7 +80,6 @@ def new_solver(problem: Problem, stepper: Stepper, watches: Watches, network: Ne
         first_step=math.inf,
         pauses=problem.redo is not None or (problem.check is not None and problem.suspect is None),
         attempts_at_once=int(min(_WORK_AT_ONCE / (stepper.size + 1) + 1, _MOST_ATTEMPTS_AT_ONCE)),
-        regrowing=-1,
     )
 
 

@@ -23,6 +23,7 @@ from slang.numerics.ode import solver as statuses
 from slang.numerics.ode.corrector import NO_NEWTON, newton_for
 from slang.numerics.ode.function import Function, python_errors
 from slang.numerics.ode.implicit import implicit
+from slang.numerics.ode.regrowth import regrowing_entry
 from slang.numerics.ode.solver import Output, recall, solve
 from slang.numerics.ode.tolerance import FEW_ENTRIES, follow_from_now, relax
 
@@ -89,8 +90,8 @@ class Integrator:
                 self._begin(self._time, self._pending)
             while (status := solve(solver, time, limit)) != statuses.FINISHED:
                 self._attend(status)
-        if solver.regrowing >= 0:
-            self._monitor.note(self._failures.regrowth(solver.regrowth_time, solver.regrowing))
+            if time == self._end and solver.stepper.has_lost and solver.next_look < math.inf:
+                self._look_for_regrowth(is_suspected=False)
         self._time = time
         self._report()
         return solver.stepper.point.copy()
@@ -131,7 +132,10 @@ class Integrator:
                 self._check_ahead()
             raise failure
         elif status != statuses.BUSY and not self._is_redone():
-            self._review()
+            if status == statuses.REGROWING:
+                self._look_for_regrowth(is_suspected=True)
+            if status != statuses.REGROWING or solver.pauses:
+                self._review()
             if self._troughs and solver.reached == s.t:
                 has_events = self._watches.conditions or solver.event_time < math.inf
                 is_autonomous = not (has_events or self._network.has_timed_rates)
@@ -140,6 +144,14 @@ class Integrator:
         has_stalled = self._pace.has_stalled(solver.reached, s.attempts, s.steps)
         if self._pace.is_chattering or (has_stalled and not relax(solver.stepper)):
             raise self._failures.standstill(solver.stepper)
+
+    def _look_for_regrowth(self, is_suspected: bool) -> None:
+        """After a false alarm, the next look can wait."""
+        solver, s = self._solver, self._solver.stepper
+        entry = regrowing_entry(s, is_suspected)
+        solver.next_look = s.t + s.horizon / 4 if entry is None else math.inf
+        if entry is not None:
+            self._monitor.note(self._failures.regrowth(s.t, entry))
 
     def _begin(self, t: float, y: np.ndarray) -> None:
         """Apply the events that are due, and have the solver start afresh."""

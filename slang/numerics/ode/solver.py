@@ -20,6 +20,7 @@ from slang.numerics.ode.function import NO_FUNCTION, Function, evaluate
 from slang.numerics.ode.implicit import DAMP, STEP
 from slang.numerics.ode.newton import Newton
 from slang.numerics.ode.path import as_reported, part_at, state_at, state_within
+from slang.numerics.ode.regrowth import may_regrow
 from slang.numerics.ode.stepper import (
     HANDED_ORDER,
     LAST,
@@ -31,10 +32,10 @@ from slang.numerics.ode.stepper import (
     row,
     slope,
 )
-from slang.numerics.ode.tolerance import follow, longest_start, regrowing, take_in_start
+from slang.numerics.ode.tolerance import follow, longest_start, take_in_start
 from slang.numerics.ode.watch import BLUR, FIRST_CHANGE, NEXT_SURPRISE, SURPRISE, Watch
 
-FINISHED, BUSY, STEPPED, EVENTS_DUE, STIFF, SUSPECT, STUCK, CAUGHT, EXPLODED = range(9)
+FINISHED, BUSY, STEPPED, EVENTS_DUE, STIFF, SUSPECT, REGROWING, STUCK, CAUGHT, EXPLODED = range(10)
 """Why `solve` returns. After any but `STUCK` it can go on."""
 
 _LARGEST_VALUE, _NOTHING = 1e250, 1e-290
@@ -93,8 +94,7 @@ class Solver(Record):
     """Whether to return after each step."""
     attempts_at_once: int
     next_look: float
-    regrowing: int
-    regrowth_time: float
+    """When to try next whether what was lost would grow back."""
 
 
 @jit
@@ -199,11 +199,14 @@ def _step(solver: Solver, limit: float) -> int:
     else:
         # Past a crossing, the step went where the model never does.
         follow(s)
-        _look_for_regrowth(solver)
     if s.largest > _LARGEST_VALUE:
         return EXPLODED
     if not _is_sound(solver):
         return SUSPECT
+    if s.has_lost and s.t >= solver.next_look and solver.reached == s.t:
+        solver.next_look = s.t + s.horizon / _LOOKS_FOR_REGROWTH
+        if not s.is_caught and may_regrow(s):
+            return REGROWING
     return CAUGHT if s.is_caught else STEPPED if solver.pauses else FINISHED
 
 
@@ -276,14 +279,6 @@ def _is_sound(solver: Solver) -> bool:
             return False
     solver.suspect_time = solver.reached
     return True
-
-
-@inline
-def _look_for_regrowth(solver: Solver) -> None:
-    s = solver.stepper
-    if s.has_lost and s.t >= solver.next_look:
-        solver.regrowing, solver.regrowth_time = regrowing(s, s.t), s.t
-        solver.next_look = s.t + s.horizon / _LOOKS_FOR_REGROWTH if solver.regrowing < 0 else math.inf
 
 
 @inline

@@ -17,7 +17,7 @@ from slang.jit.functions import inline, subroutine
 from slang.jit.intrinsics import at, integer, select
 from slang.jit.record import Floats
 from slang.numerics.ode.problem import InitialValueProblem
-from slang.numerics.ode.stepper import LAST, Stepper, copy, largest_of, row, slope
+from slang.numerics.ode.stepper import LAST, Stepper, copy, largest_of, row
 
 PEAK, FIRST_PEAK, DEPTH, LOWEST, IS_FOLLOWED, THRESHOLD, IS_GUARDED, NOISE, TRACE, _GROUP_ROWS = range(10)
 """A group keeps its relative tolerance down to `DEPTH` times its peak, and never goes below `LOWEST`."""
@@ -40,9 +40,10 @@ _WITHIN_THRESHOLD = 0.1
 _MOST_STRIKES = 200
 _NEAR = 1e4
 _FEW_ROUNDS = 200
-_PROBE = 1e-9
 _SHORT, _LONG = 1e-10, 2e-4
 _FULLEST = 1e-3
+_SMALL, _LOOSER, _LOOSEST = 1e-2, 20, 1e-7
+"""A small value of a followed group has a looser relative tolerance, since a trough takes so many steps."""
 _DRAINED = 1e5
 
 
@@ -139,6 +140,7 @@ def take_in_start(s: Stepper, slopes: Floats, duration: float) -> None:
 def follow(s: Stepper) -> None:
     """Bring the floors up to date with `y`."""
     length, peaks = s.size // s.groups, of_groups(s, PEAK)
+    loose = max(min(_LOOSER * s.relative, _LOOSEST) - s.relative, 0.0)
     for group in range(s.groups):
         first = group * length
         y, floors, kinds = at(s.y, first), at(s.floors, first), at(s.kinds, first)
@@ -155,6 +157,7 @@ def follow(s: Stepper) -> None:
                 floors[i] = floor
             continue
         born, deepest, lost = floor / s.relative, min(max(NO_FLOOR, noise), floor), 0
+        small = s.relative * _SMALL * max(peaks[group], s.unit)
         threshold, early = of_groups(s, THRESHOLD)[group], math.inf
         if threshold > 0:
             born = 2 * threshold
@@ -167,7 +170,7 @@ def follow(s: Stepper) -> None:
             sunk = select(size > _UNDERFLOW, FOLLOWED, select(size > 0, LOST, PLAIN))
             is_born = size > select(kind == PLAIN, min(born, early), floor / s.relative)
             kind = select(is_born, FOLLOWED, select(kind == FOLLOWED, sunk, kind))
-            kinds[i], floors[i] = kind, select(kind == FOLLOWED, deepest, floor)
+            kinds[i], floors[i] = kind, select(kind == FOLLOWED, deepest, floor) + min(loose * size, small)
             lost |= kind
         s.has_lost |= lost >= LOST
     if s.derivatives:
@@ -283,23 +286,3 @@ def strike(s: Stepper, y: Floats) -> None:
             if is_deep:
                 s.kinds[entry], s.floors[entry] = LOST, _floor_of(s, group)
             s.is_caught = not is_deep
-
-
-@subroutine
-def regrowing(s: Stepper, t: float) -> int:
-    """An entry that was lost where a trace of such entries would now multiply, or -1."""
-    length, trace = s.size // s.groups, s.relative * s.unit * _PROBE
-    for i in range(s.size):
-        s.point[i] = s.y[i] + (trace if s.kinds[i] == LOST else 0.0)
-    slope(s, t, s.point, s.errors)
-    slope(s, t, s.y, s.point)
-    for place in range(length):
-        growth, flow, found = 0.0, 0.0, -1
-        for entry in range(place, s.size, length):
-            if s.kinds[entry] == LOST:
-                gain = s.errors[entry] - s.point[entry]
-                growth, flow = growth + gain, flow + abs(gain) + abs(s.point[entry])
-                found = entry if gain > 0 else found
-        if growth > 1e-6 * flow:
-            return found
-    return -1
