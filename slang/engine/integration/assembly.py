@@ -49,6 +49,7 @@ def new_stepper(problem: Problem, options: Options, y: np.ndarray, horizon: floa
         groups=problem.groups,
         derivatives=problem.derivatives,
         by_group=group_table(problem),
+        has_thresholds=bool(problem.thresholds),
         is_given=given is not None,
     )
 

@@ -33,6 +33,7 @@ from slang.numerics.ode.tolerance import GOOD_ENOUGH, is_good_enough, overdraft,
 STEP, DAMP = range(2)
 _TOP = 6
 _HARMONIC = np.append(0, np.cumsum(1 / np.arange(1, _TOP + 1)))
+_INVERSES = np.append(0, 1 / np.arange(1, _TOP + 1))
 _DIFFERENCING = np.array([[(-1.0) ** i * math.comb(j, i) for i in range(_TOP + 1)] for j in range(_TOP + 1)])
 _WORTH_CHANGING = 1.15
 
@@ -104,7 +105,7 @@ def weigh(s: Stepper, steps: float) -> int:
     weights = s.weights
     weights[0] = weight = 1.0
     for k in range(1, s.order + 1):
-        weights[k] = weight = weight * ((steps + k - 1) / k)
+        weights[k] = weight = weight * (steps + k - 1) * _INVERSES[k]
     return s.order + 1
 
 

@@ -8,7 +8,7 @@ from slang.jit.record import Floats
 from slang.numerics.ode import explicit, implicit
 from slang.numerics.ode.explicit import Formula
 from slang.numerics.ode.stepper import Stepper, combine, copy
-from slang.numerics.ode.tolerance import FOLLOWED, THRESHOLD, of_groups, settled
+from slang.numerics.ode.tolerance import FOLLOWED, THRESHOLD, is_settled, of_groups, settled
 
 
 @subroutine
@@ -36,6 +36,8 @@ def state_at(s: Stepper, formula: Formula, t: float, out: Floats) -> None:
 @subroutine
 def as_reported(s: Stepper, y: Floats) -> None:
     """An undershoot is 0, and so is what has been drained below its group's threshold."""
+    if not s.has_thresholds and is_settled(y, s.size):
+        return
     length = s.size // s.groups
     for group in range(s.groups):
         threshold, ends = of_groups(s, THRESHOLD)[group], at(s.y, group * length)

@@ -197,8 +197,9 @@ def _step(solver: Solver, limit: float) -> int:
         crossing = further if _crossing(solver, further, further) < math.inf else crossing
         solver.reached, solver.stop, solver.has_crossed = crossing, crossing, True
     else:
-        # Past a crossing, the step went where the model never does.
-        follow(s)
+        # Past a crossing, the step went where the model never does. Even implicit steps change little.
+        if s.order == 0 or s.has_thresholds or s.derivatives or s.h != s.taken or s.steps % 4 == 0:
+            follow(s)
     if s.largest > _LARGEST_VALUE:
         return EXPLODED
     if not _is_sound(solver):

@@ -71,6 +71,7 @@ class Stepper(Record):
     derivatives: int
     by_group: Floats
     """The rows that `tolerance.py` names."""
+    has_thresholds: bool
     unit: float
     is_given: bool
     """Whether the floors were given, and stay as they are."""

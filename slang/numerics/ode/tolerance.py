@@ -42,7 +42,7 @@ _NEAR = 1e4
 _FEW_ROUNDS = 200
 _SHORT, _LONG = 1e-10, 2e-4
 _FULLEST = 1e-3
-_SMALL, _LOOSER, _LOOSEST = 1e-2, 20, 1e-7
+_SMALL, _LOOSER, _LOOSEST, _UNBORN = 1e-2, 20, 1e-7, 50
 """A small value of a followed group has a looser relative tolerance, since a trough takes so many steps."""
 _DRAINED = 1e5
 
@@ -96,6 +96,15 @@ def relax(s: Stepper) -> bool:
 @inline
 def of_groups(s: Stepper, kind: int) -> Floats:
     return at(s.by_group, kind * s.groups)
+
+
+@subroutine
+def is_settled(y: Floats, size: int) -> bool:
+    """Whether no entry can have undershot. It is quicker to ask of them all at once."""
+    is_low = False
+    for i in range(size):
+        is_low |= (y[i] < NO_FLOOR) & (y[i] != 0)
+    return not is_low
 
 
 @inline
@@ -158,6 +167,8 @@ def follow(s: Stepper) -> None:
             continue
         born, deepest, lost = floor / s.relative, min(max(NO_FLOOR, noise), floor), 0
         small = s.relative * _SMALL * max(peaks[group], s.unit)
+        # What has yet to rise above its floor is mostly fed from outside, which washes its errors out.
+        own = loose if peaks[group] > born else _UNBORN * loose
         threshold, early = of_groups(s, THRESHOLD)[group], math.inf
         if threshold > 0:
             born = 2 * threshold
@@ -170,7 +181,7 @@ def follow(s: Stepper) -> None:
             sunk = select(size > _UNDERFLOW, FOLLOWED, select(size > 0, LOST, PLAIN))
             is_born = size > select(kind == PLAIN, min(born, early), floor / s.relative)
             kind = select(is_born, FOLLOWED, select(kind == FOLLOWED, sunk, kind))
-            kinds[i], floors[i] = kind, select(kind == FOLLOWED, deepest, floor) + min(loose * size, small)
+            kinds[i], floors[i] = kind, select(kind == FOLLOWED, deepest, floor) + min(own * size, small)
             lost |= kind
         s.has_lost |= lost >= LOST
     if s.derivatives:
@@ -218,7 +229,7 @@ def shortest_useful(s: Stepper) -> float:
 def overdraft(s: Stepper, y: Floats) -> float:
     """How many thresholds the most overdrawn entry is below 0, which putting it back would create."""
     length, most = s.size // s.groups, 0.0
-    for group in range(s.groups):
+    for group in range(s.groups if s.has_thresholds else 0):
         threshold = of_groups(s, THRESHOLD)[group]
         for entry in range(group * length, (group + 1) * length if threshold > 0 else 0):
             most = max(most, -y[entry] / threshold)
@@ -229,7 +240,7 @@ def overdraft(s: Stepper, y: Floats) -> float:
 def is_draining(s: Stepper) -> bool:
     """Whether an entry is below its threshold and still moves, which makes it stiff."""
     length, found = s.size // s.groups, False
-    for group in range(s.groups):
+    for group in range(s.groups if s.has_thresholds else 0):
         threshold = of_groups(s, THRESHOLD)[group]
         for entry in range(group * length, (group + 1) * length if threshold > 0 else 0):
             found |= (s.y[entry] < threshold) & (s.y[entry] != 0) & (s.kinds[entry] != FOLLOWED)
@@ -240,7 +251,7 @@ def is_draining(s: Stepper) -> bool:
 def has_changed_sides(s: Stepper, old: Floats, new: Floats) -> bool:
     """Whether an entry has crossed its threshold, where its rates become steeper by many orders."""
     length, has_changed = s.size // s.groups, False
-    for group in range(s.groups):
+    for group in range(s.groups if s.has_thresholds else 0):
         threshold = of_groups(s, THRESHOLD)[group]
         for entry in range(group * length, (group + 1) * length if threshold > 0 else 0):
             has_changed |= (old[entry] < threshold) != (new[entry] < threshold)

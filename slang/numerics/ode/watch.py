@@ -306,8 +306,11 @@ def _fit(w: Watch, s: Stepper, formula: Formula, end: float) -> None:
         w.bends[i] = 0.0
     for j in range(samples):
         out = first if j == 0 else last if j == 4 else sample
-        state_within(s, formula, _SAMPLES[j], s.point)
-        evaluate(w.forms, end if j == 4 else min(s.before + _SAMPLES[j] * s.taken, end), s.point, out)
+        if j == 4:
+            evaluate(w.forms, end, s.y, out)
+        else:
+            state_within(s, formula, _SAMPLES[j], s.point)
+            evaluate(w.forms, min(s.before + _SAMPLES[j] * s.taken, end), s.point, out)
         for k in range(terms if j else 0):
             bends, weight = at(w.bends, k * count), _FIT[k, j]
             for i in range(count):
