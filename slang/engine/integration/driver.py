@@ -25,7 +25,8 @@ from slang.numerics.ode.function import Function, python_errors
 from slang.numerics.ode.implicit import implicit
 from slang.numerics.ode.regrowth import regrowing_entry
 from slang.numerics.ode.solver import Output, recall, solve
-from slang.numerics.ode.tolerance import FEW_ENTRIES, follow_from_now, relax
+from slang.numerics.ode.standstill import relax
+from slang.numerics.ode.tolerance import FEW_ENTRIES, follow_from_now
 
 
 class Integrator:

@@ -13,7 +13,9 @@ from slang.jit.callback import call
 from slang.jit.functions import inline, subroutine
 from slang.jit.intrinsics import at
 from slang.jit.record import Floats, Record
+from slang.numerics.ode.depletion import is_draining, overdraft, settled
 from slang.numerics.ode.formulas import DEGREE, Tableau
+from slang.numerics.ode.standstill import GOOD_ENOUGH, is_good_enough, shortest_useful, strike
 from slang.numerics.ode.stepper import (
     FIRST,
     LAST,
@@ -29,15 +31,6 @@ from slang.numerics.ode.stepper import (
     row,
     slope,
     step_factor,
-)
-from slang.numerics.ode.tolerance import (
-    GOOD_ENOUGH,
-    is_draining,
-    is_good_enough,
-    overdraft,
-    settled,
-    shortest_useful,
-    strike,
 )
 
 STIFF_STEPS = 12

@@ -38,8 +38,7 @@ class Tableau(Record):
 
 
 def _tableau(stages: np.ndarray, last: int, errors: np.ndarray, bends: np.ndarray, **rest: float) -> Tableau:
-    """The path is the cubic with the slopes at both ends, plus `bends` times further factors of x and 1 -
-    x."""
+    """The path is the cubic through both ends, plus `bends` times further factors of x and 1 - x."""
     count = len(stages)
     weights, (first, final) = stages[last], np.eye(count)[[0, last]]
     factor: np.ndarray = np.ones(1)

@@ -14,7 +14,9 @@ import numpy as np
 from slang.jit.callback import callback
 from slang.jit.functions import inline, subroutine
 from slang.jit.intrinsics import at, integer, scratch
+from slang.numerics.ode.depletion import overdraft, settled
 from slang.numerics.ode.newton import CORRECTION, HISTORY, PREDICTED, Newton, correct, corrected, damp
+from slang.numerics.ode.standstill import GOOD_ENOUGH, is_good_enough, strike
 from slang.numerics.ode.stepper import (
     SHORTEST,
     Stepper,
@@ -28,7 +30,6 @@ from slang.numerics.ode.stepper import (
     slope,
     step_factor,
 )
-from slang.numerics.ode.tolerance import GOOD_ENOUGH, is_good_enough, overdraft, settled, strike
 
 STEP, DAMP = range(2)
 _TOP = 6

@@ -13,9 +13,10 @@ from slang.jit.functions import inline, subroutine
 from slang.jit.intrinsics import at
 from slang.jit.record import Floats, Record
 from slang.numerics.dense import Factors, factorise, substitute
+from slang.numerics.ode.depletion import has_changed_sides
 from slang.numerics.ode.function import Function, evaluate
 from slang.numerics.ode.stepper import Stepper, copy, excess, largest_of, row, slope
-from slang.numerics.ode.tolerance import IS_GUARDED, LOWEST, has_changed_sides, of_groups
+from slang.numerics.ode.tolerance import IS_GUARDED, LOWEST, of_groups
 
 PREDICTED, HISTORY, CORRECTION, _CHANGE = range(9, 13)
 """The rows that follow the differences."""

@@ -6,9 +6,10 @@ from slang.jit.functions import subroutine
 from slang.jit.intrinsics import at, select
 from slang.jit.record import Floats
 from slang.numerics.ode import explicit, implicit
+from slang.numerics.ode.depletion import is_settled, settled
 from slang.numerics.ode.explicit import Formula
 from slang.numerics.ode.stepper import Stepper, combine, copy
-from slang.numerics.ode.tolerance import FOLLOWED, THRESHOLD, is_settled, of_groups, settled
+from slang.numerics.ode.tolerance import FOLLOWED, THRESHOLD, of_groups
 
 
 @subroutine

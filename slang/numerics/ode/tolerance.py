@@ -23,8 +23,6 @@ PEAK, FIRST_PEAK, DEPTH, LOWEST, IS_FOLLOWED, THRESHOLD, IS_GUARDED, NOISE, TRAC
 """A group keeps its relative tolerance down to `DEPTH` times its peak, and never goes below `LOWEST`."""
 PLAIN, FOLLOWED, LOST = range(3)
 """The kinds of entry. One that is lost was followed, until that was no longer possible."""
-GOOD_ENOUGH = 0.01
-"""The error that a step counts as having if it `is_good_enough`, so that the next is longer."""
 FEW_ENTRIES = 400
 
 _DEFAULTS = ((FEW_ENTRIES, 1e-9, 1e-12), (20_000, 3e-8, 1e-9), (math.inf, 2e-7, 1e-9))
@@ -33,18 +31,14 @@ _FINEST = 1e-13
 NO_FLOOR = 1e-300
 _UNDERFLOW = 1e-285
 _SMALLEST_GUESS = 1e-6
-_RELAXED_DEPTH = 1e-3
 _MIXED_DEPTH = 1e-11
 _DERIVATIVE_DEPTH = 1e-2
 _WITHIN_THRESHOLD = 0.1
-_MOST_STRIKES = 200
-_NEAR = 1e4
-_FEW_ROUNDS = 200
-_SHORT, _LONG = 1e-10, 2e-4
+_LONG = 2e-4
 _FULLEST = 1e-3
 _SMALL, _LOOSER, _LOOSEST, _UNBORN = 1e-2, 20, 1e-7, 50
 """A small value of a followed group has a looser relative tolerance, since a trough takes so many steps."""
-_DRAINED = 1e5
+DRAINED = 1e5
 
 
 def relative_tolerance(size: int, rtol: float | None) -> float:
@@ -77,45 +71,13 @@ def stay_above_noise(s: Stepper, groups: Sequence[int]) -> None:
     s.by_group[NOISE].put(groups, _MIXED_DEPTH * s.relative)
 
 
-def relax(s: Stepper) -> bool:
-    """Stop following entries so far down, where they may be rounding noise. False if that is done.
-
-    What is plunging towards the smallest floats is given up first.
-    """
-    is_deep = np.abs(s.y) < (s.by_group[DEPTH] * s.by_group[PEAK]).repeat(s.size // s.groups)
-    falls = -s.rhs(min(s.t, s.last_time), s.y) / s.y * s.horizon
-    if (plunging := is_deep & (s.kinds == FOLLOWED) & (falls > _DRAINED)).any():
-        s.kinds[plunging] = LOST
-        return True
-    if s.is_given or s.by_group[DEPTH].min() >= _RELAXED_DEPTH:
-        return False
-    s.by_group[DEPTH], s.unit = _RELAXED_DEPTH, min(s.unit, 1.0)
-    return True
-
-
 @inline
 def of_groups(s: Stepper, kind: int) -> Floats:
     return at(s.by_group, kind * s.groups)
 
 
-@subroutine
-def is_settled(y: Floats, size: int) -> bool:
-    """Whether no entry can have undershot. It is quicker to ask of them all at once."""
-    is_low = False
-    for i in range(size):
-        is_low |= (y[i] < NO_FLOOR) & (y[i] != 0)
-    return not is_low
-
-
 @inline
-def settled(s: Stepper, group: int, value: float, before: float) -> float:
-    """What an entry is put back to, if it has undershot since it was `before`."""
-    trace, lowest = of_groups(s, TRACE)[group], of_groups(s, LOWEST)[group]
-    return select((before > 0) & (value < trace), trace, select(value < lowest, lowest, value))
-
-
-@inline
-def _floor_of(s: Stepper, group: int) -> float:
+def floor_of(s: Stepper, group: int) -> float:
     threshold = of_groups(s, THRESHOLD)[group]
     if threshold > 0:
         return _WITHIN_THRESHOLD * threshold
@@ -160,7 +122,7 @@ def follow(s: Stepper) -> None:
             for i in range(length if noise else 0):
                 floors[i] = max(floors[i], noise)
             continue
-        floor = _floor_of(s, group)
+        floor = floor_of(s, group)
         if not of_groups(s, IS_FOLLOWED)[group]:
             for i in range(length if floors[0] != floor else 0):
                 floors[i] = floor
@@ -206,7 +168,7 @@ def _notice_emptied(s: Stepper, first: int, length: int, threshold: float) -> No
     """Below its threshold, a drain makes an entry fall far faster than any trough does."""
     slopes, scale = (row(s, 1), 1 / s.taken) if s.order else (row(s, LAST), 1.0)
     for entry in range(first, first + length):
-        if s.y[entry] < threshold and -scale * slopes[entry] * s.horizon > _DRAINED * s.y[entry]:
+        if s.y[entry] < threshold and -scale * slopes[entry] * s.horizon > DRAINED * s.y[entry]:
             s.kinds[entry] = PLAIN
 
 
@@ -218,82 +180,3 @@ def longest_start(s: Stepper) -> float:
         if of_groups(s, IS_FOLLOWED)[group] and largest_of(at(s.y, group * length), length) == 0:
             return 5 * _LONG * s.horizon
     return math.inf
-
-
-@inline
-def shortest_useful(s: Stepper) -> float:
-    return _SHORT * max(s.t, 1e-3 * s.horizon)
-
-
-@subroutine
-def overdraft(s: Stepper, y: Floats) -> float:
-    """How many thresholds the most overdrawn entry is below 0, which putting it back would create."""
-    length, most = s.size // s.groups, 0.0
-    for group in range(s.groups if s.has_thresholds else 0):
-        threshold = of_groups(s, THRESHOLD)[group]
-        for entry in range(group * length, (group + 1) * length if threshold > 0 else 0):
-            most = max(most, -y[entry] / threshold)
-    return most
-
-
-@subroutine
-def is_draining(s: Stepper) -> bool:
-    """Whether an entry is below its threshold and still moves, which makes it stiff."""
-    length, found = s.size // s.groups, False
-    for group in range(s.groups if s.has_thresholds else 0):
-        threshold = of_groups(s, THRESHOLD)[group]
-        for entry in range(group * length, (group + 1) * length if threshold > 0 else 0):
-            found |= (s.y[entry] < threshold) & (s.y[entry] != 0) & (s.kinds[entry] != FOLLOWED)
-    return found
-
-
-@subroutine
-def has_changed_sides(s: Stepper, old: Floats, new: Floats) -> bool:
-    """Whether an entry has crossed its threshold, where its rates become steeper by many orders."""
-    length, has_changed = s.size // s.groups, False
-    for group in range(s.groups if s.has_thresholds else 0):
-        threshold = of_groups(s, THRESHOLD)[group]
-        for entry in range(group * length, (group + 1) * length if threshold > 0 else 0):
-            has_changed |= (old[entry] < threshold) != (new[entry] < threshold)
-    return has_changed
-
-
-@subroutine
-def is_good_enough(s: Stepper, h: float, error: float) -> bool:
-    """For a step across a jump in a rate, which is as short as the counts can place that jump.
-
-    Its `errors` are then held only to the largest values, since an entry that starts there has no size yet.
-    """
-    if h > shortest_useful(s) or error == math.inf:
-        return False
-    length = s.size // s.groups
-    for i in range(s.size):
-        if s.errors[i] > 1:
-            # Emptying is no jump, and is worth resolving for as long as there is hope.
-            if of_groups(s, THRESHOLD)[i // length] > 0 and s.strikes[3 * s.worst] < _MOST_STRIKES / 2:
-                return False
-            allowed = s.relative * max(of_groups(s, PEAK)[i // length], s.unit)
-            if s.kinds[i] == FOLLOWED or s.errors[i] * (s.relative * abs(s.y[i]) + s.floors[i]) > allowed:
-                return False
-    return True
-
-
-@subroutine
-def strike(s: Stepper, y: Floats) -> None:
-    """Count a rejected step against the worst entry, and notice if it is getting nowhere.
-
-    Deep in a trough, that shows rounding noise in its rates. Elsewhere it is caught on a jump in a rate.
-    """
-    entry = s.worst
-    group, own, value = entry // (s.size // s.groups), at(s.strikes, 3 * entry), y[entry]
-    is_deep = s.kinds[entry] == FOLLOWED and s.relative * abs(value) < _floor_of(s, group)
-    reach = 0.5 * abs(value) if is_deep else _NEAR * (s.relative * abs(value) + s.floors[entry])
-    if own[0] == 0 or abs(value - own[1]) > reach:
-        own[0], own[1], own[2] = 0.0, value, s.t
-    own[0] += 1
-    if own[0] >= _MOST_STRIKES:
-        own[0] = 0.0
-        if _FEW_ROUNDS * (s.t - own[2]) < s.horizon - s.t:
-            if is_deep:
-                s.kinds[entry], s.floors[entry] = LOST, _floor_of(s, group)
-            s.is_caught = not is_deep
