@@ -6,10 +6,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 
 from slang.compiler.system import ReactionSystem
-from slang.engine.integration.sharp import STEPWISE
 from slang.network.algebra.intervals import is_never_negative
 from slang.network.expressions import (
     ONE,
+    STEPWISE,
     ZERO,
     Apply,
     Count,

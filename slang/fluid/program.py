@@ -9,11 +9,11 @@ from functools import cached_property
 from slang.compiler.native.folding import Arrivals, Folder
 from slang.compiler.native.function import Code
 from slang.compiler.system import ReactionSystem, compiled
-from slang.engine.integration.sharp import STEPWISE
 from slang.fluid.cutoff import Judge, cut_off
 from slang.fluid.faults import suspicion
 from slang.network.algebra.derivatives import tangents
 from slang.network.expressions import (
+    STEPWISE,
     ZERO,
     Apply,
     Count,

@@ -18,7 +18,6 @@ import numpy as np
 from slang.compiler.native.folding import is_fixed
 from slang.compiler.native.function import Code
 from slang.compiler.system import ReactionSystem, compiled
-from slang.engine.integration.sharp import STEPWISE
 from slang.fluid.cutoff import Judge, cut_off
 from slang.fluid.faults import suspicion
 from slang.fluid.program import rates_of_change, tangent_code, threshold_of
@@ -28,6 +27,7 @@ from slang.network.analysis import at_far_end
 from slang.network.effects import mean_counts_after
 from slang.network.evaluate import Evaluator
 from slang.network.expressions import (
+    STEPWISE,
     ZERO,
     Apply,
     Count,

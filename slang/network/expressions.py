@@ -17,6 +17,7 @@ from typing import Any
 from slang.diagnostics import Span
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+STEPWISE = (*COMPARISONS, "floor", "ceil", "round", "%")
 FUNCTIONS = {
     **dict.fromkeys(("exp", "log", "log10", "sqrt", "abs", "floor", "ceil", "round"), 1),
     **dict.fromkeys(("sin", "cos", "tan", "tanh", "asin", "acos", "atan"), 1),

@@ -9,8 +9,7 @@ import numpy as np
 from slang.compiler.native.folding import is_fixed
 from slang.diagnostics import Diagnostic, SolveError
 from slang.engine.integration.problem import Problem
-from slang.engine.integration.sharp import STEPWISE
-from slang.network.expressions import Apply, Count, contains, walk
+from slang.network.expressions import STEPWISE, Apply, Count, contains, walk
 from slang.network.records import Network, Reaction
 from slang.numerics.ode.stepper import Stepper
 from slang.numerics.ode.tolerance import FIRST_PEAK

@@ -17,8 +17,8 @@ from slang.compiler.system import ReactionSystem
 from slang.network.algebra.rounding import magnitude
 from slang.network.analysis import mirrored
 from slang.network.expressions import (
-    COMPARISONS,
     ONE,
+    STEPWISE,
     ZERO,
     Aggregate,
     Apply,
@@ -37,7 +37,6 @@ from slang.network.expressions import (
 from slang.network.records import Scope
 from slang.space import Space
 
-STEPWISE = (*COMPARISONS, "floor", "ceil", "round", "%")
 KINKED = (*STEPWISE, "abs", "min", "max")
 _SHARP = (*KINKED, "exp", "tanh", "atan", "sin", "cos", "tan")
 _STEEPEST_PLAIN_POWER = Number(10.0)

@@ -9,11 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 from slang.diagnostics import Diagnostic, SolveError
-from slang.engine.integration.sharp import STEPWISE
 from slang.fluid.mixtures import tested_for_presence
 from slang.meanfield.local import LocalModel, structural
 from slang.meanfield.population import Evolving
-from slang.network.expressions import ZERO, Apply, Count, Expr, rewrite, walk
+from slang.network.expressions import STEPWISE, ZERO, Apply, Count, Expr, rewrite, walk
 from slang.network.records import Reaction
 
 _FEW, _NONE = 3.0, 1e-6

@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from slang.methods.pde.lattice import STEPWISE, LatticeModel, built_in_name
+from slang.methods.pde.lattice import LatticeModel, built_in_name
 from slang.methods.pde.remap import Shape, remap
 from slang.network.effects import Changer
 from slang.network.evaluate import Evaluator
-from slang.network.expressions import Aggregate, Apply, Expr, Param, Series, walk
+from slang.network.expressions import STEPWISE, Aggregate, Apply, Expr, Param, Series, walk
 from slang.network.records import Network, Parameter, Scope
 
 _FINE_CELLS = 1_000_000

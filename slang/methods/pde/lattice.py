@@ -14,7 +14,7 @@ import numpy as np
 
 from slang.network.analysis import at_far_end, at_near_end, is_one_sided, mirrored
 from slang.network.expressions import (
-    COMPARISONS,
+    STEPWISE,
     ZERO,
     Aggregate,
     Apply,
@@ -39,7 +39,6 @@ DOWN, RIGHT = Param("edge.drow"), Param("edge.dcol")
 WRAP_DOWN, WRAP_RIGHT = Param("edge.wrap_row"), Param("edge.wrap_col")
 """What the far cell's row and column jump by, on an edge that crosses a periodic border."""
 STEPS = DOWN, RIGHT, WRAP_DOWN, WRAP_RIGHT
-STEPWISE = (*COMPARISONS, "floor", "ceil", "round", "%")
 
 
 def built_in_name(parameter: Parameter) -> str | None:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slang.methods.pde.lattice import STEPS, STEPWISE, LatticeModel, along, at_rest, far_leaves, substituted
+from slang.methods.pde.lattice import STEPS, LatticeModel, along, at_rest, far_leaves, substituted
 from slang.methods.pde.probe import ties
 from slang.methods.pde.remap import remap
 from slang.methods.pde.scheme import edge_parameters
@@ -24,6 +24,7 @@ from slang.network.analysis import at_near_end, is_one_sided, is_static, scope_o
 from slang.network.effects import written
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import (
+    STEPWISE,
     ZERO,
     Apply,
     Count,
