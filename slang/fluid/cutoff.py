@@ -9,11 +9,12 @@ exact simulation would find someone there, so a test such as `X > 0` is given th
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
 from slang.compiler.system import ReactionSystem
+from slang.fluid.drains import Drains
 from slang.fluid.mixtures import Presence, tested_for_presence
 from slang.network.algebra.degree import coefficients, vanishes_with
 from slang.network.algebra.intervals import is_never_negative
@@ -36,7 +37,7 @@ from slang.network.expressions import (
     species_read,
     walk,
 )
-from slang.network.records import Reaction, Scope
+from slang.network.records import Reaction
 from slang.network.signed import ungated_flows
 
 _MAY_NOT_BE_FINITE = ("%", "^", "exp", "log", "log10", "sqrt", "asin", "acos")
@@ -61,18 +62,17 @@ def cut_off(
     drawn = {flow: counts for flow in flows if (counts := _drained(flow))}
     drained = sorted({count.species for counts in drawn.values() for count in counts})
     gates = {Count(k, far): _gate(Count(k, far), threshold(k)) for k in drained for far in (False, True)}
-    drains = {
-        k: [flow for flow, own in drawn.items() if any(each.species == k for each in own)] for k in drained
-    }
-    shares = {count: _share(system, count, gate, drains) for count, gate in gates.items()}
+    pools = {flow: pool for flow in flows if (pool := _pool(flow))}
+    drains = Drains(system, drawn, pools, threshold)
+    shares = {count: _share(count, gate, drains.is_on(count)) for count, gate in gates.items()}
     presence = cache(lambda present: Presence(system, shares, present))
 
     def throttled(flow: Reaction) -> Reaction:
         own = [gates[count] for count in _unfelt(flow) if count in gates]
-        if pool := _pool(flow):
+        if pool := pools.get(flow):
             own.append(_gate(add(*pool), threshold(pool[0].species)))
-        rate = flow.fluid_rate
-        if drained:
+        rate = drains.without_remainders(flow)
+        if drawn or pools:
             rate = presence(frozenset(term.count for term in flow.reactants if term.count in gates))(rate)
         rate = judge.guarded(flow, rate)
         return replace(flow, fluid_rate=product(rate, fold("min", own)) if own else rate)
@@ -80,7 +80,7 @@ def cut_off(
     tests = (node for node in walk(*system.network.conditions, *(flow.fluid_rate for flow in flows)))
     needed = species_read(node for node in tests if tested_for_presence(node, system))
     needed |= {count.species for flow in flows for count in _unfelt(flow)}
-    lasting = needed.difference(drained, (count.species for flow in flows for count in _pool(flow)))
+    lasting = needed.difference(drained, (count.species for pool in pools.values() for count in pool))
     return Cutoff(tuple(map(throttled, flows)), tuple(drained), tuple(sorted(lasting)))
 
 
@@ -89,34 +89,10 @@ def _gate(amount: Expr, threshold: Expr) -> Expr:
     return apply("min", apply("/", amount, threshold), ONE)
 
 
-def _share(
-    system: ReactionSystem, count: Count, gate: Expr, drains: Mapping[int, Sequence[Reaction]]
-) -> Expr:
+def _share(count: Count, gate: Expr, is_drawn_on: Expr) -> Expr:
     """The part of the time for which someone is there. While no drain is on, any trace is."""
-
-    def is_known(expr: Expr) -> bool:
-        """Whether its value needs no such share."""
-        return species_read([expr]).isdisjoint(drains)
-
-    def is_on(rate: Expr, widest: Scope) -> Expr:
-        match rate:
-            case _ if is_known(rate):
-                return apply("!=", rate, ZERO) if system.scope(rate) <= widest else ONE
-            case Apply("*", operands):
-                return product(*(is_on(operand, widest) for operand in operands))
-            case Apply("/", (top, _)):
-                return is_on(top, widest)
-            case Apply("if", (test, *branches)) if is_known(test) and system.scope(test) <= widest:
-                return apply("if", test, *(is_on(branch, widest) for branch in branches))
-        return ONE
-
-    def is_drawing(drain: Reaction) -> Expr:
-        is_remote = count.far or any(term.far for term in drain.reactants)
-        return is_on(drain.fluid_rate, Scope.GLOBAL if is_remote else Scope.LOCATION)
-
-    parts = list(map(is_drawing, drains[count.species]))
     share = apply("max", gate, ZERO)
-    return share if ONE in parts else apply("if", add(*parts), share, apply(">", count, ZERO))
+    return share if is_drawn_on == ONE else apply("if", is_drawn_on, share, apply(">", count, ZERO))
 
 
 def _unfelt(reaction: Reaction) -> list[Count]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 from slang.compiler.system import ReactionSystem
 from slang.network.algebra.intervals import is_never_negative
@@ -25,6 +26,13 @@ from slang.network.expressions import (
     rewrite,
     species_read,
 )
+
+
+@dataclass(frozen=True, eq=False)
+class Verbatim(Expr):
+    """A value that `Presence` unwraps, and otherwise leaves as it is."""
+
+    value: Expr
 
 
 class Mixer(ABC):
@@ -94,6 +102,8 @@ class Presence(Mixer):
         return share if is_wanted else _lack(share)
 
     def replacement(self, node: Expr) -> Expr | None:
+        if isinstance(node, Verbatim):
+            return node.value
         mixed = super().replacement(node)
         if mixed is None and isinstance(node, Apply) and node.operator in STEPWISE:
             return rewrite(node, self._emptied)

@@ -110,7 +110,7 @@ class FluidSystem:
             inverter=self._inverter,
             groups=max(self.shape[0], 1),
             followed=program.followed,
-            thresholds={k: float(self._assigned[program.thresholds[k].key]) for k in program.drained},
+            thresholds={k: float(self._assigned[each.key]) for k, each in program.thresholds.items()},
             nonnegative=program.nonnegative,
             lasting=program.lasting,
             mixed=program.mixed,

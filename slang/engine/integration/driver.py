@@ -11,7 +11,7 @@ import numpy as np
 
 from slang.diagnostics import SolveError
 from slang.engine.integration.assembly import BoundWatches, has_kinks, new_solver, new_stepper, resized
-from slang.engine.integration.failure import Failures, Pace
+from slang.engine.integration.failure import SAMPLED, Failures, Pace
 from slang.engine.integration.problem import Problem
 from slang.engine.integration.schedule import Schedule
 from slang.engine.integration.watched import watches_of
@@ -93,6 +93,8 @@ class Integrator:
                 self._attend(status)
             if time == self._end and solver.stepper.has_lost and solver.next_look < math.inf:
                 self._look_for_regrowth(is_suspected=False)
+        if time == self._end and solver.search and self._has_sampled():
+            self._monitor.note(SAMPLED)
         self._time = time
         self._report()
         return solver.stepper.point.copy()
@@ -115,6 +117,12 @@ class Integrator:
     def restart(self, y: np.ndarray) -> None:
         """Go on from another state, at the time last advanced to."""
         self._pending = y
+
+    def _has_sampled(self) -> bool:
+        """A tie in a `min` or `max` hides no jump."""
+        solver = self._solver
+        in_rates = self._watches.has_tests and solver.rates.has_sampled
+        return in_rates or solver.jumps.has_sampled or solver.conditions.has_sampled
 
     def _attend(self, status: int) -> None:
         solver, s = self._solver, self._solver.stepper

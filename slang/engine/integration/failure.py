@@ -76,6 +76,13 @@ class Failures:
         ]
 
 
+SAMPLED = Diagnostic(
+    None,
+    "the two sides of a test stayed too close to be told apart within steps, "
+    "so a very brief change in a rate or condition could have been missed",
+)
+
+
 def regrowth_warning(name: str, time: float) -> Diagnostic:
     message = f"{name} fell too low to be followed, and could grow back by time {time:.4g}"
     return Diagnostic("W0705", message, hint="if it should come back, give it a small inflow")

@@ -29,6 +29,7 @@ from slang.network.algebra.intervals import Bounds, Encloser
 from slang.network.algebra.rounding import magnitude
 from slang.network.expressions import (
     COMPARISONS,
+    STEPWISE,
     ZERO,
     Aggregate,
     Apply,
@@ -111,7 +112,7 @@ class Watched:
         if forms is None and self._idle:
             with suppress(IndexError):  # Another thread may have been quicker.
                 watch = self._idle.pop()
-                watch.spent[:], watch.looks, watch.seen[:] = 0, 0, -np.inf
+                watch.spent[:], watch.looks, watch.seen[:], watch.has_sampled = 0, 0, -np.inf, False
                 self.assign(watch, network, assigned)
                 return watch
         forms = forms or self._form_code.bind(network, assigned)
@@ -206,6 +207,10 @@ class Watches:
         sharp = sharp_parts(system, rates)
         scopes = [Scope.LOCATION if when.is_local else Scope.GLOBAL for when in whens.values()]
         self.has_switches = any(isinstance(part, Apply) and part.operator in KINKED for part in sharp)
+        self.has_tests = any(
+            isinstance(part, Apply) and part.operator in STEPWISE and part.span for part in sharp
+        )
+        """Whether a rate has one that the modeller wrote."""
         sharp = [part for part in sharp if is_counts or has_means or not contains(part, Count)]
         self.jumps = Watched(system, JUMPS, in_time) if in_time else None
         self.conditions = Watched(system, CONDITIONS, tests, scopes, is_counts) if tests else None

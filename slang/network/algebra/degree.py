@@ -134,6 +134,11 @@ def vanishes_with(expr: Expr, count: Count) -> bool:
     match expr:
         case Apply("*" | "min", operands):
             return any(vanishes_with(operand, count) for operand in operands)
+        case Apply(
+            "max", (Number(0), Apply("-", (first, other))) | (Apply("-", (first, other)), Number(0))
+        ) if isinstance(other, Count) and other.species == count.species:
+            # An upwind difference. A signed agent's is not limited by this, but it has no need to be.
+            return vanishes_with(first, count)
         case Apply("+" | "-" | "max") | SetSum():
             return all(vanishes_with(child, count) for child in expr.children)
         case Apply("if", (_, *branches)):

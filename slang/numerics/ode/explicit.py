@@ -13,7 +13,7 @@ from slang.jit.callback import call
 from slang.jit.functions import inline, subroutine
 from slang.jit.intrinsics import at
 from slang.jit.record import Floats, Record
-from slang.numerics.ode.depletion import is_draining, overdraft, settled
+from slang.numerics.ode.depletion import is_draining, overdraft, overshoot, settled, unseed
 from slang.numerics.ode.formulas import DEGREE, Tableau
 from slang.numerics.ode.standstill import GOOD_ENOUGH, is_good_enough, shortest_useful, strike
 from slang.numerics.ode.stepper import (
@@ -73,7 +73,7 @@ def step(s: Stepper, formula: Formula, limit: float) -> bool:
             call(formula.attempt, (s, formula))
         else:
             _attempt(s, formula)
-        s.attempts, below = s.attempts + 1, overdraft(s, s.y)
+        s.attempts, below = s.attempts + 1, max(overdraft(s, s.y), overshoot(s, start, row(s, LAST)) / 1.5)
         formula.error, formula.is_held = max(formula.error, below), formula.is_held or is_draining(s)
         if formula.error <= 1:
             break
@@ -161,11 +161,14 @@ def should_go_implicit(s: Stepper, formula: Formula, limit: float) -> bool:
 @inline
 def _clip(s: Stepper, y: Floats) -> bool:
     """Put back to 0 what has undershot, and say whether anything had."""
-    length, is_clipped = s.size // s.groups, False
+    length, is_clipped, ends = s.size // s.groups, False, y
+    if s.has_thresholds:
+        unseed(s, s.t, row(s, START), y)
+        ends = s.point
     for group in range(s.groups):
         values, start = at(y, group * length), at(row(s, START), group * length)
         for i in range(length):
-            value = settled(s, group, values[i], start[i])
+            value = settled(s, group, ends[group * length + i], start[i])
             is_clipped, values[i] = is_clipped | (value != values[i]), value
     return is_clipped
 

@@ -14,7 +14,7 @@ import numpy as np
 from slang.jit.callback import callback
 from slang.jit.functions import inline, subroutine
 from slang.jit.intrinsics import at, integer, scratch
-from slang.numerics.ode.depletion import overdraft, settled
+from slang.numerics.ode.depletion import overdraft, settled, unseed
 from slang.numerics.ode.newton import CORRECTION, HISTORY, PREDICTED, Newton, correct, corrected, damp
 from slang.numerics.ode.standstill import GOOD_ENOUGH, is_good_enough, strike
 from slang.numerics.ode.stepper import (
@@ -142,10 +142,13 @@ def _take(s: Stepper, newton: Newton) -> None:
         lower, higher = row(s, k), row(s, k + 1)
         for i in range(size):
             lower[i] += higher[i]
-    length = size // s.groups
+    length, ends = size // s.groups, s.rows
+    if s.has_thresholds:
+        unseed(s, s.t + (s.lag + newton.spacing), s.y, s.rows)
+        ends = s.point
     for group in range(s.groups):
         for entry in range(group * length, (group + 1) * length):
-            value = settled(s, group, s.rows[entry], s.y[entry])
+            value = settled(s, group, ends[entry], s.y[entry])
             if value != s.rows[entry]:
                 for k in range(_TOP + 3):
                     row(s, k)[entry] = 0.0

@@ -69,6 +69,7 @@ class Watch(Record):
     income: float
     looks: float
     """What each value has spent of its credit, what a step adds to that, and what all have spent together."""
+    has_sampled: bool
 
     left: float
     width: float
@@ -179,6 +180,7 @@ def _shared_income(w: Watch) -> float:
 @inline
 def _can_pay(w: Watch, e: int) -> bool:
     if w.spent[e] >= _SAVINGS * w.income:
+        w.has_sampled = True
         return False
     w.spent[e] += 1
     return True
@@ -216,6 +218,7 @@ def _surprise(w: Watch, s: Stepper, formula: Formula, end: float) -> float:
             w.width = (right - w.left) / 2
         else:
             _pass(w, right)
+    w.has_sampled |= w.left < end
     return math.inf
 
 

@@ -152,3 +152,11 @@ def test_a_condition_that_turns_false_sets_nothing_off(level):
     events = f"when X > {level}: Y = Y + 1\nwhen X <= {level}: Y = Y + 10\n"
     events += f"when X + Z / 2 > {level} / 2 + 5: Y = Y + 100"
     assert last(f"agent X = (go, 0.7).Z\nagent Y, Z\ninit X[10]\n{events}") == 111
+
+
+@pytest.mark.parametrize(("other", "is_noted"), [("X^2 + 1e-9", True), ("X^2 + 1e9", False)])
+@pytest.mark.parametrize("use", ["when X * X > {}: Y = 1", "rule r: nil -> Y rate X * X > {}"])
+def test_a_test_that_is_only_sampled_is_noted(other, is_noted, use):
+    text = "agent X = (b, 0.01).X[2]\nagent Y\ninit X[10]\n" + use.format(other)
+    notes = slang.parse(text).run("ode").notes
+    assert any("told apart" in note.message for note in notes) == is_noted
