@@ -74,13 +74,15 @@ def _description(network: Network, parameters: tuple[str, ...]) -> Iterator[tupl
 
 def _verdicts(method: Method, network: Network) -> Iterator[tuple[str, bool, str]]:
     """A row for the method, and one for each further way in which it resolves space."""
-    name, focus = method.name, None
+    name, focus, step = method.name, None, None
+    if "step" in method.options:
+        name, step = f"{name} --step ...", 1.0
     if "focus" in method.options:
         first = Parameter("space.first", Scope.LOCATION, np.eye(1, network.space.size)[0])
         network = replace(network, parameters={**network.parameters, first.key: first})
         name, focus = f"{name} --focus ...", Param(first.key)
     for resolve in dict.fromkeys(variant.resolve for variant in method.variants):
-        reason = why_inapplicable(method, network, Options(resolve=resolve, focus=focus))
+        reason = why_inapplicable(method, network, Options(resolve=resolve, focus=focus, step=step))
         text = _with_line(reason) if reason else _RESOLVED.get(resolve, method.summary)
         yield f"{name} --resolve {resolve}" if resolve else name, reason is None, text
 

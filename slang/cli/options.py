@@ -103,6 +103,7 @@ solver_options = _together(
     _method_option("rtol", "The relative tolerance.", type=float, metavar="X"),
     _method_option("atol", "The absolute tolerance.", type=float, metavar="X"),
     _method_option("leap", "How much a rate may change in one leap.", type=float, metavar="X"),
+    _method_option("step", "The length of a step, as in 0.25 or 1/7.", metavar="DT"),
     closure_options,
     _method_option("focus", "The locations to simulate exactly, as in 'row < 3'.", metavar="CONDITION"),
     _method_option("background", "The method for the rest.", type=click.Choice(BACKGROUNDS)),

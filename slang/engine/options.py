@@ -39,3 +39,4 @@ class Options:
     background: str | None = None
     mesh: int | None = None
     sensitivities: tuple[str, ...] = ()
+    step: float | None = None

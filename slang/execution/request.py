@@ -155,6 +155,17 @@ def _positive(name: str, value: Any, below: float = math.inf) -> float:
     return float(value)
 
 
+def _fraction(name: str, value: Any) -> float:
+    """A positive number, which may be text such as `1/7`."""
+    if isinstance(value, str):
+        top, slash, bottom = value.partition("/")
+        try:
+            value = float(top) / float(bottom if slash else 1)
+        except (ValueError, ZeroDivisionError):
+            raise _wrong(f"`{name}` can't be {value!r:.40}", "write it as in 0.25 or 1/7") from None
+    return _positive(name, value)
+
+
 def _whole(name: str, value: Any, least: int, most: int) -> int:
     if _number(name, value) % 1 or not least <= value <= most:
         raise _wrong(f"`{name}` is {value}", f"it must be a whole number from {least} to {most:,}")
@@ -195,6 +206,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "rtol": partial(_positive, below=1),
     "atol": _positive,
     "leap": partial(_positive, below=1),
+    "step": _fraction,
     "order": partial(_whole, least=1, most=100),
     "closure": lambda name, value: value if callable(value) else _text(name, value),
     "factor": _texts,

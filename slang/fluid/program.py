@@ -21,7 +21,6 @@ from slang.network.expressions import (
     Expr,
     Number,
     Param,
-    Total,
     add,
     apply,
     product,
@@ -30,7 +29,6 @@ from slang.network.expressions import (
 )
 from slang.network.records import Network, Reaction, Scope
 from slang.network.regrowth import regrowing_species
-from slang.results.plan import Quantity
 from slang.space import Grid
 
 _CLEARLY_BELOW = Number(10.0)
@@ -110,12 +108,3 @@ def rates_of_change(reactions: Sequence[Reaction], species: int) -> list[Expr]:
                 flow = product(Number(float(abs(term.amount))), flow)
             terms[term.species].append(flow if term.amount > 0 else apply("neg", flow))
     return [add(*each) for each in terms]
-
-
-@compiled
-def measurement(system: ReactionSystem, quantities: tuple[Quantity, ...], by_location: bool) -> Code:
-    """Gives [quantity, place]."""
-    values, size = [quantity.value for quantity in quantities], Number(float(system.network.space.size))
-    if not by_location and size.value > 1:
-        values = [apply("/", Total(value), size) if system.scope(value) else value for value in values]
-    return Code(system.network, values, [Scope.LOCATION if by_location else Scope.GLOBAL] * len(values))

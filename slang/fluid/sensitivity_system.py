@@ -8,7 +8,7 @@ import numpy as np
 
 from slang.compiler.native.function import Code
 from slang.engine.integration import Inverse, Inverter, Problem
-from slang.fluid.program import measurement
+from slang.engine.measurement import measurement
 from slang.fluid.sensitivity_program import SensitivityProgram
 from slang.fluid.system import FluidSystem
 from slang.network.effects import Changer

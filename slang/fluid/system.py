@@ -10,8 +10,9 @@ import numpy as np
 
 from slang.compiler.native.function import Code
 from slang.engine.integration import Inverter, Problem
+from slang.engine.measurement import measurement
 from slang.fluid.faults import check_rates
-from slang.fluid.program import measurement, program_of
+from slang.fluid.program import program_of
 from slang.network.effects import Changer
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import Expr

@@ -11,7 +11,7 @@ from slang.network.signed import Overdraft, unsigned
 
 _FLUID = ("ode", "pde", "traits")
 _GOING_BELOW_ZERO = ("ode",)
-_STOPPING_AT_ZERO = ("ssa", "tau")
+_STOPPING_AT_ZERO = ("ssa", "tau", "binomial")
 
 
 def network_for(method: Method, network: Network) -> Network:

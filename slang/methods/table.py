@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from slang.diagnostics import Diagnostic, MethodError, UsageError, did_you_mean
 from slang.engine.options import Options
-from slang.methods import hybrid, individuals, master, moments, ode, pde, ssa, tau, traits
+from slang.methods import binomial, hybrid, individuals, master, moments, ode, pde, ssa, tau, traits
 from slang.methods.base import Method
 from slang.methods.signs import network_for, why_not_signed
 from slang.network.records import Network
@@ -16,6 +16,7 @@ METHODS: dict[str, Method] = {
     for method in (
         ssa.METHOD,
         tau.METHOD,
+        binomial.METHOD,
         ode.METHOD,
         moments.METHOD,
         master.METHOD,

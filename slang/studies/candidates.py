@@ -16,7 +16,7 @@ from slang.network.evaluate import Evaluator, State, round_half_away
 from slang.network.records import Network, SetCount
 
 _NAMED_OPTIONS = ("closure", "order", "resolve", "background")
-_ABOUT_WHOLE_INDIVIDUALS = ("ssa", "tau", "hybrid", "master", "moments")
+_ABOUT_WHOLE_INDIVIDUALS = ("ssa", "tau", "binomial", "hybrid", "master", "moments")
 _MOST_LOST_TO_ROUNDING = 0.1
 
 
@@ -81,8 +81,8 @@ def _variants(network: Network, shared: Mapping[str, Any]) -> Iterator[Candidate
         for variant in method.variants:
             if network.space.size == 1 and variant.resolve not in (None, "average"):
                 continue  # With one location, every resolution gives the same.
-            has_focus = "focus" in method.options and "focus" in shared
-            if has_focus or why_inapplicable(method, network, variant) is None:
+            is_asked_for = any(name in method.options and name in shared for name in ("focus", "step"))
+            if is_asked_for or why_inapplicable(method, network, variant) is None:
                 named = {name: getattr(variant, name) for name in _NAMED_OPTIONS if name not in shared}
                 yield Candidate(method, {name: value for name, value in named.items() if value is not None})
 

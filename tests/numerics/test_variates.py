@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from slang.jit.functions import jit
-from slang.numerics.random import new_stream
-from slang.numerics.variates import binomial, count_before, poisson
+from slang.jit.intrinsics import scratch, words
+from slang.numerics.variates import binomial, count_before, poisson, seed_stream
 
 DRAWS = 100_000
 POISSON, BINOMIAL, BEFORE = range(3)
@@ -14,14 +14,15 @@ POISSON, BINOMIAL, BEFORE = range(3)
 
 @jit
 def draw(kind, size, chance, draws):
+    stream = words(scratch(4))
+    seed_stream(stream, np.uint64(1), 0)
     for k in range(len(draws)):
-        stream = new_stream(np.uint64(1), k)
         if kind == POISSON:
-            draws[k] = poisson(size, stream)[0]
+            draws[k] = poisson(size, stream)
         elif kind == BINOMIAL:
-            draws[k] = binomial(size, chance, stream)[0]
+            draws[k] = binomial(size, chance, stream)
         else:
-            draws[k] = count_before(size, chance, stream)
+            draws[k] = count_before(size, chance, np.uint64(1), k)
 
 
 def sample(kind, size, chance=0.0):
@@ -38,7 +39,7 @@ def assert_drawn_from(draws, distribution):
     assert stats.chisquare(observed, expected).pvalue > 1e-4
 
 
-@pytest.mark.parametrize("mean", [0.02, 0.9, 9.9, 10.1, 31, 1e4])
+@pytest.mark.parametrize("mean", [0.02, 0.9, 13.9, 14.1, 31, 130, 1e4])
 def test_poisson(mean):
     assert_drawn_from(sample(POISSON, mean), stats.poisson(mean))
 
@@ -48,7 +49,10 @@ def test_poisson_of_a_huge_mean():
 
 
 @pytest.mark.parametrize("kind", [BINOMIAL, BEFORE])
-@pytest.mark.parametrize(("trials", "chance"), [(1, 0.3), (7, 0.5), (100, 0.97), (5000, 0.01), (10**7, 0.4)])
+@pytest.mark.parametrize(
+    ("trials", "chance"),
+    [(1, 0.3), (7, 0.5), (29, 0.5), (100, 0.97), (200, 0.2), (5000, 0.01), (10**7, 0.4), (10**15, 2e-14)],
+)
 def test_binomial(kind, trials, chance):
     assert_drawn_from(sample(kind, trials, chance), stats.binom(trials, chance))
 

@@ -1,0 +1,57 @@
+"""Which values can't be negative, by their form and by the constants in them."""
+
+from __future__ import annotations
+
+import math
+from functools import cache, partial
+
+from slang.compiler.system import ReactionSystem
+from slang.network.algebra.intervals import Bounds, Encloser, is_never_negative
+from slang.network.evaluate import Evaluator
+from slang.network.expressions import ZERO, Apply, Count, Expr, Number, Series, Time, contains
+from slang.network.records import Network, Scope
+
+_FROM_ZERO = Bounds(ZERO, Number(math.inf))
+
+
+class Signs:
+    """For a network without signed agents. A parameter that events assign is taken to keep its sign."""
+
+    def __init__(self, system: ReactionSystem) -> None:
+        self._system = system
+        self.is_nonnegative = cache(self._prove)
+        self._over_all_time = Encloser(self._range)
+
+    def _prove(self, expr: Expr) -> bool:
+        if is_never_negative(expr):
+            return True
+        if not contains(expr, (Count, Time, Series)):
+            return self._holds(expr)
+        match expr:
+            case Series(key):
+                return self._system.decide(lambda bound: bool(bound.series[key].values.min() >= 0))
+            case Apply("if", (_, *parts)) | Apply("+" | "*" | "/" | "min", (*parts,)):
+                is_proved = all(map(self.is_nonnegative, parts))
+            case Apply("max", parts):
+                is_proved = any(map(self.is_nonnegative, parts))
+            case Apply("^" | "tanh" | "atan" | "floor" | "ceil" | "round", (first, *_)):
+                is_proved = self.is_nonnegative(first)
+            case _:
+                is_proved = not isinstance(expr, Apply) and all(map(self.is_nonnegative, expr.children))
+        return is_proved or (not contains(expr, Count) and self._holds(self._over_all_time(expr).low))
+
+    def _range(self, node: Expr) -> Bounds | None:
+        if not isinstance(node, Time | Series):
+            return None
+        return _FROM_ZERO if self.is_nonnegative(node) else Bounds(Number(-math.inf), _FROM_ZERO.high)
+
+    def _holds(self, constant: Expr) -> bool:
+        on_edges = self._system.scope(constant) == Scope.EDGE
+        if on_edges and self._system.network.space.is_complete:
+            return False
+        return self._system.decide(partial(_is_nonnegative, constant, on_edges), constant)
+
+
+def _is_nonnegative(constant: Expr, on_edges: bool, bound: Network) -> bool:
+    evaluator = Evaluator.of_parameters(bound)
+    return bool(((evaluator.on_edges if on_edges else evaluator.at_locations)(constant) >= 0).all())
