@@ -16,6 +16,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from slang.compiler.native.folding import Folder, Input
+from slang.compiler.native.instructions import effort_for
 from slang.compiler.native.memory import Memory, Word
 from slang.compiler.native.writer import NAME, Writer
 from slang.compiler.series import SeriesTable, write_series
@@ -27,9 +28,6 @@ from slang.network.records import Network, Parameter, Scope
 from slang.numerics.ode.function import Function
 from slang.numerics.stencil import Stencil, add_neighbours
 from slang.space import Grid
-
-_MOST_TUNED_INSTRUCTIONS = 20_000
-"""LLVM's time to schedule instructions and to pick registers grows faster than their number."""
 
 
 class Code:
@@ -56,7 +54,7 @@ class Code:
         self._memory = memory = Memory(space, parameters, list(inputs))
         scopes = list(map(memory.scope, outputs)) if scopes is None else scopes
         writer = Writer(space, memory, list(map(Folder(space, parameters), outputs)), scopes)
-        self._address = assembled(writer.source, NAME, 2 * (writer.instructions <= _MOST_TUNED_INSTRUCTIONS))
+        self._address = assembled(writer.source, NAME, effort_for(writer.instructions))
         self.offsets = [place.offset for place in memory.laid_out("", scopes)]
         """Where each output starts, and where the last ends."""
         self._inputs = sum(map(memory.length, inputs.values()))

@@ -6,15 +6,25 @@ Nothing is reordered or fused, so an operation gives the same bits in every func
 from __future__ import annotations
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import reduce
 from itertools import count
+
+from slang.network.expressions import Apply, Expr, Number, SetSum
 
 _BINARY = {"+": "fadd", "-": "fsub", "*": "fmul", "and": "and", "or": "or"}
 _COMPARISONS = {"<": "olt", "<=": "ole", ">": "ogt", ">=": "oge", "==": "oeq", "!=": "une"}
 _INTRINSICS = {"^": "pow", "abs": "fabs"} | {
     name: name for name in ("exp", "log", "log10", "sqrt", "floor", "ceil", "round", "sin", "cos")
 }
+_LARGEST_WHOLE_POWER = 16
+_MOST_TUNED_INSTRUCTIONS = 20_000
+
+
+def effort_for(instructions: int) -> int:
+    """LLVM's time to schedule instructions and to pick registers grows faster than their number."""
+    return 2 * (instructions <= _MOST_TUNED_INSTRUCTIONS)
 
 
 @dataclass
@@ -100,6 +110,22 @@ class Block:
                 suffix = "f64" if self.width == 1 else f"v{self.width}f64"
                 return self._call(f"llvm.{_INTRINSICS[operator]}.{suffix}", self.floats, *operands)
         return self._joined([self._call(operator, "double", lane) for lane in self.lanes(a)])
+
+    def arithmetic(self, node: Expr, value_of: Callable[[Expr], str]) -> str:
+        """A number, an operation or a sum over a set, given a way to get its parts."""
+        match node:
+            case Number(value):
+                return self.number(value)
+            case Apply("^", (base, Number(power))) if power in range(1, _LARGEST_WHOLE_POWER + 1):
+                return self.whole_power(value_of(base), int(power))
+            case Apply(operator, operands):
+                return self.operation(operator, *map(value_of, operands))
+            case SetSum(_, terms):
+                return self.summed(map(value_of, terms))
+        raise TypeError(node)
+
+    def summed(self, terms: Iterable[str]) -> str:
+        return reduce(lambda total, term: self.operation("+", total, term), terms)
 
     def whole_power(self, base: str, power: int) -> str:
         if power == 1:

@@ -12,7 +12,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache, reduce
+from functools import cache
 
 from slang.compiler.couplings import Coupling
 from slang.compiler.native.folding import Arrivals, AtFarEnd, is_fixed
@@ -22,13 +22,11 @@ from slang.network.analysis import has_absorbing_border
 from slang.network.expressions import (
     ONE,
     Aggregate,
-    Apply,
     Count,
     Expr,
     Number,
     Param,
     Series,
-    SetSum,
     Time,
     Total,
 )
@@ -37,7 +35,6 @@ from slang.space import Grid, Space
 
 NAME = "function"
 _WIDTH = 4
-_LARGEST_WHOLE_POWER = 16
 
 
 class _Pass(Block):
@@ -143,7 +140,7 @@ class Writer:
         # A body that is the same everywhere is still read as one number.
         memory.places |= bodies
         for total, place in sums.items():
-            main.values[total] = _summed(main, [main.load(main.at(place, str(k))) for k in range(_WIDTH)])
+            main.values[total] = main.summed([main.load(main.at(place, str(k))) for k in range(_WIDTH)])
 
     def _over_edges(self, sums: list[Aggregate]) -> None:
         places = self._memory.places
@@ -252,13 +249,7 @@ class Writer:
                 return block.load(block.at(memory.places[replace(node, far=False)], block.there))
             case AtFarEnd(body):
                 return block.load(block.at(memory.places[body], block.there))
-            case Apply("^", (base, Number(power))) if power in range(1, _LARGEST_WHOLE_POWER + 1):
-                return block.whole_power(self._value(base, block), int(power))
-            case Apply(operator, operands):
-                return block.operation(operator, *(self._value(each, block) for each in operands))
-            case SetSum(_, terms):
-                return _summed(block, (self._value(term, block) for term in terms))
-        raise TypeError(node)
+        return block.arithmetic(node, lambda part: self._value(part, block))
 
     def _fixed(self, node: Expr, block: _Pass) -> str:
         memory = self._memory
@@ -282,10 +273,6 @@ class Writer:
         )
         memory.series.append(key)
         return main.load(target)
-
-
-def _summed(block: Block, terms: Sequence[str] | Iterator[str]) -> str:
-    return reduce(lambda total, term: block.operation("+", total, term), terms)
 
 
 def _levels(outputs: Sequence[Expr]) -> list[list[Aggregate]]:

@@ -11,69 +11,85 @@ from slang.diagnostics import SolveError
 from slang.engine.driver import Engine
 from slang.engine.faults import explosion, rate_fault
 from slang.engine.job import Job
-from slang.engine.kernel import Advance, Kernel, copy_state
+from slang.engine.kernel import FINISHED, Advance, Kernel, copy_state
 from slang.engine.triggers import Marks
 from slang.jit.functions import compiled_for
 from slang.methods.tau import kernel
-from slang.methods.tau.program import TauProgram, tau_program
+from slang.methods.tau.program import tau_program
+from slang.methods.tau.workspace import Workspace
 from slang.network.effects import LARGEST_COUNT
 from slang.network.evaluate import State
-from slang.network.records import Network
 
 DEFAULT_EPSILON = 0.03
 _CHANNELS_IN_A_BATCH = 32
+_FEWEST_STEPS = 4
+"""In a piece of a run, since what its last leaps are off by is not made up for."""
+_MOST_FALSE_ALARMS = 1000
 
 
 def tau_engine(job: Job) -> Engine:
-    program = tau_program(job.network, job.plan.quantities)
-    new_kernel = partial(TauKernel, program, job.network, job.options.leap or DEFAULT_EPSILON)
-    runs = max(1, _CHANNELS_IN_A_BATCH // max(len(program.channels.reaction), job.plan.places))
-    return Engine(job, new_kernel, is_stochastic=True, batch_size=runs)
+    channels = len(tau_program(job.network).channels) * job.network.space.size
+    runs = max(1, _CHANNELS_IN_A_BATCH // max(channels, job.plan.places))
+    return Engine(job, partial(TauKernel, job), is_stochastic=True, batch_size=runs)
 
 
 class TauKernel(Kernel):
-    def __init__(self, program: TauProgram, network: Network, epsilon: float) -> None:
-        self._program, self._network, self._run = program, network, program.new_run(epsilon)
-        program.bind(self._run, network)
-        self._assigned = {
-            key: each.value.copy() for key, each in network.parameters.items() if each.is_assigned
-        }
-        rows = zip(program.whens.items(), self._run.marks, strict=True)
-        self._marks = {k: row if when.is_local else row[:1] for (k, when), row in rows}
+    def __init__(self, job: Job) -> None:
+        epsilon = job.options.leap or DEFAULT_EPSILON
+        self._workspace = Workspace(tau_program(job.network), job.network, job.plan, epsilon)
+        self._run = self._workspace.run
         compiled_for(kernel.advance, self._run, 0.0)
 
     @property
     def marks(self) -> Marks:
-        return self._marks
+        return self._workspace.marks
 
     def load(self, advance: Advance, slots: range) -> None:
         run, states, slot = self._run, advance.states, slots[0]
-        if states.networks[slot] is not self._network:
-            self._network = states.networks[slot]
-            self._program.bind(run, self._network)
-        run.times, run.values = advance.padded_times, advance.values[slot]
-        run.time, run.until = states.time, math.inf if advance.is_last else advance.end
-        run.key, run.number, run.is_new = advance.key, states.first + slot, True
+        self._network, self._false_alarms = states.networks[slot], 0
+        run.recorder.times, run.recorder.values, run.recorder.done = (
+            advance.padded_times,
+            advance.values[slot],
+            0,
+        )
+        run.time, run.key, run.number, run.is_new = states.time, advance.key, states.first + slot, True
+        run.longest = math.inf if advance.is_last else (advance.end - states.time) / _FEWEST_STEPS or math.inf
+        self._counts = self._workspace.counts
         copy_state(states, slot, self)
         self.changed(None)
 
     def advance(self, next_event: float) -> int:
-        return kernel.advance(self._run, next_event)
+        status = kernel.advance(self._run, next_event)
+        if status == FINISHED:
+            # Leaps go on past the end, where the last output has the counts.
+            self._counts = self._run.snapshot
+            if self._counts.max(initial=0) > LARGEST_COUNT:
+                raise explosion(self._network, self.state())
+        return status
 
     def state(self) -> State:
-        return State(self._run.counts.T, self._run.time, self._assigned)
+        return State(self._counts, self._run.time, self._workspace.assigned)
 
     def stats(self) -> dict[str, list[int]]:
-        return {"events": [int(self._run.events_recorded)], "steps": [self._run.steps]}
+        return {"events": [round(self._run.events_recorded)], "steps": [self._run.steps]}
+
+    def marked_places(self) -> np.ndarray:
+        return np.unique(self._run.due[: self._run.due_count])
 
     def changed(self, places: np.ndarray | None) -> None:
-        if self._assigned:
-            self._program.assign(self._run, self._assigned)
+        self._workspace.bind(self._network)
 
     def recover(self) -> None:
+        """A rate may also be wrong only for the fractions of individuals that leaps under way had left."""
         network, state = self._network, self.state()
-        message = f"a factor of a rate on the complete graph is negative or infinite at time {state.time:.6g}"
-        hint = "write the rate so that what is read here, and what is read at `nb`, are each 0 or more"
-        if (error := rate_fault(network, state)) is None and state.counts.max() > LARGEST_COUNT:
+        if state.counts.max(initial=0) > LARGEST_COUNT:
             raise explosion(network, state)
-        raise error or SolveError("E0501", message, network.space.span, hint)
+        if error := rate_fault(network, state):
+            raise error
+        self._false_alarms += 1
+        if self._run.is_undecided or self._false_alarms > _MOST_FALSE_ALARMS:
+            message = f"a rate or a `when` condition can't be bounded at time {state.time:.6g}"
+            hint = "a part of it is not a number, or the two sides of a test stay equal as they change"
+            raise SolveError(
+                "E0602", message, next((each.change.span for each in network.events), None), hint
+            )

@@ -1,230 +1,197 @@
-"""Tau-leaping: the steps of a run.
+"""Tau-leaping in which each location, and each channel in it, takes its own steps.
 
-While a propensity hardly changes, the firings of its channel are nearly a Poisson count, so one draw can
-stand for many jumps (Gillespie 2001). `planning.py` chooses the channels that leap so, and a step in which
-that holds. The others jump exactly (`jumps.py`), and with no leaps the path is exact.
+A channel fires as a Poisson stream does at the integral of its propensity (Kurtz 1980). A location keeps
+those integrals by the trapezoidal rule, over its own steps and jumps (`reading.py`). A channel that changes
+only large counts leaps: it draws at once the firings for the integral that it expects, from the propensity
+and its trend (`leaps.py`). Its next leap makes up for what that turned out to be off by. So no firing is
+ever lost, and the mean and the variance are right to second order in the step, as with the Adams formulas.
+Meanwhile, others see the firings spread evenly over the leap. So steps of different lengths need not wait
+for each other, and a location in which nothing can happen is never visited.
 
-A step has two stages of equal length. In each, the exact channels jump and the others leap at its end. In the
-second, propensities see the time and the leaped counts as far ahead again as the first moved them. That makes
-it the weak trapezoidal rule of Anderson and Mattingly (2011), which is of second order in means and in
-variances. No stage ends for an output: one that holds outputs is simulated again, from the same stream, once
-its leaps are known.
+Here locations are visited in the order of their times, and all are stopped for events and outputs.
 """
 
 from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from slang.engine.kernel import BUSY, EVENTS_DUE, FAULT, FINISHED
-from slang.engine.marks import moved_mark
-from slang.engine.triggers import DUE
+from slang.engine.measurement import record
 from slang.jit.functions import inline, jit, subroutine
-from slang.methods.tau.clock import set_clock, smooth_until
-from slang.methods.tau.function import clear, copy, evaluate
-from slang.methods.tau.jumps import BAD_PROPENSITY, FINE, OVERDRAWN, begin_jumps, inspect, jump
-from slang.methods.tau.leaps import apply_leaps, draw_leaps, share_leaps
-from slang.methods.tau.planning import plan
-from slang.methods.tau.state import TauState
-from slang.network.effects import LARGEST_COUNT
-from slang.numerics.random import Stream, exponential, load_stream, new_stream, store_stream
+from slang.jit.intrinsics import integer
+from slang.methods.tau.clock import open_span, reset_clock
+from slang.methods.tau.leaps import cut_own_leaps, part_done, settle, still_to_fire
+from slang.methods.tau.news import publish_afresh, publish_news
+from slang.methods.tau.planning import MOST_INSTANTS
+from slang.methods.tau.reading import add_news, catch_up, channel_count
+from slang.methods.tau.state import (
+    COUNT,
+    ENTRY,
+    IS_ROUGH,
+    JUMP_TIME,
+    PLACE,
+    PLAN_END,
+    READ,
+    SUDDEN,
+    SURPRISE,
+    TOTAL_ROW,
+    WIDTH,
+    Run,
+    end_of_term,
+    entry_of,
+    first_channel,
+    identify,
+    place_of,
+    terms_end,
+)
+from slang.methods.tau.steps import FIRST
+from slang.methods.tau.visits import look_at_shared, reread, visit
+from slang.methods.tau.windows import open_window
+from slang.numerics.agenda import rebuild
+from slang.numerics.variates import bits_from, exponential_from, seed_stream
 
-_WORK_IN_A_CALL = 3_000_000
-_UPDATES_IN_A_STEP = 8
-_BUDGET = 32
-"""Exact jumps may cost this many full updates before a new plan is made, since counts may have grown."""
-_LEAST_BUDGET = 2_000
-_MOST_BUDGET = 10_000_000
-
-
-@inline
-def _begin(run: TauState) -> None:
-    """Begin a run, whose state is in place."""
-    store_stream(run.stream, 0, 1, new_stream(run.key, run.number))
-    run.events = run.clock.smooth_until = 0.0
-    run.output, run.steps, run.is_new = 0, 0, False
-    run.step.longest, run.clock.width = math.inf, 1.0
-    clear(run.clock.peaks)
+_EFFORT_IN_A_CALL = 10_000_000
 
 
 @jit
-def advance(run: TauState, next_event: float) -> int:
-    """Take steps until there is something to report."""
+def advance(run: Run, next_event: float) -> int:
+    """Go on until the last output."""
+    agenda, recorder, enough = run.agenda, run.recorder, run.effort + _EFFORT_IN_A_CALL
     if run.is_new:
         _begin(run)
-    run.work = 0
-    status = _evaluate_real_state(run)
-    while run.output < len(run.values):
-        if _update_marks(run) or run.time >= next_event:
-            return EVENTS_DUE
-        if status == BAD_PROPENSITY or _largest(run.counts) > LARGEST_COUNT:
+    _take_in_events(run)
+    while run.effort < enough:
+        if run.is_faulty or run.instants > MOST_INSTANTS:
+            run.is_undecided = not run.is_faulty
+            _stop_all(run)
             return FAULT
-        if run.work > _WORK_IN_A_CALL:
-            return BUSY
-        if run.time < run.until:
-            status = _step(run, min(next_event, run.until, smooth_until(run.clock, run.time, run.epsilon)))
+        if run.jumps_left <= 0 and not run.is_due:
+            _restart(run)
+        elif agenda.times[1] <= run.time:
+            visit(run, agenda.winners[1])
+        elif run.newsy_count:
+            publish_news(run)
+            look_at_shared(run)
+        elif run.is_due or run.time >= next_event:
+            _stop_for_events(run, run.time >= next_event)
+            return EVENTS_DUE
         else:
-            run.step.is_leaping = 0
-            _record(run, 0.0)
-    return FINISHED
-
-
-@subroutine
-def _step(run: TauState, stop: float) -> int:
-    """Returns a status on the real state after it, at which the propensities have been worked out."""
-    length = plan(run, min(stop - run.time, run.step.longest))
-    end = stop if length == stop - run.time else min(run.time + length, stop)
-    budget = min(_LEAST_BUDGET + _BUDGET * run.jumps.full_effort, _MOST_BUDGET)
-    run.steps += 1
-    run.work += _UPDATES_IN_A_STEP * run.jumps.full_effort
-    run.step.longest *= 2.0
-    if not run.step.is_leaping and not len(run.clock.peaks):
-        return _accept_or_reject(run, *_stage(run, length, end, budget))
-    half = length / 2.0
-    elapsed, status = _stage(run, half, min(run.time + half, end), budget)
-    if elapsed < half:
-        end = min(run.time + elapsed, end)
-    # A propensity may jump at the very end of a step, so the second stage looks from just before it.
-    if status == FINE and run.output < len(run.values) and _evaluate_at(run, np.nextafter(end, 0.0)) == FINE:
-        elapsed, status = _stage(run, elapsed, end, 4 * budget)
-    return _accept_or_reject(run, elapsed, status)
-
-
-@subroutine
-def _accept_or_reject(run: TauState, elapsed: float, status: int) -> int:
-    """Keep the last stage, or take it back. A bad propensity is the model's fault if one firing led to it."""
-    if status != OVERDRAWN:
-        found = _evaluate_real_state(run)
-        if found != BAD_PROPENSITY or status == BAD_PROPENSITY or run.leaps.firings <= 1.0:
-            return found
-    _rewind(run)
-    run.step.longest = elapsed / 2.0
-    return _evaluate_real_state(run)
-
-
-@subroutine
-def _stage(run: TauState, length: float, end: float, budget: int) -> tuple[float, int]:
-    """Returns how long it lasted, and why it ended. Propensities then see counts ahead of the real ones."""
-    leaps = run.leaps
-    first_stream = load_stream(run.stream, 0, 1)
-    _mark_start(run)
-    elapsed, status, stream = _simulate_jumps(run, length, end, budget, not run.step.is_leaping, first_stream)
-    if run.step.is_leaping:
-        stream = draw_leaps(run, elapsed, stream)
-        if not apply_leaps(run, leaps.fired, leaps.counts_after):
-            status = OVERDRAWN
-        if run.times[run.output] < run.time and status != OVERDRAWN:
-            _rewind(run)
-            evaluate(run.propensities)
-            status = _simulate_jumps(run, length, end, budget, True, first_stream)[1]
-        for cell in range(run.counts.size):
-            after = leaps.counts_after.flat[cell]
-            run.propensities.counts.flat[cell] = 2.0 * after - run.counts.flat[cell]
-            run.counts.flat[cell] = after
-        run.events += leaps.firings
-    store_stream(run.stream, 0, 1, stream)
-    return elapsed, status
+            horizon = min(run.clock.span_end, run.window_end)
+            time = min(agenda.times[1], horizon, next_event)
+            while recorder.times[recorder.done] < time:
+                _record(run)
+            if math.isnan(recorder.times[recorder.done]):
+                return FINISHED
+            run.time = time
+            if time == horizon:
+                run.jumps_left = 0
+    return BUSY
 
 
 @inline
-def _mark_start(run: TauState) -> None:
-    before = run.before
-    before.time, before.output, before.events = run.time, run.output, run.events
-    copy(run.counts, before.counts)
-    copy(run.propensities.counts, before.seen)
-    copy(run.propensities.fields, before.fields)
-    run.leaps.firings = 0.0
+def _begin(run: Run) -> None:
+    """The counts have been written to the entries."""
+    seed_stream(run.stream, run.key, run.number)
+    run.bridge_key, run.start, run.is_new, run.is_stale = bits_from(run.stream), run.time, False, True
+    run.events, run.steps, run.instants, run.due_count, run.newsy_count = 0.0, 0, 0, 0, 0
+    run.window_end, run.window_width = math.inf, FIRST if run.wide_guards.count else math.inf
+    run.is_due, run.totals_since = False, run.time
+    reset_clock(run.clock)
+    for k in range(run.size * run.species * ENTRY):
+        run.entries[k] = run.entries[k] if k % ENTRY == COUNT else 0.0
+    for k in range(run.size * PLACE):
+        run.places[k] = 0.0
+    for k in range(run.size * (1 + 2 * run.line_count)):
+        run.lines[k] = 0.0
+    for k in range(run.total_count * TOTAL_ROW):
+        run.totals[k] = 0.0
+    for location in range(run.size):
+        place = place_of(run, location)
+        place[READ], place[WIDTH], place[JUMP_TIME] = run.time, math.inf, math.inf
+    for channel in range(first_channel(run, run.size)):
+        run.balance[channel], run.ends[channel] = exponential_from(run.stream), math.inf
+        run.rate[channel] = run.base[channel] = run.trend[channel] = run.begins[channel] = 0.0
 
 
 @inline
-def _rewind(run: TauState) -> None:
-    before = run.before
-    run.time, run.output, run.events = before.time, before.output, before.events
-    copy(before.counts, run.counts)
-    copy(before.seen, run.propensities.counts)
+def _take_in_events(run: Run) -> None:
+    """Whatever they changed has been written to the entries and to the functions' tables."""
+    if run.is_stale and not run.is_due:
+        run.is_stale = run.is_faulty = False
+        run.jumps_left, run.due_count = 0, 0
+        run.clock.span_end = min(run.clock.span_end, run.time)
+    elif not run.is_due:
+        for k in range(run.due_count):
+            add_news(run, integer(run.due[k]), SUDDEN)
+        run.due_count = 0
+        publish_news(run)
 
 
-@subroutine
-def _simulate_jumps(
-    run: TauState, length: float, end: float, budget: int, records: bool, stream: Stream
-) -> tuple[float, int, Stream]:
-    """Make a stage's exact jumps. They are timed from its start, as it may be too short to show in `time`."""
-    begin, elapsed, status, limit = run.time, 0.0, FINE, run.work + budget
-    clear(run.leaps.hazards)
-    clear(run.leaps.integrated_to)
-    begin_jumps(run)
-    while status == FINE and run.work < limit:
-        wait, stream = exponential(stream)
-        elapsed = min(elapsed + wait / run.jumps.tree[1], length) if run.jumps.tree[1] > 0.0 else length
-        run.time = min(begin + elapsed, end) if elapsed < length else end
-        while records and run.times[run.output] < run.time:
-            if not _record(run, run.times[run.output] - begin):
-                return elapsed, OVERDRAWN, stream
-        if elapsed == length or (run.output == len(run.values) and not run.step.is_leaping):
-            break
-        status, stream = jump(run, elapsed, stream)
-        run.events += 1.0
-    return elapsed, status, stream
-
-
-@subroutine
-def _record(run: TauState, elapsed: float) -> bool:
-    """Measure the next output, which is so long into the stage. Returns whether no count is overdrawn."""
-    function, values = run.quantities, run.values[run.output]
-    run.events_recorded, is_good = run.events, True
-    if run.step.is_leaping:
-        run.events_recorded += share_leaps(run, elapsed)
-        is_good = apply_leaps(run, run.leaps.fired_so_far, function.counts)
+@inline
+def _stop_for_events(run: Run, is_timed: bool) -> None:
+    """A `when` that keeps to its own location stops no other."""
+    if is_timed or run.is_stale or not run.keeps_events_local:
+        _stop_all(run)
     else:
-        copy(run.counts, function.counts)
-    stage_time = run.clock.readings[0, 0]
-    set_clock(run.clock, 0, run.times[run.output])
-    evaluate(function)
-    set_clock(run.clock, 0, stage_time)
-    places, width = values.shape
-    for quantity in range(width):
-        total = 0.0
-        for here in range(len(run.counts)):
-            total += function.outputs[here * width + quantity]
-            values[here % places, quantity] = function.outputs[here * width + quantity]
-        if places == 1:
-            values[0, quantity] = total / len(run.counts)
-    run.output += 1
-    return is_good
-
-
-@inline
-def _evaluate_real_state(run: TauState) -> int:
-    copy(run.counts, run.propensities.counts)
-    return _evaluate_at(run, run.time)
+        for k in range(run.due_count):
+            settle(run, integer(run.due[k]))
+    run.is_due = False
 
 
 @subroutine
-def _evaluate_at(run: TauState, time: float) -> int:
-    set_clock(run.clock, 0, time)
-    evaluate(run.propensities)
-    status = FINE
-    for here in range(len(run.counts)):
-        status = max(status, inspect(run, here))
-    return status
+def _stop_all(run: Run) -> None:
+    """Make all counts whole."""
+    for location in range(run.size):
+        catch_up(run, location)
+    for location in range(run.size):
+        cut_own_leaps(run, location)
+    run.is_stale, run.is_due = True, False
 
 
-@inline
-def _update_marks(run: TauState) -> bool:
-    """Returns whether a `when` is due."""
-    is_due = False
-    for when in range(len(run.watched)):
-        for here in range(len(run.counts) if run.is_local[when] else 1):
-            mark = moved_mark(run.marks[when, here], run.propensities.fields[here, run.watched[when]])
-            is_due |= mark == DUE
-            run.marks[when, here] = mark
-    return is_due
+@subroutine
+def _restart(run: Run) -> None:
+    """At the end of a span or a window, or after an event, all locations plan anew."""
+    _stop_all(run)
+    run.is_stale, run.jumps_left = False, 1 << 62
+    if run.time >= run.clock.span_end:
+        open_span(run.clock, run.time, run.epsilon)
+    for location in range(run.size):
+        place = place_of(run, location)
+        place[PLAN_END], place[SURPRISE], place[IS_ROUGH] = run.time, 1.0, 1.0
+        run.agenda.times[run.agenda.leaves + location] = run.time
+    rebuild(run.agenda)
+    publish_afresh(run)
+    look_at_shared(run)
+    if run.wide_guards.count:
+        for location in range(run.size):
+            reread(run, location)
+            place_of(run, location)[IS_ROUGH] = 1.0
+        if not run.is_faulty:
+            open_window(run)
 
 
-@inline
-def _largest(counts: np.ndarray) -> float:
-    largest = 0.0
-    for cell in range(counts.size):
-        largest = max(largest, counts.flat[cell])
-    return largest
+@subroutine
+def _record(run: Run) -> None:
+    changes, counts, time = run.changes, run.snapshot, run.recorder.times[run.recorder.done]
+    for species in range(run.species):
+        for location in range(run.size):
+            counts[species * run.size + location] = entry_of(run, location, species)[COUNT]
+    to_come = 0.0
+    for location in range(run.size):
+        if place_of(run, location)[PLAN_END] == math.inf:
+            continue
+        first = first_channel(run, location)
+        for channel in range(first, first + channel_count(run, location)):
+            if run.ends[channel] < math.inf and run.fired[channel] > 0.0:
+                kind, far = identify(run, location, channel - first)
+                if not run.is_seen[kind]:
+                    to_come += run.fired[channel] * (1.0 - part_done(run, channel, time))
+                    continue
+                left = still_to_fire(run, channel, time)
+                to_come += left
+                for term in range(changes.starts[kind], terms_end(run, kind, far)):
+                    entry = changes.species[term] * run.size + end_of_term(run, kind, term, location, far)
+                    counts[entry] -= left * changes.amounts[term]
+    run.events_recorded = run.events - to_come
+    run.effort += run.size * run.species
+    record(run.recorder, counts)

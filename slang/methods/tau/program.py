@@ -1,171 +1,209 @@
-"""Compiles a network's formulas, and lays out the memory of a run."""
+"""What is compiled for a network's structure: its functions, and the tables that the kernel reads."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from slang.compiler.series import SeriesTable
+from slang.compiler.channels import Changes, Channel, channels_of
+from slang.compiler.native.folding import is_fixed
+from slang.compiler.native.function import Code
+from slang.compiler.native.local import Tables
 from slang.compiler.system import ReactionSystem, compiled
-from slang.engine.triggers import DUE, HOLDING, WAITING, whens_of
-from slang.methods.tau.channels import Reactions
-from slang.methods.tau.clock import Clock, compile_roughness
-from slang.methods.tau.formulas import READ_AFAR, WATCHED, Formulas, has_pairs
-from slang.methods.tau.function import ModelFunction
-from slang.methods.tau.source import FunctionWriter
-from slang.methods.tau.state import Jumps, Leaps, StageStart, StepPlan, TauState
-from slang.methods.tau.thresholds import Thresholds, find_thresholds
-from slang.network.expressions import Apply, EdgeSum, Expr, Number, Total, apply, contains, species_read, walk
-from slang.network.records import Event, Network, When
+from slang.engine.looks import look_at
+from slang.engine.triggers import whens_of
+from slang.methods.tau.clock import readings_at, roughness_code
+from slang.methods.tau.elasticity import Elasticities
+from slang.methods.tau.guards import Guard, Guards, GuardWriter
+from slang.methods.tau.publishing import LATER, Publisher
+from slang.network.analysis import has_absorbing_border
+from slang.network.expressions import (
+    ONE,
+    Aggregate,
+    Count,
+    Expr,
+    SetSum,
+    Time,
+    contains,
+    parameters_read,
+    rewrite,
+    walk,
+)
+from slang.network.records import Scope, SetParameter
 from slang.results.plan import Quantity
 
-_LOCATION_EFFORT = 16
-_NODES_IN_AN_EFFORT = 8
-"""Effort is counted in channels and edges, and decides when to plan anew and when to pause."""
+_JUMP_WEIGHT = 8.0
+"""A reader that misses a jump is wrong until it looks again, where a drift only makes it a little late."""
+_ANY_JUMP = 1e200
 
 
 class TauProgram:
-    def __init__(self, system: ReactionSystem, quantities: tuple[Quantity, ...]) -> None:
-        system.fold_constants()
-        self._system = system
-        network = self._network = system.network
-        self.whens = whens_of(network)
-        conditions = [when.condition for when in self.whens.values()]
-        self._compile_propensities(Formulas(system))
-        self._quantities = FunctionWriter(Formulas(system), [each.value for each in quantities])
-        self._roughness = compile_roughness(system, [*(each.rate for each in network.reactions), *conditions])
-        self._thresholds = find_thresholds(system, conditions)
-        self._roots = FunctionWriter(Formulas(system), [root for root, _ in self._thresholds])
-        source = self.propensities
-        read = species_read([*source.own, *source.on_edges, *(field.value for field in source.fields)])
-        self._is_read = np.isin(np.arange(len(network.species)), list(read))
-        self._largest_change = np.zeros(len(network.species))
-        np.maximum.at(self._largest_change, self.channels.species, np.abs(self.channels.amount))
-        self._readers = _readers(network, any(field.kind == READ_AFAR for field in source.fields))
+    def __init__(self, system: ReactionSystem) -> None:
+        self.system, self._network = system, system.network
+        network, size = system.network, system.network.space.size
+        self.channels = channels_of(system, lambda _: False)
+        self._elasticities = elasticities = Elasticities(system)
+        self._publisher = publish = Publisher(system, elasticities.signs)
+        self.whens = whens = whens_of(network)
+        self._local_whens = [k for k, when in whens.items() if when.is_local or size == 1]
+        self._shared_whens = [k for k in whens if k not in self._local_whens]
+        starts = np.cumsum([0, *(size if when.is_local else 1 for when in whens.values())]).tolist()
+        self.marks = {k: slice(*starts[n : n + 2]) for n, k in enumerate(whens)}
 
-    def _compile_propensities(self, formulas: Formulas) -> None:
+        later = readings_at(network, "later")
+        guards = GuardWriter(system, elasticities, later).guards()
+        self._own_guards, self._wide_guards = (
+            [g for g in guards if g.is_wide == wide] for wide in (False, True)
+        )
+        self.wide_bounds = self._wide_code(list(later.values())) if self._wide_guards else None
+        self.roughness = roughness_code(
+            system, [*(each.rate for each in network.reactions), *network.conditions]
+        )
+
+        registers: dict[Expr, Expr] = {later[Time()]: LATER}
+        registers |= {later[series]: ends[1] for series, ends in publish.series.items()}
+        own_bounds = [publish(rewrite(each, registers.get)) for each in _outputs(self._own_guards)]
+        looks, shared = (
+            [publish(look_at(network.events[k])) for k in each]
+            for each in (self._local_whens, self._shared_whens)
+        )
+        local, on_edges = (
+            [publish(each.propensity) for each in self.channels if each.on_edges == kind]
+            for kind in (False, True)
+        )
+        self._fields = [each.field for each in publish.readings if each.field]
+        self._read_locally = list(walk(*looks, *local, *on_edges, *publish.lines))
+        self.tables = tables = Tables(network, publish.registers)
+        self._functions = {
+            "propensities": tables.function([*self._fields, *looks, *local], on_edges),
+            "published": tables.function(list(publish.lines)) if publish.lines else 0,
+            "own_bounds": tables.function(own_bounds) if own_bounds else 0,
+            "shared_looks": tables.function(shared) if shared else 0,
+        }
+        self.reads_edges = bool(on_edges) or any(
+            isinstance(node, Aggregate) and not is_fixed(node)
+            for node in (*self._read_locally, *walk(*own_bounds))
+        )
+        self.members = self._members()
+        self.scratch = max(len(own_bounds), len(shared), len(self._fields) + len(looks) + len(local))
+
+    def _wide_code(self, later: Sequence[Expr]) -> Code:
+        inputs: dict[Expr, Scope] = dict.fromkeys(
+            map(Count, range(3 * len(self._network.species))), Scope.LOCATION
+        )
+        outputs = _outputs(self._wide_guards)
+        return Code(
+            self._network,
+            outputs,
+            [Scope.LOCATION] * len(outputs),
+            inputs | dict.fromkeys(later, Scope.GLOBAL),
+        )
+
+    def _members(self) -> dict[str, Any]:
+        """Those of a `Run` that follow from the structure."""
+        network, channels, size = self._network, self.channels, self._network.space.size
+        marks = {k: (own.start, own.stop - own.start > 1) for k, own in self.marks.items()}
+        guarded = {guard.reaction for guard in (*self._own_guards, *self._wide_guards)}
+        changes = Counter(term.species for each in channels for term in each.changes)
+        return {
+            "size": size,
+            "species": len(network.species),
+            "orders": np.array(self._orders, dtype=float),
+            "crowding": np.array([max(changes[k], 1) for k in range(len(network.species))], dtype=float),
+            "changes": Changes(channels),
+            "local_kinds": sum(not each.on_edges for each in channels),
+            "edge_kinds": sum(each.on_edges for each in channels),
+            "is_guarded": _integers([each.reaction in guarded for each in channels]),
+            "own_guards": Guards(self._own_guards, len(network.species), marks),
+            "wide_guards": Guards(self._wide_guards, len(network.species), marks),
+            "extras": len(self._fields) + len(self._local_whens),
+            "local_looks": len(self._local_whens),
+            "look_count": len(self.whens),
+            "look_marks": _integers([self.marks[k].start for k in (*self._local_whens, *self._shared_whens)]),
+            "keeps_events_local": self._keeps_events_local(),
+            **self._functions,
+            **self._lines(),
+        }
+
+    @cached_property
+    def _orders(self) -> list[float]:
         network = self._network
-        reactions = Reactions(formulas)
-        self.channels = reactions.channels()
-        marks = {k: _mark(network.events[k], when) for k, when in self.whens.items()}
-        # Any one location can tell whether a plain condition on totals holds. All else is read everywhere.
-        everywhere = [marks[k] for k, when in self.whens.items() if when.is_local or _is_nested(marks[k])]
-        for expr in (*reactions.own, *everywhere):
-            formulas.at_location(expr)
-        for expr in reactions.on_edges:
-            formulas.on_edge(expr)
-        self._needed_everywhere = len(formulas.fields)
-        self._watched = np.array([formulas.field(mark, WATCHED) for mark in marks.values()], dtype=np.int64)
-        self.propensities = FunctionWriter(formulas, reactions.own, reactions.on_edges)
-        self._is_sharp = _is_sharp(network, [*(reaction.rate for reaction in network.reactions), *everywhere])
+        looks = [look_at(network.events[k]) for k in self.whens]
+        needs = [term.count for each in network.reactions for term in each.reactants]
+        return self._elasticities.orders([*(each.rate for each in network.reactions), *looks, *needs])
 
-    def new_run(self, epsilon: float) -> TauState:
-        """It has still to be bound."""
-        tolerances = np.full(len(self.propensities.fields), math.inf)
-        tolerances[: self._needed_everywhere] = 0.0 if self._is_sharp else epsilon**2
-        clock = Clock(self._roughness)
-        cells = (self._network.space.size, len(self._network.species))
-        fields = np.zeros((cells[0], len(tolerances)))
-        return TauState(
-            channels=self.channels,
-            propensities=ModelFunction(self.propensities, clock.readings),
-            quantities=ModelFunction(self._quantities, clock.readings),
-            clock=clock,
-            thresholds=Thresholds(self._roots, self._thresholds, clock.readings),
-            step=self._new_step(cells, clock.readings),
-            jumps=self._new_jumps(tolerances),
-            leaps=self._new_leaps(cells),
-            before=StageStart(fields=fields, **_zeros(cells, "counts", "seen")),
-            counts=np.zeros(cells),
-            stream=np.zeros(4, dtype=np.uint64),
-            marks=np.zeros((len(self.whens), self._network.space.size)),
-            watched=self._watched,
-            is_local=np.array([when.is_local for when in self.whens.values()], dtype=bool),
-            times=np.empty(0),
-            values=np.empty((0, 0, 0)),
-            epsilon=epsilon,
+    def smallest(self, epsilon: float) -> np.ndarray:
+        """For each species, the least count that leaps."""
+        needed = np.ones(len(self._network.species))
+        for term in (term for each in self._network.reactions for term in each.reactants):
+            needed[term.species] = max(needed[term.species], term.amount)
+        return max(0.3 / epsilon, 4.0) * np.maximum(needed, self._orders) * np.sign(self._orders)
+
+    def _lines(self) -> dict[str, Any]:
+        publisher, lines = self._publisher, range(len(self._publisher.lines))
+        totals = {line: k for k, line in enumerate(publisher.totals)}
+        readings = []
+        for each in publisher.readings:
+            scope, column = (each.weight != ONE and self.tables.place_of(each.weight)) or (Scope.GLOBAL, -1)
+            is_measured = each.field is not None and (each.weight == ONE or scope == Scope.EDGE)
+            field = self._fields.index(each.field) if each.field and is_measured else -1
+            readings.append((each.line, each.is_incoming, column if scope == Scope.EDGE else -1, field))
+        is_strict = bool(self._wide_guards) or publisher.depth > 1
+        return {
+            "line_count": len(lines),
+            "depth": publisher.depth,
+            "reading_count": len(readings),
+            "readings": _integers(readings),
+            "field_count": len(self._fields),
+            "total_count": len(totals),
+            "total_of": _integers([totals.get(line, -1) for line in lines]),
+            "is_read_locally": _integers(
+                [publisher.totals.get(line) in self._read_locally for line in lines]
+            ),
+            "jump_weight": _ANY_JUMP if is_strict else _JUMP_WEIGHT,
+        }
+
+    def _keeps_events_local(self) -> bool:
+        """Whether each local `when` reads and changes only what no other location reads unpublished."""
+        network, given = self._network, self.tables.given
+        changes = [network.events[k].change for k in self._local_whens]
+        assigned = {
+            each.key for change in changes for each in change.effects if isinstance(each, SetParameter)
+        }
+        sums = [node for node in given[Scope.LOCATION] if contains(node, Aggregate)]
+        return not (
+            self._wide_guards
+            or self.roughness
+            or any(contains(value, Aggregate) for change in changes for value in change.expressions)
+            or any(network.parameters[key].scope != Scope.LOCATION for key in assigned)
+            or assigned & parameters_read([*given[Scope.GLOBAL], *given[Scope.EDGE], *sums])
         )
 
-    def bind(self, run: TauState, network: Network) -> None:
-        """Give a run a network's values."""
-        self.assign(run, {key: each.value for key, each in self._system.bind(network).parameters.items()})
-        run.clock.series = SeriesTable(list(network.series.values()))
-
-    def assign(self, run: TauState, values: Mapping[str, np.ndarray]) -> None:
-        """Give parameters new values."""
-        probes = run.step.probe, run.thresholds.roots, run.clock.roughness
-        for function in (run.propensities, run.quantities, *probes):
-            function.assign(values)
-        run.clock.smooth_until = 0.0
-
-    def _new_step(self, cells: tuple[int, int], readings: np.ndarray) -> StepPlan:
-        return StepPlan(
-            is_read=self._is_read,
-            largest_change=self._largest_change,
-            probe=ModelFunction(self.propensities, readings),
-            flow_by_species=np.zeros(cells[1]),
-            pool_limits=np.zeros(len(self.channels.weights)),
-            **_zeros(cells, "allowed", "gains", "losses", "leaped_flow", "response"),
-            **_zeros(len(self.channels.reaction), "bounds", "scratch"),
-        )
-
-    def _new_jumps(self, tolerances: np.ndarray) -> Jumps:
-        size, fields = self._network.space.size, len(tolerances)
-        least = _LOCATION_EFFORT + self.propensities.size // _NODES_IN_AN_EFFORT
-        effort = least + np.diff(self.channels.first) + np.diff(self.propensities.starts)
-        return Jumps(
-            first_reader=self._readers[0],
-            readers=self._readers[1],
-            tolerances=tolerances,
-            known=np.zeros((size, fields)),
-            known_totals=np.zeros(fields),
-            peaks=np.zeros(fields),
-            tree=np.zeros(2 * size),
-            stale=np.zeros(size, dtype=np.int64),
-            is_stale=np.zeros(size, dtype=bool),
-            effort=effort,
-            full_effort=int(effort.sum()),
-        )
-
-    def _new_leaps(self, cells: tuple[int, int]) -> Leaps:
-        return Leaps(
-            counts_after=np.zeros(cells),
-            **_zeros(len(self.channels.reaction), "hazards", "whole_hazards", "fired", "fired_so_far"),
-            **_zeros(cells[0], "integrated_to", "above", "below", "downward"),
-        )
+    def seen(self, quantities: Sequence[Quantity], by_location: bool) -> np.ndarray:
+        """Whether the outputs show each kind's firings. A move leaves a sum of counts over the space as it is."""
+        nodes = walk(*(each.value for each in quantities))
+        are_sums = not by_location and all(isinstance(node, Count | SetSum) for node in nodes)
+        is_closed = not has_absorbing_border(self._network.space)
+        return _integers([not (are_sums and is_closed and _only_moves(each)) for each in self.channels])
 
 
 tau_program = compiled(TauProgram)
 
 
-def _zeros(shape: int | tuple[int, int], *names: str) -> dict[str, Any]:
-    return {name: np.zeros(shape) for name in names}
+def _outputs(guards: Sequence[Guard]) -> list[Expr]:
+    return [value for guard in guards for value in (guard.spread, guard.allowed)]
 
 
-def _mark(event: Event, when: When) -> Expr:
-    turned: Expr = Number(DUE)
-    if when.is_local and event.change.where is not None:
-        turned = apply("if", event.change.where, turned, Number(HOLDING))
-    return apply("if", when.condition, turned, Number(WAITING))
+def _only_moves(channel: Channel) -> bool:
+    net: Counter[int] = Counter()
+    for term in channel.changes:
+        net[term.species] += term.amount
+    return not any(net.values())
 
 
-def _is_nested(expr: Expr) -> bool:
-    return any(isinstance(node, Total) and contains(node.body, (Total, EdgeSum)) for node in walk(expr))
-
-
-def _is_sharp(network: Network, exprs: Iterable[Expr]) -> bool:
-    """Whether a small relative change in a total might be a large one in what reads it."""
-    sums = (Total, EdgeSum) if has_pairs(network) else (Total,)
-    operations = (node for node in walk(*exprs) if isinstance(node, Apply))
-    return any(node.operator not in ("+", "*", "/", "if") and contains(node, sums) for node in operations)
-
-
-def _readers(network: Network, are_needed: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The edges reversed, in compressed rows."""
-    if not are_needed:
-        return np.zeros(network.space.size + 1, dtype=np.int64), np.zeros(0, dtype=np.int32)
-    arriving, _ = network.space.edges.reversed()
-    return arriving.starts, arriving.targets
+def _integers(values: Sequence[Any]) -> np.ndarray:
+    return np.array(values, dtype=np.int64)

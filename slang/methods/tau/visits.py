@@ -1,0 +1,124 @@
+"""What a location does when its time comes: catch up, make a jump that is due, and plan if it has to.
+
+A channel that does not leap follows the modified next reaction method (Anderson 2007): it fires as the
+integral of its propensity passes the next point of its Poisson stream. Where nothing leaps, that is exact.
+"""
+
+from __future__ import annotations
+
+import math
+
+from slang.engine.marks import moved_mark
+from slang.engine.triggers import DUE
+from slang.jit.functions import inline, subroutine
+from slang.jit.intrinsics import at, integer, select
+from slang.methods.tau.leaps import jump
+from slang.methods.tau.news import publish_news
+from slang.methods.tau.planning import is_off_course, longest_leap, plan
+from slang.methods.tau.reading import catch_up, channel_count, evaluate_at, read_propensities
+from slang.methods.tau.state import (
+    IS_ROUGH,
+    JUMP,
+    JUMP_TIME,
+    JUMP_WAIT,
+    PLAN_END,
+    SURPRISE,
+    Run,
+    first_channel,
+    identify,
+    place_of,
+)
+from slang.methods.tau.steps import next_float
+from slang.numerics.agenda import schedule
+from slang.numerics.ode.stepper import copy
+from slang.numerics.variates import exponential_from
+
+
+@subroutine
+def visit(run: Run, location: int) -> None:
+    place = place_of(run, location)
+    is_jumping = place[JUMP_TIME] == run.time and not place[IS_ROUGH] and not run.is_due
+    channel = first_channel(run, location) + integer(place[JUMP])
+    expected = run.rate[channel] if is_jumping else 0.0
+    is_fresh = catch_up(run, location) and not place[IS_ROUGH]
+    # The wait was worked out from the propensity as it was. The balance keeps what that was off by.
+    if is_jumping and run.rate[channel] > 0.5 * expected:
+        _fire(run, location, channel)
+        is_fresh = False
+    if is_fresh or reread(run, location):
+        _take_extras(run, location)
+        must_plan = place[SURPRISE] >= 1.0 or place[PLAN_END] <= run.time or not _find_next(run, location)
+        if must_plan and plan(run, location):
+            _find_next(run, location)
+
+
+@inline
+def _fire(run: Run, location: int, channel: int) -> None:
+    kind, far = identify(run, location, channel - first_channel(run, location))
+    run.balance[channel] += exponential_from(run.stream)
+    if run.tolerance[channel] == math.inf and far >= 0 and longest_leap(run, location, kind, far, 1.0):
+        place_of(run, location)[SURPRISE] = 1.0
+    jump(run, location, kind, far)
+    if run.newsy_count:
+        publish_news(run)
+        look_at_shared(run)
+
+
+@subroutine
+def reread(run: Run, location: int) -> bool:
+    """After a jump in the propensities. Say whether they are sound."""
+    place_of(run, location)[IS_ROUGH] = 0.0
+    if not read_propensities(run, location):
+        run.is_faulty = True
+        return False
+    copy(at(run.fresh, run.extras), at(run.rate, first_channel(run, location)), channel_count(run, location))
+    return True
+
+
+@inline
+def _take_extras(run: Run, location: int) -> None:
+    for k in range(run.field_count):
+        run.fields[location * run.field_count + k] = run.fresh[k]
+    for k in range(run.local_looks):
+        if _move(run, run.look_marks[k] + location, run.fresh[run.field_count + k]):
+            run.due[run.due_count] = location
+            run.due_count += 1
+
+
+@subroutine
+def look_at_shared(run: Run) -> None:
+    """At the conditions that are the same everywhere."""
+    if run.look_count > run.local_looks:
+        evaluate_at(run, run.shared_looks, 0, run.time, run.fresh)
+        for k in range(run.local_looks, run.look_count):
+            run.is_stale |= _move(run, run.look_marks[k], run.fresh[k - run.local_looks])
+
+
+@inline
+def _move(run: Run, mark: int, look: float) -> bool:
+    """Say whether it has become due."""
+    before = run.marks[mark]
+    run.marks[mark] = moved_mark(before, look)
+    is_new = run.marks[mark] == DUE and before != DUE
+    run.is_due |= is_new
+    return is_new
+
+
+@subroutine
+def _find_next(run: Run, location: int) -> bool:
+    """Put the location on the agenda, unless one of its channels has to be planned for."""
+    first, place, now = first_channel(run, location), place_of(run, location), run.time
+    end, wait, soonest, is_off = place[PLAN_END], math.inf, first, False
+    for channel in range(first, first + channel_count(run, location)):
+        ends, rate = run.ends[channel], run.rate[channel]
+        end, is_off = min(end, ends), is_off | is_off_course(run, channel)
+        own = select((ends == math.inf) & (rate > 0.0), run.balance[channel] / rate, math.inf)
+        soonest, wait = select(own < wait, channel, soonest), min(wait, own)
+    if is_off or end <= now:
+        return False
+    wait = max(wait, 0.0)
+    # No jump may come between a condition and its event.
+    time = max(now + wait, next_float(now)) if run.is_due else now + wait
+    place[JUMP], place[JUMP_WAIT], place[JUMP_TIME] = soonest - first, wait, time
+    schedule(run.agenda, location, min(end, time))
+    return True
