@@ -19,7 +19,7 @@ from slang.methods.tau.guards import Guards
 from slang.methods.tau.state import GAINS, HIGH, LOSSES, LOW, NOW, VARIANCE, Run
 
 FEW_JUMPS = 8.0
-TURNOVER = 4.0
+TURNOVER = 5.0
 """How many epsilons of a count may come, or go, in a step."""
 _SIGMAS = 5.0
 _NEGLIGIBLE = 1e-5
@@ -85,7 +85,7 @@ def is_calm(
             continue
         if not spread < math.inf:
             return False
-        reads, read = at(guards.reads, guard * run.species), widest
+        reads, read = at(guards.reads, guard * run.species), 0.0
         for species in range(run.species):
             read = max(read, relative_range(at(box, species * size), row) * reads[species])
         for term in range(guards.change_starts[guard], guards.change_starts[guard + 1]):
@@ -94,7 +94,9 @@ def is_calm(
                 own[GAINS * row], own[LOSSES * row]
             ):
                 return False
-            cause = relative_range(own, row) if reads[guards.changed[term]] else read
+            # The spread over the range that causes it is the rate's elasticity.
+            is_own = reads[guards.changed[term]] and allowed < math.inf
+            cause = relative_range(own, row) if is_own else read or widest
             if cause and not is_point(own, row) and change * length > turnover(run) * cause * own[HIGH * row]:
                 return False
     return True

@@ -12,7 +12,8 @@ from functools import cache
 
 import numpy as np
 
-from slang.compiler.native.folding import has_edges
+from slang.compiler.couplings import Coupling
+from slang.compiler.native.folding import Folder, has_edges
 from slang.compiler.system import ReactionSystem
 from slang.engine.triggers import whens_of
 from slang.jit.record import Floats, Integers, Record
@@ -20,6 +21,7 @@ from slang.methods.tau.elasticity import Elasticities
 from slang.network.algebra.intervals import Bounds, Encloser
 from slang.network.expressions import (
     COMPARISONS,
+    STEPWISE,
     ZERO,
     Aggregate,
     Apply,
@@ -42,6 +44,7 @@ from slang.network.records import Reaction
 _NEVER = Number(math.inf)
 _SMOOTH, _IN_TIME, _AT_A_TEST = Number(8.0), Number(2.0), Number(0.25)
 """By how many epsilons of itself a rate may vary over the box."""
+_MUCH = Number(0.25)
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class Guard:
 
     spread: Expr
     allowed: Expr
-    """In epsilons."""
+    """In epsilons. It is infinite where the rate is smooth."""
     reads: frozenset[int]
     is_wide: bool
     """Whether it reads other locations."""
@@ -67,7 +70,8 @@ class GuardWriter:
     ) -> None:
         self._system, self._elasticities, self._later = system, elasticities, later
         self._species = len(system.network.species)
-        self._wild_parts = cache(self._find_wild_parts)
+        self._wild_parts, self._bends = cache(self._find_wild_parts), cache(self._find_bends)
+        self._folded = Folder(system.network.space, system.parameters)
         self._in_box = Encloser(self._range)
         self._with_tame_held = Encloser(
             lambda node: self._in_box(node) if node in elasticities.wild else None
@@ -94,6 +98,12 @@ class GuardWriter:
         if isinstance(node, Time | Series):
             # A span ends at the next row of a series, which is a straight line until then.
             return Bounds(*(apply(end, node, self._later[node]) for end in ("min", "max")))
+        if isinstance(node, EdgeSum) and not isinstance(folded := self._folded(node), EdgeSum):
+            # A coupling is far quicker to bound than each of its edges.
+            weights = (each.weight for each in walk(folded) if isinstance(each, Coupling))
+            return (
+                self._in_box(folded) if all(map(self._elasticities.signs.is_nonnegative, weights)) else None
+            )
         return None
 
     def _of_rate(self, reaction: Reaction) -> Guard:
@@ -111,10 +121,38 @@ class GuardWriter:
         is_timed = any(contains(part, (Time, Series)) for part in parts)
         epsilons = _IN_TIME if is_timed else _SMOOTH
         allowed = product(high, epsilons if turns == ZERO else apply("if", turns, _AT_A_TEST, epsilons))
+        if not is_timed:
+            allowed = apply("if", add(*map(self._bends, parts)), allowed, _NEVER)
         values = [guarded(each, reaction.reactants) for each in (spread, allowed)]
         spread, allowed = map(EdgeSum, values) if reaction.per_edge else values
         is_wide = self._is_wide(parts)
         return Guard(spread, allowed, species_read(parts), is_wide, is_timed, reaction=reaction)
+
+    def _find_bends(self, node: Expr) -> Expr:
+        """0 if the value is as smooth within the box as a polynomial: it may cancel, but can hide nothing."""
+        if not self._wild_parts(node):
+            return ZERO
+        inner = add(*dict.fromkeys(map(self._bends, node.children)))
+        match node:
+            case Aggregate():
+                return inner if inner == ZERO else node.with_children((inner,))
+            case Apply("/", (_, bottom)) if self._wild_parts(bottom):
+                own = self._varies_much(bottom)
+            case Apply("min" | "max" | "abs", operands):
+                own = self._may_turn(apply("<", operands[0], (*operands, ZERO)[1]))
+            case Apply("if", (test, _, _)):
+                own = self._may_turn(test)
+            case Apply(operator) if operator in (*STEPWISE, "and", "or", "not"):
+                own = apply("!=", *self._in_box(node))
+            case Apply(operator) if operator not in ("+", "-", "neg", "*", "/"):
+                own = self._varies_much(node)
+            case _:
+                own = ZERO
+        return add(inner, own)
+
+    def _varies_much(self, node: Expr) -> Expr:
+        low, high = self._in_box(node)
+        return apply("not", apply("<=", apply("-", high, low), product(_MUCH, apply("abs", high))))
 
     def _of_condition(self, event: int, condition: Expr) -> Guard:
         spread = apply("if", self._may_turn(condition), _NEVER, ZERO)

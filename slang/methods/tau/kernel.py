@@ -20,29 +20,27 @@ from slang.engine.measurement import record
 from slang.jit.functions import inline, jit, subroutine
 from slang.jit.intrinsics import integer
 from slang.methods.tau.clock import open_span, reset_clock
-from slang.methods.tau.leaps import cut_own_leaps, part_done, settle, still_to_fire
+from slang.methods.tau.leaps import OVER, cut_own_leaps, settle, still_to_fire
 from slang.methods.tau.news import publish_afresh, publish_news
 from slang.methods.tau.planning import MOST_INSTANTS
-from slang.methods.tau.reading import add_news, catch_up, channel_count
+from slang.methods.tau.reading import add_news, catch_up
+from slang.methods.tau.scattering import deliver
 from slang.methods.tau.state import (
-    COUNT,
-    ENTRY,
     IS_ROUGH,
     JUMP_TIME,
     PLACE,
     PLAN_END,
     READ,
+    SMOOTH,
     SUDDEN,
     SURPRISE,
     TOTAL_ROW,
     WIDTH,
     Run,
-    end_of_term,
+    channels_in,
     entry_of,
-    first_channel,
-    identify,
     place_of,
-    terms_end,
+    terms_of,
 )
 from slang.methods.tau.steps import FIRST
 from slang.methods.tau.visits import look_at_shared, reread, visit
@@ -69,6 +67,8 @@ def advance(run: Run, next_event: float) -> int:
             _restart(run)
         elif agenda.times[1] <= run.time:
             visit(run, agenda.winners[1])
+        elif run.in_transit:
+            deliver(run, SMOOTH)
         elif run.newsy_count:
             publish_news(run)
             look_at_shared(run)
@@ -90,27 +90,36 @@ def advance(run: Run, next_event: float) -> int:
 
 @inline
 def _begin(run: Run) -> None:
-    """The counts have been written to the entries."""
+    """The counts have been written."""
     seed_stream(run.stream, run.key, run.number)
     run.bridge_key, run.start, run.is_new, run.is_stale = bits_from(run.stream), run.time, False, True
     run.events, run.steps, run.instants, run.due_count, run.newsy_count = 0.0, 0, 0, 0, 0
     run.window_end, run.window_width = math.inf, FIRST if run.wide_guards.count else math.inf
-    run.is_due, run.totals_since = False, run.time
+    run.is_due, run.totals_since, run.keen_count = False, run.time, 0
     reset_clock(run.clock)
-    for k in range(run.size * run.species * ENTRY):
-        run.entries[k] = run.entries[k] if k % ENTRY == COUNT else 0.0
+    for k in range(run.size * run.species):
+        run.pending[k] = run.slope[k] = run.flight[k] = run.leaps[k] = run.inflow[k] = run.pace[k] = 0.0
+        run.alarm[k] = run.room[k] = run.since[k] = 0.0
     for k in range(run.size * PLACE):
         run.places[k] = 0.0
     for k in range(run.size * (1 + 2 * run.line_count)):
         run.lines[k] = 0.0
+    for k in range(run.scattering_kinds):
+        run.lump_lengths[k] = FIRST * FIRST
     for k in range(run.total_count * TOTAL_ROW):
         run.totals[k] = 0.0
     for location in range(run.size):
         place = place_of(run, location)
         place[READ], place[WIDTH], place[JUMP_TIME] = run.time, math.inf, math.inf
-    for channel in range(first_channel(run, run.size)):
-        run.balance[channel], run.ends[channel] = exponential_from(run.stream), math.inf
-        run.rate[channel] = run.base[channel] = run.trend[channel] = run.begins[channel] = 0.0
+    for channel in range(run.channels.firsts[run.size]):
+        run.balance[channel], run.ends[channel], run.fired[channel] = (
+            exponential_from(run.stream),
+            math.inf,
+            OVER,
+        )
+        run.rate[channel] = run.base[channel] = run.trend[channel] = run.begins[channel] = run.speed[
+            channel
+        ] = 0.0
 
 
 @inline
@@ -141,6 +150,8 @@ def _stop_for_events(run: Run, is_timed: bool) -> None:
 @subroutine
 def _stop_all(run: Run) -> None:
     """Make all counts whole."""
+    if run.in_transit:
+        deliver(run, SMOOTH)
     for location in range(run.size):
         catch_up(run, location)
     for location in range(run.size):
@@ -172,26 +183,25 @@ def _restart(run: Run) -> None:
 
 @subroutine
 def _record(run: Run) -> None:
-    changes, counts, time = run.changes, run.snapshot, run.recorder.times[run.recorder.done]
+    counts, time = run.snapshot, run.recorder.times[run.recorder.done]
     for species in range(run.species):
         for location in range(run.size):
-            counts[species * run.size + location] = entry_of(run, location, species)[COUNT]
+            counts[species * run.size + location] = run.count[entry_of(run, location, species)]
     to_come = 0.0
     for location in range(run.size):
         if place_of(run, location)[PLAN_END] == math.inf:
             continue
-        first = first_channel(run, location)
-        for channel in range(first, first + channel_count(run, location)):
-            if run.ends[channel] < math.inf and run.fired[channel] > 0.0:
-                kind, far = identify(run, location, channel - first)
-                if not run.is_seen[kind]:
-                    to_come += run.fired[channel] * (1.0 - part_done(run, channel, time))
-                    continue
-                left = still_to_fire(run, channel, time)
-                to_come += left
-                for term in range(changes.starts[kind], terms_end(run, kind, far)):
-                    entry = changes.species[term] * run.size + end_of_term(run, kind, term, location, far)
-                    counts[entry] -= left * changes.amounts[term]
+        for channel in channels_in(run, location):
+            if run.fired[channel] <= 0.0:
+                continue
+            if not run.is_seen[run.channels.kinds[channel]]:
+                to_come += run.speed[channel] * (run.ends[channel] - time)
+                continue
+            left = still_to_fire(run, channel, time)
+            to_come += left
+            for term in terms_of(run, channel):
+                end, species = divmod(integer(run.channels.entries[term]), run.species)
+                counts[species * run.size + end] -= left * run.channels.amounts[term]
     run.events_recorded = run.events - to_come
     run.effort += run.size * run.species
     record(run.recorder, counts)

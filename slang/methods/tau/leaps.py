@@ -12,86 +12,108 @@ import numpy as np
 from numpy import uint64
 
 from slang.jit.functions import inline, subroutine
-from slang.jit.intrinsics import integer
-from slang.methods.tau.reading import add_news, catch_up, channel_count, disturb, wake
+from slang.jit.intrinsics import integer, rarely, select
+from slang.methods.tau.reading import add_news, add_to_count, catch_up, change_count, disturb, wake
+from slang.methods.tau.scattering import deliver, expect_arrivals, scatters
 from slang.methods.tau.state import (
-    ALARM,
-    COUNT,
-    FLIGHT,
-    INFLOW,
-    LEAPS,
-    PACE,
-    PENDING,
     PLAN_END,
-    SINCE,
-    SLOPE,
     SMOOTH,
     SUDDEN,
     SURPRISE,
     Run,
-    end_of_term,
-    entry_of,
-    first_channel,
-    identify,
+    channels_in,
+    is_in,
     place_of,
-    terms_end,
+    terms_of,
 )
-from slang.numerics.variates import count_before, poisson
+from slang.numerics.variates import count_before
+
+Change = tuple[float, float, float, float, float]
+"""In the number of leaps, their firings, those still to come, how fast they come, and the propensity."""
 
 OVER = -1.0
 _LARGEST_MEAN = 2.0**60
-_FORESEEN = 1 / 8
+_FORESEEN = 1 / 20
 """The surprise at a change of which a location knew the rate, beside that at any other."""
 
 
 @inline
-def _shift(run: Run, location: int, kind: int, far: int, channel: int, sign: float, count: float) -> None:
-    """Put a leap into the entries that it changes, or take it out. `count` firings go into their counts."""
-    changes, now, fired = run.changes, run.time, run.fired[channel]
-    speed = sign * fired / (run.ends[channel] - run.begins[channel])
-    to_come = speed * (run.ends[channel] - now)
-    for term in range(changes.starts[kind], terms_end(run, kind, far)):
-        is_far, amount = term >= changes.far_starts[kind], changes.amounts[term]
-        entry = entry_of(run, far if is_far else location, changes.species[term])
-        entry[COUNT] += amount * count
-        entry[LEAPS] += sign
-        entry[FLIGHT] += sign * abs(amount) * fired
-        is_moving = entry[FLIGHT] > 0.0
-        pending = entry[PENDING] - entry[SLOPE] * (now - entry[SINCE]) + amount * to_come
-        entry[PENDING], entry[SINCE] = pending * is_moving, now
-        entry[SLOPE] = (entry[SLOPE] + amount * speed) * is_moving
-        entry[INFLOW] = (entry[INFLOW] + is_far * sign * amount * run.base[channel]) * (entry[LEAPS] > 0.0)
+def _shift(run: Run, location: int, channel: int, count: float, change: Change) -> tuple[float, float]:
+    """Change what a channel has under way in its entries, and add `count` firings to their counts.
+
+    Give the least that one of those that it uses up has to spare, and how alarming its far ends are.
+    """
+    now, (leaps, flight, to_come, speed, rate), spare, alarm = run.time, change, math.inf, 0.0
+    for term in terms_of(run, channel):
+        entry, amount = integer(run.channels.entries[term]), run.channels.amounts[term]
+        far_amount, slope = select(is_in(run, entry, location), 0.0, amount), run.slope[entry]
+        all_leaps, all_flight = run.leaps[entry] + leaps, run.flight[entry] + abs(amount) * flight
+        pending = run.pending[entry] - slope * (now - run.since[entry]) + amount * to_come
+        inflow, whole = run.inflow[entry] + far_amount * rate, run.count[entry] + amount * count
+        alarm += abs(far_amount) * run.alarm[entry]
+        spare = min(spare, select(amount < 0.0, whole - all_flight, math.inf))
+        # With nothing under way, no rounding error is left behind.
+        run.pending[entry], run.since[entry] = select(all_flight > 0.0, pending, 0.0), now
+        run.slope[entry] = select(all_flight > 0.0, slope + amount * speed, 0.0)
+        run.inflow[entry] = select(all_leaps > 0.0, inflow, 0.0)
+        run.count[entry], run.leaps[entry], run.flight[entry] = whole, all_leaps, all_flight
+    run.events += count
+    return spare, alarm
+
+
+@subroutine
+def most_firings(run: Run, channel: int) -> float:
+    """So many overdraw no count, wherever the firings of the leaps under way fall."""
+    most = math.inf
+    for term in terms_of(run, channel):
+        entry, amount = integer(run.channels.entries[term]), run.channels.amounts[term]
+        if amount < 0.0:
+            most = min(most, np.floor(max(run.count[entry] - run.flight[entry], 0.0) / -amount))
+    return most
 
 
 @inline
-def most_firings(run: Run, location: int, kind: int, far: int) -> float:
-    """So many overdraw no count, wherever the firings of other leaps fall."""
-    changes, most = run.changes, math.inf
-    for term in range(changes.starts[kind], terms_end(run, kind, far)):
-        if changes.amounts[term] < 0:
-            entry = entry_of(run, end_of_term(run, kind, term, location, far), changes.species[term])
-            most = min(most, (entry[FLIGHT] - entry[COUNT]) / changes.amounts[term])
-    return np.floor(max(most, 0.0))
-
-
-@inline
-def start_leap(run: Run, location: int, kind: int, far: int, channel: int, end: float) -> None:
-    """Draw the integral that is expected until `end`, and what earlier leaps fell short of theirs."""
+def prepare_leap(run: Run, channel: int, trend: float, end: float) -> None:
+    """Its mean is the integral that is expected until `end`, and what earlier leaps fell short of theirs."""
     length = end - run.time
-    expected = length * (run.base[channel] + 0.5 * length * run.trend[channel])
-    mean = min(max(expected - run.balance[channel], 0.0), _LARGEST_MEAN)
-    drawn = poisson(mean, run.stream)
-    fired = min(drawn, most_firings(run, location, kind, far))
-    run.balance[channel] += mean - (drawn - fired)
-    run.begins[channel], run.ends[channel], run.mean[channel], run.fired[channel] = run.time, end, mean, fired
-    run.events += fired
-    _shift(run, location, kind, far, channel, 1.0, fired)
+    expected = length * (run.rate[channel] + 0.5 * length * trend)
+    run.mean[channel] = min(max(expected - run.balance[channel], 0.0), _LARGEST_MEAN)
+    run.begins[channel], run.ends[channel], run.trend[channel] = run.time, end, trend
 
 
 @inline
-def end_leap(run: Run, location: int, kind: int, far: int, channel: int) -> None:
-    _shift(run, location, kind, far, channel, -1.0, 0.0)
-    run.fired[channel] = OVER
+def start_leap(run: Run, location: int, channel: int, fired: float) -> None:
+    """It takes the place of the one that has just ended, if there is one."""
+    rate, speed, follows = (
+        run.rate[channel],
+        fired / (run.ends[channel] - run.time),
+        run.fired[channel] != OVER,
+    )
+    inflow = rate - follows * run.base[channel]
+    change = (
+        1.0 - follows,
+        fired - follows * run.fired[channel],
+        fired,
+        speed - follows * run.speed[channel],
+        inflow,
+    )
+    spare, alarm = _shift(run, location, channel, fired, change)
+    run.balance[channel] += run.mean[channel]
+    run.base[channel], run.fired[channel], run.speed[channel] = rate, fired, speed
+    if rarely(spare < 0.0):
+        _limit_leap(run, location, channel)
+    _tell_far_end(run, channel, abs(inflow) * alarm)
+
+
+@subroutine
+def _limit_leap(run: Run, location: int, channel: int) -> None:
+    """To the firings that overdraw nothing. The rest is still owed."""
+    drawn, speed, length = run.fired[channel], run.speed[channel], run.ends[channel] - run.time
+    _shift(run, location, channel, -drawn, (0.0, -drawn, -drawn, -speed, 0.0))
+    fired = min(drawn, most_firings(run, channel))
+    _shift(run, location, channel, fired, (0.0, fired, fired, fired / length, 0.0))
+    run.fired[channel], run.speed[channel] = fired, fired / length
+    run.balance[channel] -= drawn - fired
 
 
 @inline
@@ -112,89 +134,76 @@ def still_to_fire(run: Run, channel: int, time: float) -> float:
 
 
 @subroutine
-def cut_leap(run: Run, location: int, kind: int, far: int, channel: int) -> None:
+def cut_leap(run: Run, location: int, channel: int) -> None:
     """Take back the firings that are still to come."""
-    left = still_to_fire(run, channel, run.time)
-    run.balance[channel] -= run.mean[channel] * (1.0 - part_done(run, channel, run.time))
-    run.events -= left
-    _shift(run, location, kind, far, channel, -1.0, -left)
+    left, ahead, speed, base = 0.0, run.ends[channel] - run.time, run.speed[channel], run.base[channel]
+    if ahead > 0.0:
+        left = still_to_fire(run, channel, run.time)
+        run.balance[channel] -= run.mean[channel] * (1.0 - part_done(run, channel, run.time))
+    _, alarm = _shift(
+        run, location, channel, -left, (-1.0, -run.fired[channel], -speed * ahead, -speed, -base)
+    )
     run.fired[channel], run.ends[channel] = OVER, run.time
     add_news(run, location, SMOOTH)
-
-
-@subroutine
-def tell_far_end(run: Run, kind: int, far: int, change: float) -> None:
-    """That the rate of a channel that leaps into it has changed by so much."""
-    changes, surprise = run.changes, 0.0
-    for term in range(changes.far_starts[kind], changes.starts[kind + 1]):
-        surprise += abs(changes.amounts[term] * change) * entry_of(run, far, changes.species[term])[ALARM]
-    add_news(run, far, SMOOTH)
-    if surprise:
-        ahead = place_of(run, far)[PLAN_END] - run.time
-        disturb(run, far, 2 * _FORESEEN * surprise * ahead if ahead > 0.0 else 0.0)
+    _tell_far_end(run, channel, base * alarm)
 
 
 @inline
-def _is_leaping(run: Run, channel: int) -> bool:
-    return run.ends[channel] < math.inf and run.fired[channel] != OVER
+def _tell_far_end(run: Run, channel: int, alarm: float) -> None:
+    """That what flows into it has changed. The longer it would go on as planned, the more that matters."""
+    far = integer(run.channels.far_ends[channel])
+    if far >= 0:
+        add_news(run, far, SMOOTH)
+        ahead = place_of(run, far)[PLAN_END] - run.time
+        disturb(run, far, select((ahead > 0.0) & (alarm > 0.0), 4 * _FORESEEN * alarm * ahead, 0.0))
 
 
 @subroutine
 def cut_own_leaps(run: Run, location: int) -> None:
-    first = first_channel(run, location)
-    for position in range(channel_count(run, location)):
-        if _is_leaping(run, first + position):
-            kind, far = identify(run, location, position)
-            cut_leap(run, location, kind, far, first + position)
-            if far >= 0:
-                tell_far_end(run, kind, far, run.base[first + position])
+    for channel in channels_in(run, location):
+        if run.fired[channel] != OVER:
+            cut_leap(run, location, channel)
 
 
 @subroutine
 def settle(run: Run, location: int) -> None:
     """Cut all the leaps that change a location, so that its counts are whole."""
+    graph, channels = run.graph, run.channels
     catch_up(run, location)
     cut_own_leaps(run, location)
-    for arrival in (
-        range(run.in_starts[location], run.in_starts[location + 1]) if run.edge_kinds else range(0)
-    ):
-        source = integer(run.sources[arrival])
-        first = (source + 1) * run.local_kinds + integer(run.in_edges[arrival]) * run.edge_kinds
-        for k in range(run.edge_kinds):
-            if _is_leaping(run, first + k):
+    for arrival in range(graph.in_starts[location], graph.in_starts[location + 1]):
+        source = integer(graph.sources[arrival])
+        first = (source + 1) * channels.local_kinds + integer(graph.in_edges[arrival]) * channels.edge_kinds
+        for channel in range(first, first + channels.edge_kinds):
+            if run.fired[channel] != OVER:
                 disturb(run, source, 1.0)
-                cut_leap(run, source, run.local_kinds + k, location, first + k)
+                cut_leap(run, source, channel)
     add_news(run, location, SUDDEN)
     place_of(run, location)[SURPRISE] = 1.0
     wake(run, location)
 
 
 @inline
-def jump(run: Run, location: int, kind: int, far: int) -> None:
+def jump(run: Run, location: int, channel: int) -> None:
     """Fire once, if those that it uses up are there."""
-    changes, place = run.changes, place_of(run, location)
-    if most_firings(run, location, kind, far) < 1.0:
+    far = integer(run.channels.far_ends[channel])
+    if most_firings(run, channel) < 1.0:
         settle(run, location)
         if far >= 0:
             settle(run, far)
-        if most_firings(run, location, kind, far) < 1.0:
+        if most_firings(run, channel) < 1.0:
             return
     run.events += 1.0
-    for term in range(changes.far_starts[kind], terms_end(run, kind, far)):
-        entry = entry_of(run, far, changes.species[term])
-        if entry[PACE]:
-            disturb(run, far, abs(changes.amounts[term]) * entry[ALARM])
+    for term in terms_of(run, channel):
+        entry, amount = integer(run.channels.entries[term]), run.channels.amounts[term]
+        if is_in(run, entry, location):
+            add_to_count(run, location, entry, amount)
+            place_of(run, location)[SURPRISE] += (
+                _FORESEEN * abs(amount) * run.alarm[entry] * (run.pace[entry] > 0.0)
+            )
         else:
-            catch_up(run, far)
-            wake(run, far)
-        add_news(run, far, SUDDEN)
-    for term in range(changes.starts[kind], terms_end(run, kind, far)):
-        species, end = changes.species[term], end_of_term(run, kind, term, location, far)
-        entry = entry_of(run, end, species)
-        entry[COUNT] += changes.amounts[term]
-        run.jumps_left -= run.wide_guards.watched[species]
-        if entry[PACE]:
-            place[SURPRISE] += (end == location) * _FORESEEN * abs(changes.amounts[term]) * entry[ALARM]
-        elif run.own_guards.watched[species] or entry[COUNT] * entry[ALARM] >= 1.0:
-            place_of(run, end)[SURPRISE] = 1.0
+            change_count(run, far, entry, amount, SUDDEN)
     add_news(run, location, SUDDEN)
+    if scatters(run, channel):
+        expect_arrivals(run, location, channel, 1.0)
+        deliver(run, SUDDEN)

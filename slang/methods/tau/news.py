@@ -10,13 +10,22 @@ import math
 
 from slang.jit.functions import inline, subroutine
 from slang.jit.intrinsics import at, integer
-from slang.jit.record import Floats
-from slang.methods.tau.reading import add_news, disturb, evaluate_at, read_counts
+from slang.methods.tau.reading import (
+    add_news,
+    catch_up,
+    evaluate_at,
+    line_at,
+    read_counts,
+    row_of_lines,
+    wake,
+)
 from slang.methods.tau.state import (
     FIELD,
     IS_INCOMING,
+    IS_KEEN,
     LARGEST,
     LINE,
+    MISSED,
     NEWS,
     PLAN_END,
     READING,
@@ -32,13 +41,10 @@ from slang.methods.tau.state import (
 
 _NOTICED = 4.0
 """The change in a sum that wakes its reader, in epsilons."""
+_JUMP_WEIGHT = 8.0
+"""A reader that misses a jump is wrong until it looks again, where a drift only makes it a little late."""
 _CANCELLED = 1e-4
 """A running total that has fallen to this part of its largest is added up anew, and so is 0 if its terms are."""
-
-
-@inline
-def _row_of(run: Run, location: int) -> Floats:
-    return at(run.lines, location * (1 + 2 * run.line_count))
 
 
 @subroutine
@@ -51,9 +57,10 @@ def publish_news(run: Run) -> None:
         _find_lines(run, location)
         for line in range(run.line_count):
             value, announced = run.new_lines[line], at(run.announced, location * run.line_count + line)
-            change = (value - announced[0]) * (run.jump_weight if news == SUDDEN else 1.0)
+            change = (value - announced[0]) * (_JUMP_WEIGHT if news == SUDDEN else 1.0)
             is_changed = value != announced[0] and (value == value or announced[0] == announced[0])
-            if is_changed and not abs(change) < 0.5 * _NOTICED * run.epsilon * abs(value):
+            is_slight = abs(change) < 0.5 * _NOTICED * run.epsilon * abs(value)
+            if is_changed and (not is_slight or (news == SUDDEN and run.is_ever_keen)):
                 announced[0] = value
                 _announce(run, location, line, change / (_NOTICED * run.epsilon), news)
         _put_lines(run, location)
@@ -91,7 +98,7 @@ def _find_lines(run: Run, location: int) -> None:
 
 @subroutine
 def _put_lines(run: Run, location: int) -> None:
-    row, now, is_cancelled = _row_of(run, location), run.time, False
+    row, now, is_cancelled = row_of_lines(run, location), run.time, False
     for k in range(run.total_count):
         total = at(run.totals, k * TOTAL_ROW)
         total[TOTAL] += total[TOTAL_SLOPE] * (now - run.totals_since)
@@ -99,7 +106,7 @@ def _put_lines(run: Run, location: int) -> None:
         value, slope = run.new_lines[line], run.new_lines[run.line_count + line]
         if run.total_of[line] >= 0:
             total = at(run.totals, run.total_of[line] * TOTAL_ROW)
-            total[TOTAL] += value - (row[1 + 2 * line] + row[2 + 2 * line] * (now - row[0]))
+            total[TOTAL] += value - line_at(run, location, line)
             total[TOTAL_SLOPE] += slope - row[2 + 2 * line]
             total[LARGEST] = max(total[LARGEST], abs(total[TOTAL]))
             is_cancelled |= not abs(total[TOTAL]) >= _CANCELLED * total[LARGEST]
@@ -115,9 +122,8 @@ def _add_up(run: Run) -> None:
         if run.total_of[line] >= 0:
             value, slope = 0.0, 0.0
             for location in range(run.size):
-                row = _row_of(run, location)
-                value += row[1 + 2 * line] + row[2 + 2 * line] * (run.time - row[0])
-                slope += row[2 + 2 * line]
+                value += line_at(run, location, line)
+                slope += row_of_lines(run, location)[2 + 2 * line]
             total = at(run.totals, run.total_of[line] * TOTAL_ROW)
             total[TOTAL], total[TOTAL_SLOPE], total[LARGEST] = value, slope, abs(value)
     run.totals_since, run.updates = run.time, 0
@@ -129,19 +135,24 @@ def _announce(run: Run, location: int, line: int, change: float, news: float) ->
     if run.total_of[line] >= 0 and run.is_read_locally[line]:
         total = at(run.totals, run.total_of[line] * TOTAL_ROW)
         total[UNSEEN] += change
-        if not abs(total[UNSEEN]) < abs(total[TOTAL]) - abs(run.new_lines[line]):
-            total[UNSEEN] = 0.0
-            for reader in range(run.size):
-                _alert(run, reader, 1.0, news)
+        # To the location that makes up most of a total, the others' part is what counts.
+        is_large = not abs(total[UNSEEN]) < abs(total[TOTAL]) - abs(run.new_lines[line])
+        total[UNSEEN] = 0.0 if is_large else total[UNSEEN]
+        for reader in range(run.size if is_large or (news == SUDDEN and run.keen_count) else 0):
+            _alert(run, reader, 1.0 if is_large else 0.0, news)
     for k in range(run.reading_count):
         reading = at(run.readings, k * READING)
         if reading[LINE] != line:
             continue
-        starts, ends = (run.out_starts, run.targets) if reading[IS_INCOMING] else (run.in_starts, run.sources)
+        starts, ends = (
+            (run.graph.out_starts, run.graph.targets)
+            if reading[IS_INCOMING]
+            else (run.graph.in_starts, run.graph.sources)
+        )
         for position in range(starts[location], starts[location + 1]):
             reader, share = integer(ends[position]), change
             if reading[WEIGHT] >= 0:
-                edge = position if reading[IS_INCOMING] else integer(run.in_edges[position])
+                edge = position if reading[IS_INCOMING] else integer(run.graph.in_edges[position])
                 weight = run.edge_values[reading[WEIGHT] * run.edge_count + edge]
                 share = share * weight if weight else 0.0
             if reader >= 0 and share:
@@ -151,6 +162,11 @@ def _announce(run: Run, location: int, line: int, change: float, news: float) ->
 
 
 @inline
-def _alert(run: Run, reader: int, surprise: float, news: float) -> None:
-    if disturb(run, reader, surprise) and run.depth > 1:
-        add_news(run, reader, news)
+def _alert(run: Run, reader: int, share: float, news: float) -> None:
+    place = place_of(run, reader)
+    place[MISSED] += share
+    if place[MISSED] >= 1.0 or (news == SUDDEN and place[IS_KEEN]):
+        catch_up(run, reader)
+        wake(run, reader)
+        if run.depth > 1:
+            add_news(run, reader, news)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from slang.compiler.channels import Changes, Channel, channels_of
+from slang.compiler.channels import Channel, channels_of
 from slang.compiler.native.folding import is_fixed
 from slang.compiler.native.function import Code
 from slang.compiler.native.local import Tables
@@ -19,10 +19,12 @@ from slang.engine.triggers import whens_of
 from slang.methods.tau.clock import readings_at, roughness_code
 from slang.methods.tau.elasticity import Elasticities
 from slang.methods.tau.guards import Guard, Guards, GuardWriter
+from slang.methods.tau.layout import Channels, Graph
 from slang.methods.tau.publishing import LATER, Publisher
 from slang.network.analysis import has_absorbing_border
 from slang.network.expressions import (
     ONE,
+    ZERO,
     Aggregate,
     Count,
     Expr,
@@ -33,19 +35,18 @@ from slang.network.expressions import (
     rewrite,
     walk,
 )
-from slang.network.records import Scope, SetParameter
+from slang.network.records import Reaction, Scope, SetParameter
 from slang.results.plan import Quantity
+from slang.space import Edges
 
-_JUMP_WEIGHT = 8.0
-"""A reader that misses a jump is wrong until it looks again, where a drift only makes it a little late."""
-_ANY_JUMP = 1e200
+_MOST_LISTED = 32
+"""On a larger complete graph, a channel for each pair costs too much."""
 
 
 class TauProgram:
     def __init__(self, system: ReactionSystem) -> None:
         self.system, self._network = system, system.network
         network, size = system.network, system.network.space.size
-        self.channels = channels_of(system, lambda _: False)
         self._elasticities = elasticities = Elasticities(system)
         self._publisher = publish = Publisher(system, elasticities.signs)
         self.whens = whens = whens_of(network)
@@ -59,6 +60,13 @@ class TauProgram:
         self._own_guards, self._wide_guards = (
             [g for g in guards if g.is_wide == wide] for wide in (False, True)
         )
+        watched = {species for guard in guards for species in guard.reads}
+
+        def may_scatter(reaction: Reaction) -> bool:
+            return size > _MOST_LISTED and watched.isdisjoint(term.species for term in reaction.stoichiometry)
+
+        self.channels = sorted(channels_of(system, may_scatter), key=lambda each: each.preference is None)
+        self._preferences = [publish.line_of(each.preference) for each in self.channels if each.preference]
         self.wide_bounds = self._wide_code(list(later.values())) if self._wide_guards else None
         self.roughness = roughness_code(
             system, [*(each.rate for each in network.reactions), *network.conditions]
@@ -75,21 +83,25 @@ class TauProgram:
             [publish(each.propensity) for each in self.channels if each.on_edges == kind]
             for kind in (False, True)
         )
+        wide = {guard.reaction for guard in self._wide_guards}
+        steep = [rate for rate, each in zip(local, self.channels, strict=False) if each.reaction in wide]
+        # A sum that is read through a neighbour's own has no measure of what matters.
+        keenness = ONE if publish.depth > 1 else publish.keenness(steep, looks) if wide else ZERO
         self._fields = [each.field for each in publish.readings if each.field]
         self._read_locally = list(walk(*looks, *local, *on_edges, *publish.lines))
         self.tables = tables = Tables(network, publish.registers)
         self._functions = {
-            "propensities": tables.function([*self._fields, *looks, *local], on_edges),
+            "propensities": tables.function([*self._fields, keenness, *looks, *local], on_edges),
             "published": tables.function(list(publish.lines)) if publish.lines else 0,
             "own_bounds": tables.function(own_bounds) if own_bounds else 0,
             "shared_looks": tables.function(shared) if shared else 0,
         }
-        self.reads_edges = bool(on_edges) or any(
+        self._reads_edges = bool(on_edges) or any(
             isinstance(node, Aggregate) and not is_fixed(node)
             for node in (*self._read_locally, *walk(*own_bounds))
         )
         self.members = self._members()
-        self.scratch = max(len(own_bounds), len(shared), len(self._fields) + len(looks) + len(local))
+        self.scratch = max(len(own_bounds), len(shared), len(self._fields) + 1 + len(looks) + len(local))
 
     def _wide_code(self, later: Sequence[Expr]) -> Code:
         inputs: dict[Expr, Scope] = dict.fromkeys(
@@ -106,6 +118,11 @@ class TauProgram:
     def _members(self) -> dict[str, Any]:
         """Those of a `Run` that follow from the structure."""
         network, channels, size = self._network, self.channels, self._network.space.size
+        edges = (
+            network.space.edges
+            if self._reads_edges
+            else Edges(np.zeros(size + 1, np.int64), np.empty(0, np.int32))
+        )
         marks = {k: (own.start, own.stop - own.start > 1) for k, own in self.marks.items()}
         guarded = {guard.reaction for guard in (*self._own_guards, *self._wide_guards)}
         changes = Counter(term.species for each in channels for term in each.changes)
@@ -114,13 +131,12 @@ class TauProgram:
             "species": len(network.species),
             "orders": np.array(self._orders, dtype=float),
             "crowding": np.array([max(changes[k], 1) for k in range(len(network.species))], dtype=float),
-            "changes": Changes(channels),
-            "local_kinds": sum(not each.on_edges for each in channels),
-            "edge_kinds": sum(each.on_edges for each in channels),
+            "channels": Channels(channels, edges, len(network.species)),
+            "graph": Graph(edges),
             "is_guarded": _integers([each.reaction in guarded for each in channels]),
             "own_guards": Guards(self._own_guards, len(network.species), marks),
             "wide_guards": Guards(self._wide_guards, len(network.species), marks),
-            "extras": len(self._fields) + len(self._local_whens),
+            "extras": len(self._fields) + 1 + len(self._local_whens),
             "local_looks": len(self._local_whens),
             "look_count": len(self.whens),
             "look_marks": _integers([self.marks[k].start for k in (*self._local_whens, *self._shared_whens)]),
@@ -152,7 +168,6 @@ class TauProgram:
             is_measured = each.field is not None and (each.weight == ONE or scope == Scope.EDGE)
             field = self._fields.index(each.field) if each.field and is_measured else -1
             readings.append((each.line, each.is_incoming, column if scope == Scope.EDGE else -1, field))
-        is_strict = bool(self._wide_guards) or publisher.depth > 1
         return {
             "line_count": len(lines),
             "depth": publisher.depth,
@@ -164,7 +179,9 @@ class TauProgram:
             "is_read_locally": _integers(
                 [publisher.totals.get(line) in self._read_locally for line in lines]
             ),
-            "jump_weight": _ANY_JUMP if is_strict else _JUMP_WEIGHT,
+            "is_ever_keen": bool(self._wide_guards) or publisher.depth > 1,
+            "scattering_kinds": len(self._preferences),
+            "preferences": _integers(self._preferences),
         }
 
     def _keeps_events_local(self) -> bool:

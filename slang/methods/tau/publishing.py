@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -10,6 +11,7 @@ from slang.compiler.native.folding import Arrivals, AtFarEnd, Folder, is_fixed
 from slang.compiler.native.local import IS_INSIDE, Line, Register
 from slang.compiler.signs import Signs
 from slang.compiler.system import ReactionSystem
+from slang.network.algebra.intervals import Bounds, Encloser
 from slang.network.analysis import at_near_end, has_absorbing_border
 from slang.network.expressions import (
     ONE,
@@ -19,14 +21,17 @@ from slang.network.expressions import (
     Count,
     EdgeSum,
     Expr,
+    Number,
     Param,
     Series,
     Time,
     Total,
+    add,
     apply,
     walk,
 )
 
+_SLIGHT = 1 / 16
 LATER = Register("`later", place=0)
 """The end of a span of time. Each series follows, now and then, and after those come the totals."""
 
@@ -59,6 +64,24 @@ class Publisher:
 
     def __call__(self, expr: Expr) -> Expr:
         return self._rewritten(self._folded(expr))
+
+    def line_of(self, value: Expr) -> int:
+        return self._line(self._folded(value))
+
+    def keenness(self, rates: Sequence[Expr], looks: Sequence[Expr]) -> Expr:
+        """Whether a slight change in the sums that some rewritten values read could change them much."""
+        sums = {*self.totals.values(), *(each.field for each in self.readings)}
+
+        def known(node: Expr) -> Bounds | None:
+            slack = apply("*", Number(_SLIGHT), apply("abs", node))
+            return Bounds(apply("-", node, slack), apply("+", node, slack)) if node in sums else None
+
+        enclose = Encloser(known)
+        steep = [
+            apply("not", apply("<=", apply("-", high, low), apply("*", Number(8 * _SLIGHT), high)))
+            for low, high in map(enclose, rates)
+        ]
+        return apply("!=", add(*steep, *(apply("!=", *enclose(look)) for look in looks)), ZERO)
 
     @property
     def registers(self) -> int:

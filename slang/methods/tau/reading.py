@@ -11,39 +11,33 @@ from slang.jit.functions import inline, subroutine
 from slang.jit.intrinsics import at
 from slang.jit.record import Floats
 from slang.methods.tau.state import (
-    COUNT,
     IS_ROUGH,
     JUMP_TIME,
     JUMP_WAIT,
     NEWS,
-    PENDING,
     READ,
-    SINCE,
-    SLOPE,
     SURPRISE,
     TOTAL,
     TOTAL_ROW,
     TOTAL_SLOPE,
     Run,
-    degree_of,
     entry_of,
-    first_channel,
     place_of,
 )
 from slang.numerics.agenda import schedule, time_of
 
 
 @inline
-def count_at(entry: Floats, time: float) -> float:
+def count_at(run: Run, entry: int, time: float) -> float:
     """With the firings of each leap spread evenly over its time."""
-    return max(entry[COUNT] - entry[PENDING] + entry[SLOPE] * (time - entry[SINCE]), 0.0)
+    return max(run.count[entry] - run.pending[entry] + run.slope[entry] * (time - run.since[entry]), 0.0)
 
 
 @inline
 def read_counts(run: Run, location: int, time: float) -> None:
     """Into the first row of the box."""
     for species in range(run.species):
-        run.box[species] = count_at(entry_of(run, location, species), time)
+        run.box[species] = count_at(run, entry_of(run, location, species), time)
 
 
 @subroutine
@@ -61,7 +55,7 @@ def evaluate_at(run: Run, function: int, location: int, time: float, out: Floats
 
 @inline
 def channel_count(run: Run, location: int) -> int:
-    return run.local_kinds + degree_of(run, location) * run.edge_kinds
+    return run.channels.firsts[location + 1] - run.channels.firsts[location]
 
 
 @inline
@@ -87,7 +81,7 @@ def catch_up(run: Run, location: int) -> bool:
     span = place[JUMP_WAIT] if place[JUMP_TIME] == run.time else run.time - place[READ]
     if not span > 0.0:
         return False
-    first = first_channel(run, location)
+    first = run.channels.firsts[location]
     rate, balance = at(run.rate, first), at(run.balance, first)
     is_sound = read_propensities(run, location)
     fresh = at(run.fresh, run.extras) if is_sound else rate
@@ -106,7 +100,7 @@ def wake(run: Run, location: int) -> None:
         schedule(run.agenda, location, run.time)
 
 
-@subroutine
+@inline
 def disturb(run: Run, location: int, surprise: float) -> bool:
     """Warn a location of a change that it had not counted on, before that is made. Say whether it woke."""
     place = place_of(run, location)
@@ -126,3 +120,38 @@ def add_news(run: Run, location: int, news: float) -> None:
             run.newsy[run.newsy_count] = location
             run.newsy_count += 1
         place[NEWS] = max(place[NEWS], news)
+
+
+@inline
+def row_of_lines(run: Run, location: int) -> Floats:
+    return at(run.lines, location * (1 + 2 * run.line_count))
+
+
+@inline
+def line_at(run: Run, location: int, line: int) -> float:
+    row = row_of_lines(run, location)
+    return row[1 + 2 * line] + row[2 + 2 * line] * (run.time - row[0])
+
+
+@subroutine
+def change_count(run: Run, location: int, entry: int, amount: float, news: float) -> None:
+    """At once, and from outside."""
+    if run.pace[entry]:
+        disturb(run, location, abs(amount) * run.alarm[entry])
+    else:
+        catch_up(run, location)
+        wake(run, location)
+    add_to_count(run, location, entry, amount)
+    add_news(run, location, news)
+
+
+@inline
+def add_to_count(run: Run, location: int, entry: int, amount: float) -> None:
+    """A count that jumps singly needs a new plan if a guard reads it, or if it has grown enough to leap."""
+    species = entry - location * run.species
+    run.count[entry] += amount
+    run.jumps_left -= run.wide_guards.watched[species]
+    if not run.pace[entry] and (
+        run.own_guards.watched[species] or run.count[entry] * run.alarm[entry] >= 1.0
+    ):
+        place_of(run, location)[SURPRISE] = 1.0

@@ -4,33 +4,26 @@ from __future__ import annotations
 
 from numpy import uint64
 
-from slang.compiler.channels import Changes
 from slang.engine.measurement import Recorder
 from slang.jit.functions import inline
-from slang.jit.intrinsics import at, integer
+from slang.jit.intrinsics import at
 from slang.jit.record import Floats, Indices, Integers, Record, Words
 from slang.methods.tau.clock import Clock
 from slang.methods.tau.guards import Guards
+from slang.methods.tau.layout import Channels, Graph
 from slang.numerics.agenda import Agenda
 from slang.numerics.ode.function import Function
 
-COUNT, PENDING, SLOPE, SINCE, FLIGHT, LEAPS, INFLOW, PACE, SHARE, ALARM, ENTRY = range(11)
-"""The entry of a species in a location.
-
-- `COUNT` is whole, and has all the firings that have been drawn. `PENDING` of it was still to come at the
-  time `SINCE`, and comes at the rate `SLOPE`. `FLIGHT` is those firings without their signs, in `LEAPS` leaps.
-- `INFLOW` is the mean rate at which the neighbours' leaps change it.
-- `PACE` is how long a leap may be that changes it, and is 0 if it takes only single jumps. A channel with
-  less than `SHARE` of its flow may take longer.
-- `ALARM` is the surprise at an unforeseen change by 1.
-"""
-READ, PLAN_END, WIDTH, JUMP_TIME, JUMP_WAIT, JUMP, SURPRISE, IS_ROUGH, NEWS, PLACE = range(10)
+READ, PLAN_END, WIDTH, JUMP_TIME, JUMP_WAIT, JUMP, SURPRISE, IS_ROUGH, NEWS, MISSED, IS_KEEN, PLACE = range(
+    12
+)
 """A location's own row.
 
 - Its propensities were `READ` at that time. It `IS_ROUGH` if they may have jumped since.
 - It plans again at `PLAN_END`, or once its `SURPRISE` passes 1. `WIDTH` is the last step that its guards allowed.
 - The channel `JUMP` is the next to fire singly.
 - It has `NEWS` to publish: none, `SMOOTH` or `SUDDEN`.
+- It is woken once the others' news that it has `MISSED` pass 1, or by any jump if it `IS_KEEN`.
 """
 SMOOTH, SUDDEN = 1.0, 2.0
 NOW, LOW, HIGH, GAINS, LOSSES, VARIANCE, BOX = range(7)
@@ -49,17 +42,11 @@ class Run(Record):
     crowding: Floats
     """For each species: its elasticity, the least count that leaps, and how many reactions change it."""
 
-    changes: Changes
-    local_kinds: int
-    edge_kinds: int
+    channels: Channels
+    graph: Graph
     is_guarded: Integers
     is_seen: Integers
     """For each kind of channel: whether its rate has a guard, and whether an output shows its firings."""
-    out_starts: Integers
-    targets: Indices
-    in_starts: Integers
-    sources: Indices
-    in_edges: Indices
 
     propensities: int
     published: int
@@ -70,17 +57,35 @@ class Run(Record):
     edge_count: int
     """The addresses of the model's functions, and what they read."""
     extras: int
-    """The first function gives so many values ahead of the propensities: the fields, and then the looks."""
+    """The first function gives so many values ahead of the propensities: the fields, whether it is keen, and the looks."""
 
     time: float
     start: float
     longest: float
     clock: Clock
     agenda: Agenda
-    entries: Floats
     places: Floats
     box: Floats
     fresh: Floats
+
+    count: Floats
+    pending: Floats
+    since: Floats
+    slope: Floats
+    """For each entry, which is a species in a location. The count is whole, and has all the firings that have
+    been drawn. So much of it was pending at that time, and comes at that rate."""
+    flight: Floats
+    leaps: Floats
+    inflow: Floats
+    """Those firings without their signs, the leaps that they are in, and the mean rate of the neighbours'."""
+    pace: Floats
+    share: Floats
+    """How long a leap may be that changes it, or 0 if none may. A channel with less than this share of its
+    flow may take longer."""
+    room: Floats
+    """By how much one channel may change it in a leap."""
+    alarm: Floats
+    """The surprise at an unforeseen change by 1."""
 
     rate: Floats
     balance: Floats
@@ -93,8 +98,13 @@ class Run(Record):
     """A leap counts on a propensity that is within `tolerance` of a line. A channel with no leap never ends."""
     mean: Floats
     fired: Floats
-    known_since: Floats
-    """A leap's mean and its firings, which are negative once it is over; and since when its trend is known."""
+    speed: Floats
+    length: Floats
+    """A leap's mean and its firings, which are negative once it is over; and the power of two that it was to take."""
+
+    leaping: Integers
+    drawn: Floats
+    """Of the leaps that a location is about to start: the channels, and their firings."""
 
     line_count: int
     depth: int
@@ -112,10 +122,19 @@ class Run(Record):
     totals: Floats
     totals_since: float
     updates: int
-    jump_weight: float
+    is_ever_keen: bool
+    keen_count: int
     newsy: Indices
     newsy_count: int
     """The locations with news."""
+
+    scattering_kinds: int
+    """The first so many. Each has a line with the weights of its far ends."""
+    preferences: Integers
+    lump_lengths: Floats
+    leaving: Floats
+    in_transit: float
+    scattered: Floats
 
     own_guards: Guards
     wide_guards: Guards
@@ -157,8 +176,8 @@ class Run(Record):
 
 
 @inline
-def entry_of(run: Run, location: int, species: int) -> Floats:
-    return at(run.entries, (location * run.species + species) * ENTRY)
+def entry_of(run: Run, location: int, species: int) -> int:
+    return location * run.species + species
 
 
 @inline
@@ -167,32 +186,15 @@ def place_of(run: Run, location: int) -> Floats:
 
 
 @inline
-def degree_of(run: Run, location: int) -> int:
-    """0 if no channel is on an edge."""
-    return run.out_starts[location + 1] - run.out_starts[location] if run.edge_kinds else 0
+def channels_in(run: Run, location: int) -> range:
+    return range(run.channels.firsts[location], run.channels.firsts[location + 1])
 
 
 @inline
-def first_channel(run: Run, location: int) -> int:
-    """A location's own channels come first, and then those of each edge that leaves it."""
-    return location * run.local_kinds + (run.out_starts[location] * run.edge_kinds if run.edge_kinds else 0)
+def terms_of(run: Run, channel: int) -> range:
+    return range(run.channels.term_starts[channel], run.channels.term_starts[channel + 1])
 
 
 @inline
-def identify(run: Run, location: int, position: int) -> tuple[int, int]:
-    """The kind of one of a location's channels, and its far end, which is -1 if it has none."""
-    if position < run.local_kinds:
-        return position, -1
-    edge, kind = divmod(position - run.local_kinds, run.edge_kinds)
-    return run.local_kinds + kind, integer(run.targets[run.out_starts[location] + edge])
-
-
-@inline
-def terms_end(run: Run, kind: int, far: int) -> int:
-    """What would go beyond an absorbing border is lost."""
-    return run.changes.starts[kind + 1] if far >= 0 else run.changes.far_starts[kind]
-
-
-@inline
-def end_of_term(run: Run, kind: int, term: int, location: int, far: int) -> int:
-    return location if term < run.changes.far_starts[kind] else far
+def is_in(run: Run, entry: int, location: int) -> bool:
+    return uint64(entry - location * run.species) < uint64(run.species)

@@ -5,21 +5,21 @@ The counts that go by single jumps are points of that box, so it is drawn anew a
 
 from __future__ import annotations
 
+import math
+
 from slang.jit.functions import inline, subroutine
-from slang.jit.intrinsics import at
+from slang.jit.intrinsics import at, integer
 from slang.methods.tau.boxes import changes_seldom, is_calm, relative_range, set_point, set_range
 from slang.methods.tau.planning import add_flow, set_later
-from slang.methods.tau.reading import channel_count, count_at
+from slang.methods.tau.reading import count_at
 from slang.methods.tau.state import (
     GAINS,
     LOSSES,
     VARIANCE,
     Run,
-    end_of_term,
+    channels_in,
     entry_of,
-    first_channel,
-    identify,
-    terms_end,
+    terms_of,
 )
 from slang.methods.tau.steps import end_of_step, next_float, power_of_two
 from slang.numerics.ode.function import evaluate
@@ -33,45 +33,43 @@ def open_window(run: Run) -> None:
     step, is_cautious = power_of_two(min(2 * run.window_width, run.longest)), False
     while True:
         end = min(end_of_step(run.time, step), run.clock.span_end)
-        if _allows(run, end, is_cautious):
+        if _allows(run, end, step if is_cautious else math.inf):
             run.instants = 0
             break
         if is_cautious and end <= next_float(run.time):
             run.instants += 1
             break
-        step, is_cautious = step / 2 if is_cautious else step, True
+        step, is_cautious = step / 2 if is_cautious else step, not is_cautious
     run.window_start, run.window_end, run.window_width = run.time, end, step
     run.jumps_left = 1 if run.wide_guards.is_timed else max(1, run.size * run.size // (run.size + 32))
 
 
 @inline
 def _find_flows(run: Run) -> None:
-    box, row, changes = run.wide_box, run.species * run.size, run.changes
+    box, row = run.wide_box, run.species * run.size
     for species in range(run.species):
         for location in range(run.size):
             own = at(box, species * run.size + location)
-            own[0] = count_at(entry_of(run, location, species), run.time)
+            own[0] = count_at(run, entry_of(run, location, species), run.time)
             own[GAINS * row] = own[LOSSES * row] = own[VARIANCE * row] = 0.0
     for location in range(run.size):
-        rates = at(run.rate, first_channel(run, location))
-        for position in range(channel_count(run, location)):
-            if rates[position]:
-                kind, far = identify(run, location, position)
-                for term in range(changes.starts[kind], terms_end(run, kind, far)):
-                    entry = changes.species[term] * run.size + end_of_term(run, kind, term, location, far)
-                    add_flow(at(box, entry), row, changes.amounts[term], rates[position])
+        for channel in channels_in(run, location):
+            for term in terms_of(run, channel):
+                end, species = divmod(integer(run.channels.entries[term]), run.species)
+                add_flow(
+                    at(box, species * run.size + end), row, run.channels.amounts[term], run.rate[channel]
+                )
 
 
 @inline
-def _allows(run: Run, end: float, is_cautious: bool) -> bool:
+def _allows(run: Run, end: float, step: float) -> bool:
+    """The counts that seldom change in a `step` go by single jumps."""
     guards, row, length, widest = run.wide_guards, run.species * run.size, end - run.time, 0.0
     for species in range(run.species):
         is_watched = guards.watched[species] > 0
         for location in range(run.size):
             own = at(run.wide_box, species * run.size + location)
-            if own[0] < run.smallest[species] or (
-                is_cautious and is_watched and changes_seldom(own, row, length)
-            ):
+            if own[0] < run.smallest[species] or (is_watched and changes_seldom(own, row, step)):
                 set_point(own, row)
             else:
                 set_range(own, row, length, 0.0)
