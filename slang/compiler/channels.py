@@ -63,16 +63,13 @@ def _summed(system: ReactionSystem, signs: Signs, reaction: Reaction, may_scatte
         return None
     if is_incoming:
         total = sums.summed([Factors(guarded(part.here, near), part.weight, part.there)], is_incoming=True)
-        return total and Channel(reaction, guarded(total, far), at_end(changes, far=True))
+        return Channel(reaction, guarded(total, far), at_end(changes, far=True)) if total else None
     there = guarded(part.there, far)
-    if any(at_far_end) and not (may_scatter and system.network.space.is_complete):
+    can_scatter = may_scatter and system.network.space.is_complete and not far and part.weight == ONE
+    if any(at_far_end) and not can_scatter:
         return None
-    if any(at_far_end) and (far or part.weight != ONE):
-        return None
-    total = sums.summed([replace(part, there=there)])
-    return total and Channel(
-        reaction, guarded(total, near), changes, preference=there if any(at_far_end) else None
-    )
+    total, preference = sums.summed([replace(part, there=there)]), there if any(at_far_end) else None
+    return Channel(reaction, guarded(total, near), changes, preference=preference) if total else None
 
 
 def _check_size(network: Network, channels: Sequence[Channel]) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy import uint64
 
 from slang.jit.functions import inline, subroutine
-from slang.jit.intrinsics import at, integer, scratch, words
+from slang.jit.intrinsics import at, integer, scratch, select, words
 from slang.jit.record import Floats, Words
 from slang.numerics.random import exponential, load_stream, new_stream, next_bits, store_stream, unit
 
@@ -21,6 +21,9 @@ _LARGEST_INVERTED_MEAN = 14.0
 _TABLED = 128
 _INVERSES = 1 / np.arange(1.0, _TABLED + 1)
 _LOG_FACTORIALS = np.array([math.lgamma(k + 1) for k in range(_TABLED)])
+_LANES = 32
+_SURELY_NONE = 0.05
+"""Below this mean, a first look at the uniform number nearly always settles a draw."""
 _MOST_TOSSES = 2048
 
 
@@ -100,12 +103,59 @@ def binomial(trials: float, chance: float, stream: Words) -> float:
     return trials - count if chance > 0.5 else count
 
 
+@subroutine
+def binomials(trials: Floats, chances: Floats, count: int, stream: Words) -> None:
+    """Many at once, each in the place of its chance. Small ones are inverted side by side, with no branch."""
+    small, lanes = words(scratch(32)), 0
+    for k in range(count):
+        mean = trials[k] * chances[k]
+        if (count >= _LANES) & (chances[k] <= 0.5) & (mean > _SURELY_NONE) & (mean <= _LARGEST_INVERTED_MEAN):
+            small[lanes], lanes = uint64(k), lanes + 1
+            if lanes == _LANES:
+                _invert_in_lanes(trials, chances, small, stream)
+                lanes = 0
+        else:
+            chances[k] = binomial(trials[k], chances[k], stream) if mean else 0.0
+    for lane in range(lanes):
+        k = integer(small[lane])
+        chances[k] = binomial(trials[k], chances[k], stream)
+
+
+@inline
+def _invert_in_lanes(trials: Floats, chances: Floats, chosen: Words, stream: Words) -> None:
+    left, odds, term, u, found = scratch(32), scratch(32), scratch(32), scratch(32), scratch(32)
+    for lane in range(_LANES):
+        left[lane], chance = trials[chosen[lane]], chances[chosen[lane]]
+        odds[lane], term[lane] = chance / (1.0 - chance), math.exp(left[lane] * _log_of_failure(chance))
+        u[lane], found[lane] = uniform_from(stream), 0.0
+    for count in range(_TABLED):
+        going = 0
+        for lane in range(_LANES):
+            u[lane] -= term[lane]
+            term[lane] *= (left[lane] - count) * odds[lane] * _INVERSES[count]
+            goes_on = (u[lane] > 0.0) & (term[lane] > 0.0)
+            found[lane] += select(goes_on, 1.0, 0.0)
+            going += goes_on
+        if not going:
+            break
+    for lane in range(_LANES):
+        chances[chosen[lane]] = found[lane]
+
+
+@inline
+def _log_of_failure(chance: float) -> float:
+    """As `log1p(-chance)` to 13 digits, in a third of the time."""
+    if chance > 1e-3:
+        return math.log(1.0 - chance)
+    return -chance * (1.0 + chance * (1 / 2 + chance * (1 / 3 + chance * (1 / 4 + chance * (1 / 5)))))
+
+
 @inline
 def _small_binomial(trials: float, chance: float, stream: Words) -> float:
     u = uniform_from(stream)
     if u < 1.0 - trials * chance:
         return 0.0
-    count, odds, term = 0, chance / (1.0 - chance), math.exp(trials * math.log1p(-chance))
+    count, odds, term = 0, chance / (1.0 - chance), math.exp(trials * _log_of_failure(chance))
     while u > term and count < _TABLED:
         u -= term
         term *= (trials - count) * odds * _INVERSES[count]
@@ -184,8 +234,9 @@ def count_before(count: float, part: float, key: uint64, number: int) -> float:
 def scatter(leaving: Floats, weights: Floats, size: int, work: Floats, stream: Words) -> None:
     """Send those that leave each place to the others, by their weights, and leave the arrivals in `work`.
 
-    Those that go up the numbers form one crowd, of which each place in turn takes its share of the weight that
-    is left. The others do the same on the way down. So it takes three draws a place, and three rows of `work`.
+    Those that go up the numbers form one crowd, of which each place in turn takes its share of the weight
+    that is left. The others do the same on the way down. So it takes three draws a place, and three rows of
+    `work`.
     """
     above, below = at(work, size), at(work, 2 * size)
     above[size - 1] = below[0] = 0.0

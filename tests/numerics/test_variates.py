@@ -6,7 +6,8 @@ from scipy import stats
 
 from slang.jit.functions import jit
 from slang.jit.intrinsics import scratch, words
-from slang.numerics.variates import binomial, count_before, poisson, seed_stream
+from slang.jit.record import Floats, Record, Words
+from slang.numerics.variates import binomial, binomials, count_before, poisson, seed_stream
 
 DRAWS = 100_000
 POISSON, BINOMIAL, BEFORE = range(3)
@@ -55,6 +56,26 @@ def test_poisson_of_a_huge_mean():
 )
 def test_binomial(kind, trials, chance):
     assert_drawn_from(sample(kind, trials, chance), stats.binom(trials, chance))
+
+
+class Draws(Record):
+    trials: Floats
+    chances: Floats
+    stream: Words
+
+
+@jit
+def draw_together(draws, count):
+    seed_stream(draws.stream, np.uint64(1), 0)
+    binomials(draws.trials, draws.chances, count, draws.stream)
+
+
+def test_binomials_side_by_side():
+    cases = [(1, 0.3), (2, 0.5), (27, 0.5), (100, 0.97), (500, 0.001), (5000, 0.01), (10**12, 9e-12)]
+    trials, chances = np.tile(np.array(cases), (DRAWS, 1)).T.copy()
+    draw_together(Draws(trials=trials, chances=chances, stream=np.zeros(4, np.uint64)), len(trials))
+    for k, case in enumerate(cases):
+        assert_drawn_from(chances[k :: len(cases)], stats.binom(*case))
 
 
 def test_one_stream_stands_for_the_same_points():

@@ -28,15 +28,18 @@ class BinomialProgram:
         self.looks = (
             Code(network, [look_at(network.events[k]) for k in self.whens], scopes) if scopes else None
         )
-        has_edges = any(each.on_edges for each in channels)
-        edges = network.space.edges if has_edges else None
-        self._sources, self._targets = (edges.sources, edges.targets) if edges else (_NO_EDGES, _NO_EDGES)
+        self._sources: np.ndarray = _NO_EDGES
+        self._targets: np.ndarray = _NO_EDGES
+        if any(each.on_edges for each in channels):
+            self._sources, self._targets = network.space.edges.sources, network.space.edges.targets
         self._tables = self._make_tables()
 
     def new_step(self) -> Step:
         rates, size = self.propensities.offsets[-1], self._size
-        arrays = {"rates": rates, "fired": rates, "left": self._entries, "work": 3 * size}
+        arrays = {"rates": rates, "fired": rates, "work": 3 * size}
+        arrays |= dict.fromkeys(("left", "leaving", "totals", "drawn"), self._entries)
         memory = {name: np.zeros(length) for name, length in arrays.items()}
+        memory |= {name: np.zeros(self._entries, np.int64) for name in ("next_exits", "last_exits")}
         return Step(**self._tables, **memory, stream=np.zeros(4, dtype=np.uint64))
 
     def _make_tables(self) -> dict[str, object]:

@@ -13,11 +13,10 @@ import numpy as np
 
 from slang.compiler.channels import Changes
 from slang.jit.functions import inline, subroutine
-from slang.jit.intrinsics import at, integer
+from slang.jit.intrinsics import at, integer, select
 from slang.jit.record import Floats, Indices, Integers, Record, Words
-from slang.numerics.variates import binomial, poisson, scatter, uniform_from
+from slang.numerics.variates import binomials, poisson, scatter
 
-_FEW = 3.0
 _LARGEST_MEAN = 2.0**60
 """Any more is far past the largest count anyway."""
 
@@ -46,6 +45,12 @@ class Step(Record):
     fired: Floats
     left: Floats
     """Of those who were there at the start."""
+    leaving: Floats
+    totals: Floats
+    drawn: Floats
+    next_exits: Integers
+    last_exits: Integers
+    """For each group that leaves a count: those still to be shared out, and the channels that are left."""
     work: Floats
     stream: Words
     events: float
@@ -63,44 +68,56 @@ def take(s: Step, counts: Floats, length: float) -> None:
 
 @inline
 def _compete(s: Step, counts: Floats, length: float) -> None:
-    rates, hazard, chance = s.rates, 0.0, 0.0
+    rates, totals, drawn, hazard, chance = s.rates, s.totals, s.drawn, 0.0, 0.0
     for entry in range(s.entries):
-        first, end, total, present = s.exit_starts[entry], s.exit_starts[entry + 1], 0.0, counts[entry]
-        for k in range(first, end):
+        total = 0.0
+        for k in range(s.exit_starts[entry], s.exit_starts[entry + 1]):
             total += rates[s.exits[k]]
             s.fired[s.exits[k]] = 0.0
-        leaving = 0.0
-        if total > 0.0:
-            # The rate per individual is often that of the location before, but for rounding.
-            if abs(total - hazard * present) > 1e-15 * total:
-                hazard = total / present
-                chance = -math.expm1(-hazard * length)
-            leaving = binomial(present, chance, s.stream)
-            if end - first == 1:
-                s.fired[s.exits[first]] = leaving
-            elif leaving:
-                _share_out(s, first, end, leaving, total)
-        s.left[entry] = present - leaving
+        # The rate per individual is often that of the location before, but for rounding.
+        if total and abs(total - hazard * counts[entry]) > 1e-15 * total:
+            hazard = total / counts[entry]
+            chance = _chance_of_leaving(hazard * length)
+        totals[entry], drawn[entry] = total, select(total > 0.0, chance, 0.0)
+    binomials(counts, drawn, s.entries, s.stream)
+    groups = 0
+    for entry in range(s.entries):
+        s.left[entry] = counts[entry] - drawn[entry]
+        s.leaving[groups], totals[groups] = drawn[entry], totals[entry]
+        s.next_exits[groups], s.last_exits[groups] = s.exit_starts[entry], s.exit_starts[entry + 1] - 1
+        groups += drawn[entry] > 0.0
+    _share_out(s, groups)
 
 
 @inline
-def _share_out(s: Step, first: int, end: int, leaving: float, total: float) -> None:
-    while s.rates[s.exits[end - 1]] == 0.0:
-        end -= 1
-    while leaving > _FEW and first < end - 1:
-        rate = s.rates[s.exits[first]]
-        taken = s.fired[s.exits[first]] = (
-            binomial(leaving, rate / max(total, rate), s.stream) if rate else 0.0
-        )
-        first, leaving, total = first + 1, leaving - taken, total - rate
-    if first == end - 1:
-        s.fired[s.exits[first]] = leaving
-        return
-    for _ in range(integer(leaving)):
-        height, k = total * uniform_from(s.stream), first
-        while k < end - 1 and height >= s.rates[s.exits[k]]:
-            height, k = height - s.rates[s.exits[k]], k + 1
-        s.fired[s.exits[k]] += 1.0
+def _chance_of_leaving(z: float) -> float:
+    """As `-expm1(-z)` to 13 digits, in a third of the time."""
+    if z > 2e-3:
+        return 1.0 - math.exp(-z)
+    return z * (1.0 - z * (1 / 2 - z * (1 / 6 - z * (1 / 24 - z * (1 / 120)))))
+
+
+@inline
+def _share_out(s: Step, groups: int) -> None:
+    """In each round, the next channel of every group that leaves takes its share of those still to go."""
+    for group in range(groups):
+        while s.rates[s.exits[s.last_exits[group]]] == 0.0:
+            s.last_exits[group] -= 1
+    while groups:
+        kept = 0
+        for group in range(groups):
+            position, last, leaving = s.next_exits[group], s.last_exits[group], s.leaving[group]
+            rate, total = s.rates[s.exits[position]], s.totals[group]
+            s.fired[s.exits[position]] = leaving
+            s.next_exits[kept], s.last_exits[kept], s.leaving[kept] = position, last, leaving
+            s.drawn[kept], s.totals[kept] = rate / max(total, rate, 1e-300), total - rate
+            kept += (position < last) & (leaving > 0.0)
+        groups = kept
+        binomials(s.leaving, s.drawn, groups, s.stream)
+        for group in range(groups):
+            s.fired[s.exits[s.next_exits[group]]] = s.drawn[group]
+            s.leaving[group] -= s.drawn[group]
+            s.next_exits[group] += 1
 
 
 @inline

@@ -45,7 +45,7 @@ from slang.methods.tau.state import (
 from slang.methods.tau.steps import FIRST
 from slang.methods.tau.visits import look_at_shared, reread, visit
 from slang.methods.tau.windows import open_window
-from slang.numerics.agenda import rebuild
+from slang.numerics.tournament import rebuild
 from slang.numerics.variates import bits_from, exponential_from, seed_stream
 
 _EFFORT_IN_A_CALL = 10_000_000
@@ -54,7 +54,7 @@ _EFFORT_IN_A_CALL = 10_000_000
 @jit
 def advance(run: Run, next_event: float) -> int:
     """Go on until the last output."""
-    agenda, recorder, enough = run.agenda, run.recorder, run.effort + _EFFORT_IN_A_CALL
+    queue, recorder, enough = run.queue, run.recorder, run.effort + _EFFORT_IN_A_CALL
     if run.is_new:
         _begin(run)
     _take_in_events(run)
@@ -65,8 +65,8 @@ def advance(run: Run, next_event: float) -> int:
             return FAULT
         if run.jumps_left <= 0 and not run.is_due:
             _restart(run)
-        elif agenda.times[1] <= run.time:
-            visit(run, agenda.winners[1])
+        elif queue.times[1] <= run.time:
+            visit(run, queue.winners[1])
         elif run.in_transit:
             deliver(run, SMOOTH)
         elif run.newsy_count:
@@ -77,7 +77,7 @@ def advance(run: Run, next_event: float) -> int:
             return EVENTS_DUE
         else:
             horizon = min(run.clock.span_end, run.window_end)
-            time = min(agenda.times[1], horizon, next_event)
+            time = min(queue.times[1], horizon, next_event)
             while recorder.times[recorder.done] < time:
                 _record(run)
             if math.isnan(recorder.times[recorder.done]):
@@ -169,8 +169,8 @@ def _restart(run: Run) -> None:
     for location in range(run.size):
         place = place_of(run, location)
         place[PLAN_END], place[SURPRISE], place[IS_ROUGH] = run.time, 1.0, 1.0
-        run.agenda.times[run.agenda.leaves + location] = run.time
-    rebuild(run.agenda)
+        run.queue.times[run.queue.leaves + location] = run.time
+    rebuild(run.queue)
     publish_afresh(run)
     look_at_shared(run)
     if run.wide_guards.count:

@@ -24,7 +24,7 @@ from slang.methods.tau.state import (
     entry_of,
     place_of,
 )
-from slang.numerics.agenda import schedule, time_of
+from slang.numerics.tournament import schedule, time_of
 
 
 @inline
@@ -96,8 +96,8 @@ def catch_up(run: Run, location: int) -> bool:
 def wake(run: Run, location: int) -> None:
     """Have a location look at its propensities again, now."""
     place_of(run, location)[IS_ROUGH] = 1.0
-    if time_of(run.agenda, location) > run.time:
-        schedule(run.agenda, location, run.time)
+    if time_of(run.queue, location) > run.time:
+        schedule(run.queue, location, run.time)
 
 
 @inline

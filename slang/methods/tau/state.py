@@ -11,8 +11,8 @@ from slang.jit.record import Floats, Indices, Integers, Record, Words
 from slang.methods.tau.clock import Clock
 from slang.methods.tau.guards import Guards
 from slang.methods.tau.layout import Channels, Graph
-from slang.numerics.agenda import Agenda
 from slang.numerics.ode.function import Function
+from slang.numerics.tournament import Tournament
 
 READ, PLAN_END, WIDTH, JUMP_TIME, JUMP_WAIT, JUMP, SURPRISE, IS_ROUGH, NEWS, MISSED, IS_KEEN, PLACE = range(
     12
@@ -63,7 +63,7 @@ class Run(Record):
     start: float
     longest: float
     clock: Clock
-    agenda: Agenda
+    queue: Tournament
     places: Floats
     box: Floats
     fresh: Floats
@@ -197,4 +197,4 @@ def terms_of(run: Run, channel: int) -> range:
 
 @inline
 def is_in(run: Run, entry: int, location: int) -> bool:
-    return uint64(entry - location * run.species) < uint64(run.species)
+    return bool(uint64(entry - location * run.species) < uint64(run.species))

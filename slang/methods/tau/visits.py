@@ -33,8 +33,8 @@ from slang.methods.tau.state import (
     place_of,
 )
 from slang.methods.tau.steps import bits_of, float_of, next_float
-from slang.numerics.agenda import schedule
 from slang.numerics.ode.stepper import copy
+from slang.numerics.tournament import schedule
 from slang.numerics.variates import exponential_from
 
 _POSITION = uint64(2**26 - 1)
@@ -115,7 +115,7 @@ def _move(run: Run, mark: int, look: float) -> bool:
 
 @subroutine
 def _find_next(run: Run, location: int) -> bool:
-    """Put the location on the agenda, unless one of its channels has to be planned for."""
+    """Put the location in the queue, unless one of its channels has to be planned for."""
     first, place, now = run.channels.firsts[location], place_of(run, location), run.time
     # Floats that are not negative are ordered as their bits, whose least a processor finds many at a time.
     earliest, soonest, is_off = bits_of(place[PLAN_END]), bits_of(math.inf), False
@@ -134,5 +134,5 @@ def _find_next(run: Run, location: int) -> bool:
     # No jump may come between a condition and its event.
     time = max(now + wait, next_float(now)) if run.is_due else now + wait
     place[JUMP], place[JUMP_WAIT], place[JUMP_TIME] = position, wait, time
-    schedule(run.agenda, location, min(end, time))
+    schedule(run.queue, location, min(end, time))
     return True

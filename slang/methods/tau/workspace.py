@@ -11,8 +11,8 @@ from slang.methods.tau.clock import Clock
 from slang.methods.tau.program import TauProgram
 from slang.methods.tau.state import BOX, PLACE, TOTAL_ROW, Run
 from slang.network.records import Network, Scope
-from slang.numerics.agenda import Agenda
 from slang.numerics.ode.function import NO_FUNCTION
+from slang.numerics.tournament import Tournament
 from slang.results.plan import Plan
 
 _OF_ENTRIES = [
@@ -72,7 +72,7 @@ class Workspace:
             edge_values=self._tables[Scope.EDGE],
             edge_count=len(graph.targets),
             clock=Clock(network, functions[1]),
-            agenda=Agenda(size),
+            queue=Tournament(size),
             wide_bounds=functions[2],
             wide_spreads=np.zeros(functions[2].outputs),
             wide_inputs=np.zeros(functions[2].inputs),

@@ -51,10 +51,10 @@ def test_exponential_growth(first, until):
 
 def test_the_error_falls_fourfold_when_epsilon_is_halved():
     def error(leap):
-        result = BIRTH_DEATH.run("tau", until=5, seed=1, leap=leap, params={"first": 1e13})
-        return result["X"][-1] / (1e13 * np.exp(5)) - 1
+        result = BIRTH_DEATH.run("tau", until=5, runs=20, seed=1, leap=leap, params={"first": 5e13})
+        return result["X"][-1] / (5e13 * np.exp(5)) - 1
 
-    assert error(0.04) / error(0.02) == pytest.approx(4, rel=0.15)
+    assert error(0.002) / error(0.001) == pytest.approx(4, rel=0.15)
 
 
 @pytest.mark.parametrize(("first", "birth", "death"), [(1, 2, 1), (10, 1.1, 1), (1000, 0, 1)])
@@ -112,3 +112,26 @@ def test_age_groups_with_a_lockdown():
     result = model.run("tau", times=expected["time"], runs=30, seed=1)
     assert result["R"][-1] == pytest.approx(expected["R"][-1], rel=0.002)
     assert result["I"].max() == pytest.approx(expected["I"].max(), rel=0.02)
+
+
+@pytest.mark.parametrize("size", [30, 10**4, 10**9])
+@pytest.mark.parametrize("speed", [0.6, 1.19])
+def test_the_spread_at_a_steady_state(size, speed):
+    model = slang.parse(
+        f"agent X = (die, {speed}).nil\nrule come: nil -> X rate {speed * size}\ninit X[{size}]"
+    )
+    result = model.run("tau", times=np.arange(10, 200, 2.3), runs=400, seed=1)
+    assert result["X"].mean() == pytest.approx(size, abs=0.03 * size**0.5)
+    assert (result.sd("X") ** 2).mean() == pytest.approx(size, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("birth", "stiffness"),
+    [("X0 + 20 * (X0 - X)", 21), ("2 * X0 / (1 + (X / X0)^40)", 21), ("X0 * exp(9 * (1 - X / X0))", 10)],
+)
+def test_the_spread_under_steep_feedback(birth, stiffness):
+    model = slang.parse(
+        f"param X0 = 1e8\nagent X = (die, 1).nil\nrule come: nil -> X rate {birth}\ninit X[X0]"
+    )
+    result = model.run("tau", times=np.arange(1, 10, 0.23), runs=400, seed=1)
+    assert (result.sd("X") ** 2).mean() == pytest.approx(1e8 / stiffness, rel=0.05)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import slang
-from slang.methods.tau.program import tau_program
 
 TOWNS = slang.parse("""
 space line(3)
@@ -74,15 +73,49 @@ def test_a_blow_up_in_finite_time_is_stopped():
     assert caught.value.code == "E0502"
 
 
-def test_code_does_not_grow_with_a_set():
+def test_a_quiet_location_costs_one_step():
+    text = """
+        agent S = (infect, 2 * I / 1e4).I
+        agent I = (recover, 1).R + (move, 1e-3).I@nb
+        agent R
+        init S[1e4]
+        init I[100] where index == 0
+    """
+    short, long = (slang.parse(text, space=f"line({n})").run("tau", until=20, seed=1) for n in (50, 5000))
+    assert long.stats["steps"] < 2 * short.stats["steps"] + 5000
 
-    def lines(groups):
-        network = slang.parse(f"""
-            space line(3)
-            set age = 1..{groups}
-            agent S(a: age) = (infect, sum(b in age: (a + b) * (I(b) + sum(nb.I(b))))).I(a)
-            agent I(a: age) = (move, 1).I(a)@nb
-        """).network
-        return str(tau_program(network, ()).propensities).partition("def ")[2].count("\n")
 
-    assert lines(16) == lines(5)
+def test_a_fast_location_does_not_set_the_steps_of_the_others():
+    model = slang.parse("""
+        space line(100)
+        param fast = 1, k = if index == 0 then fast else 1
+        agent A = (flip, k).B + (move, 0.01).A@nb
+        agent B = (flop, k).A
+        init A[1e6]
+    """)
+    even, uneven = (model.run("tau", until=20, seed=1, params={"fast": k}).stats["steps"] for k in (1, 100))
+    assert uneven < 3 * even
+
+
+def test_a_fast_switch_leaves_growth_beside_it_alone():
+    model = slang.parse("""
+        agent X = (split, 1).X[2]
+        agent Off = (on, 500).On
+        agent On = (off, 500).Off
+        init X[1e6] || Off[1]
+    """)
+    result = model.run("tau", until=10, seed=1)
+    assert result["X"][-1] == pytest.approx(1e6 * np.exp(10), rel=0.005)
+    assert result.stats["steps"] < 500
+
+
+def test_a_rate_that_is_negative_only_briefly_is_an_error():
+    for dip in ("t - 0.5", "X / 1e6 - 2"):
+        model = slang.parse(f"""
+            agent X = (split, 1).X[2]
+            agent Y
+            rule dip: nil -> Y rate 2 - 100 * exp(-(({dip}) / 1e-5)^2)
+            init X[1e6]
+        """)
+        with pytest.raises(slang.SlangError, match="`dip` is negative"):
+            model.run("tau", until=1, seed=1)

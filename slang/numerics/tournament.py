@@ -14,7 +14,7 @@ from slang.jit.intrinsics import select
 from slang.jit.record import Floats, Integers, Record
 
 
-class Agenda(Record):
+class Tournament(Record):
     """Node 1 is the root, and the leaves start at `leaves`."""
 
     leaves: int
@@ -28,13 +28,13 @@ class Agenda(Record):
 
 
 @inline
-def time_of(agenda: Agenda, number: int) -> float:
-    return agenda.times[agenda.leaves + number]
+def time_of(queue: Tournament, number: int) -> float:
+    return queue.times[queue.leaves + number]
 
 
 @subroutine
-def schedule(agenda: Agenda, number: int, time: float) -> None:
-    node, times, winners = agenda.leaves + number, agenda.times, agenda.winners
+def schedule(queue: Tournament, number: int, time: float) -> None:
+    node, times, winners = queue.leaves + number, queue.times, queue.winners
     times[node] = time
     while node > 1:
         other = times[node ^ 1]
@@ -45,9 +45,9 @@ def schedule(agenda: Agenda, number: int, time: float) -> None:
 
 
 @subroutine
-def rebuild(agenda: Agenda) -> None:
+def rebuild(queue: Tournament) -> None:
     """After many leaves have been written to."""
-    times, winners = agenda.times, agenda.winners
-    for node in range(agenda.leaves - 1, 0, -1):
+    times, winners = queue.times, queue.winners
+    for node in range(queue.leaves - 1, 0, -1):
         child = 2 * node + (times[2 * node + 1] < times[2 * node])
         times[node], winners[node] = times[child], winners[child]
