@@ -49,7 +49,7 @@ _MUCH = Number(0.25)
 
 @dataclass(frozen=True)
 class Guard:
-    """`spread` is how much a rate may vary, and is infinite if it may turn negative or a condition may turn."""
+    """`spread` is how much a rate may vary. It is infinite if that may be negative, or a condition turn."""
 
     spread: Expr
     allowed: Expr

@@ -1,7 +1,8 @@
 """Starts, ends and cuts short the leap of one channel, and makes single jumps.
 
-A leap's firings are a Poisson number of points, spread at random over its time in proportion to the propensity
-that it counts on. Where they lie is drawn only if something asks, and is the same whoever does.
+A leap's firings are a Poisson number of points, spread at random over its time in proportion to the
+propensity that it counts on. Where they lie is drawn only if something asks, and is the same whoever
+does.
 """
 
 from __future__ import annotations

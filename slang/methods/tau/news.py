@@ -44,7 +44,7 @@ _NOTICED = 4.0
 _JUMP_WEIGHT = 8.0
 """A reader that misses a jump is wrong until it looks again, where a drift only makes it a little late."""
 _CANCELLED = 1e-4
-"""A running total that has fallen to this part of its largest is added up anew, and so is 0 if its terms are."""
+"""A total that has fallen to this part of its largest is added up anew, and so is 0 if its terms are."""
 
 
 @subroutine

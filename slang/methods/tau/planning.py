@@ -1,7 +1,7 @@
 """A location chooses its step, and how fast each of its counts may be changed.
 
 The step is the leap condition of Cao, Gillespie and Petzold (2006): no count that is read may change by more
-than a few epsilons of itself. That holds for its gains and losses alone too, or else its noise would be wrong.
+than a few epsilons of itself. That holds for its gains and losses alone too, or its noise would be wrong.
 """
 
 from __future__ import annotations

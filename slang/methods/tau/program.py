@@ -201,7 +201,7 @@ class TauProgram:
         )
 
     def seen(self, quantities: Sequence[Quantity], by_location: bool) -> np.ndarray:
-        """Whether the outputs show each kind's firings. A move leaves a sum of counts over the space as it is."""
+        """Whether the outputs show each kind's firings. A move leaves a count's total as it is."""
         nodes = walk(*(each.value for each in quantities))
         are_sums = not by_location and all(isinstance(node, Count | SetSum) for node in nodes)
         is_closed = not has_absorbing_border(self._network.space)

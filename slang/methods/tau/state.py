@@ -14,13 +14,13 @@ from slang.methods.tau.layout import Channels, Graph
 from slang.numerics.ode.function import Function
 from slang.numerics.tournament import Tournament
 
-READ, PLAN_END, WIDTH, JUMP_TIME, JUMP_WAIT, JUMP, SURPRISE, IS_ROUGH, NEWS, MISSED, IS_KEEN, PLACE = range(
-    12
-)
+READ, PLAN_END, WIDTH, JUMP_TIME, JUMP_WAIT, JUMP = range(6)
+SURPRISE, IS_ROUGH, NEWS, MISSED, IS_KEEN, PLACE = range(6, 12)
 """A location's own row.
 
 - Its propensities were `READ` at that time. It `IS_ROUGH` if they may have jumped since.
-- It plans again at `PLAN_END`, or once its `SURPRISE` passes 1. `WIDTH` is the last step that its guards allowed.
+- It plans again at `PLAN_END`, or once its `SURPRISE` passes 1.
+- `WIDTH` is the last step that its guards allowed.
 - The channel `JUMP` is the next to fire singly.
 - It has `NEWS` to publish: none, `SMOOTH` or `SUDDEN`.
 - It is woken once the others' news that it has `MISSED` pass 1, or by any jump if it `IS_KEEN`.
@@ -57,7 +57,7 @@ class Run(Record):
     edge_count: int
     """The addresses of the model's functions, and what they read."""
     extras: int
-    """The first function gives so many values ahead of the propensities: the fields, whether it is keen, and the looks."""
+    """The first function gives so many values ahead of the propensities: fields, keenness and looks."""
 
     time: float
     start: float
@@ -89,18 +89,18 @@ class Run(Record):
 
     rate: Floats
     balance: Floats
-    """For each channel: its propensity, and how far its Poisson stream has been drawn ahead of its integral."""
+    """For each channel: its propensity, and how far its Poisson stream is drawn ahead of its integral."""
     begins: Floats
     ends: Floats
     base: Floats
     trend: Floats
     tolerance: Floats
-    """A leap counts on a propensity that is within `tolerance` of a line. A channel with no leap never ends."""
+    """A leap counts on a propensity that is within `tolerance` of a line. With no leap, it ends never."""
     mean: Floats
     fired: Floats
     speed: Floats
     length: Floats
-    """A leap's mean and its firings, which are negative once it is over; and the power of two that it was to take."""
+    """A leap's mean, its firings or else `OVER`, their speed, and the power of two that it was to take."""
 
     leaping: Integers
     drawn: Floats
