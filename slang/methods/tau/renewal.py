@@ -1,7 +1,7 @@
 """How each channel of a location goes on: by a leap of its own length, or by single jumps.
 
 A leap keeps to the pace of the counts that it changes, and pays no heed to any others. The error that it adds
-goes with its share of their flow, and with the square of its length. So a minor channel takes longer leaps.
+goes with its share of their flow. So a minor channel takes longer leaps, with as many firings as a major one.
 """
 
 from __future__ import annotations
@@ -58,7 +58,7 @@ def _longest_leap(run: Run, channel: int) -> tuple[float, float]:
     for term in terms_of(run, channel):
         entry, amount = integer(run.channels.entries[term]), abs(run.channels.amounts[term])
         slowness = wait / amount if rarely(amount > 1.0) else wait
-        own = min(max(rough_root(run.share[entry] * slowness), 1.0), _STRETCH)
+        own = min(max(run.share[entry] * slowness, 1.0), _STRETCH)
         longest = min(longest, run.pace[entry] * own, _LUMP * siblings * run.room[entry] * slowness)
         stretch = min(stretch, own)
     return longest, stretch
