@@ -8,26 +8,28 @@ from functools import cache, partial
 from slang.compiler.system import ReactionSystem
 from slang.network.algebra.intervals import Bounds, Encloser, is_never_negative
 from slang.network.evaluate import Evaluator
-from slang.network.expressions import ZERO, Apply, Count, Expr, Number, Series, Time, contains
-from slang.network.records import Network, Scope
+from slang.network.expressions import ZERO, Apply, Count, Expr, Number, Param, Series, Time, contains
+from slang.network.records import Network, Scope, SetParameter
 
 _FROM_ZERO = Bounds(ZERO, Number(math.inf))
 
 
 class Signs:
-    """For a network without signed agents. A parameter that events assign is taken to keep its sign."""
+    """For a network without signed agents."""
 
-    def __init__(self, system: ReactionSystem) -> None:
-        self._system = system
+    def __init__(self, system: ReactionSystem, assumed: frozenset[str] = frozenset()) -> None:
+        self._system, self._assumed = system, assumed
         self.is_nonnegative = cache(self._prove)
         self._over_all_time = Encloser(self._range)
 
     def _prove(self, expr: Expr) -> bool:
         if is_never_negative(expr):
             return True
-        if not contains(expr, (Count, Time, Series)):
+        if self._system.is_static(expr):
             return self._holds(expr)
         match expr:
+            case Param(key):
+                return self._holds(expr) and self._stays_nonnegative(key)
             case Series(key):
                 return self._system.decide(lambda bound: bool(bound.series[key].values.min() >= 0))
             case Apply("if", (_, *parts)) | Apply("+" | "*" | "/" | "min", (*parts,)):
@@ -40,8 +42,17 @@ class Signs:
                 is_proved = not isinstance(expr, Apply) and all(map(self.is_nonnegative, expr.children))
         return is_proved or (not contains(expr, Count) and self._holds(self._over_all_time(expr).low))
 
+    def _stays_nonnegative(self, key: str) -> bool:
+        """By induction over the events, each of which may count on it so far."""
+        if key in self._assumed:
+            return True
+        effects = (effect for event in self._system.network.events for effect in event.change.effects)
+        assuming = Signs(self._system, self._assumed | {key})
+        values = (each.value for each in effects if isinstance(each, SetParameter) and each.key == key)
+        return all(map(assuming.is_nonnegative, values))
+
     def _range(self, node: Expr) -> Bounds | None:
-        if not isinstance(node, Time | Series):
+        if not isinstance(node, Time | Series | Param) or self._system.is_static(node):
             return None
         return _FROM_ZERO if self.is_nonnegative(node) else Bounds(Number(-math.inf), _FROM_ZERO.high)
 

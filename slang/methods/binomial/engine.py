@@ -37,7 +37,7 @@ _BETWEEN_STEPS = Diagnostic(
 def binomial_engine(job: Job) -> Engine:
     step, network = job.options.step, job.network
     assert step is not None
-    if (steps := job.plan.times[-1] / step) > _MOST_STEPS:
+    if (steps := float(job.plan.times[-1]) / step) > _MOST_STEPS:
         message = f"this asks for {steps:.3g} steps, and the limit is {_MOST_STEPS:.0e}"
         raise UsageError("E1304", message, hint="choose a larger `step`")
     by_size = _COUNTS_IN_A_BATCH // (1 + len(network.species) * network.space.size)

@@ -19,6 +19,8 @@ from slang.numerics.variates import seed_stream
 
 SAME_TIME = 1e-9
 """Two times that differ by less than this part of a step were meant to be one."""
+_LARGEST_RATE = 1e300
+"""Their sums must not overflow."""
 _WORK_IN_A_CALL = 2_000_000
 
 
@@ -76,7 +78,7 @@ def advance(runs: Runs, next_event: float) -> int:
             return BUSY
         allowance -= runs.propensities.outputs + s.entries + 8
         evaluate(runs.propensities, runs.time, counts, s.rates)
-        if not _are_within(s.rates, runs.propensities.outputs, np.finfo(np.float64).max):
+        if not _are_within(s.rates, runs.propensities.outputs, _LARGEST_RATE):
             return FAULT
         take(s, counts, end - runs.time)
         runs.time = end

@@ -33,13 +33,13 @@ def turnover(run: Run) -> float:
 
 
 @inline
-def set_range(box: Floats, row: int, length: float, flight: float) -> None:
-    """Of one count, in a box whose rows are so long."""
+def set_range(box: Floats, row: int, length: float, flight: float, margin: float) -> None:
+    """Of one count, in a box whose rows are so long. It may move by the `margin` unforeseen."""
     gains, losses, variance = box[GAINS * row], box[LOSSES * row], box[VARIANCE * row]
     jump = variance / (gains + losses) if variance else 0.0
     noise, drift = _SIGMAS * math.sqrt(variance * length + flight) + 2 * jump, 2 * (gains - losses) * length
-    box[LOW * row] = max(box[NOW * row] + min(drift, 0.0) - noise * (losses + flight > 0), 0.0)
-    box[HIGH * row] = box[NOW * row] + max(drift, 0.0) + noise * (gains + flight > 0)
+    box[LOW * row] = max(box[NOW * row] + min(drift, 0.0) - max(noise * (losses + flight > 0), margin), 0.0)
+    box[HIGH * row] = box[NOW * row] + max(drift, 0.0) + max(noise * (gains + flight > 0), margin)
 
 
 @inline

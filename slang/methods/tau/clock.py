@@ -9,129 +9,73 @@ that a step reads.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from slang.compiler.native.folding import Input
-from slang.compiler.native.function import Code
 from slang.compiler.series import NO_SERIES, SeriesTable, next_knot, series_at
-from slang.compiler.system import ReactionSystem
 from slang.jit.functions import inline, subroutine
 from slang.jit.intrinsics import at
-from slang.jit.record import Floats, Record
+from slang.jit.record import Floats, Integers, Record
+from slang.methods.tau.roughness import FIRST_VALUE, LAST_VALUE, ROUGHNESS, SIZE
 from slang.methods.tau.steps import next_float
-from slang.network.algebra.intervals import Bounds, Encloser
-from slang.network.analysis import mirrored
-from slang.network.expressions import Apply, Count, Expr, Number, Series, Time, apply, contains, fold, rewrite
-from slang.network.records import Network, Scope
-from slang.numerics.ode.function import NO_FUNCTION, Function, evaluate
+from slang.network.records import Network
+from slang.numerics.ode.function import Function, evaluate
 from slang.numerics.ode.stepper import just_before
 
 _SMALL_BESIDE_PEAK = 1e-6
-_SMALL = 1e-15
+_JUMP = 1e-6
+"""A change by this part of its size, from one float of time to the next, is no rounding error."""
 
 
 class Clock(Record):
     series: SeriesTable
     readings: Floats
-    """The time and each series, at the start, the middle and the end of a span."""
     roughness: Function
-    """Gives the size of each part, and then how far each is from smooth."""
+    parts: int
+    owners: Integers
     measures: Floats
     peaks: Floats
+    last_values: Floats
     span_end: float
     last_time: float
     """The last float in the span."""
     width: float
+    size: int
+    scales: Floats
+    """For each location, how long a step its parts allow. It is negative where one has just jumped."""
 
-    def __init__(self, network: Network, roughness: Function = NO_FUNCTION) -> None:
+    def __init__(self, network: Network, roughness: Function, owners: np.ndarray) -> None:
         """It has still to be given its series."""
-        lengths = {"readings": 3 * (1 + len(network.series)), "measures": roughness.outputs}
+        lengths = {
+            "readings": 3 * (1 + len(network.series)),
+            "measures": roughness.outputs,
+            "scales": network.space.size,
+        }
+        lengths |= dict.fromkeys(("peaks", "last_values"), len(owners))
         arrays = {name: np.zeros(length) for name, length in lengths.items()}
         super().__init__(
-            series=NO_SERIES, roughness=roughness, peaks=np.zeros(roughness.outputs // 2), **arrays
+            series=NO_SERIES,
+            roughness=roughness,
+            parts=len(owners),
+            owners=owners,
+            size=network.space.size,
+            **arrays,
         )
-
-
-def readings_at(network: Network, instant: str) -> dict[Expr, Input]:
-    clocks = [Time(), *map(Series, network.series)]
-    return {clock: Input(f"`{instant} {k}") for k, clock in enumerate(clocks)}
-
-
-def roughness_code(system: ReactionSystem, steering: Iterable[Expr]) -> Code | None:
-    finder = _Parts(system)
-    parts = list(dict.fromkeys(part for expr in steering for part in finder.of(expr)))
-    instants = [readings_at(system.network, name) for name in ("start", "middle", "end")]
-    measures = [_measures(part, is_sharp, instants) for part, is_sharp in parts]
-    inputs: dict[Expr, Scope] = {reading: Scope.GLOBAL for each in instants for reading in each.values()}
-    scopes = [system.scope(part) for part, _ in parts]
-    outputs = [each[k] for k in (0, 1) for each in measures]
-    return Code(system.network, outputs, scopes * 2, inputs) if parts else None
-
-
-class _Parts:
-    """Finds the largest parts that read the time and no count.
-
-    A part is sharp if it meets a count in anything but a sum, a product or a quotient.
-    """
-
-    def __init__(self, system: ReactionSystem) -> None:
-        self._system = system
-        self._visited: set[tuple[Expr, bool]] = set()
-
-    def of(self, expr: Expr, is_sharp: bool = False) -> Iterator[tuple[Expr, bool]]:
-        system = self._system
-        if (expr, is_sharp) in self._visited or not contains(expr, (Time, Series)):
-            return
-        self._visited.add((expr, is_sharp))
-        if (
-            system.scope(expr) == Scope.EDGE
-            and system.scope(there := mirrored(expr, system.parameters)) < Scope.EDGE
-        ):
-            expr = there
-        is_on_pairs = system.network.space.is_complete and system.scope(expr) == Scope.EDGE
-        if not contains(expr, Count) and not is_on_pairs:
-            # The time itself has no bend to miss, and the guards bound what it does with counts.
-            yield from [] if is_sharp and expr == Time() else [(expr, is_sharp)]
-            return
-        is_sharp |= isinstance(expr, Apply) and expr.operator not in ("+", "*", "/", "if")
-        for child in expr.children:
-            yield from self.of(child, is_sharp and not is_on_pairs)
-
-
-def _measures(part: Expr, is_sharp: bool, instants: list[dict[Expr, Input]]) -> tuple[Expr, Expr]:
-    def known(node: Expr) -> Bounds | None:
-        # A span ends at the next knot, so a series is a straight line in it.
-        ends = (instants[0][node], instants[2][node]) if node in instants[0] else None
-        return ends and Bounds(apply("min", *ends), apply("max", *ends))
-
-    first, middle, last = (rewrite(part, readings.get) for readings in instants)
-    low, high = Encloser(known)(part)
-    change = apply("abs", apply("-", last, first))
-    size = fold("max", (apply("abs", value) for value in (first, middle, last)))
-    hidden = apply("-", apply("-", high, low), change)
-    bend = apply("abs", apply("-", apply("-", last, middle), apply("-", middle, first)))
-    weighted = (1.0 if is_sharp else 0.25, change), (4.0, hidden), (16.0, bend)
-    # A measure that is NaN says nothing.
-    measures = (
-        apply("if", apply(">", each, Number(0.0)), apply("*", Number(weight), each), Number(0.0))
-        for weight, each in weighted
-    )
-    return size, fold("max", measures)
 
 
 @inline
 def reset_clock(clock: Clock) -> None:
     clock.span_end, clock.last_time, clock.width = -math.inf, math.inf, 0.0
-    for part in range(clock.roughness.outputs // 2):
+    for part in range(clock.parts):
         clock.peaks[part] = 0.0
+    for location in range(clock.size):
+        clock.scales[location] = math.inf
 
 
 @subroutine
 def open_span(clock: Clock, time: float, epsilon: float) -> None:
     """Find the end of a smooth span. Where a part jumps, that is the very first time with the new value."""
-    if not clock.roughness.outputs:
+    if not clock.parts:
         clock.span_end = clock.last_time = clock.width = math.inf
         return
     smooth = time
@@ -150,12 +94,45 @@ def open_span(clock: Clock, time: float, epsilon: float) -> None:
     clock.span_end = smooth if smooth > time else rough
     clock.last_time = just_before(clock.span_end)
     clock.width = max(clock.span_end - time, clock.width / 4.0)
+    _roughness_of(clock, time, clock.span_end)
+    _set_scales(clock, clock.span_end - time, epsilon)
+
+
+@inline
+def _set_scales(clock: Clock, length: float, epsilon: float) -> None:
+    """A bend grows with the square of a step."""
+    shared = math.inf
+    for location in range(clock.size):
+        clock.scales[location] = math.inf
+    for part in range(clock.parts):
+        measures, size, owner = at(clock.measures, part), _size_of(clock, part), clock.owners[part]
+        scale = length * math.sqrt(epsilon * size / measures[ROUGHNESS * clock.parts])
+        scale = scale if scale > 0.0 else math.inf
+        if abs(measures[FIRST_VALUE * clock.parts] - clock.last_values[part]) > _JUMP * size:
+            scale = -scale
+        clock.last_values[part] = measures[LAST_VALUE * clock.parts]
+        if owner < 0:
+            shared = _stricter(shared, scale)
+        else:
+            clock.scales[owner] = _stricter(clock.scales[owner], scale)
+    for location in range(clock.size):
+        clock.scales[location] = _stricter(clock.scales[location], shared)
+
+
+@inline
+def _stricter(first: float, second: float) -> float:
+    return math.copysign(min(abs(first), abs(second)), min(first, second))
+
+
+@inline
+def _size_of(clock: Clock, part: int) -> float:
+    return max(clock.measures[SIZE * clock.parts + part], _SMALL_BESIDE_PEAK * clock.peaks[part], 1e-300)
 
 
 @subroutine
 def _roughness_of(clock: Clock, start: float, end: float) -> float:
     """The worst measure, relative to its part's size."""
-    last, series, parts = max(start, just_before(end)), clock.series, clock.roughness.outputs // 2
+    last, series, parts = max(start, just_before(end)), clock.series, clock.parts
     for instant, time in enumerate((start, start + (last - start) / 2.0, last)):
         readings = at(clock.readings, instant * (1 + series.count))
         readings[0] = time
@@ -164,14 +141,14 @@ def _roughness_of(clock: Clock, start: float, end: float) -> float:
     evaluate(clock.roughness, start, clock.readings, clock.measures)
     worst = 0.0
     for part in range(parts):
-        size = max(clock.measures[part], _SMALL_BESIDE_PEAK * clock.peaks[part], _SMALL)
-        if clock.measures[parts + part] > worst * size:
-            worst = clock.measures[parts + part] / size
+        size = _size_of(clock, part)
+        if clock.measures[ROUGHNESS * parts + part] > worst * size:
+            worst = clock.measures[ROUGHNESS * parts + part] / size
     return worst
 
 
 @inline
 def _note_peaks(clock: Clock) -> None:
-    for part in range(clock.roughness.outputs // 2):
+    for part in range(clock.parts):
         if clock.peaks[part] < clock.measures[part] < math.inf:
             clock.peaks[part] = clock.measures[part]

@@ -86,6 +86,9 @@ class TauKernel(Kernel):
             raise explosion(network, state)
         if error := rate_fault(network, state):
             raise error
+        if self._run.is_too_fast:
+            message = f"counts change too fast to be simulated at time {state.time:.6g}"
+            raise SolveError("E0502", message, hint="limit their growth, or stop earlier with --until")
         self._false_alarms += 1
         if self._run.is_undecided or self._false_alarms > _MOST_FALSE_ALARMS:
             message = f"a rate or a `when` condition can't be bounded at time {state.time:.6g}"

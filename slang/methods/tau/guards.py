@@ -35,6 +35,7 @@ from slang.network.expressions import (
     apply,
     contains,
     product,
+    rewrite,
     species_read,
     walk,
 )
@@ -57,7 +58,9 @@ class Guard:
     reads: frozenset[int]
     is_wide: bool
     """Whether it reads other locations."""
+    reads_time: bool
     is_timed: bool
+    """Whether it may vary with the time alone, other than at the end of a span."""
     reaction: Reaction | None = None
     event: int | None = None
 
@@ -118,7 +121,7 @@ class GuardWriter:
             if isinstance(node, Apply) and node.operator in COMPARISONS
         )
         turns = add(*(self._may_turn(test) for test in tests))
-        is_timed = any(contains(part, (Time, Series)) for part in parts)
+        reads_time, is_timed = any(contains(part, (Time, Series)) for part in parts), _drifts(parts)
         epsilons = _IN_TIME if is_timed else _SMOOTH
         allowed = product(high, epsilons if turns == ZERO else apply("if", turns, _AT_A_TEST, epsilons))
         if not is_timed:
@@ -126,7 +129,7 @@ class GuardWriter:
         values = [guarded(each, reaction.reactants) for each in (spread, allowed)]
         spread, allowed = map(EdgeSum, values) if reaction.per_edge else values
         is_wide = self._is_wide(parts)
-        return Guard(spread, allowed, species_read(parts), is_wide, is_timed, reaction=reaction)
+        return Guard(spread, allowed, species_read(parts), is_wide, reads_time, is_timed, reaction=reaction)
 
     def _find_bends(self, node: Expr) -> Expr:
         """0 if the value is as smooth within the box as a polynomial: it may cancel, but can hide nothing."""
@@ -156,8 +159,10 @@ class GuardWriter:
 
     def _of_condition(self, event: int, condition: Expr) -> Guard:
         spread = apply("if", self._may_turn(condition), _NEVER, ZERO)
-        is_wide, is_timed = self._is_wide([condition]), contains(condition, (Time, Series))
-        return Guard(spread, ZERO, species_read([condition]), is_wide, is_timed, event=event)
+        is_wide, reads_time = self._is_wide([condition]), contains(condition, (Time, Series))
+        return Guard(
+            spread, ZERO, species_read([condition]), is_wide, reads_time, _drifts([condition]), event=event
+        )
 
     def _may_turn(self, condition: Expr) -> Expr:
         return apply("!=", *(apply("!=", end, ZERO) for end in self._in_box.truth(condition)))
@@ -166,6 +171,16 @@ class GuardWriter:
         sums = (node for node in walk(*values) if isinstance(node, Aggregate))
         is_remote = any(map(self._elasticities.reads_count, sums)) or any(map(_reads_far_count, values))
         return is_remote and has_edges(self._system.network.space)
+
+
+def _drifts(values: Sequence[Expr]) -> bool:
+    """Whether they read the time in anything but tests of the time alone, which the clock stops at."""
+
+    def without_tests(node: Expr) -> Expr | None:
+        is_test = isinstance(node, Apply) and node.operator in COMPARISONS
+        return ZERO if is_test and not contains(node, Count) else None
+
+    return any(contains(rewrite(value, without_tests), (Time, Series)) for value in values)
 
 
 def _reads_far_count(value: Expr) -> bool:

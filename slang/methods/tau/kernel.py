@@ -23,9 +23,10 @@ from slang.methods.tau.clock import open_span, reset_clock
 from slang.methods.tau.leaps import OVER, cut_own_leaps, settle, still_to_fire
 from slang.methods.tau.news import publish_afresh, publish_news
 from slang.methods.tau.planning import MOST_INSTANTS
-from slang.methods.tau.reading import add_news, catch_up
-from slang.methods.tau.scattering import deliver
+from slang.methods.tau.reading import add_news, catch_up, disturb
+from slang.methods.tau.scattering import deliver, measure_arrivals
 from slang.methods.tau.state import (
+    HELD,
     IS_ROUGH,
     JUMP_TIME,
     PLACE,
@@ -59,12 +60,14 @@ def advance(run: Run, next_event: float) -> int:
         _begin(run)
     _take_in_events(run)
     while run.effort < enough:
-        if run.is_faulty or run.instants > MOST_INSTANTS:
-            run.is_undecided = not run.is_faulty
+        if run.is_faulty or run.is_too_fast or run.instants > MOST_INSTANTS:
+            run.is_undecided = run.instants > MOST_INSTANTS
             _stop_all(run)
             return FAULT
         if run.jumps_left <= 0 and not run.is_due:
             _restart(run)
+        elif run.time >= run.clock.span_end and not run.is_due:
+            _turn_clock(run)
         elif queue.times[1] <= run.time:
             visit(run, queue.winners[1])
         elif run.in_transit:
@@ -76,14 +79,13 @@ def advance(run: Run, next_event: float) -> int:
             _stop_for_events(run, run.time >= next_event)
             return EVENTS_DUE
         else:
-            horizon = min(run.clock.span_end, run.window_end)
-            time = min(queue.times[1], horizon, next_event)
+            time = min(queue.times[1], run.clock.span_end, run.window_end, next_event)
             while recorder.times[recorder.done] < time:
                 _record(run)
             if math.isnan(recorder.times[recorder.done]):
                 return FINISHED
             run.time = time
-            if time == horizon:
+            if time == run.window_end or (time == run.clock.span_end and run.stops_with_clock):
                 run.jumps_left = 0
     return BUSY
 
@@ -96,30 +98,25 @@ def _begin(run: Run) -> None:
     run.events, run.steps, run.instants, run.due_count, run.newsy_count = 0.0, 0, 0, 0, 0
     run.window_end, run.window_width = math.inf, FIRST if run.wide_guards.count else math.inf
     run.is_due, run.totals_since, run.keen_count = False, run.time, 0
+    run.window_start, run.is_too_fast = run.time, False
     reset_clock(run.clock)
     for k in range(run.size * run.species):
         run.pending[k] = run.slope[k] = run.flight[k] = run.leaps[k] = run.inflow[k] = run.pace[k] = 0.0
-        run.alarm[k] = run.room[k] = run.since[k] = 0.0
+        run.alarm[k] = run.room[k] = run.expected[k] = run.since[k] = 0.0
     for k in range(run.size * PLACE):
         run.places[k] = 0.0
     for k in range(run.size * (1 + 2 * run.line_count)):
         run.lines[k] = 0.0
-    for k in range(run.scattering_kinds):
-        run.lump_lengths[k] = FIRST * FIRST
     for k in range(run.total_count * TOTAL_ROW):
         run.totals[k] = 0.0
     for location in range(run.size):
         place = place_of(run, location)
         place[READ], place[WIDTH], place[JUMP_TIME] = run.time, math.inf, math.inf
+        place[HELD] = -math.inf
     for channel in range(run.channels.firsts[run.size]):
-        run.balance[channel], run.ends[channel], run.fired[channel] = (
-            exponential_from(run.stream),
-            math.inf,
-            OVER,
-        )
-        run.rate[channel] = run.base[channel] = run.trend[channel] = run.begins[channel] = run.speed[
-            channel
-        ] = 0.0
+        run.balance[channel] = exponential_from(run.stream)
+        run.ends[channel], run.fired[channel], run.speed[channel] = math.inf, OVER, 0.0
+        run.rate[channel] = run.base[channel] = run.trend[channel] = run.begins[channel] = 0.0
 
 
 @inline
@@ -161,7 +158,7 @@ def _stop_all(run: Run) -> None:
 
 @subroutine
 def _restart(run: Run) -> None:
-    """At the end of a span or a window, or after an event, all locations plan anew."""
+    """At the end of a window, or after an event, all locations plan anew."""
     _stop_all(run)
     run.is_stale, run.jumps_left = False, 1 << 62
     if run.time >= run.clock.span_end:
@@ -173,12 +170,33 @@ def _restart(run: Run) -> None:
     rebuild(run.queue)
     publish_afresh(run)
     look_at_shared(run)
-    if run.wide_guards.count:
-        for location in range(run.size):
-            reread(run, location)
-            place_of(run, location)[IS_ROUGH] = 1.0
-        if not run.is_faulty:
-            open_window(run)
+    for location in range(run.size if run.wide_guards.count or run.scattering_kinds else 0):
+        reread(run, location)
+        place_of(run, location)[IS_ROUGH] = 1.0
+    for kind in range(run.scattering_kinds):
+        measure_arrivals(run, kind)
+    if run.wide_guards.count and not run.is_faulty:
+        open_window(run)
+
+
+@subroutine
+def _turn_clock(run: Run) -> None:
+    """Open the next span, and wake the locations whose plans it does not suit."""
+    clock, before = run.clock, run.clock.last_time
+    open_span(clock, run.time, run.epsilon)
+    last_time, clock.last_time = clock.last_time, before
+    for location in range(run.size):
+        place, scale = place_of(run, location), clock.scales[location]
+        if place[PLAN_END] - run.time > scale:
+            disturb(run, location, 1.0)
+            add_news(run, location, SUDDEN if scale < 0.0 else SMOOTH)
+    for location in range(run.size):
+        if clock.scales[location] < 0.0:
+            cut_own_leaps(run, location)
+    clock.last_time = last_time
+    run.effort += run.size
+    publish_news(run)
+    look_at_shared(run)
 
 
 @subroutine

@@ -77,6 +77,8 @@ def most_firings(run: Run, channel: int) -> float:
 def prepare_leap(run: Run, channel: int, trend: float, end: float) -> None:
     """Its mean is the integral that is expected until `end`, and what earlier leaps fell short of theirs."""
     length = end - run.time
+    if run.own_guards.count and run.fired[channel] != OVER:
+        _expect(run, channel, -1.0)
     expected = length * (run.rate[channel] + 0.5 * length * trend)
     run.mean[channel] = min(max(expected - run.balance[channel], 0.0), _LARGEST_MEAN)
     run.begins[channel], run.ends[channel], run.trend[channel] = run.time, end, trend
@@ -100,10 +102,22 @@ def start_leap(run: Run, location: int, channel: int, fired: float) -> None:
     )
     spare, alarm = _shift(run, location, channel, fired, change)
     run.balance[channel] += run.mean[channel]
+    if run.own_guards.count:
+        _expect(run, channel, 1.0)
     run.base[channel], run.fired[channel], run.speed[channel] = rate, fired, speed
     if rarely(spare < 0.0):
         _limit_leap(run, location, channel)
     _tell_far_end(run, channel, abs(inflow) * alarm)
+
+
+@subroutine
+def _expect(run: Run, channel: int, sign: float) -> None:
+    """A guard that went by the firings themselves would cut the larger leaps more often, and bias the run."""
+    for term in terms_of(run, channel):
+        entry = integer(run.channels.entries[term])
+        if is_in(run, entry, integer(run.channels.far_ends[channel])):
+            expected = run.expected[entry] + sign * run.mean[channel] * run.channels.amounts[term] ** 2
+            run.expected[entry] = expected if run.leaps[entry] else 0.0
 
 
 @subroutine
@@ -144,6 +158,8 @@ def cut_leap(run: Run, location: int, channel: int) -> None:
     _, alarm = _shift(
         run, location, channel, -left, (-1.0, -run.fired[channel], -speed * ahead, -speed, -base)
     )
+    if run.own_guards.count:
+        _expect(run, channel, -1.0)
     run.fired[channel], run.ends[channel] = OVER, run.time
     add_news(run, location, SMOOTH)
     _tell_far_end(run, channel, base * alarm)

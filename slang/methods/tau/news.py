@@ -86,7 +86,7 @@ def _find_lines(run: Run, location: int) -> None:
     values, slopes, now = run.new_lines, at(run.new_lines, run.line_count), run.time
     read_counts(run, location, now)
     evaluate_at(run, run.published, location, now, values)
-    end = place_of(run, location)[PLAN_END]
+    end = min(place_of(run, location)[PLAN_END], run.clock.span_end)
     if now < end < math.inf:
         read_counts(run, location, end)
         evaluate_at(run, run.published, location, end, slopes)

@@ -19,6 +19,7 @@ from slang.methods.tau.reading import add_news, evaluate_at, read_counts
 from slang.methods.tau.renewal import CAUTION, end_within_windows, renew_channels
 from slang.methods.tau.state import (
     GAINS,
+    HELD,
     HIGH,
     LOSSES,
     LOW,
@@ -40,6 +41,11 @@ _ROOM = 10 / 3
 """And in one firing, if that is to leap."""
 _SLACK = 6.0
 """The flows of a count that has barely enough to leap are mostly noise, and should not set the step."""
+_UNFORESEEN = 2.0
+"""The neighbours' single jumps are not among a count's flows."""
+_FEWEST_FLOATS = 4.0
+_MOST_AT_ONE_TIME = 1e6
+"""A count whose pace is only a few floats of time goes by single jumps, unless it is larger than this."""
 MOST_INSTANTS = 5000
 
 
@@ -53,12 +59,13 @@ def plan(run: Run, location: int) -> bool:
     step = _set_paces(run, location)
     # Steps grow from the start, since single jumps count on the propensities as they were last read.
     ramp = max(run.time - run.start, CAUTION * step if step < math.inf else FIRST)
-    step = min(step, ramp, run.longest, run.clock.width, run.window_width)
+    step = min(step, ramp, run.longest, abs(run.clock.scales[location]), run.window_width)
     step = power_of_two(step)
     if run.own_guards.count:
         step = _guarded_step(run, location, step)
     place[PLAN_END] = end_within_windows(run, step) if is_active or run.own_guards.is_timed else math.inf
     if not _hold_watched(run, location, step):
+        place[HELD] = run.time
         settle(run, location)
         return False
     renew_channels(run, location, step)
@@ -104,10 +111,11 @@ def _set_paces(run: Run, location: int) -> float:
         gains, losses = run.box[GAINS * row + species], run.box[LOSSES * row + species]
         is_small, steepness = count < run.smallest[species], order / (count + _SLACK)
         haste = steepness * max(max(gains, losses) * most, abs(gains - losses) * drift)
-        run.pace[entry], quickest = (
-            select(is_small, 0.0, 1 / haste),
-            max(quickest, select(is_small, 0.0, haste)),
-        )
+        is_too_fast = haste * run.time * (_FEWEST_FLOATS * 2.0**-52) > 1.0
+        run.is_too_fast |= is_too_fast & (count > _MOST_AT_ONE_TIME)
+        is_small |= is_too_fast
+        run.pace[entry] = select(is_small, 0.0, 1 / haste)
+        quickest = max(quickest, select(is_small, 0.0, haste))
         run.room[entry] = select(
             is_small, 0.0, select(order > 0.0, max(_ROOM * run.epsilon * count, 1.0), math.inf)
         )
@@ -122,17 +130,22 @@ def _set_paces(run: Run, location: int) -> float:
 def _guarded_step(run: Run, location: int, step: float) -> float:
     """Watched counts that have to go by single jumps are left as points of the box."""
     guards, box, row, place = run.own_guards, run.box, run.species, place_of(run, location)
-    step, is_cautious = min(step, 2 * place[WIDTH]), False
+    # The neighbours whose leaps were just cut must not start them again.
+    step, is_cautious, is_held = min(step, 2 * place[WIDTH]), False, place[HELD] == run.time
+    margin = _UNFORESEEN if run.channels.edge_kinds else 0.0
     while True:
         end, may_vary = end_within_windows(run, step), guards.is_timed
         length = end - run.time
+        seldom = step if end > next_float(run.time) else 0.0
         for species in range(row):
             entry, own = entry_of(run, location, species), at(box, species)
             is_watched = guards.watched[species] > 0
-            if not run.pace[entry] or (is_cautious and is_watched and changes_seldom(own, row, step)):
+            if not run.pace[entry] or (
+                is_watched and (is_held or (is_cautious and changes_seldom(own, row, seldom)))
+            ):
                 set_point(own, row)
             else:
-                set_range(own, row, length, run.flight[entry] if run.inflow[entry] else 0.0)
+                set_range(own, row, length, max(run.expected[entry], 0.0), margin)
                 may_vary |= is_watched
         if may_vary:
             set_later(run, at(run.work, REGISTERS), 2, end)

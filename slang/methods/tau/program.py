@@ -16,11 +16,11 @@ from slang.compiler.native.local import Tables
 from slang.compiler.system import ReactionSystem, compiled
 from slang.engine.looks import look_at
 from slang.engine.triggers import whens_of
-from slang.methods.tau.clock import readings_at, roughness_code
 from slang.methods.tau.elasticity import Elasticities
 from slang.methods.tau.guards import Guard, Guards, GuardWriter
 from slang.methods.tau.layout import Channels, Graph
 from slang.methods.tau.publishing import LATER, Publisher
+from slang.methods.tau.roughness import Roughness, readings_at
 from slang.network.analysis import has_absorbing_border
 from slang.network.expressions import (
     ONE,
@@ -68,8 +68,9 @@ class TauProgram:
         self.channels = sorted(channels_of(system, may_scatter), key=lambda each: each.preference is None)
         self._preferences = [publish.line_of(each.preference) for each in self.channels if each.preference]
         self.wide_bounds = self._wide_code(list(later.values())) if self._wide_guards else None
-        self.roughness = roughness_code(
-            system, [*(each.rate for each in network.reactions), *network.conditions]
+        steering = [*(each.rate for each in network.reactions), *network.conditions]
+        self.roughness = Roughness(
+            system, steering, {*elasticities.wild, *filter(elasticities.reads_count, network.conditions)}
         )
 
         registers: dict[Expr, Expr] = {later[Time()]: LATER}
@@ -136,6 +137,7 @@ class TauProgram:
             "is_guarded": _integers([each.reaction in guarded for each in channels]),
             "own_guards": Guards(self._own_guards, len(network.species), marks),
             "wide_guards": Guards(self._wide_guards, len(network.species), marks),
+            "stops_with_clock": any(each.reads_time for each in (*self._own_guards, *self._wide_guards)),
             "extras": len(self._fields) + 1 + len(self._local_whens),
             "local_looks": len(self._local_whens),
             "look_count": len(self.whens),
@@ -194,10 +196,10 @@ class TauProgram:
         sums = [node for node in given[Scope.LOCATION] if contains(node, Aggregate)]
         return not (
             self._wide_guards
-            or self.roughness
             or any(contains(value, Aggregate) for change in changes for value in change.expressions)
             or any(network.parameters[key].scope != Scope.LOCATION for key in assigned)
-            or assigned & parameters_read([*given[Scope.GLOBAL], *given[Scope.EDGE], *sums])
+            or assigned
+            & parameters_read([*given[Scope.GLOBAL], *given[Scope.EDGE], *sums, *self.roughness.parts])
         )
 
     def seen(self, quantities: Sequence[Quantity], by_location: bool) -> np.ndarray:

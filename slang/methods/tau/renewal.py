@@ -26,13 +26,15 @@ CAUTION = 0.25
 _RATE_CHANGE = 4.0
 """By how many epsilons a major channel's propensity may change in a leap."""
 _STRETCH = 4.0
+_MOST_FIRINGS = 2.0**46
 _LUMP = 3.0
 """By how many times its room one leap may change a count, which may not yet know of that channel."""
 
 
 @inline
 def end_within_windows(run: Run, step: float) -> float:
-    return min(end_of_step(run.time, step), run.clock.span_end, max(run.window_end, next_float(run.time)))
+    span_end = run.clock.span_end if run.stops_with_clock else math.inf
+    return min(end_of_step(run.time, step), span_end, max(run.window_end, next_float(run.time)))
 
 
 @inline
@@ -98,7 +100,10 @@ def _renew(run: Run, location: int, channel: int, step: float, fewest: float, is
     base, trend, passed = run.base[channel], run.trend[channel], now - run.begins[channel]
     longest, stretch = _longest_leap(run, channel) if rate and fewest < math.inf else (0.0, 1.0)
     is_guarded = run.is_guarded[run.channels.kinds[channel]]
-    longest = min(longest, step if is_guarded else max(now - run.start, step), run.longest)
+    longest = min(
+        longest, step if is_guarded else max(now - run.start, step), run.longest, _MOST_FIRINGS / rate
+    )
+    longest = min(longest, abs(run.clock.scales[location]))
     if scatters(run, channel):
         longest = min(longest, step, longest_lump(run, channel))
     if was_leaping and not is_off:
@@ -125,7 +130,7 @@ def _renew(run: Run, location: int, channel: int, step: float, fewest: float, is
         end = drawn_until = end_within_windows(run, length)
         if scatters(run, channel):
             end = end_of_step(now + 0.5 * length, length) - 0.5 * length
-            end = min(max(end, next_float(now)), run.clock.span_end)
+            end = max(end, next_float(now))
             drawn_until = now + 0.5 * (end - now)
         prepare_leap(run, channel, trend, drawn_until)
         run.ends[channel] = end

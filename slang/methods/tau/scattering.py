@@ -71,20 +71,23 @@ def deliver(run: Run, news: float) -> None:
             ):
                 entry = entry_of(run, location, changes.species[term])
                 change_count(run, location, entry, arrivals[location] * changes.amounts[term], news)
-        _measure_arrivals(run, kind)
+        measure_arrivals(run, kind)
         run.effort += 4 * run.size
     run.in_transit = 0.0
 
 
-@inline
-def _measure_arrivals(run: Run, kind: int) -> None:
-    """Against all who are there already."""
+@subroutine
+def measure_arrivals(run: Run, kind: int) -> None:
+    """Against those who are there already. A harmonic mean keeps one crowded place from standing for all."""
     changes, rate, longest = run.channels.changes, 0.0, math.inf
     for location in range(run.size):
         rate += run.rate[run.channels.firsts[location] + kind]
     for term in range(changes.far_starts[kind], changes.starts[kind + 1]):
-        total = 0.0
+        weights, squares, inverses = 0.0, 0.0, 0.0
         for location in range(run.size):
-            total += run.count[entry_of(run, location, changes.species[term])]
-        longest = min(longest, _LUMP * run.epsilon * max(total, _FEW) / (rate * changes.amounts[term]))
+            weight = max(line_at(run, location, run.preferences[kind]), 1e-100)
+            weights, squares = weights + weight, squares + weight * weight
+            inverses += weight * weight / (run.count[entry_of(run, location, changes.species[term])] + 1.0)
+        present = weights * weights * (1 / inverses - 1 / squares)
+        longest = min(longest, _LUMP * run.epsilon * max(present, _FEW) / (rate * changes.amounts[term]))
     run.lump_lengths[kind] = longest

@@ -14,13 +14,13 @@ from slang.methods.tau.layout import Channels, Graph
 from slang.numerics.ode.function import Function
 from slang.numerics.tournament import Tournament
 
-READ, PLAN_END, WIDTH, JUMP_TIME, JUMP_WAIT, JUMP = range(6)
-SURPRISE, IS_ROUGH, NEWS, MISSED, IS_KEEN, PLACE = range(6, 12)
+READ, PLAN_END, WIDTH, JUMP_TIME, JUMP_WAIT, JUMP, HELD = range(7)
+SURPRISE, IS_ROUGH, NEWS, MISSED, IS_KEEN, PLACE = range(7, 13)
 """A location's own row.
 
 - Its propensities were `READ` at that time. It `IS_ROUGH` if they may have jumped since.
 - It plans again at `PLAN_END`, or once its `SURPRISE` passes 1.
-- `WIDTH` is the last step that its guards allowed.
+- `WIDTH` is the last step that its guards allowed. They last `HELD` counts to single jumps at that time.
 - The channel `JUMP` is the next to fire singly.
 - It has `NEWS` to publish: none, `SMOOTH` or `SUDDEN`.
 - It is woken once the others' news that it has `MISSED` pass 1, or by any jump if it `IS_KEEN`.
@@ -63,6 +63,8 @@ class Run(Record):
     start: float
     longest: float
     clock: Clock
+    stops_with_clock: bool
+    """Whether all steps end with its spans, as they must if a guard reads the time."""
     queue: Tournament
     places: Floats
     box: Floats
@@ -78,6 +80,8 @@ class Run(Record):
     leaps: Floats
     inflow: Floats
     """Those firings without their signs, the leaps that they are in, and the mean rate of the neighbours'."""
+    expected: Floats
+    """The means of the neighbours' leaps, if a guard reads it."""
     pace: Floats
     share: Floats
     """How long a leap may be that changes it, or 0 if none may. A channel with less than this share of its
@@ -173,6 +177,7 @@ class Run(Record):
     is_stale: bool
     is_faulty: bool
     is_undecided: bool
+    is_too_fast: bool
 
 
 @inline

@@ -30,10 +30,14 @@ from slang.numerics.ode.stepper import copy
 def open_window(run: Run) -> None:
     """No leap is under way, and all propensities have just been read."""
     _find_flows(run)
-    step, is_cautious = power_of_two(min(2 * run.window_width, run.longest)), False
+    # A window that was cut short is no reason for a longer one.
+    width = min(2 * run.window_width, max(run.window_width, 4 * (run.time - run.window_start)))
+    step, is_cautious = power_of_two(min(width, run.longest)), False
     while True:
-        end = min(end_of_step(run.time, step), run.clock.span_end)
-        if _allows(run, end, step if is_cautious else math.inf):
+        end = min(end_of_step(run.time, step), run.clock.span_end if run.stops_with_clock else math.inf)
+        # In a step as short as the floats allow, all counts go by single jumps.
+        seldom = step if end > next_float(run.time) else 0.0
+        if _allows(run, end, seldom if is_cautious else math.inf):
             run.instants = 0
             break
         if is_cautious and end <= next_float(run.time):
@@ -72,7 +76,7 @@ def _allows(run: Run, end: float, step: float) -> bool:
             if own[0] < run.smallest[species] or (is_watched and changes_seldom(own, row, step)):
                 set_point(own, row)
             else:
-                set_range(own, row, length, 0.0)
+                set_range(own, row, length, 0.0, 0.0)
                 widest = max(widest, relative_range(own, row) * is_watched)
     copy(run.wide_box, run.wide_inputs, 3 * row)
     set_later(run, at(run.wide_inputs, 3 * row), 1, end)

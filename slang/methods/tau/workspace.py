@@ -27,6 +27,7 @@ _OF_ENTRIES = [
     "share",
     "alarm",
     "room",
+    "expected",
 ]
 _OF_THE_GRAPH = Word.OUT_STARTS, Word.TARGETS, Word.IN_STARTS, Word.SOURCES, Word.IN_EDGES
 _OF_CHANNELS = [
@@ -57,7 +58,7 @@ class Workspace:
         linked = {word: getattr(graph, word.name.lower()) for word in _OF_THE_GRAPH}
         self._tables = program.tables.new_arrays({**linked, Word.LINES: memory["lines"]})
         measure = measurement(network, plan.quantities, plan.by_location)
-        codes = [measure, program.roughness, program.wide_bounds]
+        codes = [measure, program.roughness.code, program.wide_bounds]
         functions = [code.bind(self._bound, self.assigned) if code else NO_FUNCTION for code in codes]
         self._functions = [(code, each) for code, each in zip(codes, functions, strict=True) if code]
         self.counts = memory["count"].T
@@ -71,7 +72,7 @@ class Workspace:
             work=self._tables[Scope.GLOBAL],
             edge_values=self._tables[Scope.EDGE],
             edge_count=len(graph.targets),
-            clock=Clock(network, functions[1]),
+            clock=Clock(network, functions[1], program.roughness.owners),
             queue=Tournament(size),
             wide_bounds=functions[2],
             wide_spreads=np.zeros(functions[2].outputs),

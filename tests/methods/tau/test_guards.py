@@ -55,3 +55,41 @@ def test_noise_crosses_a_threshold_as_often_as_it_should():
     """)
     leaped, exact = (model.run(method, times=[3], runs=3000, seed=1)["H"][0] for method in ("tau", "ssa"))
     assert abs(leaped - exact) < 4 * np.sqrt(2 * exact * (1 - exact) / 3000)
+
+
+@pytest.mark.parametrize("read", ["when A > 300: Y = Y + 1", "rule y: nil -> Y rate 10 * (A > 300)"])
+def test_a_threshold_on_a_count_that_neighbours_feed(read):
+    model = slang.parse(
+        f"space line(3)\nagent A = (move, 1).A@nb\nagent Y\ninit A[1000] where index == 1\n{read}"
+    )
+    leaped, exact = (model.run(method, times=[1.2], runs=1500, seed=1) for method in ("tau", "ssa"))
+    assert abs(leaped["Y"] - exact["Y"]) < 4 * exact.sd("Y") * (2 / 1500) ** 0.5
+
+
+def test_a_watched_count_that_only_neighbours_change():
+    model = slang.parse("""
+        space line(2)
+        agent A, Y
+        rule send: nil -> A@nb rate 1e9
+        when A >= 5e8 once: Y = A
+    """)
+    assert (model.run("tau", times=[1], runs=5, seed=1, by=["run", "location"])["Y"] == 5e8).all()
+
+
+def test_a_total_that_stays_far_from_its_threshold():
+    model = slang.parse("space line(2)\nagent X = (move, 1).X@nb\ninit X[1]\nwhen total(X) > 100: X = 0")
+    assert model.run("tau", times=[5000], seed=1)["X"] == 1
+
+
+def test_changes_quicker_than_the_clock_can_tell():
+    model = slang.parse("""
+        param k = 0, hits = 0
+        agent X = (on, k).Y
+        agent Y = (off, k).nil
+        init X[20_000]
+        at 1e9: k = 1e9
+        when Y > 5000 once: hits = Y
+        observe H = hits
+    """)
+    result = model.run("tau", times=[1e9 + 1], seed=1)
+    assert (result["X"][0], result["Y"][0]) == (0, 0) and 5000 < result["H"][0] < 5100

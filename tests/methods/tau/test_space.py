@@ -78,3 +78,25 @@ def test_a_rate_that_is_no_product_is_listed_pair_by_pair():
     """)
     result = model.run("tau", times=[0.5], seed=1, by=["location"])
     assert result["A"][0, 0] == pytest.approx(1e7 * (1 + 2 * np.exp(-1.5)) / 3, rel=0.003)
+
+
+def test_a_trickle_from_one_crowded_place_on_a_complete_graph():
+    model = slang.parse("space complete(33)\nagent X = (move, 1e-6).X@nb\ninit X[1e6] where index == 0")
+    result = model.run("tau", times=[10, 30, 50], runs=200, seed=1, by=["run", "location"])
+    arrived = result["X"][..., 1:].sum(axis=-1)
+    np.testing.assert_allclose(arrived.mean(axis=0), 32 * result.times, rtol=0.02)
+    np.testing.assert_allclose(arrived.std(axis=0), np.sqrt(32 * result.times), rtol=0.2)
+
+
+@pytest.mark.parametrize(("method", "options"), [("tau", {}), ("binomial", {"step": 0.1})])
+def test_a_negative_rate_on_one_edge_does_not_hide_in_a_sum(method, options):
+    model = slang.parse("""
+        space line(3)
+        param w = 1
+        agent X, Y
+        init X[1000]
+        at 1 where index == 0: w = -0.5
+        rule r: nil -> Y@nb rate w * X
+    """)
+    with pytest.raises(slang.SlangError, match="`r` is negative"):
+        model.run(method, until=2, seed=1, **options)

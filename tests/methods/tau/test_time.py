@@ -5,6 +5,8 @@ import pytest
 
 import slang
 
+BOTH = ("tau", {"seed": 1}), ("ode", {})
+
 
 def test_seasons_and_a_small_quick_ripple():
     model = slang.parse("""
@@ -69,3 +71,35 @@ def test_a_local_when_acts_at_the_very_jump_among_large_counts():
     counts = model.run("tau", times=[5], runs=20, seed=1, by=["run", "location"])["X"][:, 0]
     assert (counts[:, [0, 1, 3]] == [1e5, 2e5, 4e5]).all()
     assert counts[:, 2].mean() == pytest.approx(5e5, rel=0.002)
+
+
+@pytest.mark.parametrize(
+    ("rate", "until"),
+    [
+        ("1e5 * min(X, t)", 100),
+        ("1e5 * sqrt(X * t)", 100),
+        ("1e5 * X / (1 + (X * t)^2) * 1000", 3),
+        ("(1e-20 + 1e-20 * sin(t / 1e7)) * X^7", 1e9),
+    ],
+)
+def test_the_time_is_followed_wherever_it_stands(rate, until):
+    model = slang.parse(f"agent X, Y\ninit X[1000]\nrule r: nil -> Y rate {rate}")
+    leaped, fluid = (model.run(method, until=until, every=until / 4, **seed)["Y"] for method, seed in BOTH)
+    np.testing.assert_allclose(leaped, fluid, rtol=0.003)
+
+
+def test_a_quick_season_in_one_location_leaves_the_others_alone():
+    model = slang.parse("""
+        space line(200)
+        agent X = (die, 1).nil
+        rule come: nil -> X rate 1e9 * (if index == 0 then 2 + sin(100 * t) else 2)
+        init X[1e9]
+    """)
+    leaped, fluid = (model.run(method, until=1, every=0.1, by=["location"], **seed) for method, seed in BOTH)
+    np.testing.assert_allclose(leaped["X"], fluid["X"], rtol=0.002)
+    assert leaped.stats["steps"] < 200 * 100
+
+
+def test_a_huge_rate_for_a_moment():
+    model = slang.parse("agent X\nrule come: nil -> X rate 1e21")
+    assert model.run("tau", times=[1e-9], seed=1)["X"] == pytest.approx(1e12, rel=1e-4)
