@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from slang.jit.functions import native
+from slang.jit.functions import NUMBA, Compiler, native
 from slang.jit.record import Floats, Integers, declared_type
 from slang.jit.translation import STATUS
 
@@ -25,14 +25,14 @@ class callback:
     """Marks a function that is called by its address. It takes numbers, bare pointers and records of them,
     and returns an `int`."""
 
-    def __init__(self, function: Callable[..., int]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[..., int], compiler: Compiler = NUMBA) -> None:
+        self._function, self._compiler = function, compiler
 
     @cached_property
     def address(self) -> int:
         """Compiles the function, or loads it from disk, when first asked."""
         *arguments, _ = map(declared_type, inspect.get_annotations(self._function, eval_str=True).values())
-        address, result = native(self._function, tuple(arguments))
+        address, result = native(self._function, tuple(arguments), self._compiler)
         assert result == "int64", result
         return address
 

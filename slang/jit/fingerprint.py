@@ -32,11 +32,13 @@ _SETTINGS = (
 """Those of Numba's settings that change the code it writes, beside the ones that `processor` reads."""
 
 
-def fingerprint(function: Callable[..., Any], arguments: tuple[numba.types.Type, ...]) -> str:
+def fingerprint(
+    function: Callable[..., Any], arguments: tuple[numba.types.Type, ...], files: tuple[Path, ...] = ()
+) -> str:
     """Covers the files of the function and of all that it calls, their constants, and the compiler."""
     numba.config.reload_config()
     settings = [getattr(numba.config, name, None) for name in _SETTINGS]
-    compiler = _VERSIONS, settings, processor(), [_file_hash(str(path)) for path in _OWN_FILES]
+    compiler = _VERSIONS, settings, processor(), [_file_hash(str(path)) for path in (*_OWN_FILES, *files)]
     parts = [repr(compiler), *_describe((function, arguments), set())]
     return hashlib.sha256("\0".join(parts).encode()).hexdigest()[:40]
 

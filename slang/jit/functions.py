@@ -8,11 +8,13 @@ import inspect
 import threading
 from collections.abc import Callable
 from functools import update_wrapper
+from pathlib import Path
 from types import FunctionType, ModuleType
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from llvmlite import __version__ as llvm_version
+from llvmlite.binding import ModuleRef
 from numba import types
 
 from slang.jit import machine_code
@@ -27,12 +29,22 @@ _lock = threading.RLock()
 _loaded: dict[str, tuple[int, str]] = {}
 
 
+class Compiler(NamedTuple):
+    """A way from Python to LLVM IR, and its files beyond this package."""
+
+    translate: Callable[[Callable[..., Any], tuple[types.Type, ...], str], tuple[ModuleRef, types.Type]]
+    files: tuple[Path, ...] = ()
+
+
+NUMBA = Compiler(translate)
+
+
 def jit(function: Function) -> Function:
     """Compile a function that Python calls, with numbers, arrays and records. It returns a number or nothing.
 
     A call releases the GIL.
     """
-    return cast(Function, _Kernel(function))
+    return cast(Function, Entry(function, NUMBA, jit))
 
 
 def inline(function: Function) -> Function:
@@ -51,7 +63,7 @@ def subroutine(function: Function) -> Function:
 
 def compiled_for(kernel: Function, *arguments: object) -> Function:
     """Compile a `jit` function now, for arguments like these, so that no worker has to."""
-    cast(_Kernel, kernel).version_for(arguments)
+    cast(Entry, kernel).version_for(arguments)
     return kernel
 
 
@@ -69,11 +81,14 @@ def link(template: ModuleType, namespace: dict[str, Any]) -> None:
         namespace[name] = value
 
 
-class _Kernel:
-    _marked_by = staticmethod(jit)
+class Entry:
+    """A compiled function, as Python calls it."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(
+        self, function: Callable[..., Any], compiler: Compiler, marked_by: Callable[..., Any]
+    ) -> None:
         update_wrapper(self, function)
+        self._compiler, self._marked_by = compiler, marked_by
         self._versions: dict[tuple[Any, ...], tuple[Any, Any]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
@@ -86,7 +101,7 @@ class _Kernel:
     def version_for(self, arguments: tuple[Any, ...]) -> tuple[Any, Any]:
         kinds = tuple(map(kind_of, arguments))
         if (version := self._versions.get(kinds)) is None:
-            address, result = native(inspect.unwrap(self), tuple(map(type_of, kinds)))
+            address, result = native(inspect.unwrap(self), tuple(map(type_of, kinds)), self._compiler)
             result_type = _Nothing if result == "none" else c_number(result)
             prototype = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.POINTER(result_type), *map(_c_type, arguments))
             version = self._versions[kinds] = prototype(address), result_type
@@ -103,21 +118,24 @@ def _c_type(value: Any) -> Any:
     return ctypes.py_object if isinstance(value, np.ndarray) else c_number(type(value))
 
 
-def native(function: Callable[..., Any], arguments: tuple[types.Type, ...]) -> tuple[int, str]:
+def native(
+    function: Callable[..., Any], arguments: tuple[types.Type, ...], compiler: Compiler = NUMBA
+) -> tuple[int, str]:
     """The address of a function's machine code, and the name of its result's type."""
-    key = fingerprint(function, arguments)
+    key = fingerprint(function, arguments, compiler.files)
     entry = f"slang_{key}"
     with _lock:
         if key not in _loaded:
             if (content := read_entry(key)) is None:
-                module, kind = translate(function, arguments, entry)
+                module, kind = compiler.translate(function, arguments, entry)
                 # Numba copies a small array that it finds among the globals, and keeps a large one's address.
                 holds_addresses = any("numba.dynamic" in each.name for each in module.global_variables)
                 content = f"{kind}\n".encode() + machine_code.assemble(module, entry)
                 if not holds_addresses:
                     write_entry(key, content)
             result, _, code = content.partition(b"\n")
-            define_helpers()
+            if compiler is NUMBA:
+                define_helpers()
             _loaded[key] = machine_code.load(code, entry), result.decode()
         return _loaded[key]
 

@@ -38,8 +38,9 @@ def assemble(module: llvm.ModuleRef, entry: str) -> bytes:
     for symbol in (*module.functions, *module.global_variables):
         if not symbol.is_declaration and symbol.name != entry and not symbol.name.startswith("llvm."):
             symbol.linkage = "internal"
-    module.verify()
     machine = _new_machine()
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
     tuning = llvm.create_pipeline_tuning_options(speed_level=3)
     tuning.loop_vectorization, tuning.slp_vectorization = True, False
     builder = llvm.create_pass_builder(machine, tuning)

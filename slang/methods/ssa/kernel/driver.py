@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from slang.compiler.direct import direct
 from slang.engine.kernel import BUSY, EVENTS_DUE, FAULT, FINISHED
-from slang.jit.functions import inline, jit
+from slang.jit.functions import inline
 from slang.jit.intrinsics import at, integer, select
 from slang.methods.ssa.kernel.model import (
     BOUNDED_TOTALS,
@@ -63,7 +64,7 @@ def _take_in_changes(s: KernelState) -> None:
     s.touched_count = 0
 
 
-@jit
+@direct
 def advance(s: KernelState) -> int:
     """Go on to `s.until`, recording outputs on the way, or until `s.allowance` batches' work is done."""
     if s.is_new:

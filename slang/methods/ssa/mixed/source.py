@@ -32,7 +32,8 @@ class MixedWriter(KernelWriter):
         self.slots.reserve(walk(*(reaction.rate for reaction in self._reactions)))
         self.keys = [key for slots in self.slots.by_scope.values() for key in slots]
         """Of the parameters, in the order in which the code takes them."""
-        self.imports("slang.jit.callback", "Floats", "callback")
+        self.imports("slang.compiler.direct", "direct_callback")
+        self.imports("slang.jit.record", "Floats")
         self.imports("slang.jit.intrinsics", "select")
         self._write_step()
         self._write_run()
@@ -41,7 +42,9 @@ class MixedWriter(KernelWriter):
         def row(number: int) -> str:
             return f"lanes[{number * LANES} + lane]"
 
-        with self.function("step(lanes: Floats, parameters: Floats, draws: Floats) -> int", "callback"):
+        with self.function(
+            "step(lanes: Floats, parameters: Floats, draws: Floats) -> int", "direct_callback"
+        ):
             self._read_parameters()
             with self.block(f"for lane in range({LANES})"):
                 self.line(*(f"x{k} = {row(COUNTS + k)}" for k in self._species), f"time = {row(TIME)}")
@@ -60,7 +63,7 @@ class MixedWriter(KernelWriter):
         arguments = (
             "state: Floats, parameters: Floats, draws: Floats, stoichiometry: Floats, used: int, until: float"
         )
-        with self.function(f"run({arguments}) -> int", "callback"):
+        with self.function(f"run({arguments}) -> int", "direct_callback"):
             self._read_parameters()
             self.line(*(f"x{k} = state[{COUNTS + k}]" for k in self._species))
             self.line(f"time = later = state[{LAST}]")
