@@ -148,7 +148,8 @@ class Engine:
 def _finish(kernel: Kernel, advance: Advance, slots: range) -> None:
     """Call a loaded kernel until it is at the end, and deal with whatever stops it."""
     states = advance.states
-    events = Events(advance, slots[0]) if states.networks[slots[0]].events else None
+    has_events = states.networks[slots[0]].events and not kernel.applies_events
+    events = Events(advance, slots[0]) if has_events else None
     while (status := kernel.advance(events.next_time if events else math.inf)) != FINISHED:
         # An event that is due may put a bad rate right.
         has_acted = status != BUSY and events is not None and events.act(kernel)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,7 +10,7 @@ import numpy as np
 from slang.compiler.system import ReactionSystem, compiled
 from slang.engine.kernel import Advance, Kernel
 from slang.engine.start import note_rounding
-from slang.engine.triggers import Triggers, event_times
+from slang.engine.triggers import Triggers
 from slang.network.effects import Changer
 from slang.network.evaluate import State
 from slang.network.expressions import EdgeSum, Total, walk
@@ -26,8 +25,7 @@ class Events:
     def __init__(self, advance: Advance, slot: int) -> None:
         states = advance.states
         self._advance, self._run, self._network = advance, states.first + slot, states.networks[slot]
-        after = states.time if states.advances else -math.inf
-        self._triggers = Triggers(self._network, event_times(self._network, after, advance.end))
+        self._triggers = Triggers(self._network, advance.event_times(self._network))
 
     @property
     def next_time(self) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,8 +13,9 @@ import numpy as np
 from slang.engine.faults import safe_events
 from slang.engine.job import Monitor
 from slang.engine.states import States
-from slang.engine.triggers import Marks
+from slang.engine.triggers import Marks, event_times
 from slang.network.evaluate import State
+from slang.network.records import Network
 from slang.numerics.random import seed_key
 
 FINISHED, BUSY, EVENTS_DUE, FAULT = range(4)
@@ -50,6 +52,18 @@ class Advance:
         """Of the random streams. A run's number picks its own among them."""
         return self.key_for("")
 
+    def event_times(self, network: Network) -> dict[int, np.ndarray]:
+        """Those of each `at` that are still to come, which most networks share."""
+        key = tuple(event.trigger for event in network.events)
+        if key not in self._event_times:
+            after = self.states.time if self.states.advances else -math.inf
+            self._event_times[key] = event_times(network, after, self.end)
+        return self._event_times[key]
+
+    @cached_property
+    def _event_times(self) -> dict[object, dict[int, np.ndarray]]:
+        return {}
+
     def key_for(self, purpose: str) -> np.uint64:
         """That of further streams, which are independent of all others."""
         return seed_key(self.states.seed, self.states.advances, purpose)
@@ -60,6 +74,8 @@ class Kernel(ABC):
 
     width = 1
     """How many states it takes at once. One that takes several has no events to stop for."""
+    applies_events = False
+    """Whether it does so itself, with `agenda.py` and `changes.py`. Otherwise the driver does, at a far higher cost."""
 
     @property
     def marks(self) -> Marks:

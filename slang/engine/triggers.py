@@ -20,6 +20,9 @@ from slang.network.schedule import LONGEST_CASCADE, occurrences
 
 WAITING, HOLDING, DUE, SPENT = 0.0, 1.0, 2.0, 3.0
 
+SAME_TIME = 1 + 1e-14
+"""A time that is no more than this multiple of another is the same to a cascade."""
+
 Marks = Mapping[int, np.ndarray]
 """For each `when`, by its position among the events."""
 
@@ -91,7 +94,7 @@ class Triggers:
         return due
 
     def _count_round(self, change: Change, time: float) -> None:
-        self._rounds = self._rounds + 1 if time <= self._last_time * (1 + 1e-14) else 0
+        self._rounds = self._rounds + 1 if time <= self._last_time * SAME_TIME else 0
         self._last_time = time
         if self._rounds > LONGEST_CASCADE + self._network.space.size:
             raise cascade_error(change.span, time)

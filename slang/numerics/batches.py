@@ -1,4 +1,4 @@
-"""The random numbers of a rejection sampler's trials, made a batch ahead.
+"""The random numbers of a rejection sampler's trials, made a batch at a time.
 
 Vector instructions can then make them, and a kernel can start the loads of a trial before it comes.
 """
@@ -9,14 +9,12 @@ import numpy as np
 from numpy import uint64
 
 from slang.jit.functions import inline, subroutine
-from slang.jit.intrinsics import at, words
+from slang.jit.intrinsics import words
 from slang.jit.record import Floats, Record, Words, aligned_zeros
 from slang.numerics.random import load_stream, minus_log, new_stream, next_bits, store_stream, unit
 
 BATCH = 128
-RING = 2 * BATCH
-"""One half of the ring is being used while the other lies ready."""
-WAIT, PICK, HEIGHT, TURN = range(0, 4 * RING, RING)
+WAIT, PICK, HEIGHT, TURN = range(0, 4 * BATCH, BATCH)
 """A trial's draws: an exponential wait, a uniform height, and the raw bits of two choices."""
 
 
@@ -29,17 +27,16 @@ class RandomState(Record):
     streams: Words
     draws: Floats
     cursor: int
-    refill_at: int
 
 
 def random_arrays() -> dict[str, np.ndarray]:
-    return {"streams": aligned_zeros(4 * BATCH, np.uint64), "draws": aligned_zeros(4 * RING)}
+    return {"streams": aligned_zeros(4 * BATCH, np.uint64), "draws": aligned_zeros(4 * BATCH)}
 
 
 @subroutine
 def refill(s: RandomState) -> None:
-    """Replace the half of the ring that has just been used up. Each place in it has a stream of its own."""
-    streams, draws = s.streams, at(s.draws, s.refill_at - BATCH)
+    """Make the next batch. Each place in it has a stream of its own."""
+    streams, draws = s.streams, s.draws
     for lane in range(BATCH):
         bits, stream = next_bits(load_stream(streams, lane, BATCH))
         draws[WAIT + lane] = minus_log(unit(bits))
@@ -48,16 +45,13 @@ def refill(s: RandomState) -> None:
         words(draws)[PICK + lane], stream = next_bits(stream)
         words(draws)[TURN + lane], stream = next_bits(stream)
         store_stream(streams, lane, BATCH, stream)
-    s.cursor = s.refill_at % RING
-    s.refill_at = s.cursor + BATCH
+    s.cursor = 0
 
 
 @inline
 def seed(s: RandomState) -> None:
     for lane in range(BATCH):
         store_stream(s.streams, lane, BATCH, new_stream(s.key, s.run * BATCH + lane))
-    s.refill_at = BATCH
-    refill(s)
     refill(s)
 
 

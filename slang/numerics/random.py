@@ -12,7 +12,7 @@ import math
 import numpy as np
 from numpy import uint64
 
-from slang.jit.functions import inline, subroutine
+from slang.jit.functions import inline
 
 Stream = tuple[uint64, uint64, uint64, uint64]
 
@@ -51,7 +51,7 @@ def _mix(bits: uint64) -> uint64:
     return bits ^ (bits >> uint64(31))
 
 
-@subroutine
+@inline
 def new_stream(key: uint64, run: int) -> Stream:
     """The stream of one run. `key` is from `seed_key`. No two pairs of key and run start alike."""
     first = _mix(uint64(key) + _GOLDEN)

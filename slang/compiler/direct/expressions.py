@@ -13,10 +13,27 @@ from slang.compiler.direct.memory import Globals, Memory, Place
 from slang.compiler.direct.values import Value, common_kind
 
 SYMBOLS: dict[type, str] = {
-    ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.FloorDiv: "//", ast.Mod: "%",
-    ast.Pow: "**", ast.LShift: "<<", ast.RShift: ">>", ast.BitAnd: "&", ast.BitOr: "|", ast.BitXor: "^",
-    ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
-    ast.USub: "-", ast.Not: "not", ast.Invert: "~",
+    ast.Add: "+",
+    ast.Sub: "-",
+    ast.Mult: "*",
+    ast.Div: "/",
+    ast.FloorDiv: "//",
+    ast.Mod: "%",
+    ast.Pow: "**",
+    ast.LShift: "<<",
+    ast.RShift: ">>",
+    ast.BitAnd: "&",
+    ast.BitOr: "|",
+    ast.BitXor: "^",
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
+    ast.Eq: "==",
+    ast.NotEq: "!=",
+    ast.USub: "-",
+    ast.Not: "not",
+    ast.Invert: "~",
 }
 
 
@@ -101,9 +118,8 @@ class Expressions(Memory):
             branches.append((side(), self.lines))
         (then, _), (otherwise, _) = branches
         self.lines = before
-        if not isinstance(then, Value) and not isinstance(otherwise, Value) and then is otherwise:
-            if all(len(lines) == 1 for _, lines in branches):
-                return then
+        if then is otherwise and all(len(lines) == 1 for _, lines in branches):
+            return then
         result = self.on_stack(common_kind(then, otherwise))
         self.lines.append(f"br {flag}, label %{labels[0]}, label %{labels[1]}")
         for value, lines in branches:

@@ -56,7 +56,7 @@ def checked(factor: Expr) -> Expr:
 class ChannelBuilder:
     def __init__(self, system: ReactionSystem, sums: Sums) -> None:
         self._system, self._sums = system, sums
-        self.degree: Param | None = None
+        self.degree_read: Param | None = None
         """Set once a channel reads it."""
 
     def channel(self, reaction: Reaction) -> Channel:
@@ -66,7 +66,7 @@ class ChannelBuilder:
         far_guards = [enough(term) for term in reaction.reactants if term.far]
         has_far_end = any(term.far for term in reaction.stoichiometry)
         if self._system.scope(factor) != Scope.EDGE and not far_guards:
-            counts, route = product(counts, self._degree()), EVEN if has_far_end else NEAR
+            counts, route = product(counts, self.degree()), EVEN if has_far_end else NEAR
             return Channel(self._sums.for_propensities(factor), counts, reaction.stoichiometry, route)
         if self._suits_receiver(reaction) and (channel := self._as_product(self._mirrored(reaction), True)):
             return channel
@@ -78,13 +78,13 @@ class ChannelBuilder:
         route = SEARCHED if has_far_end else NEAR
         return Channel(factor, counts, reaction.stoichiometry, route, preference=factor, is_on_edges=True)
 
-    def _degree(self) -> Param:
-        if self.degree is None:
+    def degree(self) -> Param:
+        if self.degree_read is None:
             space = self._system.network.space
             scope = Scope.GLOBAL if space.is_complete else Scope.LOCATION
             value = np.array(space.size - 1.0) if space.is_complete else space.degree
-            self.degree = self._system.derived("`degree", scope, lambda _: value)
-        return self.degree
+            self.degree_read = self._system.derived("`degree", scope, lambda _: value)
+        return self.degree_read
 
     def _suits_receiver(self, reaction: Reaction) -> bool:
         """Whether it changes only the far end, whose counts it reads. Seen from there, it needs no route."""
@@ -116,7 +116,7 @@ class ChannelBuilder:
         if sums.is_absorbing and (is_incoming or not system.is_static(there)):
             return None
         weight = part.weight if part.weight == ONE else checked(part.weight)
-        summed = sums.over_edges(there, weight, is_incoming=is_incoming)
+        summed = sums.over_edges(there, weight, is_incoming=is_incoming, is_checked=True)
         channel = Channel(product(sums.for_propensities(part.here), summed), counts, reaction.stoichiometry)
         if not any(term.far for term in reaction.stoichiometry):
             return channel
@@ -126,17 +126,17 @@ class ChannelBuilder:
 
 
 def _is_product_of_counts(expr: Expr) -> bool:
-    return _pull_counts(expr)[0] == ONE
+    return pull_counts(expr)[0] == ONE
 
 
 def _is_implied(guard: Expr, value: Expr) -> bool:
     """Whether a product of counts is 0 anyway where the guard fails."""
     count, amount = guard.children
-    return amount == ONE and _is_product_of_counts(value) and count in _pull_counts(value)[1]
+    return amount == ONE and _is_product_of_counts(value) and count in pull_counts(value)[1]
 
 
 def _mass_action(reaction: Reaction) -> tuple[Expr, Expr]:
-    factor, counts = _pull_counts(reaction.rate)
+    factor, counts = pull_counts(reaction.rate)
     guards = [
         enough(term)
         for term in reaction.reactants
@@ -145,15 +145,15 @@ def _mass_action(reaction: Reaction) -> tuple[Expr, Expr]:
     return factor, product(*counts, *guards)
 
 
-def _pull_counts(propensity: Expr) -> tuple[Expr, list[Expr]]:
+def pull_counts(propensity: Expr) -> tuple[Expr, list[Expr]]:
     """A product without the counts here that it is multiplied by, and those."""
     match propensity:
         case Count(far=False):
             return ONE, [propensity]
         case Apply("*", (left, right)):
-            (first, some), (second, more) = _pull_counts(left), _pull_counts(right)
+            (first, some), (second, more) = pull_counts(left), pull_counts(right)
             return product(first, second), some + more
         case Apply("/", (top, bottom)):
-            rest, counts = _pull_counts(top)
+            rest, counts = pull_counts(top)
             return apply("/", rest, bottom), counts
     return propensity, []

@@ -4,47 +4,59 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
+
+import numpy as np
 
 from slang.compiler.families import Shapes, group
 from slang.compiler.system import ReactionSystem, stoichiometry_table
 from slang.engine.triggers import whens_of
+from slang.methods.ssa.actions import Action, ActionBuilder, Factor
 from slang.methods.ssa.channels import Channel, ChannelBuilder, checked
-from slang.methods.ssa.layout import SEARCHED, SUM
+from slang.methods.ssa.events import EventValues, with_crossings
+from slang.methods.ssa.layout import INVALID, SEARCHED, SUM
 from slang.methods.ssa.preamble import Preamble
 from slang.methods.ssa.sums import Sums
-from slang.network.algebra.intervals import Bounds, Encloser
+from slang.network.algebra.intervals import Bounds, Encloser, is_never_negative
 from slang.network.expressions import (
     ONE,
+    ZERO,
+    Count,
     EdgeSum,
     Expr,
+    Number,
     Param,
     Series,
     Time,
     Total,
+    apply,
     contains,
+    product,
     rewrite,
     walk,
 )
-from slang.network.records import Scope
+from slang.network.records import Network, Scope
 from slang.results.plan import Quantity
 
 
 @dataclass(frozen=True)
 class Propensity:
-    """A channel's propensity in each of its forms. Unless it is thinned, it has only `upper`, exact."""
+    """A channel's propensity in each of its forms. Unless it is thinned, it has only `upper`, exact.
+
+    `deficit` is below 0 if the lower bound is, on any edge. There is none if its form rules that out.
+    """
 
     channel: Channel
     upper: Expr
     lower: Expr | None
     exact: Expr | None
     on_edge: Expr | None
-    is_timed: bool
+    deficit: Expr | None
     couplings_read: tuple[int, ...]
 
     @property
     def forms(self) -> tuple[Expr | None, ...]:
-        return self.upper, self.lower, self.exact, self.on_edge
+        return self.upper, self.lower, self.exact, self.on_edge, self.deficit
 
 
 @dataclass(frozen=True)
@@ -75,12 +87,12 @@ class KernelDescription:
 
         builder = ChannelBuilder(system, sums)
         channels = [builder.channel(reaction) for reaction in network.reactions]
-        self.degree = builder.degree
+        self.events = EventValues(system, sums, self.shapes)
         conditions: dict[int, Expr] = {}
         self.wheres: dict[int, Expr] = {}
         """For the local `when`s only."""
         for k, when in whens_of(network).items():
-            conditions[k] = sums.without_couplings(when.condition)
+            conditions[k] = sums.without_couplings(with_crossings(when.condition, self._slope))
             if when.is_local:
                 self.wheres[k] = sums.without_couplings(network.events[k].change.where or ONE)
 
@@ -116,6 +128,13 @@ class KernelDescription:
         """With a last row of zeros, for a trial that is rejected."""
         self.triggers = [self._trigger(k, each, self.wheres.get(k)) for k, each in conditions.items()]
 
+        has_lists = not (self.loops_over_edges or self.is_eager or self.reach)
+        actions = ActionBuilder(system, sums, builder, self._is_steady).actions(self.channels * has_lists)
+        self.actions, self.factors = self._in_order(actions)
+        """The factors are those of the actions, and then of the receivers. Each is a bound and a value."""
+        self.lists = list(dict.fromkeys(actor for action in self.actions for actor in action.actors))
+        self.degree = builder.degree_read
+
     @cached_property
     def measures_all(self) -> bool:
         local = (quantity.value for quantity in self.wanted if not quantity.is_uniform)
@@ -134,7 +153,12 @@ class KernelDescription:
     @cached_property
     def series(self) -> list[Series]:
         """Those with bounds first."""
-        nodes = walk(*self.series_bounds, *self.wheres.values(), *(each.value for each in self.wanted))
+        nodes = walk(
+            *self.series_bounds,
+            *self.wheres.values(),
+            *(each.value for each in self.wanted),
+            *self.events.written,
+        )
         return [node for node in nodes if isinstance(node, Series)]
 
     @cached_property
@@ -148,22 +172,59 @@ class KernelDescription:
         return list(dict.fromkeys([*self.bounded_totals, *self.sums.totals]))
 
     def shape_of(self, propensity: Propensity) -> tuple[object, ...]:
-        return propensity.is_timed, *(form and self.shapes.of(form) for form in propensity.forms)
+        return tuple(form and self.shapes.of(form) for form in propensity.forms)
 
     def _propensity(self, channel: Channel) -> Propensity:
         bounds = self._in_intervals(channel.factor)
         upper = self._until_rebuild(channel.propensity(checked(bounds.high)))
-        lower = exact = on_edge = None
+        lower = exact = on_edge = deficit = None
         if not bounds.is_exact:
             lower = self._until_rebuild(channel.propensity(bounds.low))
             factor = rewrite(channel.factor, self.exact_couplings.get)
             exact = self.trial.take_totals(channel.propensity(checked(factor)))
+            if not is_never_negative(bounds.low):
+                deficit = self._until_rebuild(channel.propensity(_below_zero(bounds.low)))
         if channel.route == SEARCHED and not self.sums.is_complete:
             on_edge = self.trial.take_totals(channel.preference)
         read = set(walk(channel.factor))
         couplings = tuple(k for k, coupling in enumerate(self.exact_couplings) if coupling in read)
-        is_timed = contains(channel.factor, (Time, Series))
-        return Propensity(channel, upper, lower, exact, on_edge, is_timed, couplings)
+        return Propensity(channel, upper, lower, exact, on_edge, deficit, couplings)
+
+    def _is_steady(self, expr: Expr) -> bool:
+        return self._in_intervals(expr).is_exact and not contains(expr, Count)
+
+    def _in_order(self, actions: list[Action]) -> tuple[list[Action], list[tuple[Expr, Expr]]]:
+        """By kind, and then with those of one shape together."""
+        forms = {
+            each: self._forms(each) for action in actions for each in (action.own, action.receiver) if each
+        }
+
+        def order(action: Action) -> tuple[int, ...]:
+            return action.kind, *(
+                self.shapes.of(forms[each][1]) for each in (action.own, action.receiver) if each
+            )
+
+        actions = sorted(actions, key=order)
+        receivers = [action.receiver for action in actions if action.receiver]
+        return actions, [forms[each] for each in (*(action.own for action in actions), *receivers)]
+
+    def _forms(self, factor: Factor) -> tuple[Expr, Expr]:
+        """A rate that might be negative has no bound, so that the table of bounds takes over."""
+        bounds = self._in_intervals(factor.rate)
+        high = checked(bounds.high)
+        if not bounds.is_exact:
+            high = apply("if", apply(">=", bounds.low, ZERO), high, Number(INVALID))
+        upper = self._until_rebuild(product(high, factor.counts))
+        exact = self.trial.take_totals(product(checked(factor.rate), factor.counts))
+        return upper, upper if bounds.is_exact else exact
+
+    def _slope(self, leaf: Expr) -> Expr:
+        """A bound on how fast a leaf changes between jumps."""
+        if not isinstance(leaf, Series):
+            return ZERO
+        if (key := f"`slope {leaf.key}") not in self.system.parameters:
+            self.system.derived(key, Scope.GLOBAL, partial(_steepest, leaf.key))
+        return Param(key)
 
     def _trigger(self, event: int, condition: Expr, where: Expr | None) -> TriggerBounds:
         """A condition that is the same everywhere is read after each event, and so needs no intervals."""
@@ -179,3 +240,14 @@ class KernelDescription:
 
     def _new_bounds(self, name: str) -> Bounds:
         return Bounds(*(self.system.variable(f"`{name} {end}", Scope.GLOBAL) for end in Bounds._fields))
+
+
+def _below_zero(low: Expr) -> Expr:
+    """0 for a lower bound that is 0 or more, and otherwise a number below 0, even for NaN."""
+    finite = apply("if", apply(">", low, Number(-INVALID)), low, Number(-INVALID))
+    return apply("if", apply(">=", low, ZERO), ZERO, finite)
+
+
+def _steepest(key: str, network: Network) -> np.ndarray:
+    series = network.series[key]
+    return np.array(np.abs(np.diff(series.values) / np.diff(series.times)).max(initial=0) * series.is_linear)

@@ -3,117 +3,172 @@
 from __future__ import annotations
 
 from functools import cached_property
+from itertools import accumulate, groupby
 from time import monotonic
 
 import numpy as np
 
-from slang.diagnostics import SolveError
+from slang.diagnostics import Diagnostic, SolveError
+from slang.engine.changes import values_read
 from slang.engine.faults import GrowthWatch, explosion, rate_fault
-from slang.engine.kernel import BUSY, FINISHED, Advance, Kernel, copy_state
-from slang.engine.triggers import Marks
+from slang.engine.kernel import BUSY, FINISHED, Advance, Kernel
+from slang.engine.states import States
+from slang.methods.ssa.layout import BAD_VALUE, ENDLESS
 from slang.methods.ssa.program import program_of
 from slang.methods.ssa.workspace import Workspace
-from slang.network.effects import LARGEST_COUNT
+from slang.network.effects import LARGEST_COUNT, Changer, rounding_note
 from slang.network.evaluate import State
 from slang.network.expressions import Series, Time, contains
-from slang.network.records import Network
+from slang.network.faults import cascade_error
+from slang.network.records import Effect, Network
 from slang.results.plan import Plan
 
 _CALL_SECONDS = 0.05
+_MOST_COUNTS = 2**18
+"""In the states of one load."""
+_NOTHING = np.zeros(0)
 
 
 class GeneralKernel(Kernel):
-    """Where it returns, and how long each call goes on, changes nothing in a run's path."""
+    """Where it returns, and how long each call goes on, changes nothing in a run's path.
+
+    Compiled code goes through all the slots in a row that have one network.
+    """
+
+    applies_events = True
 
     def __init__(self, network: Network, plan: Plan) -> None:
         self._structure, self._plan = network, plan
         self.workspace = self._usual = Workspace(program_of(network, plan.quantities))
+        self.width = max(1, _MOST_COUNTS // max(1, self.workspace.counts.size))
 
     @cached_property
     def _plain(self) -> Workspace:
         """For rates that are right only as they were written, with no product taken apart."""
         return Workspace(program_of(self._structure, self._plan.quantities, is_plain=True))
 
-    @property
-    def marks(self) -> Marks:
-        return self.workspace.marks
-
     def load(self, advance: Advance, slots: range) -> None:
-        self.take(advance, slots)
-        self._begin(self._usual, advance.key, advance.states.time, output=0, events=0)
-        copy_state(advance.states, self._slot, self)
+        states, chosen = advance.states, slice(slots.start, slots.stop)
+        self._advance, self._slots, self._networks = advance, slots, states.networks[chosen]
+        self._stretches = accumulate(len(list(alike)) for _, alike in groupby(self._networks))
+        self._watched = -1
+        starts = states.counts[chosen]
+        is_shared = starts.strides[0] == 0
+        starts = np.ascontiguousarray(starts[:1] if is_shared else starts, starts.dtype.kind + "8")
+        extras = [each.reshape(len(slots), -1) for each in self._usual.extras_of(states, chosen)]
+        advance.values[chosen] = 0
+        self._loaded = {
+            "starts": starts.view(float),
+            "starts_are_integers": starts.dtype.kind != "f",
+            "start_step": 0 if is_shared else starts[0].size,
+            "extras": np.concatenate(extras, axis=1, dtype=float) if extras else _NOTHING,
+            "keeps_ends": not advance.is_last,
+            "ends": _NOTHING if advance.is_last else np.empty((len(slots), *starts.shape[1:])),
+            "run_events": np.zeros(len(slots), dtype=np.int64),
+            "values": advance.values[chosen],
+            "values_each": advance.values[0].size,
+            "by_location": self._plan.by_location,
+            "times": advance.padded_times,
+            "start_time": states.time,
+            "until": advance.end,
+            "first_run": states.first + slots.start,
+        }
+        self._usual.state.attach(**self._loaded, key=advance.key, slot=0, last_slot=0, is_loaded=False)
+        self._next_stretch()
 
-    def take(self, advance: Advance, slots: range) -> None:
-        """Take a run on, without its state."""
-        self._advance, self._slot = advance, slots[0]
-        self._network = advance.states.networks[self._slot]
-        self._growth = GrowthWatch(self._network, advance.end, advance.safe_events)
-
-    def resume(self, state: State, output: int, events: int, workspace: Workspace | None = None) -> None:
-        """Go on with the run from where another kernel left it, with fresh random numbers."""
-        key = self._advance.key_for("plain" if workspace else "general")
-        self._begin(workspace or self._usual, key, state.time, output, events)
-        self.workspace.counts[...] = state.counts
-        for name, value in state.assigned.items():
-            self.workspace.assigned[name][...] = value
-
-    def _begin(self, workspace: Workspace, key: np.uint64, time: float, output: int, events: int) -> None:
-        self.workspace, s, advance = workspace, workspace.state, self._advance
-        workspace.bind(self._network)
-        if s.times is not advance.padded_times:
-            s.times, s.by_location = advance.padded_times, self._plan.by_location
-        s.values = advance.values[self._slot]
-        s.values[output:] = 0
-        s.key, s.run, s.is_new = key, advance.states.first + self._slot, True
-        s.time, s.until, s.output, s.events = time, advance.end, output, events
-        workspace.restart()
+    def _next_stretch(self) -> None:
+        self.workspace, s = self._usual, self._usual.state
+        if s.slot == s.last_slot:
+            s.last_slot = next(self._stretches)
+            self._network = self._networks[s.slot]
+            self.workspace.bind(self._network, self._advance)
 
     def advance(self, next_event: float) -> int:
-        workspace, s = self.workspace, self.workspace.state
-        s.next_event, s.allowance = next_event, workspace.allowance
         started = monotonic()
+        while (status := self._call()) == FINISHED:
+            slot = self._usual.state.slot = self.workspace.state.slot
+            if slot == len(self._slots):
+                return FINISHED
+            self._next_stretch()
+            if monotonic() - started > _CALL_SECONDS:
+                return BUSY
+        return status
+
+    def _call(self) -> int:
+        workspace, s, started = self.workspace, self.workspace.state, monotonic()
+        s.allowance = workspace.allowance
         status = workspace.advance(s)
+        if s.changes.rounded or s.doubted:
+            self._take_notes()
         if status == BUSY:
             is_short = monotonic() - started < _CALL_SECONDS
             workspace.allowance = 2 * workspace.allowance if is_short else max(1, workspace.allowance // 2)
-        if status in (BUSY, FINISHED) and self._growth.is_due(s.events):
-            self._growth.look(s.events, self.state())
+            if s.slot != self._watched:
+                self._watched, self._growth = s.slot, GrowthWatch(self._network, self._advance.end)
+            if self._network.events:
+                self._growth.forget()
+            if self._growth.is_due(s.events):
+                self._growth.look(s.events, self.state())
         return status
 
+    def _take_notes(self) -> None:
+        s, monitor = self.workspace.state, self._advance.monitor
+        if s.changes.rounded:
+            monitor.note(rounding_note(self._effect(s.changes.rounded - 1).span))
+        if s.doubted:
+            message = (
+                "bounds can't show that a rate stays at 0 or more, so a slight dip below 0 may pass unseen"
+            )
+            monitor.note(Diagnostic(None, message, hint="write such a rate as `max(0, ...)`"))
+        s.changes.rounded, s.doubted = 0, False
+
+    def _effect(self, value: int) -> Effect:
+        effect = [effect for event in self._network.events for _, effect in values_read(event.change)][value]
+        assert effect is not None
+        return effect
+
+    @property
+    def time(self) -> float:
+        """The mean over its runs."""
+        s, span = self.workspace.state, self._advance.end - self._advance.states.time
+        return s.start_time + (s.slot * span + s.is_loaded * (s.time - s.start_time)) / len(self._slots)
+
     def state(self) -> State:
+        """That of the run under way, or of the last."""
         return State(self.workspace.counts, self.workspace.state.time, self.workspace.assigned)
 
     def stats(self) -> dict[str, list[int]]:
-        return {"events": [self.workspace.state.events]}
+        return {"events": self._usual.state.run_events.tolist()}
 
-    def marked_places(self) -> np.ndarray:
-        s = self.workspace.state
-        count, s.due_count = s.due_count, 0
-        return np.unique(s.due[:count])
-
-    def changed(self, places: np.ndarray | None) -> None:
-        s = self.workspace.state
-        if places is None or s.is_faulty:
-            self.workspace.restart()
-        else:
-            s.touched[: len(places)], s.touched_count = places, len(places)
-        self._growth.forget()
+    def store(self, states: States, slots: range) -> None:
+        chosen, s, first = slice(slots.start, slots.stop), self._usual.state, 0
+        states.counts[chosen] = s.ends
+        for extra in self._usual.extras_of(states, chosen):
+            extra[...] = s.extras[:, first : first + extra[0].size].reshape(extra.shape)
+            first += extra[0].size
 
     def recover(self) -> None:
         """If the model has no fault, the kernel's algebra is to blame: go on without that."""
-        old, state = self.workspace, self.state()
+        s, state, network = self.workspace.state, self.state(), self._network
+        if s.failure == BAD_VALUE:
+            changer = Changer(network, np.random.default_rng(0))
+            changer.check(
+                self._effect(s.failed), np.array([s.failed_value]), np.array([s.failed_place]), s.time
+            )
+        if s.failure == ENDLESS:
+            raise cascade_error(network.events[s.failed].change.span, s.time)
         if state.counts.max(initial=0) > LARGEST_COUNT:
-            raise explosion(self._network, state)
-        if error := rate_fault(self._network, state):
+            raise explosion(network, state)
+        if error := rate_fault(network, state):
             raise error
-        if old.state.is_undecided:
-            conditions = self._network.conditions
-            span = max(conditions, key=lambda condition: contains(condition, (Time, Series))).span
+        if s.is_undecided:
+            span = max(network.conditions, key=lambda condition: contains(condition, (Time, Series))).span
             message = f"a `when` condition can't be decided at time {state.time:.6g}"
             hint = "a part of it is not a number, or its two sides stay equal as they change"
             raise SolveError("E0602", message, span, hint)
-        if old is not self._usual:
+        if self.workspace is not self._usual:
             raise SolveError("E0502", f"the rates are too large to simulate at time {state.time:.6g}")
-        self.resume(state, old.state.output, old.state.events, self._plain)
-        for event, marks in self.marks.items():
-            marks[...] = old.marks[event]
+        self.workspace = self._plain
+        self._plain.bind(network, self._advance)
+        self._plain.state.attach(**self._loaded, key=self._advance.key_for("plain"))
+        self._plain.take_over(self._usual)

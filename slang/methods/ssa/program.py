@@ -16,10 +16,11 @@ from slang.compiler.series import NO_SERIES, SeriesTable
 from slang.compiler.system import ReactionSystem, compiled
 from slang.jit.cache import load_module
 from slang.jit.functions import compiled_for
+from slang.methods.ssa.actions import MOVE, VARYING, action_arrays
 from slang.methods.ssa.channels import Channel
 from slang.methods.ssa.description import KernelDescription
 from slang.methods.ssa.graph import Listed, steps_to_neighbours
-from slang.methods.ssa.kernel.state import KernelState
+from slang.methods.ssa.kernel.state import KernelState, new_state
 from slang.methods.ssa.layout import EVEN, NEAR, SEARCHED, WEIGHTED
 from slang.methods.ssa.source import write_source
 from slang.network.evaluate import Evaluator
@@ -28,6 +29,8 @@ from slang.network.records import Network, Scope
 from slang.numerics.choice import choice_tables
 from slang.results.plan import Quantity
 from slang.space import Edges
+
+_TABLE_COST, _NEIGHBOUR_COST = 3.0, 3.0
 
 
 def program_of(network: Network, quantities: tuple[Quantity, ...], is_plain: bool = False) -> GeneralProgram:
@@ -59,6 +62,7 @@ class GeneralProgram:
         self._steps = np.zeros(1, dtype=np.int32)
         self._places = self._reserve_places()
         self.slots.reserve(map(Param, description.assigned))
+        self.slots.reserve(each.mark for each in description.triggers)
         self.source = write_source(description, self.slots, self._constants)
         self._arrays: WeakKeyDictionary[Network, dict[str, Any]] = WeakKeyDictionary()
 
@@ -68,7 +72,7 @@ class GeneralProgram:
 
     @cached_property
     def _kernel(self) -> Callable[[KernelState], int]:
-        return compiled_for(load_module(self.source).advance, KernelState(series=NO_SERIES))
+        return compiled_for(load_module(self.source).advance, new_state())
 
     @cached_property
     def has_linear_outputs(self) -> bool:
@@ -83,8 +87,10 @@ class GeneralProgram:
     def _reserve_places(self) -> dict[str, int]:
         description, slots, sums = self.description, self.slots, self.description.sums
         system = description.system
-        places = {"BOUND": slots.of(system.variable("`bound", Scope.LOCATION)), "PORT": 0, "DEGREE": 0}
-        if EVEN in self._routes and not sums.is_complete and description.degree is not None:
+        bounds = (system.variable(f"`bound {k}", Scope.LOCATION) for k in range(len(description.lists) or 1))
+        places = {"BOUND": slots.reserve(bounds), "PORT": 0, "DEGREE": 0}
+        has_steps = EVEN in self._routes or description.actions
+        if has_steps and not sums.is_complete and description.degree is not None:
             self._steps, ports = steps_to_neighbours(self._space)
             places["PORT"] = slots.of(system.derived("`port", Scope.LOCATION, lambda _: ports))
             places["DEGREE"] = slots.of(description.degree)
@@ -101,6 +107,7 @@ class GeneralProgram:
     def _constants(self) -> dict[str, int | bool]:
         description, sums, routes = self.description, self.description.sums, self._routes
         terms, is_watched = len(sums.totals) + len(sums.couplings), bool(description.triggers)
+        actions = description.actions
         movers = [term.species for channel in self._channels for term in channel.stoichiometry if term.far]
         return {
             "SPECIES": len(description.network.species),
@@ -113,6 +120,13 @@ class GeneralProgram:
             "COUPLINGS": len(sums.couplings),
             "TERMS": terms,
             "SERIES": len(description.series_bounds),
+            "EVENTS": len(description.network.events),
+            "ACTIONS": len(actions),
+            "MOVES": sum(action.kind == MOVE for action in actions),
+            "CONSTANTS": sum(action.kind != VARYING for action in actions),
+            "FACTORS": len(description.factors),
+            "LISTS": len(description.lists),
+            "ACTORS": sum(len(action.actors) for action in actions),
             "REACH": description.reach,
             "WIDTH": self.width,
             "COUPLING_SIZE": sums.coupling_size,
@@ -128,7 +142,8 @@ class GeneralProgram:
             "IS_THINNED": any(propensity.exact for propensity in description.propensities),
             "IS_WATCHED": is_watched,
             "IS_EAGER": description.is_eager,
-            "HAS_LOCAL_CHANGES": bool(description.wheres),
+            "MAY_BE_NEGATIVE": any(propensity.deficit for propensity in description.propensities),
+            "HAS_BUNDLES": any(each.children for each in description.lists),
             "HAS_READERS": bool(terms or description.reach or is_watched or description.is_eager),
             "REBUILDS_ALL": bool(description.is_timed or description.bounded_totals or description.is_eager),
             "BOUNDS_COUPLINGS": bool(description.exact_couplings),
@@ -149,6 +164,7 @@ class GeneralProgram:
     @cached_property
     def _fixed_arrays(self) -> dict[str, np.ndarray]:
         description = self.description
+        marks = {each.event: each.mark for each in description.triggers}
         reads = [propensity.couplings_read for propensity in description.propensities]
         return {
             "is_uniform": np.array([each.is_uniform for each in description.wanted], dtype=np.uint8),
@@ -158,7 +174,20 @@ class GeneralProgram:
             "read_couplings": np.array(list(chain(*reads)), dtype=np.int64),
             "routes": np.array([*(channel.route for channel in self._channels), NEAR], dtype=np.int64),
             "route_tables": np.array([self._route_table(each) for each in self._channels], dtype=np.int64),
+            **description.events.arrays(lambda event: self.slots.of(marks[event])),
+            **action_arrays(description.actions, description.lists),
         }
+
+    @cached_property
+    def table_cost(self) -> float:
+        """About what an event costs under the table of bounds, in plain moves of listed individuals."""
+        if not self.description.sums.couplings:
+            return _TABLE_COST
+        if self.description.exact_couplings:
+            return 2 * _TABLE_COST
+        # An event is passed on along each edge of its location, which is the likelier a hub.
+        degree = self._space.degree.astype(float)
+        return 2 * _TABLE_COST + _NEIGHBOUR_COST * (degree @ degree) / max(degree.sum(), 1)
 
     @cached_property
     def _preferences(self) -> list[Expr]:
@@ -183,8 +212,9 @@ class GeneralProgram:
 
     @cached_property
     def _reads_edges(self) -> bool:
-        totals = (step.value for step in self.description.output.steps(Scope.GLOBAL))
-        outputs = *self.description.quantities, *totals
+        description = self.description
+        steps = *description.output.steps(Scope.GLOBAL), *description.events.preamble.steps(Scope.GLOBAL)
+        outputs = *description.quantities, *description.events.forms, *(step.value for step in steps)
         return not self._space.is_complete or any(contains(output, EdgeSum) for output in outputs)
 
     @cached_property

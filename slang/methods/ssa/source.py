@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
-from slang.compiler.families import Family, transpose
+from slang.compiler.families import SMALLEST_LOOP, Family, Loop, transpose
 from slang.compiler.kernel import KernelWriter, Site, Slots
-from slang.methods.ssa.description import KernelDescription, Propensity, TriggerBounds
+from slang.methods.ssa.actions import MOVE
+from slang.methods.ssa.description import KernelDescription, TriggerBounds
 from slang.methods.ssa.preamble import Preamble, Subexpression
 from slang.network.expressions import ZERO, Expr, Time
 from slang.network.records import Scope
 
-_TEMPLATES = ("clocks", "sums", "routes", "outputs", "rebuilds", "plans", "trials", "driver")
 _HEADER = '''"""One model's part of the exact simulator. `slang.methods.ssa.kernel` has the rest.
 
 `row` holds a location's counts, in the order declared, and then its other values. `s.shared` holds those
@@ -46,8 +47,8 @@ def write_source(
     writer.imports("slang.compiler.series", "series_at")
     writer.imports("slang.jit.functions", "inline", "link", "subroutine")
     writer.imports("slang.jit.intrinsics", "at")
-    writer.imports("slang.methods.ssa.kernel", *_TEMPLATES)
-    with writer.block(f"for template in ({', '.join(_TEMPLATES)})"):
+    writer.imports("slang.methods.ssa.kernel.templates", "TEMPLATES")
+    with writer.block("for template in TEMPLATES"):
         writer.line("link(template, globals())")
     return _HEADER + str(writer)
 
@@ -60,8 +61,9 @@ class _GeneralWriter(KernelWriter):
     def write_functions(self) -> None:
         description = self._description
         self._scan_bounds()
-        self._by_reaction("exact_propensity(s, row, i, reaction)", lambda each: each.exact)
-        self._by_reaction("edge_propensity(s, row, i, e, reaction)", lambda each: each.on_edge, on_edge=True)
+        self._switch("exact_propensity(s, row, i, k)", [each.exact for each in description.propensities])
+        on_edges = [each.on_edge for each in description.propensities]
+        self._switch("edge_propensity(s, row, i, e, k)", on_edges, on_edge=True)
         bodies = [*description.totals, *(coupling.body for coupling in description.sums.couplings)]
         self._fill("terms(s, row, out)", "=", bodies)
         self._fill("measure(s, row, i, out)", "+=", description.quantities)
@@ -71,11 +73,21 @@ class _GeneralWriter(KernelWriter):
         self._prepare("prepare_outputs(s)", description.output, Scope.GLOBAL)
         self._mark("watch_row(s, row, i)", Scope.LOCATION)
         self._mark("watch_shared(s)", Scope.GLOBAL)
+        if description.network.events:
+            self._prepare("prepare_events(s)", description.events.preamble, Scope.GLOBAL)
+            self._switch("event_value(s, row, i, k)", description.events.forms or [ZERO])
+        if description.actions:
+            bounds, values = zip(*description.factors, strict=True)
+            moves = sum(action.kind == MOVE for action in description.actions)
+            self._fill("needs(s, row, out)", "=", description.lists)
+            self._fill("bound_factors(s, row, i, out)", "=", bounds)
+            self._switch("exact_factor(s, row, i, k)", values, "inline", smallest_loop=2)
+            self._switch("move_rate(s, row, i, k)", values[:moves], "inline", smallest_loop=2)
 
     def _scan_bounds(self) -> None:
         propensities = self._description.propensities
         with self.function("scan_bounds(s, row, i, u)", "inline"):
-            self.line("total, reaction, excess, is_safe = -0.0, 0, -1.0, True")
+            self.line("total, reaction, excess, deficit = -0.0, 0, -1.0, -0.0")
             printer = self.printer(_HERE)
             for _, family in self.families(propensities, self._description.shape_of):
                 with self.over(family):
@@ -87,29 +99,40 @@ class _GeneralWriter(KernelWriter):
                         self.line(f"rest, lower = u - total, {lower}", f"total += {upper}")
                         with self.block("if (rest >= 0.0) & (u < total) & ~(rest < lower)"):
                             self.line("excess = rest")
-                        if family.first.is_timed:
-                            self.line("is_safe &= lower >= 0.0")
+                        if family.first.deficit is not None:
+                            self.line(
+                                f"deficit += {printer.value(family.map(lambda each: each.deficit or ZERO))}"
+                            )
                     self.line("reaction += u >= total")
-            self.line("return total, reaction, excess, is_safe")
+            self.line("return total, reaction, excess, deficit")
 
-    def _by_reaction(
-        self, signature: str, form: Callable[[Propensity], Expr | None], on_edge: bool = False
+    def _switch(
+        self,
+        signature: str,
+        values: Sequence[Expr | None],
+        decorator: str = "subroutine",
+        on_edge: bool = False,
+        smallest_loop: int = SMALLEST_LOOP,
     ) -> None:
-        propensities = self._description.propensities
-        if not any(map(form, propensities)):
+        """A function that gives the value number `k`. Those of one shape in a row share their code."""
+        stretches: list[tuple[int, Family[Expr]]] = []
+        for _, alike in groupby(enumerate(values), lambda pair: pair[1] and self.shapes.of(pair[1])):
+            members = [(k, value) for k, value in alike if value is not None]
+            if len(members) >= smallest_loop:
+                family = Family(tuple(value for _, value in members), (Loop("n", len(members)),))
+                stretches.append((members[0][0], family))
+            else:
+                stretches += [(k, Family((value,))) for k, value in members]
+        if not stretches:
             return
-        with self.function(signature, "subroutine"):
+        with self.function(signature, decorator):
             site = self._step_along(_HERE, "e") if on_edge else _HERE
-            for positions, family in self.families(propensities, self._description.shape_of):
-                if form(family.first) is not None:
-                    first, last = positions.first, positions.members[-1]
-                    test = f"{first} <= reaction <= {last}" if family.loops else f"reaction == {first}"
-                    with self.block(f"if {test}"):
-                        if family.loops:
-                            self.line(f"n = reaction - {first}")
-                        value = self.printer(site).value(family.map(lambda each: form(each) or ZERO))
-                        self.line(f"return {value}")
-            self.line("return 0.0")
+            for first, family in stretches:
+                end = first + len(family.members)
+                with self.block(f"if k < {end}") if first != stretches[-1][0] else nullcontext():
+                    if (varying := family.map(lambda value: value)).loops:
+                        self.line(f"n = k - {first}")
+                    self.line(f"return {self.printer(site).value(varying)}")
 
     def _fill(self, signature: str, operator: str, values: Sequence[Expr]) -> None:
         with self.function(signature, "inline"):

@@ -99,15 +99,19 @@ class Sums:
         weight: Expr,
         total: Callable[[Expr], Expr] | None = None,
         is_incoming: bool = False,
+        is_checked: bool = False,
     ) -> Expr:
-        """The sum of `weight * there`. With an absorbing border, it must be static and outgoing."""
+        """The sum of `weight * there`. With an absorbing border, it must be static and outgoing.
+
+        If `there` `is_checked`, it is known to be 0 or more.
+        """
         coupling = self._edge_sums.coupling(there, weight, is_incoming)
         if not isinstance(coupling, Coupling):
             assert coupling is not None
             return self._system.constant(coupling)
         if self.is_complete:
             others = apply("-", (total or self._total)(there), there)
-            return apply("max", others, ZERO) if is_never_negative(there) else others
+            return apply("max", others, ZERO) if is_checked or self._is_never_negative(there) else others
         if coupling not in self.couplings:
             self.couplings[coupling] = self._numbers(
                 f"coupling {len(self.couplings)}", self.coupling_size, Scope.LOCATION
@@ -127,11 +131,19 @@ class Sums:
         return {numbers[SUM]: Bounds(numbers[LOW], numbers[HIGH]) for numbers in self.totals.values()}
 
     def coupling_bounds(self) -> dict[Expr, Bounds]:
-        return {
-            numbers[SUM]: Bounds(*(apply(sign, numbers[SUM], numbers[SPREAD]) for sign in "-+"))
-            for numbers in self.couplings.values()
-            if len(numbers) == BOUNDED_COUPLING_SIZE
-        }
+        def bounds(coupling: Coupling, numbers: list[Param]) -> Bounds:
+            low, high = (apply(sign, numbers[SUM], numbers[SPREAD]) for sign in "-+")
+            is_positive = coupling.weight == ONE and is_never_negative(coupling.body)
+            return Bounds(apply("max", low, ZERO) if is_positive else low, high)
+
+        if self.coupling_size != BOUNDED_COUPLING_SIZE:
+            return {}
+        return {numbers[SUM]: bounds(coupling, numbers) for coupling, numbers in self.couplings.items()}
+
+    def _is_never_negative(self, expr: Expr) -> bool:
+        """With the signs that its parameters have."""
+        system = self._system
+        return is_never_negative(rewrite(expr, lambda node: ONE if system.is_sound(node) else None))
 
     def _total(self, body: Expr) -> Expr:
         system = self._system

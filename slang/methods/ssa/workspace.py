@@ -4,23 +4,28 @@ from __future__ import annotations
 
 import numpy as np
 
-from slang.compiler.series import NO_SERIES
+from slang.engine.changes import apply_change, new_changes
+from slang.engine.kernel import Advance
+from slang.engine.states import States
 from slang.jit.record import aligned_zeros
 from slang.methods.ssa.kernel.rebuilds import ENTRIES_EACH
-from slang.methods.ssa.kernel.state import BLOCK_BITS, KernelState
+from slang.methods.ssa.kernel.state import BLOCK_BITS, KernelState, new_state
+from slang.methods.ssa.kernel.survey import LEAST_ROOM
 from slang.methods.ssa.kernel.table import LEVELS
 from slang.methods.ssa.program import GeneralProgram
 from slang.network.expressions import Param
 from slang.network.records import Network, Scope
-from slang.numerics.batches import RING, random_arrays
+from slang.numerics.batches import BATCH, random_arrays
 
 _FIRST_ALLOWANCE = 2048
+_MOST_ENTRIES_EACH, _MOST_ENTRIES = (16, 512), 2**23
+"""Lists may always hold the first of these for each location, and the second while that is no more in all."""
 _CACHED_BYTES = 600_000
 """Rows up to this size stay close to the processor. Beyond it, loads are started some trials ahead."""
 
 
 class Workspace:
-    """`counts`, `assigned` and `marks` are views of what the kernel reads."""
+    """`counts` and `assigned` are views of what the kernel reads."""
 
     def __init__(self, program: GeneralProgram) -> None:
         self.program = program
@@ -34,12 +39,36 @@ class Workspace:
         self._shared = np.zeros(program.slots.width(Scope.GLOBAL))
         self.counts = self._cells[:, : len(description.network.species)].T
         self.assigned = {key: self._view(Param(key)) for key in description.assigned}
-        self.marks = {each.event: np.atleast_1d(self._view(each.mark)) for each in description.triggers}
         self._network: Network | None = None
+        kept: list[tuple[Param, str | int]] = [(Param(key), key) for key in description.assigned]
+        kept += [(each.mark, each.event) for each in description.triggers]
+        self._extras = sorted(kept, key=lambda pair: program.system.scope(pair[0]))
         self.state = self._new_state(size)
 
-    def bind(self, network: Network) -> None:
+    def extras_of(self, states: States, slots: slice) -> list[np.ndarray]:
+        """Views of the assigned parameters and the marks, in the kernel's order."""
+        return [
+            (states.assigned[key] if isinstance(key, str) else states.marks[key])[slots]
+            for _, key in self._extras
+        ]
+
+    def take_over(self, other: Workspace) -> None:
+        """Go on with another's run, and with no further one."""
+        self.counts[...] = other.counts
+        for node, _ in self._extras:
+            self._view(node)[...] = other._view(node)
+        old = other.state
+        self.state.attach(
+            slot=old.slot, last_slot=old.slot + 1, time=old.time, output=old.output, events=old.events
+        )
+        self.state.agenda.attach(passed=old.agenda.passed, rounds=0)
+        self.state.is_loaded = self.state.is_new = True
+        old.is_loaded = False
+
+    def bind(self, network: Network, advance: Advance) -> None:
         """Take a network's values."""
+        if network.events:
+            self.state.agenda.plan(advance, network)
         if network is self._network:
             return
         self._network, program, s = network, self.program, self.state
@@ -56,7 +85,9 @@ class Workspace:
         return self._shared[slot, ...] if is_global else self._cells[:, slot]
 
     def _new_state(self, size: int) -> KernelState:
-        s, blocks = KernelState(size=size, series=NO_SERIES), (size >> BLOCK_BITS) + 1
+        program, description = self.program, self.program.description
+        s, blocks = new_state(), (size >> BLOCK_BITS) + 1
+        s.size = size
         s.is_large = self._cells.nbytes > _CACHED_BYTES
         s.capacity = 3 * ENTRIES_EACH * size + 256
         s.heavy_capacity = size // 16 + 16
@@ -65,24 +96,54 @@ class Workspace:
             **random_arrays(),
             cells=self._cells,
             shared=self._shared,
-            locations=np.zeros(RING, dtype=np.int64),
-            neighbours=np.zeros(RING, dtype=np.int64),
+            locations=np.zeros(BATCH, dtype=np.int64),
+            neighbours=np.zeros(BATCH, dtype=np.int64),
             species_sums=np.zeros(len(self.counts)),
             slots=np.zeros(s.capacity, dtype=np.int32),
             heavy_slots=np.zeros(LEVELS * s.heavy_capacity, dtype=np.int32),
             heavy_counts=np.zeros(LEVELS, dtype=np.int64),
             active_blocks=np.ones(blocks, dtype=np.uint8),
             changed=np.ones(blocks, dtype=np.uint8),
-            block_sums=np.zeros((blocks, len(self.program.description.quantities))),
+            block_sums=np.zeros((blocks, len(description.quantities))),
             queue=np.zeros(size + 1, dtype=np.int32),
             queued=np.zeros(size, dtype=np.uint8),
-            due=np.zeros(size * len(self.marks) + 1, dtype=np.int32),
-            touched=np.zeros(size, dtype=np.int32),
+            due=np.zeros(size * len(description.triggers) + 1, dtype=np.int32),
+            extra_slots=np.array([program.slots.of(node) for node, _ in self._extras], dtype=np.int64),
         )
+        s.local_extras = sum(program.system.scope(node) for node, _ in self._extras)
+        s.shared_extras = len(self._extras) - s.local_extras
+        if description.network.events:
+            self._make_room_for_events(s)
+        if description.actions:
+            self._make_room_for_lists(s)
         return s
 
-    def restart(self) -> None:
-        """Say that any count or parameter may have changed."""
-        self.state.is_stale = self.state.needs_recount = True
-        self.state.is_faulty = self.state.has_species_sums = False
-        self.state.changed.fill(1)
+    def _make_room_for_events(self, s: KernelState) -> None:
+        s.changes = new_changes(
+            self.program.description.network, lambda key: self.program.slots.of(Param(key))
+        )
+        s.attach(
+            apply_change=apply_change.address,
+            places=np.zeros(s.size, dtype=np.int32),
+            touched=np.zeros(s.size, dtype=np.int32),
+            event_values=np.zeros(s.size * np.diff(s.changes.value_starts).max()),
+        )
+
+    def _make_room_for_lists(self, s: KernelState) -> None:
+        """Most of `entries` is seldom written to, and takes no memory until then."""
+        description, (least, most) = self.program.description, _MOST_ENTRIES_EACH
+        actions, lists = len(description.actions), len(description.lists)
+        s.most_entries = max(least * s.size, min(most * s.size, _MOST_ENTRIES)) + 2 * lists * LEAST_ROOM
+        by_action = ("action_lists", "action_starts", "action_spans")
+        s.attach(
+            **{name: np.zeros(actions, dtype=np.int64) for name in by_action},
+            **{
+                name: np.zeros(lists + 1, dtype=np.int64)
+                for name in ("list_starts", "list_lengths", "list_spans")
+            },
+            entries=np.zeros(s.most_entries + LEAST_ROOM, dtype=np.int32),
+            action_sums=np.zeros(actions),
+            ceilings=np.zeros(len(description.factors)),
+            planned_actions=np.zeros(BATCH, dtype=np.int64),
+            table_cost=self.program.table_cost,
+        )

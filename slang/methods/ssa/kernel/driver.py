@@ -1,100 +1,78 @@
-"""The kernel's entry: a bounded stretch of one run."""
+"""The kernel's entry: a bounded stretch of some runs."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from slang.compiler.direct import direct
-from slang.engine.kernel import BUSY, EVENTS_DUE, FAULT, FINISHED
+from slang.engine.agenda import next_time
+from slang.engine.kernel import BUSY, FAULT, FINISHED
 from slang.jit.functions import inline
-from slang.jit.intrinsics import at, integer, select
-from slang.methods.ssa.kernel.model import (
-    BOUNDED_TOTALS,
-    HAS_LOCAL_CHANGES,
-    IS_TIMED,
-    TERMS,
-    TOTALS_AT,
-    WIDTH,
-    prepare_row,
-)
+from slang.methods.ssa.kernel.events import act
+from slang.methods.ssa.kernel.individuals import pick_individuals, plan_actions
+from slang.methods.ssa.kernel.model import ACTIONS, EVENTS, IS_TIMED
 from slang.methods.ssa.kernel.outputs import record
 from slang.methods.ssa.kernel.plans import open_batch, plan
-from slang.methods.ssa.kernel.rebuilds import (
-    WIDEST_COUPLING_SLACK,
-    end_window,
-    rebuild,
-    remove_surplus,
-    review,
-)
-from slang.methods.ssa.kernel.state import BLOCK_BITS, KernelState
-from slang.methods.ssa.kernel.sums import ensure_bound, update_sums
-from slang.methods.ssa.kernel.trials import pass_on, run_trials
-from slang.methods.ssa.layout import SLACK, TOTAL_SIZE
-from slang.numerics.batches import BATCH, refill, seed
+from slang.methods.ssa.kernel.rebuilds import end_window, rebuild, remove_surplus, review
+from slang.methods.ssa.kernel.runs import begin, load_run, store_run
+from slang.methods.ssa.kernel.state import KernelState
+from slang.methods.ssa.kernel.trials import run_trials
+from slang.numerics.batches import BATCH, refill
 
 
 @inline
-def _begin(s: KernelState) -> None:
-    """Forget the run before, since all that is tuned steers the next one's draws."""
-    seed(s)
-    s.is_new = s.is_faulty = s.is_undecided = False
-    s.is_stale = s.needs_recount = True
-    s.trials = s.trials_at_review = s.undecided = s.rejected = s.surplus = s.edits = 0
-    s.due_count = s.touched_count = s.visiting = s.moves = 0
-    s.coupling_slack = WIDEST_COUPLING_SLACK
-    s.window, s.window_end = 1.0, np.inf
-    for k in range(BOUNDED_TOTALS):
-        s.shared[TOTALS_AT + TOTAL_SIZE * k + SLACK] = 0.25
+def _try_until(s: KernelState, stop: float) -> bool:
+    """Make some trials, and say whether `stop` came before the next."""
+    if ACTIONS and s.by_individual:
+        if s.cursor >= s.planned:
+            plan_actions(s)
+        return pick_individuals(s, stop)
+    if s.cursor >= s.planned:
+        plan(s)
+    return run_trials(s, stop)
 
 
 @inline
-def _take_in_changes(s: KernelState) -> None:
-    """Follow up an event in a few locations. Conditions must not see it half done, so they come last."""
-    for n in range(s.touched_count):
-        i = integer(s.touched[n])
-        s.changed[i >> BLOCK_BITS] = 1
-        prepare_row(s, at(s.cells, i * WIDTH), i)
-        if TERMS:
-            update_sums(s, at(s.cells, i * WIDTH), i)
-    for n in range(s.touched_count):
-        i = integer(s.touched[n])
-        pass_on(s, i, i)
-        ensure_bound(s, at(s.cells, i * WIDTH), i)
-    s.has_species_sums &= s.touched_count == 0
-    s.touched_count = 0
+def _is_event_due(s: KernelState) -> bool:
+    """Conditions are looked at first. An event that is due may put a bad rate right."""
+    if s.is_stale and not s.is_faulty:
+        return s.due_count > 0 and not s.is_undecided
+    return s.due_count > 0 or s.time >= next_time(s.agenda)
 
 
-@direct
-def advance(s: KernelState) -> int:
-    """Go on to `s.until`, recording outputs on the way, or until `s.allowance` batches' work is done."""
-    if s.is_new:
-        _begin(s)
-    if HAS_LOCAL_CHANGES:
-        _take_in_changes(s)
+@inline
+def _is_bad_too_late(s: KernelState) -> bool:
+    """A rate that is to reach 0 at the last time may pass it by rounding, when it can do nothing more."""
+    return IS_TIMED and s.time >= s.until > s.start_time and not s.is_undecided
+
+
+@inline
+def _advance_run(s: KernelState) -> int:
     while s.allowance > 0:
         s.allowance -= 1
-        if s.cursor == s.refill_at:
-            if not s.is_stale:
+        if s.cursor == BATCH:
+            if not s.is_stale and not s.by_individual:
                 remove_surplus(s)
             refill(s)
             review(s)
             open_batch(s)
+        if EVENTS and _is_event_due(s) and act(s):
+            s.allowance -= s.size // BATCH
+            if s.failure:
+                return FAULT
+            continue
+        horizon = min(s.window_end, next_time(s.agenda) if EVENTS else np.inf)
+        output = s.times[s.output]
+        pause = min(s.until, output)
         if s.is_faulty:
-            return FAULT
-        if s.due_count > 0 and not s.is_undecided:
-            return EVENTS_DUE
-        if s.is_stale:
+            if not _is_bad_too_late(s):
+                return FAULT
+            horizon = np.inf
+        elif s.is_stale:
             s.allowance -= s.effort // BATCH
             s.is_faulty = not rebuild(s)
             continue
-        if s.time >= s.next_event:
-            return EVENTS_DUE
-        output = s.times[s.output]
-        horizon = select(s.next_event < s.window_end, s.next_event, s.window_end)
-        pause = select(output < s.until, output, s.until)
-        if s.cursor >= s.planned:
-            plan(s)
-        if not run_trials(s, select(horizon < pause, horizon, pause)):
+        elif not _try_until(s, min(horizon, pause)):
             continue
         if horizon <= pause:
             # Waiting has no memory, so the trial that came too late is simply dropped.
@@ -111,3 +89,19 @@ def advance(s: KernelState) -> int:
         else:
             return FINISHED
     return BUSY
+
+
+@direct
+def advance(s: KernelState) -> int:
+    """Carry the runs up to `s.last_slot` to `s.until`, or until `s.allowance` batches' work is done."""
+    while s.slot < s.last_slot:
+        if not s.is_loaded:
+            load_run(s)
+        if s.is_new:
+            begin(s)
+        status = _advance_run(s)
+        if status != FINISHED:
+            return status
+        if not store_run(s):
+            return FAULT
+    return FINISHED

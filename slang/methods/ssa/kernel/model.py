@@ -1,6 +1,6 @@
 """What a model's generated module defines. The kernel is written against these stand-ins.
 
-Numba drops the branches that a constant rules out, so a model compiles only what it uses.
+A branch that a constant rules out is dropped, so a model compiles only what it uses.
 """
 
 from __future__ import annotations
@@ -8,7 +8,7 @@ from __future__ import annotations
 from slang.jit.record import Floats
 from slang.methods.ssa.kernel.state import KernelState
 
-SPECIES = REACTIONS = QUANTITIES = TOTALS = COUPLINGS = SERIES = 0
+SPECIES = REACTIONS = QUANTITIES = TOTALS = COUPLINGS = SERIES = EVENTS = 0
 FIRST_MOVER = LAST_MOVER = 0
 """No species outside these changes at a far end."""
 BOUNDED_TOTALS = 0
@@ -18,14 +18,21 @@ TERMS = 0
 REACH = 0
 """Over how many edges a propensity or condition reads counts directly, and not through a coupling."""
 
+ACTIONS = MOVES = CONSTANTS = 0
+"""The first `MOVES` actions are plain moves, and the first `CONSTANTS` have a steady rate for each individual."""
+FACTORS = LISTS = ACTORS = 0
+HAS_BUNDLES = False
+"""Whether an individual can need several entries in a list."""
+
 WIDTH = BOUND = PORT = DEGREE = TERMS_AT = COUPLINGS_AT = COUPLING_SIZE = 0
-"""The length of a location's row, which starts with its counts, and columns in it."""
+"""The length of a location's row, which starts with its counts, and columns in it. From `BOUND` on are its
+bound, or else its entries in each list."""
 WINDOW_AT = TOTALS_AT = EXACT_COUPLINGS_AT = SERIES_AT = 0
 """Places in `KernelState.shared`."""
 
 IS_COMPLETE = IS_ABSORBING = False
 HAS_ROUTES = HAS_EVEN_ROUTES = HAS_WEIGHTED_ROUTES = HAS_SEARCHED_ROUTES = HAS_OTHER_ROUTES = False
-IS_TIMED = IS_THINNED = IS_WATCHED = HAS_LOCAL_CHANGES = False
+IS_TIMED = IS_THINNED = IS_WATCHED = MAY_BE_NEGATIVE = False
 HAS_READERS = False
 """Whether anything but a location's own propensities follows its counts."""
 IS_EAGER = False
@@ -40,21 +47,21 @@ MEASURES_ALL = False
 """Whether a location's outputs can change with no event in it."""
 
 
-def scan_bounds(s: KernelState, row: Floats, i: int, u: float) -> tuple[float, int, float, bool]:
+def scan_bounds(s: KernelState, row: Floats, i: int, u: float) -> tuple[float, int, float, float]:
     """Lay the upper bounds of a location's propensities end to end.
 
     Gives their total; the reaction that `u` falls on, or `REACTIONS`; how far into it, if that is above its
-    lower bound, and otherwise -1; and whether no propensity can turn negative within the window.
+    lower bound, and otherwise -1; and the sum of the lower bounds that are below 0.
     """
     raise NotImplementedError
 
 
-def exact_propensity(s: KernelState, row: Floats, i: int, reaction: int) -> float:
+def exact_propensity(s: KernelState, row: Floats, i: int, k: int) -> float:
     """The true propensity of a reaction that is thinned."""
     raise NotImplementedError
 
 
-def edge_propensity(s: KernelState, row: Floats, i: int, e: int, reaction: int) -> float:
+def edge_propensity(s: KernelState, row: Floats, i: int, e: int, k: int) -> float:
     """What the choice of an edge is in proportion to, for a reaction whose route is searched."""
     raise NotImplementedError
 
@@ -89,3 +96,30 @@ def watch_shared(s: KernelState) -> None:
 
 def measure(s: KernelState, row: Floats, i: int, out: Floats) -> None:
     """Add a location's value of each quantity to `out`."""
+
+
+def prepare_events(s: KernelState) -> None:
+    """Add up the totals that events read."""
+
+
+def event_value(s: KernelState, row: Floats, i: int, k: int) -> float:
+    """One of the values that events read."""
+    raise NotImplementedError
+
+
+def needs(s: KernelState, row: Floats, out: Floats) -> None:
+    """How many entries a location needs in each list."""
+
+
+def bound_factors(s: KernelState, row: Floats, i: int, out: Floats) -> None:
+    """An upper bound on each action's own factor, and then on each receiver's."""
+
+
+def exact_factor(s: KernelState, row: Floats, i: int, k: int) -> float:
+    """The true value of one of those."""
+    raise NotImplementedError
+
+
+def move_rate(s: KernelState, row: Floats, i: int, k: int) -> float:
+    """The same, for a plain move."""
+    raise NotImplementedError

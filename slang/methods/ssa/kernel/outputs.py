@@ -64,11 +64,12 @@ def _average_by_blocks(s: KernelState, out: Floats) -> None:
 def record(s: KernelState) -> None:
     """Fill in the next output, which starts as zeros. `s.time` is its time."""
     prepare_outputs(s)
+    values = at(s.values, s.slot * s.values_each)
     if s.by_location:
         for i in range(s.size):
-            _sum_over(s, i, i + 1, at(s.values, (s.output * s.size + i) * QUANTITIES))
+            _sum_over(s, i, i + 1, at(values, (s.output * s.size + i) * QUANTITIES))
         return
-    out = at(s.values, s.output * QUANTITIES)
+    out = at(values, s.output * QUANTITIES)
     if HAS_LINEAR_OUTPUTS:
         _add_up_species(s)
         measure(s, s.species_sums, 0, out)

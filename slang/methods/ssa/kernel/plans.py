@@ -34,7 +34,7 @@ def _slot(s: KernelState, trial: int) -> int:
 
 
 @inline
-def _fetch_row(s: KernelState, i: int) -> None:
+def fetch_row(s: KernelState, i: int) -> None:
     for column in range(0, WIDTH if WIDTH < 32 else 32, 8):
         touch(s.cells, i * WIDTH + column)
     if WIDTH % 8:
@@ -47,18 +47,24 @@ def _fetch_locations(s: KernelState, first: int, last: int) -> None:
         touch(s.slots, _slot(s, trial))
     for trial in range(first, last):
         i = integer(s.slots[_slot(s, trial)])
-        _fetch_row(s, i)
+        fetch_row(s, i)
         if COUPLINGS:
             touch(s.in_starts, select(i < 0, 0, i))
 
 
-@subroutine
-def plan(s: KernelState) -> None:
-    """Fill in `locations` and `neighbours` from the cursor on. Plan less far while plans are cut short."""
+@inline
+def next_plan(s: KernelState) -> tuple[int, int]:
+    """The trials to plan, from the cursor on. They are fewer while plans are cut short."""
     length = select(s.planned == 0, s.plan_length >> 1, 2 * s.plan_length)
     s.plan_length = select(length < _SHORTEST_PLAN, _SHORTEST_PLAN, select(length < BATCH, length, BATCH))
-    first = s.cursor
-    s.planned = last = select(first + s.plan_length < s.refill_at, first + s.plan_length, s.refill_at)
+    s.planned = min(s.cursor + s.plan_length, BATCH)
+    return s.cursor, s.planned
+
+
+@subroutine
+def plan(s: KernelState) -> None:
+    """Fill in `locations` and `neighbours`."""
+    first, last = next_plan(s)
     if s.is_large:
         _fetch_locations(s, first, last)
     for trial in range(first, last):
@@ -68,4 +74,4 @@ def plan(s: KernelState) -> None:
         s.locations[trial] = i
     if HAS_EVEN_ROUTES and s.visiting and s.is_large:
         for trial in range(first, last):
-            _fetch_row(s, s.neighbours[trial])
+            fetch_row(s, s.neighbours[trial])

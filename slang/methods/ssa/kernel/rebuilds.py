@@ -11,12 +11,14 @@ from slang.jit.functions import inline, subroutine
 from slang.jit.intrinsics import at, choose_below, integer, select, trailing_zeros, words
 from slang.methods.ssa.kernel.clocks import open_window
 from slang.methods.ssa.kernel.model import (
+    ACTIONS,
     BOUND,
     BOUNDED_TOTALS,
     BOUNDS_COUPLINGS,
     IS_THINNED,
     IS_TIMED,
     IS_WATCHED,
+    MAY_BE_NEGATIVE,
     REBUILDS_ALL,
     TERMS,
     TOTALS_AT,
@@ -29,6 +31,7 @@ from slang.methods.ssa.kernel.model import (
 )
 from slang.methods.ssa.kernel.state import BLOCK_BITS, KernelState
 from slang.methods.ssa.kernel.sums import open_intervals, recount
+from slang.methods.ssa.kernel.survey import list_individuals
 from slang.methods.ssa.kernel.table import LEVELS, fit_span
 from slang.methods.ssa.layout import LARGEST_PROPENSITY, SLACK, TOTAL_SIZE
 from slang.numerics.batches import BATCH, HEIGHT, PICK
@@ -42,8 +45,11 @@ _EDIT_COST = 4
 _LOOKED_AT = BATCH // 8
 WIDEST_COUPLING_SLACK = 2.0**-5
 _STANDSTILL = 2.0**-30
-_DOUBTFUL_WINDOW = 2.0**-7
-"""While a propensity may be negative, windows are no more than this part of the time so far."""
+_MOST_DOUBTS = 2048
+"""To find where a rate passes 0 takes about a hundred attempts. This many show that its bounds are too loose."""
+_NARROW_WINDOW, _CLEAR_WINDOW = 2.0**-10, 2.0**-20
+"""As parts of the time so far. Doubts count in a window below the first, and one above the second ends them."""
+_DETOURS_A_REBUILD = 8
 
 
 @inline
@@ -79,9 +85,10 @@ def _open_bounds(s: KernelState) -> bool:
 
 
 @inline
-def _bound_all(s: KernelState) -> tuple[float, int, bool]:
-    """Put each location's upper bound in its row. Give their total, and how many are above 0."""
-    total, active, is_safe = 0.0, 0, True
+def _bound_all(s: KernelState) -> tuple[float, int, float]:
+    """Put each location's upper bound in its row. Give their total, how many are above 0, and the worst
+    deficit."""
+    total, active, deficit = 0.0, 0, 0.0
     s.effort = BATCH + (s.size >> BLOCK_BITS) + s.edge_effort
     for first in range(0, s.size, 1 << BLOCK_BITS):
         if s.active_blocks[first >> BLOCK_BITS]:
@@ -89,12 +96,12 @@ def _bound_all(s: KernelState) -> tuple[float, int, bool]:
             s.effort += last - first
             for i in range(first, last):
                 row = at(s.cells, i * WIDTH)
-                row[BOUND], _, _, stays_positive = scan_bounds(s, row, i, 0.0)
+                row[BOUND], _, _, below = scan_bounds(s, row, i, 0.0)
                 total += row[BOUND]
                 active += row[BOUND] != 0.0
-                is_safe &= stays_positive
+                deficit = min(deficit, below)
             s.active_blocks[first >> BLOCK_BITS] = active > before
-    return total, active, is_safe
+    return total, active, deficit
 
 
 @inline
@@ -120,11 +127,42 @@ def _fill_table(s: KernelState, total: float, active: int) -> None:
     fit_span(s)
 
 
+@inline
+def _is_in_doubt(s: KernelState, deficit: float) -> bool:
+    """Whether bounds must narrow to show if a rate is negative.
+
+    Those of a rate like `sin(t) + abs(sin(t))` never do, so in the end a small deficit is let be, with a note.
+    """
+    if IS_TIMED and deficit == 0.0 and s.window > (s.time + 1.0) * _CLEAR_WINDOW:
+        s.doubts, s.tolerance = 0, 0.0
+    if not deficit < -s.tolerance:
+        return False
+    s.doubts += IS_TIMED and s.window < (s.time + 1.0) * _NARROW_WINDOW
+    if s.doubts > _MOST_DOUBTS:
+        s.doubts, s.tolerance, s.doubted = (
+            _MOST_DOUBTS - 64,
+            select(s.tolerance > 0.0, 4.0 * s.tolerance, -deficit),
+            True,
+        )
+    return True
+
+
+@inline
+def _choose_sampler(s: KernelState, total: float, active: int) -> None:
+    if ACTIONS and s.trials >= s.next_survey:
+        s.by_individual = list_individuals(s, total)
+        s.next_survey = s.trials + min(s.trials + 4 * (s.size + BATCH), 256 * (s.size + s.effort))
+    if not s.by_individual:
+        _fill_table(s, total, active)
+
+
 @subroutine
 def rebuild(s: KernelState) -> bool:
     """Make one attempt, which leaves the state stale if bounds must narrow. Give False on a fault."""
     s.is_stale = s.is_undecided = False
-    s.thinned, s.trials_at_rebuild = 0, s.trials
+    s.thinned, s.detours, s.trials_at_rebuild = 0, 0, s.trials
+    if ACTIONS and s.by_individual:
+        s.needs_recount, s.by_individual, s.next_survey = True, False, 0
     are_couplings_exact = s.needs_recount or not BOUNDS_COUPLINGS
     are_exact = _open_bounds(s)
     if IS_WATCHED:
@@ -138,18 +176,15 @@ def rebuild(s: KernelState) -> bool:
         if s.due_count:
             s.is_stale = True
             return True
-    total, active, is_safe = _bound_all(s)
-    if not total < LARGEST_PROPENSITY:
-        _narrow(s)
-        s.coupling_slack *= 0.5
-        s.needs_recount = True
-        return not (are_exact & are_couplings_exact)
-    if not is_safe and s.window > (s.time + 1.0) * _DOUBTFUL_WINDOW:
-        s.window *= 0.5
-        s.is_stale = True
-    else:
-        _fill_table(s, total, active)
-    return True
+    total, active, deficit = _bound_all(s)
+    can_narrow, is_bounded = not (are_exact & are_couplings_exact), total < LARGEST_PROPENSITY
+    if is_bounded and not (MAY_BE_NEGATIVE and can_narrow and _is_in_doubt(s, deficit)):
+        _choose_sampler(s, total, active)
+        return True
+    _narrow(s)
+    s.coupling_slack *= select(are_couplings_exact, 1.0, 0.5)
+    s.needs_recount = not (is_bounded & are_couplings_exact)
+    return can_narrow
 
 
 @inline
@@ -208,6 +243,12 @@ def review(s: KernelState) -> None:
     """Ask for a rebuild once waste has cost as much: of loose bounds, or of entries too coarse or fine."""
     if IS_THINNED and s.thinned > s.effort:
         _review_bounds(s)
+    if ACTIONS and s.by_individual:
+        s.is_stale |= s.detours > _DETOURS_A_REBUILD * s.effort
+        s.rejected, s.surplus, s.edits, s.trials_at_review = 0, 0, 0, s.trials
+        return
+    if ACTIONS:
+        s.is_stale |= s.trials >= s.next_survey
     if s.rejected + _EDIT_COST * s.edits > 2 * s.effort:
         trials = s.trials - s.trials_at_review
         rate = (trials - s.rejected) / (trials * s.mean_wait)

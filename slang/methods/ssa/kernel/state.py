@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from slang.compiler.series import SeriesTable
+from slang.compiler.series import NO_SERIES, SeriesTable
+from slang.engine.agenda import Agenda
+from slang.engine.changes import Changes
+from slang.jit.functions import inline
 from slang.jit.record import Flags, Floats, Indices, Integers
 from slang.numerics.batches import RandomState
 
@@ -18,6 +21,23 @@ class KernelState(RandomState):
     series: SeriesTable
     time: float
     events: int
+
+    # The runs, as the driver has them: `starts` and `ends` as [slot, species, location], and `extras`.
+    slot: int
+    last_slot: int
+    first_run: int
+    is_loaded: bool
+    start_time: float
+    starts: Floats
+    start_step: int
+    starts_are_integers: bool
+    ends: Floats
+    keeps_ends: bool
+    extras: Floats
+    extra_slots: Integers
+    shared_extras: int
+    local_extras: int
+    run_events: Integers
 
     # Where the next trials take place. The plan holds up to the trial `planned`.
     locations: Integers
@@ -42,6 +62,33 @@ class KernelState(RandomState):
     weight: float
     mean_wait: float
 
+    # Lists of individuals, which share `entries`. An action has the start and the span of its list at hand.
+    by_individual: bool
+    entries: Indices
+    most_entries: int
+    list_starts: Integers
+    list_lengths: Integers
+    list_spans: Integers
+    action_lists: Integers
+    action_starts: Integers
+    action_spans: Integers
+    action_sums: Floats
+    ceilings: Floats
+    planned_actions: Integers
+
+    # For each action its reaction, the species of its actor, and its receiver's factor or -1.
+    action_reactions: Integers
+    action_species: Integers
+    receivers: Integers
+
+    # Surveys: each pair of an action and a list that it could draw from, and what decides for the lists.
+    actor_actions: Integers
+    actor_lists: Integers
+    table_cost: float
+    next_survey: int
+    entries_written: int
+    detours: int
+
     # Rebuilds, which set all bounds and fill the table anew, and the figures that tune them.
     is_stale: bool
     needs_recount: bool
@@ -63,6 +110,9 @@ class KernelState(RandomState):
     window: float
     window_end: float
     coupling_slack: float
+    doubts: int
+    tolerance: float
+    doubted: bool
 
     # The reactions: for each its stoichiometry here and then at the far end, and a last row of zeros.
     stoichiometry: Floats
@@ -87,17 +137,29 @@ class KernelState(RandomState):
     queue: Indices
     queued: Flags
 
-    # Events: locations where a `when` is due, and those that Python has changed since the last call.
-    next_event: float
+    # Events: the locations where a `when` is due, where one event happens, and where any has changed something.
+    agenda: Agenda
+    changes: Changes
+    apply_change: int
+    event_table: Integers
+    value_forms: Integers
+    event_values: Floats
     due: Indices
     due_count: int
+    places: Indices
     touched: Indices
-    touched_count: int
+
+    # How events have failed, and which of them or of their values.
+    failure: int
+    failed: int
+    failed_place: int
+    failed_value: float
 
     # Outputs, and where a call stops.
     times: Floats
     output: int
     values: Floats
+    values_each: int
     by_location: bool
     is_uniform: Flags
     changed: Flags
@@ -106,3 +168,16 @@ class KernelState(RandomState):
     has_species_sums: bool
     until: float
     allowance: int
+
+
+def new_state() -> KernelState:
+    return KernelState(series=NO_SERIES, agenda=Agenda(), changes=Changes())
+
+
+@inline
+def restart(s: KernelState) -> None:
+    """Say that any count or parameter may have changed."""
+    s.is_stale = s.needs_recount = True
+    s.is_faulty = s.has_species_sums = False
+    for block in range((s.size >> BLOCK_BITS) + 1):
+        s.changed[block] = 1

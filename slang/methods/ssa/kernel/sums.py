@@ -14,7 +14,9 @@ import numpy as np
 from slang.jit.functions import inline, subroutine
 from slang.jit.intrinsics import at, integer, rarely, scratch, select
 from slang.jit.record import Floats, Indices, Integers
+from slang.methods.ssa.kernel.lists import ensure_listed
 from slang.methods.ssa.kernel.model import (
+    ACTIONS,
     BOUND,
     BOUNDED_TOTALS,
     BOUNDS_COUPLINGS,
@@ -22,6 +24,7 @@ from slang.methods.ssa.kernel.model import (
     COUPLINGS,
     COUPLINGS_AT,
     EXACT_COUPLINGS_AT,
+    MAY_BE_NEGATIVE,
     TERMS,
     TERMS_AT,
     TOTALS,
@@ -51,8 +54,18 @@ _NARROWEST_INTERVAL = 2.0**-10
 
 @inline
 def ensure_bound(s: KernelState, row: Floats, i: int) -> None:
-    """See that a location's entries add up to at least its upper bounds."""
-    need = scan_bounds(s, row, i, 0.0)[0]
+    if ACTIONS and s.by_individual:
+        ensure_listed(s, row, i)
+    else:
+        ensure_in_table(s, row, i)
+
+
+@inline
+def ensure_in_table(s: KernelState, row: Floats, i: int) -> None:
+    """See that a location's entries add up to at least its upper bounds, and that none may be negative."""
+    need, _, _, deficit = scan_bounds(s, row, i, 0.0)
+    if MAY_BE_NEGATIVE and rarely(deficit < -s.tolerance):
+        s.is_stale = True
     if rarely(not need <= row[BOUND]):
         add_entries(s, i, at(row, BOUND), need)
 
@@ -169,7 +182,7 @@ def _update_neighbours(s: KernelState, i: int, k: int, shift: float, widening: f
             other[SPREAD] = abs(other[SPREAD] + abs(weights[e * step]) * widening)
         if rarely(_add(other, weights[e * step] * shift)):
             gather(s, j, k)
-        ensure_bound(s, row, j)
+        ensure_in_table(s, row, j)
 
 
 @inline
@@ -198,7 +211,7 @@ def update_sums(s: KernelState, row: Floats, i: int) -> None:
         for k in range(TOTALS):
             old, kept[k] = kept[k], fresh[k]
             _update_total(s, k, old, fresh[k])
-    if COUPLINGS:
+    if COUPLINGS and not (ACTIONS and s.by_individual):
         for k in range(TOTALS, TERMS):
             old, kept[k] = kept[k], fresh[k]
             _update_coupling(s, row, i, k - TOTALS, old, fresh[k])

@@ -33,7 +33,7 @@ from slang.methods.ssa.kernel.model import (
 )
 from slang.methods.ssa.kernel.routes import NOWHERE, even_step, uneven_end
 from slang.methods.ssa.kernel.state import BLOCK_BITS, KernelState
-from slang.methods.ssa.kernel.sums import ensure_bound, gather_exactly, update_sums
+from slang.methods.ssa.kernel.sums import ensure_in_table, gather_exactly, update_sums
 from slang.methods.ssa.kernel.table import UNKNOWN, find_heavy, trim_heavy
 from slang.methods.ssa.layout import EVEN, INVALID, NEAR
 from slang.numerics.batches import HEIGHT, PICK, TURN, WAIT
@@ -69,7 +69,7 @@ def _revisit_readers(s: KernelState, i: int, j: int) -> None:
                 if reader >= 0 and not queued[reader]:
                     queue[length], queued[reader] = reader, 1
                     length += 1
-                    ensure_bound(s, at(s.cells, reader * WIDTH), reader)
+                    ensure_in_table(s, at(s.cells, reader * WIDTH), reader)
                     if not s.is_stale:
                         watch_row(s, at(s.cells, reader * WIDTH), reader)
     for read in range(length):
@@ -114,6 +114,17 @@ def _far_end(s: KernelState, row: Floats, i: int, reaction: int, trial: int) -> 
 
 
 @inline
+def note_for_outputs(s: KernelState, i: int, j: int, here: Floats, there: Floats) -> None:
+    """In a large space, keep track of what a jump adds at its two ends."""
+    if HAS_LINEAR_OUTPUTS:
+        if s.is_large:
+            for species in range(SPECIES):
+                s.species_sums[species] += here[species] + there[species]
+    elif s.is_large:
+        s.changed[i >> BLOCK_BITS] = s.changed[j >> BLOCK_BITS] = 1
+
+
+@inline
 def _fire(s: KernelState, row: Floats, i: int, j: int, reaction: int, visits: bool) -> None:
     """Unless it `visits`, the reaction has no far end and `j` is `i`."""
     stoichiometry = far_stoichiometry = at(s.stoichiometry, 2 * SPECIES * reaction)
@@ -121,7 +132,7 @@ def _fire(s: KernelState, row: Floats, i: int, j: int, reaction: int, visits: bo
     for species in range(SPECIES):
         row[species] += stoichiometry[species]
     if not HAS_READERS:
-        ensure_bound(s, row, i)
+        ensure_in_table(s, row, i)
     if HAS_ROUTES and visits:
         if IS_ABSORBING:
             far_stoichiometry = select(j == i, at(s.stoichiometry, 2 * SPECIES * REACTIONS), stoichiometry)
@@ -129,15 +140,10 @@ def _fire(s: KernelState, row: Floats, i: int, j: int, reaction: int, visits: bo
             far[species] += far_stoichiometry[SPECIES + species]
     if HAS_READERS:
         pass_on(s, i, j)
-        ensure_bound(s, row, i)
+        ensure_in_table(s, row, i)
     if HAS_ROUTES and visits:
-        ensure_bound(s, far, j)
-    if HAS_LINEAR_OUTPUTS:
-        if s.is_large:
-            for species in range(SPECIES):
-                s.species_sums[species] += stoichiometry[species] + far_stoichiometry[SPECIES + species]
-    elif s.is_large:
-        s.changed[i >> BLOCK_BITS] = s.changed[j >> BLOCK_BITS] = 1
+        ensure_in_table(s, far, j)
+    note_for_outputs(s, i, j, stoichiometry, at(far_stoichiometry, SPECIES))
 
 
 @subroutine
@@ -154,7 +160,7 @@ def _draw_unplanned(s: KernelState, trial: int) -> tuple[int, float]:
         s.neighbours[trial] = i + even_step(s, row, i, words(s.draws)[TURN + trial])
     if slot >= s.light:
         trim_heavy(s, level, place, at(row, BOUND), scan_bounds(s, row, i, 0.0)[0])
-        ensure_bound(s, row, i)
+        ensure_in_table(s, row, i)
     return i, bound
 
 
