@@ -136,7 +136,10 @@ def prefetch(typing_context: Any, pointer: Any, offset: Any) -> Any:
 
 @intrinsic
 def touch(typing_context: Any, pointer: Any, offset: Any) -> Any:
-    """Load `pointer[offset]` only to have it in the cache. Unlike a prefetch, this is never dropped."""
+    """Load `pointer[offset]` only to have it in the cache. Unlike a prefetch, this is never dropped.
+
+    It also keeps LLVM from vectorising its loop, where gathers would take twice as long as plain loads.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = builder.bitcast(builder.gep(arguments[0], arguments[1:]), POINTER)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import uint64
 
 from slang.jit.functions import inline
-from slang.numerics.random import Stream, load_stream, minus_log, next_bits, store_stream, unit
+from slang.numerics.random import Stream, load_stream, minus_log, next_bits, store_stream, two_units
 
 LANES = 64
 STEPS = 4
@@ -16,12 +16,8 @@ BLOCK = STEPS * LANES
 
 @inline
 def _draw_pair(draws: np.ndarray, jump: int, stream: Stream) -> Stream:
-    """Two uniform numbers from 64 bits, which are independent down to 2^-32.
-
-    Each borrows its last digits from the other, so that a chance of less than 2^-32 is still right.
-    """
     bits, stream = next_bits(stream)
-    draws[jump], draws[BLOCK + jump] = unit(bits), unit((bits << uint64(32)) | (bits >> uint64(32)))
+    draws[jump], draws[BLOCK + jump] = two_units(bits)
     return stream
 
 

@@ -107,6 +107,15 @@ def unit(bits: uint64) -> float:
     return uint64((bits >> uint64(12)) | _ONE).view(np.float64) - (1.0 - 2.0**-53)
 
 
+@inline
+def two_units(bits: uint64) -> tuple[float, float]:
+    """Two uniform numbers, which are independent down to 2^-32.
+
+    Each borrows its last digits from the other, so that a chance of less than 2^-32 is still right.
+    """
+    return unit(bits), unit((bits << uint64(32)) | (bits >> uint64(32)))
+
+
 def _ziggurat_edges() -> np.ndarray:
     """The widths of layers of equal area under exp(-x), from the base, which includes the tail, to 0."""
     area = (_TAIL_START + 1) * math.exp(-_TAIL_START)

@@ -108,6 +108,7 @@ class GeneralProgram:
         description, sums, routes = self.description, self.description.sums, self._routes
         terms, is_watched = len(sums.totals) + len(sums.couplings), bool(description.triggers)
         actions = description.actions
+        factors = [each for action in actions for each in (action.own, action.receiver) if each]
         movers = [term.species for channel in self._channels for term in channel.stoichiometry if term.far]
         return {
             "SPECIES": len(description.network.species),
@@ -143,6 +144,7 @@ class GeneralProgram:
             "IS_WATCHED": is_watched,
             "IS_EAGER": description.is_eager,
             "MAY_BE_NEGATIVE": any(propensity.deficit for propensity in description.propensities),
+            "IS_MONOTONE": not any(contains(each.rate, Count) for each in factors),
             "HAS_BUNDLES": any(each.children for each in description.lists),
             "HAS_READERS": bool(terms or description.reach or is_watched or description.is_eager),
             "REBUILDS_ALL": bool(description.is_timed or description.bounded_totals or description.is_eager),

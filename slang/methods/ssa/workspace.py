@@ -8,6 +8,8 @@ from slang.engine.changes import apply_change, new_changes
 from slang.engine.kernel import Advance
 from slang.engine.states import States
 from slang.jit.record import aligned_zeros
+from slang.methods.ssa.kernel.individuals import PLAN_SIZE
+from slang.methods.ssa.kernel.plans import AHEAD
 from slang.methods.ssa.kernel.rebuilds import ENTRIES_EACH
 from slang.methods.ssa.kernel.state import BLOCK_BITS, KernelState, new_state
 from slang.methods.ssa.kernel.survey import LEAST_ROOM
@@ -78,6 +80,7 @@ class Workspace:
         arrays = program.arrays(bound)
         s.attach(**arrays, edge_count=len(arrays.get("out_ends", ())))
         reads_edges = program.description.exact_couplings or program.description.loops_over_edges
+        s.has_many_steps = 4 * s.steps.nbytes > _CACHED_BYTES
         s.edge_effort = s.edge_count // 4 if reads_edges else 0
 
     def _view(self, node: Param) -> np.ndarray:
@@ -97,7 +100,7 @@ class Workspace:
             cells=self._cells,
             shared=self._shared,
             locations=np.zeros(BATCH, dtype=np.int64),
-            neighbours=np.zeros(BATCH, dtype=np.int64),
+            neighbours=np.zeros(BATCH + AHEAD, dtype=np.int64),
             species_sums=np.zeros(len(self.counts)),
             slots=np.zeros(s.capacity, dtype=np.int32),
             heavy_slots=np.zeros(LEVELS * s.heavy_capacity, dtype=np.int32),
@@ -134,9 +137,9 @@ class Workspace:
         description, (least, most) = self.program.description, _MOST_ENTRIES_EACH
         actions, lists = len(description.actions), len(description.lists)
         s.most_entries = max(least * s.size, min(most * s.size, _MOST_ENTRIES)) + 2 * lists * LEAST_ROOM
-        by_action = ("action_lists", "action_starts", "action_spans")
         s.attach(
-            **{name: np.zeros(actions, dtype=np.int64) for name in by_action},
+            action_lists=np.zeros(actions, dtype=np.int64),
+            heights=aligned_zeros(BATCH),
             **{
                 name: np.zeros(lists + 1, dtype=np.int64)
                 for name in ("list_starts", "list_lengths", "list_spans")
@@ -144,6 +147,6 @@ class Workspace:
             entries=np.zeros(s.most_entries + LEAST_ROOM, dtype=np.int32),
             action_sums=np.zeros(actions),
             ceilings=np.zeros(len(description.factors)),
-            planned_actions=np.zeros(BATCH, dtype=np.int64),
+            plan=aligned_zeros(PLAN_SIZE, np.int64),
             table_cost=self.program.table_cost,
         )

@@ -5,9 +5,12 @@ A plain move takes a few loads and stores, and adds up no propensities. All else
 
 from __future__ import annotations
 
+import numpy as np
+
+from slang.numerics.random import two_units
 from slang.jit.functions import inline, subroutine
-from slang.jit.intrinsics import at, choose_below, integer, rarely, scratch, select, touch, words
-from slang.jit.record import Floats
+from slang.jit.intrinsics import prefetch, touch, at, choose_below, integer, rarely, scratch, select, words
+from slang.jit.record import Floats, Integers
 from slang.methods.ssa.kernel.lists import drop_surplus, ensure_listed, raise_ceilings, under_ceilings
 from slang.methods.ssa.kernel.model import (
     ACTIONS,
@@ -20,7 +23,10 @@ from slang.methods.ssa.kernel.model import (
     HAS_LINEAR_OUTPUTS,
     HAS_OTHER_ROUTES,
     IS_ABSORBING,
+    IS_MONOTONE,
+    IS_COMPLETE,
     IS_THINNED,
+    IS_TIMED,
     IS_WATCHED,
     MOVES,
     PORT,
@@ -35,70 +41,116 @@ from slang.methods.ssa.kernel.model import (
 from slang.methods.ssa.kernel.plans import fetch_row, next_plan
 from slang.methods.ssa.kernel.routes import NOWHERE, even_step, uneven_end
 from slang.methods.ssa.kernel.state import BLOCK_BITS, KernelState
+from slang.methods.ssa.kernel.table import UNKNOWN
 from slang.methods.ssa.kernel.trials import note_for_outputs, pass_on
 from slang.methods.ssa.layout import EVEN
-from slang.numerics.batches import HEIGHT, PICK, TURN, WAIT
+from slang.numerics.batches import BATCH, HEIGHT, PICK, TURN, WAIT
+
+
+_ACTION, _POSITION, _ENTRY, _SOURCE, _TARGET, _SPECIES, _LISTED = range(0, 7 * BATCH, BATCH)
+"""A trial's plan: where it falls, the location there and a neighbour, and the columns of its actor."""
+PLAN_SIZE = 7 * BATCH
+_SUM, _START, _SPAN, _LENGTH, _CEILING, _OWN_SPECIES, _LIST, _FACTS = range(8)
+"""What is looked up of an action."""
+_MOST_SELECTED = 8
+_AHEAD = 8
 
 
 @inline
-def _entry(s: KernelState, trial: int) -> int:
-    """Where a planned trial falls among all the entries."""
-    action = s.planned_actions[trial]
-    return s.action_starts[action] + choose_below(words(s.draws)[PICK + trial], s.action_spans[action])[0]
+def _look_up(facts: Floats, action: int) -> float:
+    """Among a few, selecting is quicker in vectors than loading."""
+    if ACTIONS > _MOST_SELECTED:
+        return facts[action * _FACTS]
+    value = facts[0]
+    for other in range(1, ACTIONS):
+        value = select(action == other, facts[other * _FACTS], value)
+    return value
+
+
+@inline
+def _draw_entries(s: KernelState, first: int, last: int) -> None:
+    """All that follows from the draws alone. A trial in the padding gets the end of the list."""
+    facts = scratch(ACTIONS * _FACTS)
+    for action in range(ACTIONS):
+        own, which = at(facts, action * _FACTS), s.action_lists[action]
+        own[_SUM], own[_CEILING] = s.action_sums[action], s.ceilings[action]
+        own[_START], own[_SPAN], own[_LENGTH] = s.list_starts[which], s.list_spans[which], s.list_lengths[which]
+        own[_OWN_SPECIES], own[_LIST] = s.action_species[action], which
+    for trial in range(first, last):
+        plan, draws, action = at(s.plan, trial), at(s.draws, trial), 0
+        for below in range(ACTIONS - 1):
+            action += draws[HEIGHT] * facts[(ACTIONS - 1) * _FACTS + _SUM] >= facts[below * _FACTS + _SUM]
+        place, height = two_units(words(draws)[PICK])
+        position = np.floor(place * _look_up(at(facts, _SPAN), action))
+        entry = _look_up(at(facts, _START), action) + min(position, _look_up(at(facts, _LENGTH), action))
+        plan[_ACTION], plan[_POSITION], plan[_ENTRY] = action, integer(position), integer(entry)
+        plan[_SPECIES] = integer(_look_up(at(facts, _OWN_SPECIES), action))
+        plan[_LISTED] = BOUND + integer(_look_up(at(facts, _LIST), action))
+        s.heights[trial] = height * _look_up(at(facts, _CEILING), action)
+
+
+@inline
+def _plan_move(s: KernelState, trial: int) -> None:
+    """A plain move that is rejected stays where it is, which takes no branch."""
+    plan = at(s.plan, trial)
+    action, i = plan[_ACTION], integer(s.entries[plan[_ENTRY]])
+    row = at(s.cells, i * WIDTH)
+    touch(row, 0)
+    step = even_step(s, row, i, words(s.draws)[TURN + trial])
+    if MOVES:
+        is_rejected = s.heights[trial] >= move_rate(s, row, i, min(action, MOVES - 1))
+        is_rejected &= FACTORS == ACTIONS or action < MOVES
+        step = select(is_rejected | (IS_COMPLETE and i == UNKNOWN), 0, step)
+    plan[_SOURCE], plan[_TARGET] = i, i + step
 
 
 @inline
 def _fetch(s: KernelState, first: int, last: int) -> None:
-    """Load in short passes what the trials will read, if the lists stay as they are."""
     for trial in range(first, last):
-        s.locations[trial] = _entry(s, trial)
-        touch(s.entries, s.locations[trial])
+        touch(s.entries, s.plan[_ENTRY + trial])
     for trial in range(first, last):
-        s.locations[trial] = i = integer(s.entries[s.locations[trial]])
-        fetch_row(s, i)
-    for trial in range(first, last):
-        i = s.locations[trial]
-        s.locations[trial] = i + even_step(s, at(s.cells, i * WIDTH), i, words(s.draws)[TURN + trial])
-    for trial in range(first, last):
-        fetch_row(s, s.locations[trial])
+        fetch_row(s, s.entries[s.plan[_ENTRY + trial]])
+    if s.has_many_steps:
+        for trial in range(first, last):
+            touch(s.steps, integer(s.cells[s.entries[s.plan[_ENTRY + trial]] * WIDTH + PORT]))
 
 
 @subroutine
 def plan_actions(s: KernelState) -> None:
+    """As in `plans.py`. A trial goes by its plan only if its entry is still the same."""
     first, last = next_plan(s)
-    for trial in range(first, last):
-        height, action = s.draws[HEIGHT + trial] * s.action_sums[ACTIONS - 1], 0
-        for below in range(ACTIONS - 1):
-            action += height >= s.action_sums[below]
-        s.planned_actions[trial] = action
-    if s.is_large and s.span > 0:
+    _draw_entries(s, first, last)
+    if s.is_large:
         _fetch(s, first, last)
+    for trial in range(first, last):
+        _plan_move(s, trial)
 
 
 @inline
-def _is_under(s: KernelState, row: Floats, i: int, factor: int, height: float) -> bool:
-    if height < exact_factor(s, row, i, factor):
+def _is_under(s: KernelState, row: Floats, i: int, factor: int, height: float, times: float) -> bool:
+    if height < times * exact_factor(s, row, i, factor):
         return True
     if IS_THINNED:
         bounds = scratch(FACTORS)
         bound_factors(s, row, i, bounds)
-        s.thinned += height < bounds[factor]
+        s.thinned += height < times * bounds[factor]
     return False
 
 
 @inline
-def _outcome(s: KernelState, i: int, action: int, trial: int, height: float) -> tuple[int, int, int]:
+def _outcome(s: KernelState, i: int, action: int, trial: int) -> tuple[int, int, int]:
     """The reaction that fires, or `REACTIONS`, with its location and its far end."""
     row, reaction, bits = at(s.cells, i * WIDTH), s.action_reactions[action], words(s.draws)[TURN + trial]
-    height *= s.ceilings[action] * row[BOUND + s.action_lists[action]]
-    if CONSTANTS and action < CONSTANTS:
-        height /= row[s.action_species[action]]
-    if not _is_under(s, row, i, action, height):
+    height = s.heights[trial] * row[s.plan[_LISTED + trial]]
+    actors = select(action < CONSTANTS, row[s.plan[_SPECIES + trial]], 1.0)
+    if not _is_under(s, row, i, action, height, actors):
         return REACTIONS, i, i
     if FACTORS > ACTIONS and s.receivers[action] >= 0:
         edge, height = choose_below(bits, integer(row[DEGREE]))
-        j, receiver = i + s.steps[integer(row[PORT]) + edge], s.receivers[action]
-        is_met = _is_under(s, at(s.cells, j * WIDTH), j, receiver, height * s.ceilings[receiver])
+        j, receiver = s.plan[_TARGET + trial], s.receivers[action]
+        if rarely(i != s.plan[_SOURCE + trial]):
+            j = i + s.steps[integer(row[PORT]) + edge]
+        is_met = _is_under(s, at(s.cells, j * WIDTH), j, receiver, height * s.ceilings[receiver], 1.0)
         return select(is_met, reaction, REACTIONS), j, j
     if HAS_EVEN_ROUTES and s.routes[reaction] == EVEN:
         return reaction, i, i + even_step(s, row, i, bits)
@@ -108,11 +160,15 @@ def _outcome(s: KernelState, i: int, action: int, trial: int, height: float) -> 
     return reaction, i, i
 
 
-@subroutine
-def _detour(s: KernelState, action: int, entry: int, trial: int, height: float) -> bool:
+@inline
+def _detour(s: KernelState, trial: int) -> bool:
     """Make any trial, and say whether something came of it."""
+    action, position = s.plan[_ACTION + trial], s.plan[_POSITION + trial]
+    if rarely(position >= s.list_lengths[s.action_lists[action]]):
+        return False
+    entry = s.list_starts[s.action_lists[action]] + position
     drawn = integer(s.entries[entry])
-    reaction, i, j = _outcome(s, drawn, action, trial, height)
+    reaction, i, j = _outcome(s, drawn, action, trial)
     if reaction < REACTIONS:
         stoichiometry = at(s.stoichiometry, 2 * SPECIES * reaction)
         is_lost = IS_ABSORBING and j == i
@@ -123,67 +179,86 @@ def _detour(s: KernelState, action: int, entry: int, trial: int, height: float) 
             for species in range(SPECIES):
                 s.cells[j * WIDTH + species] += far_stoichiometry[species]
         note_for_outputs(s, i, j, stoichiometry, far_stoichiometry)
-        if TOTALS or IS_WATCHED:
-            pass_on(s, i, j)
-        ensure_listed(s, at(s.cells, i * WIDTH), i)
-        if j != i:
-            ensure_listed(s, at(s.cells, j * WIDTH), j)
+        _follow_up(s, i, j)
     drop_surplus(s, s.action_lists[action], entry)
     return reaction < REACTIONS
 
 
 @inline
-def _move(s: KernelState, action: int, entry: int, trial: int, height: float) -> bool:
-    """Move an individual with its entry. Say False if the trial is not as plain as that."""
-    i = integer(s.entries[entry])
-    row, species, listed = at(s.cells, i * WIDTH), s.action_species[action], BOUND + s.action_lists[action]
-    if rarely((row[listed] != row[species]) | (height * s.ceilings[action] >= move_rate(s, row, i, action))):
+def _is_plain(s: KernelState, plan: Integers) -> bool:
+    row = at(s.cells, plan[_SOURCE] * WIDTH)
+    if plan[_ACTION] >= MOVES or (IS_ABSORBING and plan[_SOURCE] == plan[_TARGET]):
         return False
-    j = i + even_step(s, row, i, words(s.draws)[TURN + trial])
-    if IS_ABSORBING and j == i:
-        return False
-    far, s.entries[entry] = at(s.cells, j * WIDTH), j
+    return s.entries[plan[_ENTRY]] == plan[_SOURCE] and not row[plan[_LISTED]] > row[plan[_SPECIES]]
+
+
+@inline
+def _move(s: KernelState, plan: Integers) -> bool:
+    """Move an individual with its entry, and say whether that needs no following up."""
+    i, j, species, listed = plan[_SOURCE], plan[_TARGET], plan[_SPECIES], plan[_LISTED]
+    row, far = at(s.cells, i * WIDTH), at(s.cells, j * WIDTH)
+    s.entries[plan[_ENTRY]] = j
     row[species] = row[listed] = row[species] - 1.0
     far[species] += 1.0
     far[listed] += 1.0
+    if TOTALS or IS_WATCHED or HAS_BUNDLES:
+        return i == j
     if not HAS_LINEAR_OUTPUTS and s.is_large:
-        s.changed[i >> BLOCK_BITS] = s.changed[j >> BLOCK_BITS] = 1
+        s.changed[max(i, 0) >> BLOCK_BITS] = s.changed[max(j, 0) >> BLOCK_BITS] = 1
+    return under_ceilings(s, far, j) and (IS_MONOTONE or under_ceilings(s, row, i))
+
+
+@inline
+def _follow_up(s: KernelState, i: int, j: int) -> None:
     if TOTALS or IS_WATCHED:
         pass_on(s, i, j)
-    if HAS_BUNDLES:
-        ensure_listed(s, row, i)
-        ensure_listed(s, far, j)
-    elif rarely(not (under_ceilings(s, row, i) & under_ceilings(s, far, j))):
-        raise_ceilings(s, i)
-        raise_ceilings(s, j)
-    return True
+    ensure_listed(s, at(s.cells, i * WIDTH), i)
+    if j != i:
+        ensure_listed(s, at(s.cells, j * WIDTH), j)
+
+
+@subroutine
+def _follow_move(s: KernelState, i: int, j: int) -> None:
+    if i != j:
+        s.changed[i >> BLOCK_BITS] = s.changed[j >> BLOCK_BITS] = 1
+        _follow_up(s, i, j)
+
+
+@subroutine
+def _run_moves(s: KernelState, stop: float) -> None:
+    """Go on while the trials are plain moves that come before `stop`. No call takes up its registers."""
+    time, trial, moved, plan, is_done = s.time, s.cursor, 0, s.plan, True
+    last, draws, mean_wait = s.planned, s.draws, s.mean_wait
+    while trial < last and is_done:
+        plan, arrival = at(s.plan, trial), time + draws[WAIT + trial] * mean_wait
+        prefetch(s.cells, plan[_TARGET + _AHEAD] * WIDTH)
+        if rarely(not arrival < stop or not _is_plain(s, plan)):
+            break
+        time, trial, moved = arrival, trial + 1, moved + (plan[_SOURCE] != plan[_TARGET])
+        is_done = _move(s, plan)
+    s.events += moved
+    s.time, s.cursor = time, trial
+    if not is_done:
+        _follow_move(s, plan[_SOURCE], plan[_TARGET])
 
 
 @subroutine
 def pick_individuals(s: KernelState, stop: float) -> bool:
     """As `run_trials`."""
-    time, cursor, fired, moved, has_arrived = s.time, s.cursor, 0, 0, False
-    while cursor < s.planned:
-        trial = cursor
-        arrival = time + s.draws[WAIT + trial] * s.mean_wait
+    first, has_arrived = s.cursor, False
+    while s.cursor < s.planned and not (s.is_stale | (s.due_count > 0)):
+        trial = s.cursor
+        arrival = s.time + s.draws[WAIT + trial] * s.mean_wait
         if rarely(not arrival < stop):
             has_arrived = True
             break
-        s.time = time = arrival
-        cursor += 1
-        action = s.planned_actions[trial]
-        position, height = choose_below(words(s.draws)[PICK + trial], s.action_spans[action])
-        if rarely(position >= s.list_lengths[s.action_lists[action]]):
+        if MOVES and _is_plain(s, at(s.plan, trial)):
+            _run_moves(s, stop)
             continue
-        entry = s.action_starts[action] + position
-        if MOVES and action < MOVES and _move(s, action, entry, trial, height):
-            moved += 1
-        else:
-            fired += _detour(s, action, entry, trial, height)
-        if (TOTALS or IS_WATCHED) and rarely(s.is_stale | (s.due_count > 0)):
-            break
-    s.events += fired + moved
-    s.trials += cursor - s.cursor
-    s.detours += cursor - s.cursor - moved
-    s.time, s.cursor = time, cursor
+        prefetch(s.cells, s.plan[_TARGET + _AHEAD + trial] * WIDTH)
+        s.time, s.cursor = arrival, trial + 1
+        s.detours += 1
+        fired = _detour(s, trial)
+        s.events += fired
+    s.trials += s.cursor - first
     return has_arrived

@@ -7,7 +7,7 @@ alike, and is accepted with the chance rate / (ceiling * listed). So the action 
 rate. A contact goes on to a neighbour, and is accepted again with the chance that the factor there is of its own
 ceiling. Those that come to nothing are the phantom processes of Cota and Ferreira (2017).
 
-Nothing points into a list. A location gains entries as soon as it needs them, and loses one that it can do
+A list ends with `UNKNOWN`, and nothing points into it. A location gains entries as soon as it needs them, and loses one that it can do
 without only when that is drawn. After each jump the ceilings are tested where it took place, and raised if need
 be. Only a rebuild lowers them. As in `table.py`, all this depends on past trials alone.
 """
@@ -30,6 +30,7 @@ from slang.methods.ssa.kernel.model import (
     needs,
 )
 from slang.methods.ssa.kernel.state import KernelState
+from slang.methods.ssa.kernel.table import UNKNOWN
 from slang.methods.ssa.layout import LARGEST_PROPENSITY
 
 ROUNDING = 1.0 + 2.0**-40
@@ -53,12 +54,9 @@ def action_ceiling(s: KernelState, action: int) -> float:
 @subroutine
 def weigh_actions(s: KernelState) -> None:
     """Take in new spans or ceilings, which ends any plan."""
-    total, s.span, s.planned = 0.0, 0, 0
+    total, s.planned = 0.0, 0
     for action in range(ACTIONS):
-        chosen = s.action_lists[action]
-        s.action_starts[action], s.action_spans[action] = s.list_starts[chosen], s.list_spans[chosen]
-        s.span += s.list_spans[chosen]
-        total += s.list_spans[chosen] * action_ceiling(s, action)
+        total += s.list_spans[s.action_lists[action]] * action_ceiling(s, action)
         s.action_sums[action] = total
     s.mean_wait = 1.0 / total
     s.is_stale |= not total < LARGEST_PROPENSITY
@@ -112,7 +110,8 @@ def ensure_listed(s: KernelState, row: Floats, i: int) -> None:
     needs(s, row, needed)
     for which in range(LISTS):
         while row[BOUND + which] < needed[which] and not s.is_stale:
-            s.entries[s.list_starts[which] + s.list_lengths[which]] = i
+            end = at(s.entries, s.list_starts[which] + s.list_lengths[which])
+            end[0], end[1] = i, UNKNOWN
             s.list_lengths[which] += 1
             row[BOUND + which] += 1.0
             if rarely(s.list_lengths[which] > s.list_spans[which]):
@@ -131,6 +130,7 @@ def drop_surplus(s: KernelState, which: int, entry: int) -> None:
         row[BOUND + which] -= 1.0
         s.list_lengths[which] = length = s.list_lengths[which] - 1
         s.entries[entry] = s.entries[s.list_starts[which] + length]
+        s.entries[s.list_starts[which] + length] = UNKNOWN
         if rarely(s.list_spans[which] > length + 2 * _padding(length)):
             _fit_list(s, which)
             weigh_actions(s)
@@ -156,5 +156,6 @@ def fill_lists(s: KernelState, sizes: Floats, room: int) -> None:
                 entries[k] = i
             s.list_lengths[which] += count
     for which in range(LISTS):
+        s.entries[s.list_starts[which] + s.list_lengths[which]] = UNKNOWN
         _fit_list(s, which)
     weigh_actions(s)

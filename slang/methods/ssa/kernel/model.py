@@ -21,6 +21,8 @@ REACH = 0
 ACTIONS = MOVES = CONSTANTS = 0
 """The first `MOVES` actions are plain moves, and the first `CONSTANTS` have a steady rate for each individual."""
 FACTORS = LISTS = ACTORS = 0
+IS_MONOTONE = False
+"""Whether no action's rate for each actor can rise as an individual leaves."""
 HAS_BUNDLES = False
 """Whether an individual can need several entries in a list."""
 

@@ -13,6 +13,8 @@ from slang.methods.ssa.kernel.routes import even_step
 from slang.methods.ssa.kernel.state import KernelState
 from slang.numerics.batches import BATCH, PICK, TURN
 
+AHEAD = 16
+"""So many trials before it comes, the far end of one is asked for."""
 _SHORTEST_PLAN = 4
 _FEW_MOVES = BATCH // 16
 """With no more in a batch, to branch on each costs less than to visit a neighbour at every trial."""
@@ -68,10 +70,11 @@ def plan(s: KernelState) -> None:
     if s.is_large:
         _fetch_locations(s, first, last)
     for trial in range(first, last):
+        touch(s.slots, 0)
         i = integer(s.slots[_slot(s, trial)])
         if HAS_EVEN_ROUTES and s.visiting:
             s.neighbours[trial] = i + even_step(s, at(s.cells, i * WIDTH), i, words(s.draws)[TURN + trial])
         s.locations[trial] = i
     if HAS_EVEN_ROUTES and s.visiting and s.is_large:
-        for trial in range(first, last):
+        for trial in range(first, min(last, first + AHEAD)):
             fetch_row(s, s.neighbours[trial])

@@ -63,7 +63,7 @@ def begin(s: KernelState) -> None:
     restart(s)
     s.is_new = s.is_undecided = s.by_individual = False
     s.trials = s.trials_at_review = s.undecided = s.rejected = s.surplus = s.edits = s.failure = 0
-    s.due_count = s.visiting = s.moves = s.doubts = s.entries_written = s.planned = 0
+    s.due_count = s.visiting = s.moves = s.doubts = s.entries_written = s.planned = s.plan_length = 0
     s.next_survey = 0 if COUPLINGS else 4 * (s.size + BATCH)
     s.coupling_slack, s.tolerance = WIDEST_COUPLING_SLACK, 0.0
     s.window, s.window_end = 1.0, np.inf

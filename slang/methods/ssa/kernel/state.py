@@ -62,7 +62,7 @@ class KernelState(RandomState):
     weight: float
     mean_wait: float
 
-    # Lists of individuals, which share `entries`. An action has the start and the span of its list at hand.
+    # Lists of individuals, which share `entries`.
     by_individual: bool
     entries: Indices
     most_entries: int
@@ -70,11 +70,10 @@ class KernelState(RandomState):
     list_lengths: Integers
     list_spans: Integers
     action_lists: Integers
-    action_starts: Integers
-    action_spans: Integers
     action_sums: Floats
     ceilings: Floats
-    planned_actions: Integers
+    plan: Integers
+    heights: Floats
 
     # For each action its reaction, the species of its actor, and its receiver's factor or -1.
     action_reactions: Integers
@@ -124,6 +123,7 @@ class KernelState(RandomState):
     # The graph.
     is_large: bool
     steps: Indices
+    has_many_steps: bool
     edge_count: int
     out_starts: Integers
     out_ends: Indices
