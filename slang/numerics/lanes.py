@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy import uint64
 
 from slang.jit.functions import inline
 from slang.numerics.random import Stream, load_stream, minus_log, next_bits, store_stream, two_units

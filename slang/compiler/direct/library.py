@@ -27,8 +27,9 @@ def _convert(kind: Any, code: Memory, value: Any) -> Any:
     return np.dtype(kind.name).type(value) if kind is WORD else np.dtype(kind.name).type(value).item()
 
 
-def _extreme(order: str, code: Memory, a: Any, b: Any) -> Value:
-    return code.either(code.binary(order, b, a), b, a)
+def _extreme(order: str, code: Memory, a: Any, b: Any) -> Any:
+    wins = code.binary(order, b, a)
+    return code.either(wins, b, a) if isinstance(wins, Value) else b if wins else a
 
 
 def _abs(code: Memory, value: Any) -> Value:

@@ -63,6 +63,9 @@ class Encloser:
         lows, highs = tuple(part.low for part in parts), tuple(part.high for part in parts)
         if lows == highs or not isinstance(expr, Apply) or expr.operator in _RISING:
             return Bounds(expr.with_children(lows), expr.with_children(highs))
+        if expr.operator == "*" and expr.operands[0] == expr.operands[1]:
+            size = _magnitude(parts[0])
+            return Bounds(*(apply("*", end, end) for end in size))
         return _enclose(expr.operator, *parts)
 
 

@@ -7,11 +7,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from slang.numerics.random import two_units
 from slang.jit.functions import inline, subroutine
-from slang.jit.intrinsics import prefetch, touch, at, choose_below, integer, rarely, scratch, select, words
+from slang.jit.intrinsics import at, choose_below, integer, rarely, scratch, select, touch, words
 from slang.jit.record import Floats, Integers
-from slang.methods.ssa.kernel.lists import drop_surplus, ensure_listed, raise_ceilings, under_ceilings
+from slang.methods.ssa.kernel.lists import drop_surplus, ensure_listed, under_ceilings
 from slang.methods.ssa.kernel.model import (
     ACTIONS,
     BOUND,
@@ -23,10 +22,9 @@ from slang.methods.ssa.kernel.model import (
     HAS_LINEAR_OUTPUTS,
     HAS_OTHER_ROUTES,
     IS_ABSORBING,
-    IS_MONOTONE,
     IS_COMPLETE,
+    IS_MONOTONE,
     IS_THINNED,
-    IS_TIMED,
     IS_WATCHED,
     MOVES,
     PORT,
@@ -38,14 +36,14 @@ from slang.methods.ssa.kernel.model import (
     exact_factor,
     move_rate,
 )
-from slang.methods.ssa.kernel.plans import fetch_row, next_plan
+from slang.methods.ssa.kernel.plans import AHEAD, ask_for_row, fetch_row, next_plan
 from slang.methods.ssa.kernel.routes import NOWHERE, even_step, uneven_end
 from slang.methods.ssa.kernel.state import BLOCK_BITS, KernelState
 from slang.methods.ssa.kernel.table import UNKNOWN
 from slang.methods.ssa.kernel.trials import note_for_outputs, pass_on
 from slang.methods.ssa.layout import EVEN
 from slang.numerics.batches import BATCH, HEIGHT, PICK, TURN, WAIT
-
+from slang.numerics.random import two_units
 
 _ACTION, _POSITION, _ENTRY, _SOURCE, _TARGET, _SPECIES, _LISTED = range(0, 7 * BATCH, BATCH)
 """A trial's plan: where it falls, the location there and a neighbour, and the columns of its actor."""
@@ -53,7 +51,6 @@ PLAN_SIZE = 7 * BATCH
 _SUM, _START, _SPAN, _LENGTH, _CEILING, _OWN_SPECIES, _LIST, _FACTS = range(8)
 """What is looked up of an action."""
 _MOST_SELECTED = 8
-_AHEAD = 8
 
 
 @inline
@@ -74,7 +71,11 @@ def _draw_entries(s: KernelState, first: int, last: int) -> None:
     for action in range(ACTIONS):
         own, which = at(facts, action * _FACTS), s.action_lists[action]
         own[_SUM], own[_CEILING] = s.action_sums[action], s.ceilings[action]
-        own[_START], own[_SPAN], own[_LENGTH] = s.list_starts[which], s.list_spans[which], s.list_lengths[which]
+        own[_START], own[_SPAN], own[_LENGTH] = (
+            s.list_starts[which],
+            s.list_spans[which],
+            s.list_lengths[which],
+        )
         own[_OWN_SPECIES], own[_LIST] = s.action_species[action], which
     for trial in range(first, last):
         plan, draws, action = at(s.plan, trial), at(s.draws, trial), 0
@@ -93,7 +94,7 @@ def _draw_entries(s: KernelState, first: int, last: int) -> None:
 def _plan_move(s: KernelState, trial: int) -> None:
     """A plain move that is rejected stays where it is, which takes no branch."""
     plan = at(s.plan, trial)
-    action, i = plan[_ACTION], integer(s.entries[plan[_ENTRY]])
+    action, i = plan[_ACTION], plan[_SOURCE]
     row = at(s.cells, i * WIDTH)
     touch(row, 0)
     step = even_step(s, row, i, words(s.draws)[TURN + trial])
@@ -101,18 +102,16 @@ def _plan_move(s: KernelState, trial: int) -> None:
         is_rejected = s.heights[trial] >= move_rate(s, row, i, min(action, MOVES - 1))
         is_rejected &= FACTORS == ACTIONS or action < MOVES
         step = select(is_rejected | (IS_COMPLETE and i == UNKNOWN), 0, step)
-    plan[_SOURCE], plan[_TARGET] = i, i + step
+    plan[_TARGET] = i + step
 
 
 @inline
 def _fetch(s: KernelState, first: int, last: int) -> None:
     for trial in range(first, last):
-        touch(s.entries, s.plan[_ENTRY + trial])
-    for trial in range(first, last):
-        fetch_row(s, s.entries[s.plan[_ENTRY + trial]])
+        fetch_row(s, s.plan[_SOURCE + trial])
     if s.has_many_steps:
         for trial in range(first, last):
-            touch(s.steps, integer(s.cells[s.entries[s.plan[_ENTRY + trial]] * WIDTH + PORT]))
+            touch(s.steps, integer(s.cells[s.plan[_SOURCE + trial] * WIDTH + PORT]))
 
 
 @subroutine
@@ -120,10 +119,29 @@ def plan_actions(s: KernelState) -> None:
     """As in `plans.py`. A trial goes by its plan only if its entry is still the same."""
     first, last = next_plan(s)
     _draw_entries(s, first, last)
+    for trial in range(first, last):
+        touch(s.entries, 0)
+        s.plan[_SOURCE + trial] = s.entries[s.plan[_ENTRY + trial]]
     if s.is_large:
         _fetch(s, first, last)
     for trial in range(first, last):
         _plan_move(s, trial)
+    if s.is_large:
+        for trial in range(first, min(last, first + AHEAD)):
+            fetch_row(s, s.plan[_TARGET + trial])
+
+
+@subroutine
+def _plan_again(s: KernelState, trial: int) -> bool:
+    """Say False if the trial falls in the padding."""
+    plan = at(s.plan, trial)
+    which = s.action_lists[plan[_ACTION]]
+    if plan[_POSITION] >= s.list_lengths[which]:
+        return False
+    plan[_ENTRY] = s.list_starts[which] + plan[_POSITION]
+    plan[_SOURCE] = s.entries[plan[_ENTRY]]
+    _plan_move(s, trial)
+    return True
 
 
 @inline
@@ -146,10 +164,8 @@ def _outcome(s: KernelState, i: int, action: int, trial: int) -> tuple[int, int,
     if not _is_under(s, row, i, action, height, actors):
         return REACTIONS, i, i
     if FACTORS > ACTIONS and s.receivers[action] >= 0:
-        edge, height = choose_below(bits, integer(row[DEGREE]))
         j, receiver = s.plan[_TARGET + trial], s.receivers[action]
-        if rarely(i != s.plan[_SOURCE + trial]):
-            j = i + s.steps[integer(row[PORT]) + edge]
+        height = choose_below(bits, integer(row[DEGREE]))[1]
         is_met = _is_under(s, at(s.cells, j * WIDTH), j, receiver, height * s.ceilings[receiver], 1.0)
         return select(is_met, reaction, REACTIONS), j, j
     if HAS_EVEN_ROUTES and s.routes[reaction] == EVEN:
@@ -163,11 +179,11 @@ def _outcome(s: KernelState, i: int, action: int, trial: int) -> tuple[int, int,
 @inline
 def _detour(s: KernelState, trial: int) -> bool:
     """Make any trial, and say whether something came of it."""
-    action, position = s.plan[_ACTION + trial], s.plan[_POSITION + trial]
-    if rarely(position >= s.list_lengths[s.action_lists[action]]):
+    plan = at(s.plan, trial)
+    is_outdated = (s.entries[plan[_ENTRY]] != plan[_SOURCE]) | (plan[_SOURCE] == UNKNOWN)
+    if rarely(is_outdated) and not _plan_again(s, trial):
         return False
-    entry = s.list_starts[s.action_lists[action]] + position
-    drawn = integer(s.entries[entry])
+    action, drawn = plan[_ACTION], plan[_SOURCE]
     reaction, i, j = _outcome(s, drawn, action, trial)
     if reaction < REACTIONS:
         stoichiometry = at(s.stoichiometry, 2 * SPECIES * reaction)
@@ -180,7 +196,7 @@ def _detour(s: KernelState, trial: int) -> bool:
                 s.cells[j * WIDTH + species] += far_stoichiometry[species]
         note_for_outputs(s, i, j, stoichiometry, far_stoichiometry)
         _follow_up(s, i, j)
-    drop_surplus(s, s.action_lists[action], entry)
+    drop_surplus(s, plan[_LISTED] - BOUND, plan[_ENTRY], drawn)
     return reaction < REACTIONS
 
 
@@ -231,7 +247,7 @@ def _run_moves(s: KernelState, stop: float) -> None:
     last, draws, mean_wait = s.planned, s.draws, s.mean_wait
     while trial < last and is_done:
         plan, arrival = at(s.plan, trial), time + draws[WAIT + trial] * mean_wait
-        prefetch(s.cells, plan[_TARGET + _AHEAD] * WIDTH)
+        ask_for_row(s, plan[_TARGET + AHEAD])
         if rarely(not arrival < stop or not _is_plain(s, plan)):
             break
         time, trial, moved = arrival, trial + 1, moved + (plan[_SOURCE] != plan[_TARGET])
@@ -255,7 +271,7 @@ def pick_individuals(s: KernelState, stop: float) -> bool:
         if MOVES and _is_plain(s, at(s.plan, trial)):
             _run_moves(s, stop)
             continue
-        prefetch(s.cells, s.plan[_TARGET + _AHEAD + trial] * WIDTH)
+        ask_for_row(s, s.plan[_TARGET + AHEAD + trial])
         s.time, s.cursor = arrival, trial + 1
         s.detours += 1
         fired = _detour(s, trial)

@@ -121,12 +121,11 @@ def ensure_listed(s: KernelState, row: Floats, i: int) -> None:
 
 
 @inline
-def drop_surplus(s: KernelState, which: int, entry: int) -> None:
+def drop_surplus(s: KernelState, which: int, entry: int, i: int) -> None:
     """Remove an entry that has been drawn, if its location can do without it."""
-    i, needed = integer(s.entries[entry]), scratch(LISTS)
-    row = at(s.cells, i * WIDTH)
+    row, needed = at(s.cells, i * WIDTH), scratch(LISTS)
     needs(s, row, needed)
-    if row[BOUND + which] > needed[which]:
+    if row[BOUND + which] > needed[which] and not s.is_stale:
         row[BOUND + which] -= 1.0
         s.list_lengths[which] = length = s.list_lengths[which] - 1
         s.entries[entry] = s.entries[s.list_starts[which] + length]

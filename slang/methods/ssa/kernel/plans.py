@@ -7,7 +7,7 @@ space short passes load what they will read, so that dozens of cache misses are 
 from __future__ import annotations
 
 from slang.jit.functions import inline, subroutine
-from slang.jit.intrinsics import at, choose_below, integer, select, touch, words
+from slang.jit.intrinsics import at, choose_below, integer, prefetch, select, touch, words
 from slang.methods.ssa.kernel.model import COUPLINGS, HAS_EVEN_ROUTES, WIDTH
 from slang.methods.ssa.kernel.routes import even_step
 from slang.methods.ssa.kernel.state import KernelState
@@ -41,6 +41,15 @@ def fetch_row(s: KernelState, i: int) -> None:
         touch(s.cells, i * WIDTH + column)
     if WIDTH % 8:
         touch(s.cells, i * WIDTH + WIDTH - 1)
+
+
+@inline
+def ask_for_row(s: KernelState, i: int) -> None:
+    """As `fetch_row`, without waiting for it. Any `i` is harmless."""
+    for column in range(0, min(WIDTH, 32), 8):
+        prefetch(s.cells, i * WIDTH + column)
+    if WIDTH % 8:
+        prefetch(s.cells, i * WIDTH + WIDTH - 1)
 
 
 @inline

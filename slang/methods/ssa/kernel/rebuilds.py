@@ -49,7 +49,7 @@ _MOST_DOUBTS = 2048
 """To find where a rate passes 0 takes about a hundred attempts. This many show that its bounds are too loose."""
 _NARROW_WINDOW, _CLEAR_WINDOW = 2.0**-10, 2.0**-20
 """As parts of the time so far. Doubts count in a window below the first, and one above the second ends them."""
-_DETOURS_A_REBUILD = 8
+_DETOURS_A_REBUILD = 16
 
 
 @inline

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from slang.jit.functions import inline, subroutine
-from slang.jit.intrinsics import prefetch, at, choose_below, integer, rarely, select, words
+from slang.jit.intrinsics import at, choose_below, integer, rarely, select, words
 from slang.jit.record import Floats
 from slang.methods.ssa.kernel.model import (
     BOUND,
@@ -31,7 +31,7 @@ from slang.methods.ssa.kernel.model import (
     watch_row,
     watch_shared,
 )
-from slang.methods.ssa.kernel.plans import AHEAD
+from slang.methods.ssa.kernel.plans import AHEAD, ask_for_row
 from slang.methods.ssa.kernel.routes import NOWHERE, even_step, uneven_end
 from slang.methods.ssa.kernel.state import BLOCK_BITS, KernelState
 from slang.methods.ssa.kernel.sums import ensure_in_table, gather_exactly, update_sums
@@ -184,7 +184,7 @@ def run_trials(s: KernelState, stop: float) -> bool:
         cursor += 1
         i = s.locations[trial]
         if HAS_EVEN_ROUTES:
-            prefetch(s.cells, s.neighbours[trial + AHEAD] * WIDTH)
+            ask_for_row(s, s.neighbours[trial + AHEAD])
         if rarely(i == UNKNOWN):
             i, bound = _draw_unplanned(s, trial)
             if i == UNKNOWN:
