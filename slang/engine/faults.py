@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from itertools import pairwise
 
 import numpy as np
 
 from slang.compiler.system import ReactionSystem, compiled
 from slang.diagnostics import SolveError
+from slang.engine.growth import is_bound_to_explode, population
 from slang.network.algebra.products import separate
 from slang.network.effects import LARGEST_COUNT
 from slang.network.evaluate import Evaluator, State
@@ -16,9 +16,11 @@ from slang.network.faults import rate_error
 from slang.network.needs import guarded
 from slang.network.records import Network, Reaction
 
-_FIRST_LOOK = 2**22
+_FIRST_LOOK = 2**24
 _PATIENCE = 2**26
 """No run is taken for an explosion before this many events."""
+_EFFORT = 4
+"""A forecast may read so many locations for each event so far, which takes about as long."""
 _MOST_PAIRS = 4_000_000
 
 
@@ -78,15 +80,14 @@ def _largest_gain(system: ReactionSystem) -> int:
 
 
 class GrowthWatch:
-    """Foresees an explosion, which one event at a time would take years to reach the largest count.
+    """Stops a run whose counts have passed the largest, or are bound to (`growth.py`).
 
-    It looks each time that the events have doubled. A population is exploding if it has grown by half each
-    time, hardly slower each time, and at that pace would pass the largest count before the run ends.
+    It looks each time that the events have doubled, and asks for a forecast if the population has grown by half.
     """
 
     def __init__(self, network: Network, end: float, safe: int = 0) -> None:
         self._network, self._end = network, end
-        self._looks: list[tuple[float, float]] = []
+        self._size = math.inf
         self._next_look = _FIRST_LOOK
         self._safe_events = safe
 
@@ -105,12 +106,9 @@ class GrowthWatch:
         if events < self._next_look:
             return
         self._next_look = 2 * events
-        individuals = [not species.is_counter for species in self._network.species]
-        self._looks.append((state.time, math.log1p(state.counts.sum(axis=1, dtype=float)[individuals].sum())))
-        steps = [(t1 - t0, size1 - size0) for (t0, size0), (t1, size1) in pairwise(self._looks[-4:])]
-        if events < _PATIENCE or len(steps) < 3 or min(growth for _, growth in steps) < math.log(1.5):
+        size = population(self._network, state.counts)
+        earlier, self._size = self._size, size
+        if events < _PATIENCE or size <= 1.5 * earlier:
             return
-        first, *_, last = (duration / growth for duration, growth in steps)
-        to_go = math.log(LARGEST_COUNT) - self._looks[-1][1]
-        if last <= 1.01 * first and state.time + last * to_go < self._end:
+        if is_bound_to_explode(self._network, state, self._end, _EFFORT * events):
             raise explosion(self._network, state)

@@ -7,7 +7,6 @@ from scipy import stats
 import slang
 from slang.engine.job import Job
 from slang.engine.options import Options
-from slang.methods.ssa.contacts import engine as contacts
 from slang.methods.table import METHODS
 from slang.results.layout import Layout
 
@@ -149,8 +148,7 @@ def test_the_fluid_equations_in_pieces_follow_the_closed_form():
     assert engine.observe(states)[:, 0, 0] == pytest.approx(expected, rel=1e-7)
 
 
-def test_contacts_go_on_from_any_state(monkeypatch):
-    monkeypatch.setattr(contacts, "SMALLEST_NETWORK", 1)
+def test_contacts_go_on_from_any_state():
     engine, lower = engine_of(
         "ssa",
         """

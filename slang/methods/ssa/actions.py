@@ -23,6 +23,7 @@ from slang.network.algebra.degree import linear_terms
 from slang.network.algebra.products import numerator_factors
 from slang.network.expressions import ONE, ZERO, Apply, Expr, SetSum, product, walk
 from slang.network.records import Scope, Term
+from slang.space import Grid
 
 MOVE, CONSTANT, VARYING = range(3)
 """The kinds of action. The first two have a rate for each individual that no jump changes."""
@@ -110,7 +111,7 @@ class ActionBuilder:
         if self._bundles is None:
             edges = self._system.network.space.degree
             bundles = np.ceil(edges / max(1, math.ceil(edges.mean())))
-            is_even = bundles.max() <= 1
+            is_even = isinstance(self._system.network.space, Grid) or bundles.max() <= 1
             self._bundles = (
                 ONE if is_even else self._system.derived("`bundles", Scope.LOCATION, lambda _: bundles)
             )

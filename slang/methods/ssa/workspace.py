@@ -148,5 +148,6 @@ class Workspace:
             action_sums=np.zeros(actions),
             ceilings=np.zeros(len(description.factors)),
             plan=aligned_zeros(PLAN_SIZE, np.int64),
+            first_survey=0 if description.sums.couplings else 4 * (s.size + BATCH),
             table_cost=self.program.table_cost,
         )

@@ -181,18 +181,29 @@ def _quotient(a: Bounds, b: Bounds) -> Bounds:
     if b.is_exact:
         return _scaled("/", a, b.low)
     has_pole = apply("and", apply("<", b.low, ZERO), apply(">=", b.high, ZERO))
-    return _choice(apply("and", has_pole, _truth(a).high), _ANYTHING, _corners("/", a, b))
+    # Adding 0 turns -0 into 0, whose inverse has the sign of the other divisors.
+    corners = _corners("/", a, Bounds(apply("+", b.low, ZERO), b.high))
+    return _choice(apply("and", has_pole, _truth(a).high), _ANYTHING, corners)
 
 
 def _remainder(a: Bounds, b: Bounds) -> Bounds:
     whole = Bounds(apply("min", b.low, ZERO), apply("max", b.high, ZERO))
     if not b.is_exact:
-        turns = _each("floor", _quotient(a, b))
-        within = _enclose("-", a, _scaled("*", b, turns.low))
-        return _choice(apply("==", *turns), within, whole)
+        # A quotient may be rounded up to a whole number, and a remainder never is.
+        low, high = _quotient(a, b)
+        turns = _each("floor", Bounds(_nudged("-", low), _nudged("+", high)))
+        low, high = _enclose("-", a, _scaled("*", b, turns.low))
+        within = Bounds(apply("max", low, whole.low), apply("min", high, whole.high))
+        point = apply("%", a.low, b.low)
+        is_point = apply("and", apply("==", *a), apply("==", *b))
+        return _choice(is_point, Bounds(point, point), _choice(apply("==", *turns), within, whole))
     ends = _each("%", a, b.low)
     is_short = apply("<", apply("-", a.high, a.low), apply("*", Number(0.5), apply("abs", b.low)))
     return _choice(apply("and", is_short, apply("<=", *ends)), ends, whole)
+
+
+def _nudged(sign: str, value: Expr) -> Expr:
+    return apply(sign, value, apply("*", Number(2.0**-50), apply("abs", value)))
 
 
 def _magnitude(a: Bounds) -> Bounds:

@@ -12,8 +12,9 @@ from scipy import stats
 import slang
 from slang.engine.job import Job, Monitor
 from slang.engine.options import Options
-from slang.methods.ssa.contacts import engine as contacts
+from slang.methods.ssa import workspace
 from slang.methods.ssa.engine import general_engine
+from slang.methods.ssa.general import GeneralKernel
 from slang.network.expressions import Count
 from slang.results.plan import Plan, Quantity
 from tests.exact import TooManyStates, solve_exactly
@@ -36,6 +37,27 @@ def assert_exact(network, time=0.7, runs=3000, constant=None, most_states=3000):
     observed, expected = np.bincount(bins, observed[order]), np.bincount(bins, expected[order])
     if len(expected) > 1:
         assert stats.chi2.sf(((observed - expected) ** 2 / expected).sum(), len(expected) - 1) > 1e-4
+
+
+def assert_exact_by_individual(network, share=0.9, **options):
+    """With lists from the start, and wherever they can be had. At least a `share` of the runs must fill them."""
+    load, advance, filled = GeneralKernel.load, GeneralKernel.advance, []
+
+    def eager_load(kernel, *task):
+        kernel.workspace.state.attach(first_survey=0, table_cost=1e30)
+        load(kernel, *task)
+
+    def counted_advance(kernel, next_event):
+        status = advance(kernel, next_event)
+        filled.append(kernel.workspace.state.entries_written > 0)
+        return status
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("slang.methods.ssa.general._MOST_COUNTS", 1)
+        patch.setattr(GeneralKernel, "load", eager_load)
+        patch.setattr(GeneralKernel, "advance", counted_advance)
+        assert_exact(network, **options)
+    assert np.mean(filled) >= share
 
 
 @st.composite
@@ -157,30 +179,82 @@ INDIVIDUALS = """
 """
 
 
-@pytest.mark.parametrize("smallest", [1, 100], ids=["by contacts", "by sums"])
-def test_individuals_round_a_hub(smallest, monkeypatch):
-    monkeypatch.setattr(contacts, "SMALLEST_NETWORK", smallest)
+def test_individuals_round_a_hub():
     graph = nx.star_graph(3)
     graph.add_node(4)
-    assert_exact(slang.parse(INDIVIDUALS, space=graph).network, runs=2000)
+    assert_exact_by_individual(slang.parse(INDIVIDUALS, space=graph).network, runs=2000)
 
 
-def test_individuals_on_a_regular_graph(monkeypatch):
-    monkeypatch.setattr(contacts, "SMALLEST_NETWORK", 1)
-    text = (
-        (MODELS / "network_sis.sir")
-        .read_text()
-        .replace("with probability 0.05", "with count 1 where index < 2")
-    )
-    network = slang.parse(text, space=nx.cycle_graph(6)).network
-    fixed = slang.parse(text.replace("S -> I with count 1", "S[0] || I[1]"), space=nx.cycle_graph(6)).network
-    assert_exact(network, constant=fixed)
+def test_individuals_on_a_regular_graph():
+    text = (MODELS / "network_sis.sir").read_text()
+    text = text.replace("S -> I with probability 0.05", "S[0] || I[1] where index < 2")
+    assert_exact_by_individual(slang.parse(text, space=nx.cycle_graph(6)).network)
 
 
-def test_wasted_contacts_hand_a_run_over(monkeypatch):
-    monkeypatch.setattr(contacts, "SMALLEST_NETWORK", 1)
-    text = INDIVIDUALS.replace("push = 0.8", "push = 300")
+def test_wasted_contacts_hand_a_run_to_the_table():
+    text = INDIVIDUALS.replace("push = 0.8", "push = 3000")
     assert_exact(slang.parse(text, space=nx.star_graph(3)).network, runs=1000)
+
+
+MOVING = """
+    agent A, B
+    rule walk:   A -> A@nb     rate 2 * A
+    rule stroll: B -> B@nb     rate (1 + index) * B / 2
+    rule meet:   A + B -> 2 B  rate A * B
+    rule back:   B -> A        rate B
+    init A[3] where index == 0
+    init B[1] where index == 1
+"""
+
+
+@pytest.mark.parametrize("is_large", [False, True])
+@pytest.mark.parametrize(
+    ("space", "rules"),
+    [
+        ("line(3)", ""),
+        ("line(3, border = absorbing)", "rule pair: 2 A -> B rate A * (A - 1) / (A + B)"),
+        ("complete(3)", "rule pull: A -> B rate A * sum(nb.B) / (1 + total(A))"),
+        (
+            "line(3)",
+            "rule lean: B -> A@nb rate nb.index * B\nrule enter: nil -> A rate 3 * (total(A + B) < 5)",
+        ),
+        (nx.star_graph(3), "rule push: A + B@nb -> A + A@nb rate A * nb.B / (1 + nb.A)"),
+    ],
+    ids=["plain", "absorbing", "complete", "routes and arrivals", "contacts"],
+)
+def test_individuals_that_move(space, rules, is_large, monkeypatch):
+    if is_large:
+        monkeypatch.setattr(workspace, "_CACHED_BYTES", 0)
+    assert_exact_by_individual(slang.parse(MOVING + rules, space=space).network, runs=4000)
+
+
+def test_individuals_in_long_lists():
+    """Lists this long have padding, and a plan outlasts many changes to them."""
+    text = """
+        space line(2)
+        agent A = (walk, 3 - 2 * index).A@nb + (die, 0.02 * A).nil
+        init A[60] where index == 0
+    """
+    assert_exact_by_individual(slang.parse(text).network, runs=20_000)
+
+
+def test_individuals_at_a_rate_that_varies_in_time():
+    rules = MOVING.replace("rate A * B", "rate pace * A * B").replace("rate B", "rate pace * B")
+    rules = rules.replace("rate 2 * A", "rate 2 * pace * A").replace("B / 2", "B * pace / 2")
+    rules += "rule pull: A -> B rate pace * A * sum(nb.B)\n"
+    timed, constant = (
+        slang.parse(f"{rules}param pace = {pace}", space="line(3)").network for pace in ("3 * (t / 0.7)^2", 1)
+    )
+    assert_exact_by_individual(timed, constant=constant, share=0)
+
+
+def test_events_among_individuals():
+    """A `when` that turns each C into a B at once is a rule that makes a B."""
+    text = MOVING.replace("agent A, B", "agent A, B, C")
+    text = text.replace("A[3]", "A[2]")
+    direct = slang.parse(text, space="line(9)").network
+    text = text.replace("-> 2 B", "-> B + C") + "when C > 0: C -> B with probability 1"
+    assert_exact_by_individual(slang.parse(text, space="line(9)").network, constant=direct)
 
 
 LOCAL = ["A", "B", "2", "A * B", "(1 + index)", "total(A)", "mean(B)", "sum(nb.A)", "sum(edge.weight * nb.B)"]

@@ -132,9 +132,11 @@ def test_trials_stay_in_proportion_to_events(params):
 def test_visiting_a_neighbour_at_every_trial_leaves_the_path_as_it_is():
     network = slang.parse(MIXING).network
     visiting, branching = loaded(network, 5), loaded(network, 5)
+    visiting.workspace.state.first_survey = branching.workspace.state.first_survey = 2**60
     assert visiting.advance(np.inf) == FINISHED
     state = branching.workspace.state
     for state.until in np.linspace(0, 5, 2001):
+        state.slot, state.is_loaded = 0, state.until > 0
         assert branching.advance(np.inf) == FINISHED
         state.visiting = state.moves = 0
     assert visiting.workspace.state.visiting > 0

@@ -96,7 +96,7 @@ def test_conditions_follow_neighbours_and_set_each_other_off():
 @pytest.mark.parametrize(
     ("lines", "code", "words"),
     [
-        ("rule r: nil -> X rate if index == 2 then 2 - t else 0", "E0501", "location 2 at time 2.0"),
+        ("rule r: nil -> X rate if index == 2 then 2 - t else 0", "E0501", "location 2 at time 2\\b"),
         ("rule r: nil -> X rate 1\nwhen X > 0: X = 0\nwhen X == 0: X = 1", "E0504", "for ever"),
         ("rule r: nil -> X rate 1\nwhen t - t > 0: X = 1", "E0602", "decided"),
     ],
@@ -107,14 +107,69 @@ def test_faults(lines, code, words):
     assert caught.value.code == code
 
 
-def test_nothing_fires_while_a_rate_dips_below_zero():
-    """A dip this brief is met by a trial, and so reported, in about half of the runs."""
-    model = slang.parse("agent X\nrule r: nil -> X rate if abs(t - 5) < 0.02 then -20 else 20")
-    codes = []
-    for seed in range(20):
-        try:
-            before, after, _ = model.run(times=[4.98, 5.02, 8], seed=seed)["X"]
-            assert before == after
-        except slang.SlangError as error:
-            codes.append(error.code)
-    assert set(codes) == {"E0501"}
+@pytest.mark.parametrize(
+    "rule",
+    [
+        "nil -> X rate if abs(t - 5) < 1e-12 then -1e-3 else 20",
+        "nil -> X rate 2 + sin(t) - 100 * exp(-((t - 5) / 1e-6)^2)",
+        "X -> X@nb rate X * (if abs(t - 5) < 1e-9 then -1 else 10)",
+        "nil -> Z rate if total(Y) == 1501 then -1e-6 else 1e-3",
+        "nil -> Z rate if sum(nb.Y) == 501 and index == 0 then -1e-6 else 1e-3",
+        "nil -> Z@nb rate if nb.index == 0 and total(Y) == 1501 then -1e-6 else 1e-3",
+    ],
+)
+def test_a_negative_rate_is_an_error_however_brief(rule):
+    model = slang.parse(
+        f"space line(3)\nagent X, Y, Z\ninit X[50]\nrule y: nil -> Y rate 100\nrule r: {rule}"
+    )
+    for seed in range(5):
+        with pytest.raises(slang.SlangError, match="`r` is negative"):
+            model.run(until=8, seed=seed)
+
+
+@pytest.mark.parametrize(
+    ("rate", "integral", "is_noted"),
+    [
+        ("(t - 1) * (t - 1) + (if t > 2 then t - 2 else 0)", 3.5, False),
+        ("0.3 - 0.1 * t", 0.45, False),
+        ("sin(2 * t) + abs(sin(2 * t))", 2, True),
+    ],
+)
+def test_a_rate_that_comes_down_to_zero_is_no_error(rate, integral, is_noted):
+    result = slang.parse(f"agent X\nrule r: nil -> X rate 10 * ({rate})").run(until=3, runs=100, seed=1)
+    assert abs(result["X"][-1] - 10 * integral) < 4 * math.sqrt(10 * integral / 100)
+    assert any("dip below 0" in note.message for note in result.notes) == is_noted
+
+
+@pytest.mark.parametrize(
+    ("condition", "times"),
+    [
+        ("t % 0.1 == 0", 51),
+        ("t % 0.3 == 0.1", 17),
+        ("sin(3 * t) == 0.5", 5),
+        ("t * t != 2", 2),
+        ("t == 0.35", 1),
+        ("floor(t) == 2.5", 0),
+        ("X == 7", 1),
+        ("2 * X == 7", 0),
+    ],
+)
+def test_an_equality_holds_as_the_time_passes_through_it(condition, times):
+    model = slang.parse(f"agent X, N\nrule r: nil -> X rate 10\nwhen {condition}: N = N + 1")
+    assert model.run(until=5.05, seed=1)["N"][-1] == times
+
+
+def test_changes_have_the_law_that_they_have_at_the_start():
+    agents = "space line(2)\nset kind = 1..3\nagent A(k: kind), B, C, D\ninit A(k: kind)[10 * k] || D[7]\n"
+    change = "A -> B with count 12.4 + index, D -> C with probability 0.25, D -> nil with probability 0.5"
+    result = slang.parse(f"{agents}at 1: {change}").run(
+        times=[1], runs=RUNS, seed=1, by=["run", "kind"], total=True
+    )
+    left, moved = result["A"][:, 0], result["C"][:, 0, 0]
+    assert set(result["B"].ravel()) == {25}
+    assert any("rounded" in note.message for note in result.notes)
+    drawn = [stats.hypergeom(60, 10, count) for count in (12, 13)]
+    assert left[:, 0].mean() == pytest.approx(20 - sum(each.mean() for each in drawn), abs=0.15)
+    assert left[:, 0].var() == pytest.approx(sum(each.var() for each in drawn), rel=0.12)
+    for counts in (moved, result["D"][:, 0, 0]):
+        assert (counts.mean(), counts.var()) == pytest.approx((3.5, 2.625), rel=0.1)

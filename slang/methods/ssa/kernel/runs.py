@@ -10,7 +10,6 @@ from slang.jit.intrinsics import at, integer, select, words
 from slang.jit.record import Floats
 from slang.methods.ssa.kernel.model import (
     BOUNDED_TOTALS,
-    COUPLINGS,
     EVENTS,
     SPECIES,
     TOTALS_AT,
@@ -20,7 +19,7 @@ from slang.methods.ssa.kernel.rebuilds import WIDEST_COUPLING_SLACK
 from slang.methods.ssa.kernel.state import KernelState, restart
 from slang.methods.ssa.layout import SLACK, TOTAL_SIZE
 from slang.network.effects import LARGEST_COUNT
-from slang.numerics.batches import BATCH, seed
+from slang.numerics.batches import seed
 from slang.numerics.random import new_stream, store_stream
 
 
@@ -64,7 +63,7 @@ def begin(s: KernelState) -> None:
     s.is_new = s.is_undecided = s.by_individual = False
     s.trials = s.trials_at_review = s.undecided = s.rejected = s.surplus = s.edits = s.failure = 0
     s.due_count = s.visiting = s.moves = s.doubts = s.entries_written = s.planned = s.plan_length = 0
-    s.next_survey = 0 if COUPLINGS else 4 * (s.size + BATCH)
+    s.next_survey = s.first_survey
     s.coupling_slack, s.tolerance = WIDEST_COUPLING_SLACK, 0.0
     s.window, s.window_end = 1.0, np.inf
     for k in range(BOUNDED_TOTALS):

@@ -84,6 +84,7 @@ class KernelState(RandomState):
     actor_actions: Integers
     actor_lists: Integers
     table_cost: float
+    first_survey: int
     next_survey: int
     entries_written: int
     detours: int
