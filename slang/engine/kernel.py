@@ -15,7 +15,7 @@ from slang.engine.job import Monitor
 from slang.engine.states import States
 from slang.engine.triggers import Marks, event_times
 from slang.network.evaluate import State
-from slang.network.records import Network
+from slang.network.records import At, Network
 from slang.numerics.random import seed_key
 
 FINISHED, BUSY, EVENTS_DUE, FAULT = range(4)
@@ -54,7 +54,7 @@ class Advance:
 
     def event_times(self, network: Network) -> dict[int, np.ndarray]:
         """Those of each `at` that are still to come, which most networks share."""
-        key = tuple(event.trigger for event in network.events)
+        key = tuple([at for event in network.events if isinstance(at := event.trigger, At)])
         if key not in self._event_times:
             after = self.states.time if self.states.advances else -math.inf
             self._event_times[key] = event_times(network, after, self.end)

@@ -28,7 +28,8 @@ from slang.space import Grid
 MOVE, CONSTANT, VARYING = range(3)
 """The kinds of action. The first two have a rate for each individual that no jump changes."""
 
-_MOST_ACTIONS = 512
+_MOST_ACTIONS = 64
+"""With more, testing their ceilings costs as much as adding up propensities."""
 
 
 @dataclass(frozen=True)

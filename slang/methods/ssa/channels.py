@@ -41,6 +41,7 @@ class Channel:
     route: int = NEAR
     preference: Expr = ONE
     is_on_edges: bool = False
+    may_be_negative: bool = True
 
     def propensity(self, factor: Expr) -> Expr:
         """The propensity, with a bound in place of the factor."""
@@ -60,6 +61,9 @@ class ChannelBuilder:
         """Set once a channel reads it."""
 
     def channel(self, reaction: Reaction) -> Channel:
+        return replace(self._channel(reaction), may_be_negative=not self._sums.is_never_negative(reaction.rate))
+
+    def _channel(self, reaction: Reaction) -> Channel:
         factor, counts = _mass_action(reaction)
         if not reaction.per_edge:
             return Channel(self._sums.for_propensities(factor), counts, reaction.stoichiometry)

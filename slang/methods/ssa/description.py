@@ -182,7 +182,7 @@ class KernelDescription:
             lower = self._until_rebuild(channel.propensity(bounds.low))
             factor = rewrite(channel.factor, self.exact_couplings.get)
             exact = self.trial.take_totals(channel.propensity(checked(factor)))
-            if not is_never_negative(bounds.low):
+            if channel.may_be_negative and not is_never_negative(bounds.low):
                 deficit = self._until_rebuild(channel.propensity(_below_zero(bounds.low)))
         if channel.route == SEARCHED and not self.sums.is_complete:
             on_edge = self.trial.take_totals(channel.preference)

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from slang.compiler.kernel import Slots
-from slang.compiler.series import NO_SERIES, SeriesTable
+from slang.compiler.series import SeriesTable
 from slang.compiler.system import ReactionSystem, compiled
 from slang.jit.cache import load_module
 from slang.jit.functions import compiled_for
@@ -52,6 +52,14 @@ def _program(
     return GeneralProgram(description)
 
 
+class Values(NamedTuple):
+    """All that follows from a network's values: `shared` at the start, columns of the rows, and arrays."""
+
+    shared: np.ndarray
+    columns: dict[int, np.ndarray]
+    arrays: dict[str, Any]
+
+
 class GeneralProgram:
     def __init__(self, description: KernelDescription) -> None:
         self.description, self.system = description, description.system
@@ -64,7 +72,7 @@ class GeneralProgram:
         self.slots.reserve(map(Param, description.assigned))
         self.slots.reserve(each.mark for each in description.triggers)
         self.source = write_source(description, self.slots, self._constants)
-        self._arrays: WeakKeyDictionary[Network, dict[str, Any]] = WeakKeyDictionary()
+        self._values: WeakKeyDictionary[Network, Values] = WeakKeyDictionary()
 
     def compile(self) -> Callable[[KernelState], int]:
         """The kernel, which comes from the cache on disk where it can."""
@@ -153,18 +161,26 @@ class GeneralProgram:
             "MEASURES_ALL": description.measures_all,
         }
 
-    def arrays(self, bound: Network) -> dict[str, Any]:
-        """The kernel's arrays that no run changes, for a network from `system.bind`."""
-        if (arrays := self._arrays.get(bound)) is None:
-            evaluator = Evaluator.of_parameters(bound)
-            weighted = self._choice_arrays(evaluator) | self._edge_arrays(bound, evaluator)
-            series = [bound.series[node.key] for node in self.description.series]
-            table = SeriesTable(series) if series else NO_SERIES
-            arrays = self._arrays[bound] = {**self._fixed_arrays, **weighted, "series": table}
-        return arrays
+    def values(self, network: Network) -> Values:
+        if (values := self._values.get(network)) is None:
+            bound = self.system.bind(network)
+            shared, local = (
+                {slot: each.value for key, slot in self.slots.by_scope[scope].items() if not (each := bound.parameters[key]).is_assigned}
+                for scope in (Scope.GLOBAL, Scope.LOCATION)
+            )
+            row = np.zeros(self.slots.width(Scope.GLOBAL))
+            row[list(shared)] = list(shared.values())
+            values = self._values[network] = Values(row, local, self._arrays(bound))
+        return values
+
+    def _arrays(self, bound: Network) -> dict[str, Any]:
+        evaluator = Evaluator.of_parameters(bound)
+        weighted = self._choice_arrays(evaluator) | self._edge_arrays(bound, evaluator)
+        series = [bound.series[node.key] for node in self.description.series]
+        return weighted | ({"series": SeriesTable(series)} if series else {})
 
     @cached_property
-    def _fixed_arrays(self) -> dict[str, np.ndarray]:
+    def fixed_arrays(self) -> dict[str, np.ndarray]:
         description = self.description
         marks = {each.event: each.mark for each in description.triggers}
         reads = [propensity.couplings_read for propensity in description.propensities]
@@ -244,6 +260,7 @@ class GeneralProgram:
             np.broadcast_to(bound.parameters[key].value, count) for key in self.slots.by_scope[Scope.EDGE]
         )
         return {
+            "edge_count": count,
             "out_starts": outgoing.starts,
             "out_ends": outgoing.targets,
             "in_starts": incoming.starts,

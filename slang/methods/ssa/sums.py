@@ -111,7 +111,7 @@ class Sums:
             return self._system.constant(coupling)
         if self.is_complete:
             others = apply("-", (total or self._total)(there), there)
-            return apply("max", others, ZERO) if is_checked or self._is_never_negative(there) else others
+            return apply("max", others, ZERO) if is_checked or self.is_never_negative(there) else others
         if coupling not in self.couplings:
             self.couplings[coupling] = self._numbers(
                 f"coupling {len(self.couplings)}", self.coupling_size, Scope.LOCATION
@@ -140,7 +140,7 @@ class Sums:
             return {}
         return {numbers[SUM]: bounds(coupling, numbers) for coupling, numbers in self.couplings.items()}
 
-    def _is_never_negative(self, expr: Expr) -> bool:
+    def is_never_negative(self, expr: Expr) -> bool:
         """With the signs that its parameters have."""
         system = self._system
         return is_never_negative(rewrite(expr, lambda node: ONE if system.is_sound(node) else None))

@@ -73,15 +73,15 @@ class Workspace:
             self.state.agenda.plan(advance, network)
         if network is self._network:
             return
-        self._network, program, s = network, self.program, self.state
-        bound = program.system.bind(network)
-        values = {key: each.value for key, each in bound.parameters.items() if not each.is_assigned}
-        program.slots.fill((self._shared, self._cells), values)
-        arrays = program.arrays(bound)
-        s.attach(**arrays, edge_count=len(arrays.get("out_ends", ())))
-        reads_edges = program.description.exact_couplings or program.description.loops_over_edges
-        s.has_many_steps = 4 * s.steps.nbytes > _CACHED_BYTES
-        s.edge_effort = s.edge_count // 4 if reads_edges else 0
+        self._network, values = network, self.program.values(network)
+        self._shared[:] = values.shared
+        for slot, column in values.columns.items():
+            self._cells[:, slot] = column
+        if values.arrays:
+            self.state.attach(**values.arrays)
+            description = self.program.description
+            if description.exact_couplings or description.loops_over_edges:
+                self.state.edge_effort = self.state.edge_count // 4
 
     def _view(self, node: Param) -> np.ndarray:
         slot, is_global = self.program.slots.of(node), self.program.system.scope(node) == Scope.GLOBAL
@@ -97,6 +97,7 @@ class Workspace:
         s.effort = size
         s.attach(
             **random_arrays(),
+            **program.fixed_arrays,
             cells=self._cells,
             shared=self._shared,
             locations=np.zeros(BATCH, dtype=np.int64),
@@ -113,6 +114,7 @@ class Workspace:
             due=np.zeros(size * len(description.triggers) + 1, dtype=np.int32),
             extra_slots=np.array([program.slots.of(node) for node, _ in self._extras], dtype=np.int64),
         )
+        s.has_many_steps = 4 * s.steps.nbytes > _CACHED_BYTES
         s.local_extras = sum(program.system.scope(node) for node, _ in self._extras)
         s.shared_extras = len(self._extras) - s.local_extras
         if description.network.events:
