@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from slang.compiler.system import ReactionSystem, compiled
 from slang.engine.kernel import Advance, Kernel
-from slang.engine.start import note_rounding
+from slang.engine.start import note_rounding, restricted
 from slang.engine.triggers import Triggers
 from slang.network.effects import Changer
 from slang.network.evaluate import State
 from slang.network.expressions import EdgeSum, Total, walk
-from slang.network.records import Change, Network, Scope, SetParameter
+from slang.network.records import Change, Scope, SetParameter
 from slang.numerics.random import numpy_generator
-from slang.space.part import Part
 
 
 class Events:
@@ -53,7 +51,7 @@ class Events:
         network, chosen, among = self._network, slice(None) if places is None else places, None
         change = network.events[event].change
         if places is not None and event in _self_contained(network):
-            network = _restricted(network, places)
+            network = restricted(network, places)
         elif places is not None:
             among = np.zeros(network.space.size, dtype=bool)
             among[places], chosen, places = True, slice(None), None
@@ -80,11 +78,3 @@ def _self_contained(system: ReactionSystem) -> set[int]:
         return not reads_others and all(parameter.scope == Scope.LOCATION for parameter in assigned)
 
     return {k for k, event in enumerate(system.network.events) if keeps_to_itself(event.change)}
-
-
-def _restricted(network: Network, places: np.ndarray) -> Network:
-    parameters = {
-        key: each.with_value(each.value[places]) if each.scope == Scope.LOCATION else each
-        for key, each in network.parameters.items()
-    }
-    return replace(network, space=Part(network.space, places), parameters=parameters)

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from dataclasses import replace
 from itertools import takewhile
 
 import numpy as np
 
 from slang.compiler.system import ReactionSystem, compiled
-from slang.diagnostics import Span
+from slang.diagnostics import SolveError, Span
 from slang.engine.job import Monitor
 from slang.network.effects import Changer, is_random, rounding_note
 from slang.network.evaluate import State
-from slang.network.expressions import Expr, parameters_read
-from slang.network.records import Effect, Network, SetParameter, Transfer
+from slang.network.expressions import Aggregate, Expr, parameters_read, walk
+from slang.network.records import Effect, Network, Scope, SetParameter, Transfer
 from slang.numerics.random import numpy_generator, seed_key
+from slang.space.part import Part
 
 _UNUSED = np.random.default_rng(0)
 """Asks for whole individuals where nothing is drawn. A new generator would take longer than the start."""
@@ -33,17 +36,31 @@ class _FixedLines:
         read = [expr for line in self._lines for expr in line.expressions]
         read += [share for line in self._lines for effect in line.effects for share in _shares(effect)]
         self._keys = list(parameters_read(read))
+        self._is_even = (
+            system.network.space.size > _MOST_KEPT
+            and not any(isinstance(node, Aggregate) for node in walk(*read))
+            and not any(system.parameters[key].scope for key in self._keys)
+        )
+        """Whether one location can stand for many."""
         self._last: tuple[list[object], np.ndarray, Span | None] | None = None
 
     def applied(self, network: Network) -> tuple[np.ndarray, Span | None]:
         """The counts, which are not to be written to, and the first place where one was rounded."""
         inputs: list[object] = [*map(network.parameters.get, self._keys), *network.series.values()]
         if (last := self._last) is None or last[0] != inputs:
-            changer = Changer(network, self._random)
-            last = inputs, changer.start(self._lines).counts, changer.rounded
+            last = inputs, *self._apply(network)
             last[1].flags.writeable = False
             self._last = last if last[1].size <= _MOST_KEPT else None
         return last[1], last[2]
+
+    def _apply(self, network: Network) -> tuple[np.ndarray, Span | None]:
+        if self._is_even:
+            # An error is raised again below, where it can name its place.
+            with suppress(SolveError):
+                changer = Changer(restricted(network, np.zeros(1, dtype=int)), self._random)
+                return changer.start(self._lines).counts.repeat(network.space.size, axis=1), changer.rounded
+        changer = Changer(network, self._random)
+        return changer.start(self._lines).counts, changer.rounded
 
 
 _fixed_lines = compiled(_FixedLines)
@@ -85,3 +102,12 @@ class Start:
 def note_rounding(changer: Changer, monitor: Monitor) -> None:
     if changer.rounded is not None:
         monitor.note(rounding_note(changer.rounded))
+
+
+def restricted(network: Network, places: np.ndarray) -> Network:
+    """For a change that reads no other locations."""
+    parameters = {
+        key: each.with_value(each.value[places]) if each.scope == Scope.LOCATION else each
+        for key, each in network.parameters.items()
+    }
+    return replace(network, space=Part(network.space, places), parameters=parameters)

@@ -61,7 +61,9 @@ class ChannelBuilder:
         """Set once a channel reads it."""
 
     def channel(self, reaction: Reaction) -> Channel:
-        return replace(self._channel(reaction), may_be_negative=not self._sums.is_never_negative(reaction.rate))
+        return replace(
+            self._channel(reaction), may_be_negative=not self._sums.is_never_negative(reaction.rate)
+        )
 
     def _channel(self, reaction: Reaction) -> Channel:
         factor, counts = _mass_action(reaction)

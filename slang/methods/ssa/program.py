@@ -165,7 +165,11 @@ class GeneralProgram:
         if (values := self._values.get(network)) is None:
             bound = self.system.bind(network)
             shared, local = (
-                {slot: each.value for key, slot in self.slots.by_scope[scope].items() if not (each := bound.parameters[key]).is_assigned}
+                {
+                    slot: each.value
+                    for key, slot in self.slots.by_scope[scope].items()
+                    if not (each := bound.parameters[key]).is_assigned
+                }
                 for scope in (Scope.GLOBAL, Scope.LOCATION)
             )
             row = np.zeros(self.slots.width(Scope.GLOBAL))

@@ -92,7 +92,7 @@ class Workspace:
         s, blocks = new_state(), (size >> BLOCK_BITS) + 1
         s.size = size
         s.is_large = self._cells.nbytes > _CACHED_BYTES
-        s.capacity = 3 * ENTRIES_EACH * size + 256
+        s.capacity = (3 if s.is_large else 12) * ENTRIES_EACH * size + 256
         s.heavy_capacity = size // 16 + 16
         s.effort = size
         s.attach(

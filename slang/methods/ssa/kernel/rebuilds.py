@@ -37,7 +37,7 @@ from slang.methods.ssa.layout import LARGEST_PROPENSITY, SLACK, TOTAL_SIZE
 from slang.numerics.batches import BATCH, HEIGHT, PICK
 
 ENTRIES_EACH = 4
-"""On average, after a rebuild. With fewer, more trials are rejected; with more, more are edited."""
+"""On average, after the first rebuild. With fewer, more trials are rejected; with more, more are edited."""
 _MOST_UNDECIDED = 1_000_000
 """A crossing takes some hundreds of attempts. This many, while time stands nearly still, never end."""
 _EDIT_COST = 4
@@ -106,7 +106,7 @@ def _bound_all(s: KernelState) -> tuple[float, int, float]:
 
 @inline
 def _fill_table(s: KernelState, total: float, active: int) -> None:
-    weight = select(total > 1e-280, total / (active * ENTRIES_EACH), select(active > 0, 1e-280, 1.0))
+    weight = select(total > 1e-280, total / (active * s.entries_each), select(active > 0, 1e-280, 1.0))
     # Veltkamp's split leaves eight bits, so that sums of weights are exact.
     scaled = weight * (2.0**45 + 1.0)
     s.weight = weight = scaled - (scaled - weight)
@@ -239,6 +239,17 @@ def remove_surplus(s: KernelState) -> None:
 
 
 @inline
+def _refine(s: KernelState, trials: int) -> bool:
+    """Have more entries while propensities are steady, and fewer again when not. Say whether that changed."""
+    rounded, edited, before = s.rejected - s.surplus, _EDIT_COST * s.edits, s.entries_each
+    if 16 * rounded > trials and rounded > 2 * (edited + s.surplus) and 6 * before * s.size <= s.capacity:
+        s.entries_each = 2 * before
+    elif edited > 2 * rounded and before > ENTRIES_EACH:
+        s.entries_each = before >> 1
+    return s.entries_each != before
+
+
+@inline
 def review(s: KernelState) -> None:
     """Ask for a rebuild once waste has cost as much: of loose bounds, or of entries too coarse or fine."""
     if IS_THINNED and s.thinned > s.effort:
@@ -256,5 +267,6 @@ def review(s: KernelState) -> None:
         are_too_many = (8 * s.rejected > trials) & (rate < 0.75 * s.peak_rate)
         are_coarse = 4 * (s.rejected - s.surplus) > trials
         are_fine = (s.span > 3 * s.entries_at_rebuild) & (_EDIT_COST * s.edits > s.rejected - s.surplus)
+        s.is_stale |= _refine(s, trials)
         s.is_stale |= are_too_many | are_coarse | are_fine
         s.rejected, s.surplus, s.edits, s.trials_at_review = 0, 0, 0, s.trials

@@ -15,7 +15,7 @@ from slang.methods.ssa.kernel.model import (
     TOTALS_AT,
     WIDTH,
 )
-from slang.methods.ssa.kernel.rebuilds import WIDEST_COUPLING_SLACK
+from slang.methods.ssa.kernel.rebuilds import ENTRIES_EACH, WIDEST_COUPLING_SLACK
 from slang.methods.ssa.kernel.state import KernelState, restart
 from slang.methods.ssa.layout import SLACK, TOTAL_SIZE
 from slang.network.effects import LARGEST_COUNT
@@ -64,7 +64,7 @@ def begin(s: KernelState) -> None:
     s.trials = s.trials_at_review = s.undecided = s.rejected = s.surplus = s.edits = s.failure = 0
     s.due_count = s.visiting = s.moves = s.doubts = s.entries_written = s.planned = s.plan_length = 0
     s.next_survey = s.first_survey
-    s.coupling_slack, s.tolerance = WIDEST_COUPLING_SLACK, 0.0
+    s.coupling_slack, s.tolerance, s.entries_each = WIDEST_COUPLING_SLACK, 0.0, ENTRIES_EACH
     s.window, s.window_end = 1.0, np.inf
     for k in range(BOUNDED_TOTALS):
         s.shared[TOTALS_AT + TOTAL_SIZE * k + SLACK] = 0.25

@@ -52,6 +52,7 @@ class KernelState(RandomState):
     # Entries. A light one stands for `weight`. `span` counts them all in that unit, with the padding.
     slots: Indices
     capacity: int
+    entries_each: int
     light: int
     light_span: int
     heavy_slots: Indices
