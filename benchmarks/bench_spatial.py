@@ -9,6 +9,7 @@ from __future__ import annotations
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from benchmarks.harness import MODELS, Row, alternate, cpu_seconds, peak_bytes, 
 
 HERE = Path(__file__).parent
 SIR = (MODELS / "sir_30x30.sir").read_text()
+STANDARD_ARGUMENTS = "von_neumann", 30, 10, 0.001, 0.2, 0.05, 0.05
 
 PREDATORS = """
     space grid(30, 30, neighbours = moore)
@@ -65,13 +67,15 @@ def rows() -> Iterator[Row]:
         baseline = Path(folder) / "grid_sir"
         subprocess.run(["cc", "-O3", "-march=native", HERE / "grid_sir.c", "-o", baseline, "-lm"], check=True)
         yield from _against_peers(baseline, standard)
-    yield _relative("Predator-prey on a Moore grid", Workload(PREDATORS, until=20), standard, 0.5)
-    name = "SIS on a scale-free graph, populations from 10 to 100,000"
-    yield _relative(f"{name}, with movement", Workload(MOVING, until=10), standard, 0.5)
-    yield _relative(f"{name}, with infection over edges", Workload(VISITING, until=10), standard, 0.5)
-    yield _relative(
-        "SIR on 1000 x 1000, to time 2", Workload(SIR, "grid(1000, 1000)", until=2), standard, 0.25
-    )
+        c_side = _c_baseline(baseline, standard, 30, *STANDARD_ARGUMENTS, 3)
+        towns = "SIS on a scale-free graph, populations from 10 to 100,000"
+        for name, workload, target in (
+            ("Predator-prey on a Moore grid", Workload(PREDATORS, until=20), 3),
+            (f"{towns}, with movement", Workload(MOVING, until=10), 3),
+            (f"{towns}, with infection over edges", Workload(VISITING, until=10), 3),
+            ("SIR on 1000 x 1000, to time 2", Workload(SIR, "grid(1000, 1000)", until=2), 2),
+        ):
+            yield _compared(name, workload, "the C baseline on 30 x 30", c_side, target, rounds=5)
     seasonal, constant = alternate(Workload(SEASONAL, runs=10), standard)
     figures = f"{seasonal * 1e9:.1f} and {constant * 1e9:.1f} ns an event"
     yield Row(
@@ -85,8 +89,8 @@ def rows() -> Iterator[Row]:
 def _against_peers(baseline: Path, standard: Workload) -> Iterator[Row]:
     for side, ours, runs in ((30, standard, 3), (100, Workload(SIR, "grid(100, 100)"), 1)):
         name = f"`sir_30x30` on {side} x {side}"
-        c_side = _c_baseline(baseline, ours, side, "von_neumann", 30, 10, 0.001, 0.2, 0.05, 0.05, runs)
-        yield _compared(name, ours, "the C baseline", c_side, 4, rounds=5)
+        c_side = _c_baseline(baseline, ours, side, *STANDARD_ARGUMENTS, runs)
+        yield _compared(name, ours, "the C baseline", c_side, 8, rounds=9)
         yield _compared(name, ours, "Smoldyn 2.74", _smoldyn(ours, side), 30, rounds=3 if side == 30 else 1)
     small = Workload((MODELS / "sir_12x12.sir").read_text(), runs=500)
     c_side = _c_baseline(baseline, small, 12, "full", 49, 1, 0.011, 0.1, 1e-5, 1e-5, 200)
@@ -122,12 +126,6 @@ def _compared(
     return Row(f"{name}, against {peer}", theirs / own, target, figures)
 
 
-def _relative(name: str, workload: Workload, standard: Workload, target: float) -> Row:
-    own, usual = alternate(workload, standard, rounds=3)
-    figures = f"{own * 1e9:.1f} ns an event, against {usual * 1e9:.1f}"
-    return Row(f"{name}: events per second, against `sir_30x30`", usual / own, target, figures)
-
-
 def _memory() -> Row:
     script = "import slang; slang.parse({!r}, 'grid({side}, {side})').run(until=0.5, seed=1, threads=1)"
     large, small = (peak_bytes(script.format(SIR, side=side)) for side in (1000, 3))
@@ -152,15 +150,28 @@ def _wave() -> Row:
 
 
 def _start_up() -> Iterator[Row]:
+    def run(model: Path, cache: str | None = None) -> float:
+        return process_seconds("-m", "slang", "run", model, "--seed", 1, cache=cache)
+
     def first() -> float:
         with tempfile.TemporaryDirectory() as empty:
-            return process_seconds(*run, cache=empty)
+            return run(model, empty)
 
-    run = "-m", "slang", "run", MODELS / "sir_12x12.sir", "--seed", 1
-    process_seconds(*run)
-    cold, cached, floor = alternate(
-        first, lambda: process_seconds(*run), lambda: process_seconds("-c", "import numba"), rounds=3
+    def edited() -> float:
+        """The edit adds an agent and a rule, to a model that has been run."""
+        with tempfile.TemporaryDirectory() as folder:
+            run(model, folder)
+            changed = Path(folder) / "edited.sir"
+            changed.write_text(model.read_text() + "agent D\nrule die: I -> D rate 0.01 * I * (1 + cos(t))\n")
+            return run(changed, folder)
+
+    model = MODELS / "sir_12x12.sir"
+    run(model)
+    *times, floor = alternate(
+        partial(run, model), edited, first, partial(process_seconds, "-c", "import numba")
     )
-    for name, seconds, target in (("cached", cached, 3), ("the first time", cold, 12)):
+    for name, seconds, target in zip(
+        ("unedited", "just edited", "the first time"), times, (3, 6, 12), strict=True
+    ):
         workload = f"`slang run sir_12x12.sir`, whole process, {name}, against `import numba`"
         yield Row(workload, seconds / floor, target, f"{seconds:.2f} s, against {floor:.2f}", True)

@@ -1,4 +1,4 @@
-"""Prints expressions as scalar source for Numba, with the meaning that `network/evaluate.py` gives them."""
+"""Prints expressions as a kernel's source, with the meaning that `network/evaluate.py` gives them."""
 
 from __future__ import annotations
 

@@ -24,11 +24,12 @@ class Agenda(Record):
     last_time: float
     rounds: int
     most_rounds: int
+    _found = None
 
     def plan(self, advance: Advance, network: Network) -> None:
         found = advance.event_times(network)
-        if found is not vars(self).get("_found"):
-            vars(self)["_found"] = found
+        if found is not self._found:
+            self._found = found
             times = np.maximum(np.concatenate([[math.inf], *found.values()]), 0)
             events = np.repeat([-1, *found], [1, *map(len, found.values())])
             order = np.argsort(times, kind="stable")

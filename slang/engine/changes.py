@@ -1,7 +1,8 @@
 """What an event does to one location, in compiled code. It has the law of `network/effects.py`.
 
-It is compiled once for all models, which are tables to it. A kernel works out an event's `values_read` in each
-location where it happens, sees that they lie between `least` and `most`, and then calls `apply_change` on each.
+It is compiled once for all models, which are tables to it. A kernel works out an event's `values_read` in
+each location where it happens, sees that they lie between `least` and `most`, and then calls `apply_change`
+on each.
 """
 
 from __future__ import annotations
@@ -25,9 +26,9 @@ _SET_SHARED, _SET_LOCAL, _SET_COUNT, _BY_CHANCE, _BY_COUNT = range(5)
 
 
 class Changes(Record):
-    """From `starts[event]`, `code` has the number of effects, and for each its kind and a list of what it sets
-    or takes from. Then come the number of destinations, and a list of species for each. A list starts with its
-    length."""
+    """From `starts[event]`, `code` has the number of effects, and for each its kind and a list of what it
+    sets or takes from. Then come the number of destinations, and a list of species for each. A list starts
+    with its length."""
 
     code: Integers
     starts: Integers

@@ -82,7 +82,8 @@ def _largest_gain(system: ReactionSystem) -> int:
 class GrowthWatch:
     """Stops a run whose counts have passed the largest, or are bound to (`growth.py`).
 
-    It looks each time that the events have doubled, and asks for a forecast if the population has grown by half.
+    It looks each time that the events have doubled, and asks for a forecast if the population has grown by
+    half.
     """
 
     def __init__(self, network: Network, end: float, safe: int = 0) -> None:

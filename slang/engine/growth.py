@@ -1,9 +1,9 @@
 """Foresees an explosion, which one event at a time would take years to reach the largest count.
 
-Growth that is exponential so far may yet level off: at a capacity, as a resource runs out or a predator catches
-up, or by an event. So the model itself is asked. Its fluid limit is solved from the present state, with each
-species spread over the locations as it is now. Only if that passes the largest count,
-before the run ends, is the run stopped. In any doubt it is not.
+Growth that is exponential so far may yet level off: at a capacity, as a resource runs out or a predator
+catches up, or by an event. So the model itself is asked. Its fluid limit is solved from the present state,
+with each species spread over the locations as it is now. Only if that passes the largest count, before the
+run ends, is the run stopped. In any doubt it is not.
 """
 
 from __future__ import annotations
@@ -61,7 +61,7 @@ class _Fluid:
                 self._gains[term.species, k] += term.amount
 
     def advance(self, size: float, until: float) -> None:
-        """Go on until the population has a size, or to a time. Its clock starts at 0, as a blow-up takes next to no time."""
+        """Go on to a size of the population, or to a time. It counts from 0, as a blow-up is brief."""
         from scipy.integrate import solve_ivp
 
         state, totals = self._state, self._state.counts.sum(axis=1)

@@ -75,7 +75,7 @@ class Kernel(ABC):
     width = 1
     """How many states it takes at once. One that takes several has no events to stop for."""
     applies_events = False
-    """Whether it does so itself, with `agenda.py` and `changes.py`. Otherwise the driver does, at a far higher cost."""
+    """Whether it does so itself, with `agenda.py` and `changes.py`. It may then have any width."""
 
     @property
     def marks(self) -> Marks:

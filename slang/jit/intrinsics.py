@@ -11,6 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from slang.jit.functions import inline
 from slang.jit.translation import POINTER, declare
 
 integer = cast(Callable[[Any], int], np.int64)
@@ -136,10 +137,7 @@ def prefetch(typing_context: Any, pointer: Any, offset: Any) -> Any:
 
 @intrinsic
 def touch(typing_context: Any, pointer: Any, offset: Any) -> Any:
-    """Load `pointer[offset]` only to have it in the cache. Unlike a prefetch, this is never dropped.
-
-    It also keeps LLVM from vectorising its loop, where gathers would take twice as long as plain loads.
-    """
+    """Load `pointer[offset]` only to have it in the cache. Unlike a prefetch, this is never dropped."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = builder.bitcast(builder.gep(arguments[0], arguments[1:]), POINTER)
@@ -147,3 +145,9 @@ def touch(typing_context: Any, pointer: Any, offset: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(pointer, types.int64), generate
+
+
+@inline
+def one_by_one(pointer: Any) -> None:
+    """Keep LLVM from vectorising a loop, where gathers would take longer than plain loads."""
+    touch(pointer, 0)

@@ -2,13 +2,14 @@
 
 import random
 
-import numba
 import numpy as np
 import pytest
 
 from slang.compiler.families import Shapes, group
 from slang.compiler.printer import Printer
 from slang.compiler.writer import Writer
+from slang.jit.cache import load_module
+from slang.jit.record import Floats, Record
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import COMPARISONS, FUNCTIONS, Count, Number, Param, SetSum, apply
 from slang.network.records import Parameter, Scope
@@ -22,6 +23,12 @@ ARITY = {
     "if": 3,
 }
 A, B, C = Count(0), Count(1), Count(2)
+
+
+class Arrays(Record):
+    x: Floats
+    p: Floats
+    out: Floats
 
 
 def parameters_of(values):
@@ -42,7 +49,9 @@ def printer_for(writer, parameters):
 def source_of(exprs, parameters):
     writer = Writer()
     printer = printer_for(writer, parameters)
-    with writer.block("def values(x, p, out)"):
+    writer.imports("slang.compiler.direct", "direct")
+    with writer.function("values(s)", "direct"):
+        writer.line("x, p, out = s.x, s.p, s.out")
         for family in group(map(Shapes(parameters).of, exprs)):
             with writer.over(family):
                 writer.line(f"out[{writer.index(family)}] = {printer.value(family.map(exprs.__getitem__))}")
@@ -51,13 +60,11 @@ def source_of(exprs, parameters):
 
 def assert_agrees(exprs, states, values=None):
     parameters = parameters_of(values or {})
-    module = {}
-    exec(source_of(exprs, parameters), module)
-    compiled = numba.njit(module["values"], error_model="numpy")
+    compiled = load_module(source_of(exprs, parameters)).values
     for state in states:
         counts = np.array(state, dtype=float)
         out = np.empty(len(exprs))
-        compiled(counts, np.array([float(p.value) for p in parameters.values()]), out)
+        compiled(Arrays(x=counts, p=np.array([float(p.value) for p in parameters.values()]), out=out))
         evaluator = Evaluator(Complete(1), parameters, {}, State(counts[:, None]))
         np.testing.assert_allclose(out, [evaluator.everywhere(expr)[0] for expr in exprs], rtol=1e-12)
 

@@ -71,12 +71,14 @@ def assert_encloses(expr, spans, fixed, points):
         return Evaluator(Complete(size), parameters, {}, State(np.ones((1, size))))
 
     ends = {
-        f"{key} {end}": row[:, k] for key, row in zip("xyz", spans) for k, end in enumerate(Bounds._fields)
+        f"{key} {end}": row[:, k]
+        for key, row in zip("xyz", spans, strict=False)
+        for k, end in enumerate(Bounds._fields)
     }
-    lows = dict(zip("xyz", spans[..., 0]))
+    lows = dict(zip("xyz", spans[..., 0], strict=False))
     low, high = map(evaluator(ends | lows).everywhere, Encloser(ranges.get)(expr))
     for point in points:
-        inside = {key: np.clip(x, *row.T) for key, x, row in zip("xyz", point, spans)}
+        inside = {key: np.clip(x, *row.T) for key, x, row in zip("xyz", point, spans, strict=False)}
         read = evaluator(inside | {node.key: lows[node.key] for node in fixed}).everywhere
         values, is_finite = read(expr), np.all([np.isfinite(read(part)) for part in walk(expr)], axis=0)
         with np.errstate(invalid="ignore"):

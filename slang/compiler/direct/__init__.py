@@ -1,7 +1,8 @@
 """Compiles a kernel from its Python source straight to LLVM, without Numba's analysis.
 
 Numba takes seconds over a kernel, which is fine for what is compiled once on a machine, and too slow for what
-is compiled after each edit of a model. Kernels are plain enough to be typed in one pass, in the order written:
+is compiled after each edit of a model. Kernels are plain enough to be typed in one pass, in the order
+written:
 
 - A value is a float, an int, a `uint64`, a bool, a bare pointer, a record, or a tuple of these.
 - A variable keeps the type of its first value, and a function that of its first `return`.

@@ -58,9 +58,8 @@ def translate(
 def _definitions(filename: str) -> dict[int, ast.FunctionDef]:
     """By the line that Python gives each, which is that of its first decorator."""
     nodes = ast.parse("".join(linecache.getlines(filename))).body
-    return {
-        (*each.decorator_list, each)[0].lineno: each for each in nodes if isinstance(each, ast.FunctionDef)
-    }
+    found = (each for each in nodes if isinstance(each, ast.FunctionDef))
+    return {min([each.lineno, *(line.lineno for line in each.decorator_list)]): each for each in found}
 
 
 def _flat(value: Any) -> Iterator[Any]:
@@ -96,8 +95,8 @@ class _Body(Expressions):
         is_called = getattr(self._function, "_marked_by", None) is subroutine
         if is_called and [k for k, each in enumerate(_flat(kinds)) if isinstance(each, RecordType)] == [0]:
             arguments[0] = f"i8* noalias align 8 dereferenceable({kinds[0].size}) {given[0].text}"
-        attributes = "noinline" if is_called else "alwaysinline"
-        header = f"define internal {_returned(self.result)} {symbol}({', '.join(arguments)}) {attributes} nounwind {{"
+        signature = f"{_returned(self.result)} {symbol}({', '.join(arguments)})"
+        header = f"define internal {signature} {'noinline' if is_called else 'alwaysinline'} nounwind {{"
         return "\n".join([header, *self.frame, *self.lines, "}"])
 
     def call_compiled(self, function: FunctionType, arguments: tuple[Any, ...]) -> Any:

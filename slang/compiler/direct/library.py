@@ -59,9 +59,8 @@ def _as_pointer_to(element: Any, code: Memory, pointer: Value) -> Value:
 
 
 def _touch(code: Memory, pointer: Value, offset: Any) -> None:
-    code.emit(
-        f"load atomic i8, {_as_pointer_to(types.uint8, code, code.offset(pointer, offset))} monotonic, align 1"
-    )
+    byte = _as_pointer_to(types.uint8, code, code.offset(pointer, offset))
+    code.emit(f"load atomic i8, {byte} monotonic, align 1")
 
 
 def _prefetch(code: Memory, pointer: Value, offset: Any) -> None:
@@ -78,7 +77,7 @@ def _call(code: Memory, address: Value, arguments: tuple[Any, ...]) -> Value:
     return code.read(result)
 
 
-def view(code: Memory, value: Any, scalar: type) -> Value:
+def view(code: Memory, value: Any, scalar: Any) -> Value:
     """The same bits as another type."""
     kind = {np.float64: FLOAT, np.uint64: WORD, np.int64: INT}[scalar]
     return Value(code.emit(f"bitcast {code.converted(value, kind_of(value))} to {spelling(kind)}"), kind)

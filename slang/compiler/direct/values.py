@@ -76,7 +76,7 @@ def kind_of(value: Any) -> Any:
     if isinstance(value, tuple):
         return tuple(map(kind_of, value))
     for python, kind in ((bool | np.bool_, BOOL), (np.uint64, WORD), (int | np.integer, INT), (float, FLOAT)):
-        if isinstance(value, python):  # type: ignore[arg-type]
+        if isinstance(value, python):
             return kind
     raise TypeError(f"{value!r} is no value")
 

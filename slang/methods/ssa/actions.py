@@ -2,7 +2,8 @@
 
 An action belongs to an individual, its actor, whose count is a factor of its rate. A channel that reads no
 coupling is one action. One that is linear in couplings is a sum over edges, so each term is an action of the
-neighbour that it reads: a contact, which goes along one of that neighbour's edges and has a factor at each end.
+neighbour that it reads: a contact, which goes along one of that neighbour's edges and has a factor at each
+end.
 """
 
 from __future__ import annotations
@@ -21,7 +22,7 @@ from slang.methods.ssa.layout import EVEN, NEAR, SUM
 from slang.methods.ssa.sums import Sums
 from slang.network.algebra.degree import linear_terms
 from slang.network.algebra.products import numerator_factors
-from slang.network.expressions import ONE, ZERO, Apply, Expr, SetSum, product, walk
+from slang.network.expressions import ONE, ZERO, Apply, Count, Expr, SetSum, product, walk
 from slang.network.records import Scope, Term
 from slang.space import Grid
 
@@ -81,6 +82,7 @@ class ActionBuilder:
                 k, VARYING, tuple(dict.fromkeys(actors)) or (ONE,), Factor(channel.factor, channel.counts)
             )
         [actor] = actors
+        assert isinstance(actor, Count)
         is_move = channel.route == EVEN and set(channel.stoichiometry) == {
             Term(actor.species, -1),
             Term(actor.species, 1, far=True),
@@ -108,7 +110,7 @@ class ActionBuilder:
         return actions
 
     def _bundles_each(self) -> Expr:
-        """An individual has an entry for each so many edges, so that a hub does not set the ceiling of all."""
+        """An individual has an entry for each so many edges, lest a hub set the ceiling for all."""
         if self._bundles is None:
             edges = self._system.network.space.degree
             bundles = np.ceil(edges / max(1, math.ceil(edges.mean())))

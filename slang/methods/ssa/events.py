@@ -84,7 +84,8 @@ def with_crossings(condition: Expr, slopes: Callable[[Expr], Expr]) -> Expr:
     """A condition in which `a == b` also holds as the time takes one side through the other.
 
     Time moves from float to float, and the sides may be equal at none, as in `t % 0.1 == 0`. So they count as
-    equal while they are no further apart than a few such steps take them. `slopes` bounds that of any other leaf.
+    equal while they are no further apart than a few such steps take them. `slopes` bounds that of any other
+    leaf.
     """
     slope_of = tangents(lambda leaf: ONE if isinstance(leaf, Time) else slopes(leaf))
 

@@ -19,7 +19,8 @@ LARGEST_PROPENSITY = 1e120
 EVENT_SIZE = 7
 MARK, MARK_AFTER, IS_LOCAL, WHERE, READS_TOTALS, SETS_SHARED, IS_UNIFORM = range(EVENT_SIZE)
 """An event: the slot of its mark or -1, what that becomes, and whether each location has one; the form of its
-`where` or -1; whether it reads a total, whether it sets a shared value, and whether one location does for all."""
+`where` or -1; whether it reads a total, whether it sets a shared value, and whether one location does for
+all."""
 
 BAD_VALUE, ENDLESS = 1, 2
 """How events can fail."""

@@ -243,7 +243,7 @@ class GeneralProgram:
     def _reversed(self) -> tuple[Edges, np.ndarray]:
         return self._space.edges.reversed()
 
-    def _edge_arrays(self, bound: Network, evaluator: Evaluator) -> dict[str, np.ndarray]:
+    def _edge_arrays(self, bound: Network, evaluator: Evaluator) -> dict[str, Any]:
         if not self._reads_edges:
             return {}
         description, couplings = self.description, self.description.sums.couplings

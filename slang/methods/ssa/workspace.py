@@ -9,7 +9,6 @@ from slang.engine.kernel import Advance
 from slang.engine.states import States
 from slang.jit.record import aligned_zeros
 from slang.methods.ssa.kernel.individuals import PLAN_SIZE
-from slang.methods.ssa.kernel.plans import AHEAD
 from slang.methods.ssa.kernel.rebuilds import ENTRIES_EACH
 from slang.methods.ssa.kernel.state import BLOCK_BITS, KernelState, new_state
 from slang.methods.ssa.kernel.survey import LEAST_ROOM
@@ -101,7 +100,7 @@ class Workspace:
             cells=self._cells,
             shared=self._shared,
             locations=np.zeros(BATCH, dtype=np.int64),
-            neighbours=np.zeros(BATCH + AHEAD, dtype=np.int64),
+            neighbours=np.zeros(BATCH, dtype=np.int64),
             species_sums=np.zeros(len(self.counts)),
             slots=np.zeros(s.capacity, dtype=np.int32),
             heavy_slots=np.zeros(LEVELS * s.heavy_capacity, dtype=np.int32),

@@ -40,7 +40,7 @@ def assert_exact(network, time=0.7, runs=3000, constant=None, most_states=3000):
 
 
 def assert_exact_by_individual(network, share=0.9, **options):
-    """With lists from the start, and wherever they can be had. At least a `share` of the runs must fill them."""
+    """With lists wherever they can be had. At least a `share` of the runs must fill them."""
     load, advance, filled = GeneralKernel.load, GeneralKernel.advance, []
 
     def eager_load(kernel, *task):

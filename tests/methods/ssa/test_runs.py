@@ -63,6 +63,29 @@ def test_a_run_depends_on_the_seed_and_its_number_alone():
     assert len(set(other["I"][:, -1])) > 30
 
 
+CROWD = """
+    space grid(6, 6)
+    param c = 0.002
+    agent S = (infect, c * (1 + sin(t)) * (I + sum(nb.I))).I + (move, 3).S@nb
+    agent I = (recover, 0.5).S + (move, 3).I@nb
+    agent Alarms
+    init S[40] || I[2]
+    when I > 1 and index < 2: Alarms = Alarms + 1
+    at 0.5 every 1 where index == 7: I -> S with probability 0.5
+"""
+
+
+def test_a_run_of_individuals_depends_on_the_seed_and_its_number_alone():
+    model = slang.parse(CROWD)
+    kernel = loaded(model.network, 2)
+    while kernel.advance(np.inf) != FINISHED:
+        pass
+    assert kernel.workspace.state.by_individual
+    plain = model.run(until=2, every=1, runs=5, seed=3, by=["run"], threads=1)
+    other = model.run(until=3, every=0.125, runs=64, seed=3, by=["run", "location"], threads=3)
+    assert np.allclose(plain["I"], other["I"][:5, :17:8].mean(axis=2), rtol=1e-12, atol=0)
+
+
 def test_outputs_are_those_of_the_counts():
     mapped = EVERYTHING.run(until=2, every=1, seed=3, by=["location"])
     averaged = EVERYTHING.run(until=2, every=1, seed=3)
@@ -76,25 +99,37 @@ def test_outputs_are_those_of_the_counts():
 @pytest.mark.parametrize("name", ["sir_30x30", "sir_12x12"])
 def test_a_large_space_keeps_its_outputs_up_to_date(name):
     model = slang.load(MODELS / f"{name}.sir", space="grid(150, 150)")
-    options = {"until": 0.002, "every": 0.0005, "seed": 1}
-    averaged, mapped = model.run(**options), model.run(by=["location"], **options)
+    assert_outputs_agree(model, until=0.002, every=0.0005)
+
+
+@pytest.mark.parametrize("lines", ["", "observe SI = S * I"])
+def test_so_do_lists_of_individuals(lines, monkeypatch):
+    monkeypatch.setattr("slang.methods.ssa.workspace._CACHED_BYTES", 0)
+    assert_outputs_agree(
+        slang.parse(CROWD + lines, space="grid(12, 12, border = absorbing)"), until=2, every=0.01
+    )
+
+
+def assert_outputs_agree(model, **options):
+    averaged, mapped = model.run(seed=1, **options), model.run(by=["location"], seed=1, **options)
     for column in averaged.columns:
         assert averaged[column] == pytest.approx(mapped[column].mean(axis=1), rel=1e-12)
 
 
 def test_sizes_values_and_sets_do_not_grow_the_source():
-    def source(groups, side, rate):
+    def source(groups, side, rate, around="sum(nb.I(b))"):
         model = slang.parse(f"""
             space grid({side}, {side})
             set age = 1..{groups}
             param C(a: age, b: age) = {rate} / (a + b)
-            agent S(a: age) = (infect, sum(b in age: C(a, b) * (I(b) + sum(nb.I(b))))).I(a) + (go, 1).S(a)@nb
+            agent S(a: age) = (infect, sum(b in age: C(a, b) * (I(b) + {around}))).I(a) + (go, 1).S(a)@nb
             agent I(a: age) = (recover, 1).S(a)
         """)
         return METHOD.source(model.network, Options())
 
     assert source(6, 3, 0.1) == source(6, 40, 2.5)
-    assert len(source(16, 3, 0.1).splitlines()) == len(source(6, 3, 0.1).splitlines())
+    assert source(16, 3, 0.1).count("\n") == source(10, 3, 0.1).count("\n")
+    assert source(16, 3, 0.1, "1").count("\n") == source(6, 3, 0.1, "1").count("\n")
 
 
 MIXING = """
@@ -176,6 +211,26 @@ def test_a_negative_rate_on_one_edge_does_not_hide_in_the_sum():
     model = slang.parse("space line(3)\nagent X\nrule flow: X -> X@nb rate X - nb.X\ninit X[index^3 + 1] ")
     with pytest.raises(slang.SlangError, match="`flow` is negative"):
         model.run(seed=1)
+
+
+def test_a_rate_that_turns_negative_among_individuals():
+    text = (
+        "space line(9)\nagent X = (move, 9).X@nb + (breed, 0.01 * (60.5 - X) / (9 + X)).(X || X)\ninit X[20]"
+    )
+    with pytest.raises(slang.SlangError, match="`breed` is negative"):
+        slang.parse(text).run(until=500, seed=1)
+
+
+def test_a_run_that_needs_the_plain_rates_leaves_the_next_alone():
+    model = slang.parse("""
+        space line(2)
+        agent A, B, Days
+        rule hop: A -> B@nb rate (A - 4) * (nb.B - 4) / 4
+        init A[2]
+        at 0.1 every 0.1: Days = Days + 1
+    """)
+    few, many = (model.run(until=1, every=1, runs=runs, seed=1, by=["run"]) for runs in (8, 64))
+    assert np.array_equal(few["B"], many["B"][:8]) and set(many["Days"][:, -1]) == {10}
 
 
 def test_a_long_run_can_be_stopped():

@@ -98,6 +98,7 @@ def test_conditions_follow_neighbours_and_set_each_other_off():
     [
         ("rule r: nil -> X rate if index == 2 then 2 - t else 0", "E0501", "location 2 at time 2\\b"),
         ("rule r: nil -> X rate 1\nwhen X > 0: X = 0\nwhen X == 0: X = 1", "E0504", "for ever"),
+        ("at 1 every 1: X = 3 - t * index", "E0503", "would be -1 in location 2 at time 2"),
         ("rule r: nil -> X rate 1\nwhen t - t > 0: X = 1", "E0602", "decided"),
     ],
 )

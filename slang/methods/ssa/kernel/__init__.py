@@ -30,5 +30,13 @@ two B may change, and a wait that is known to be long would be biased. So the tr
 moves to that point. As an exponential wait has no memory, a fresh one from there has the right law. The same
 goes for a run that is advanced in pieces, each with fresh draws.
 
+Where individuals mostly move, or meet along edges, it is cheaper to pick one of them than a location. Lists
+of individuals then stand in for the table (`lists.py`, `individuals.py`), and all the rest stays as it is.
+The choice is made at a rebuild (`survey.py`), from the state and the past trials, so it is one more choice of
+bounds.
+
+A rate that turns negative is always found. One that is read exactly is tested whenever it changes. For one
+that is read through bounds, these are narrowed until its lower bound is 0 or more, or is the rate itself.
+
 These modules are templates. A model's generated module completes them (see `model.py`).
 """

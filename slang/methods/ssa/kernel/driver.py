@@ -43,7 +43,7 @@ def _is_event_due(s: KernelState) -> bool:
 @inline
 def _is_bad_too_late(s: KernelState) -> bool:
     """A rate that is to reach 0 at the last time may pass it by rounding, when it can do nothing more."""
-    return IS_TIMED and s.time >= s.until > s.start_time and not s.is_undecided
+    return IS_TIMED and s.time >= s.until > 0.0 and not s.is_undecided
 
 
 @inline

@@ -8,7 +8,17 @@ from __future__ import annotations
 import numpy as np
 
 from slang.jit.functions import inline, subroutine
-from slang.jit.intrinsics import at, choose_below, integer, rarely, scratch, select, touch, words
+from slang.jit.intrinsics import (
+    at,
+    choose_below,
+    integer,
+    one_by_one,
+    prefetch,
+    rarely,
+    scratch,
+    select,
+    words,
+)
 from slang.jit.record import Floats, Integers
 from slang.methods.ssa.kernel.lists import drop_surplus, ensure_listed, under_ceilings
 from slang.methods.ssa.kernel.model import (
@@ -36,7 +46,7 @@ from slang.methods.ssa.kernel.model import (
     exact_factor,
     move_rate,
 )
-from slang.methods.ssa.kernel.plans import AHEAD, ask_for_row, fetch_row, next_plan
+from slang.methods.ssa.kernel.plans import fetch_row, next_plan
 from slang.methods.ssa.kernel.routes import NOWHERE, even_step, uneven_end
 from slang.methods.ssa.kernel.state import BLOCK_BITS, KernelState
 from slang.methods.ssa.kernel.table import UNKNOWN
@@ -96,7 +106,7 @@ def _plan_move(s: KernelState, trial: int) -> None:
     plan = at(s.plan, trial)
     action, i = plan[_ACTION], plan[_SOURCE]
     row = at(s.cells, i * WIDTH)
-    touch(row, 0)
+    one_by_one(s.cells)
     step = even_step(s, row, i, words(s.draws)[TURN + trial])
     if MOVES:
         is_rejected = s.heights[trial] >= move_rate(s, row, i, min(action, MOVES - 1))
@@ -111,7 +121,7 @@ def _fetch(s: KernelState, first: int, last: int) -> None:
         fetch_row(s, s.plan[_SOURCE + trial])
     if s.has_many_steps:
         for trial in range(first, last):
-            touch(s.steps, integer(s.cells[s.plan[_SOURCE + trial] * WIDTH + PORT]))
+            prefetch(s.steps, integer(s.cells[s.plan[_SOURCE + trial] * WIDTH + PORT]))
 
 
 @subroutine
@@ -119,15 +129,18 @@ def plan_actions(s: KernelState) -> None:
     """As in `plans.py`. A trial goes by its plan only if its entry is still the same."""
     first, last = next_plan(s)
     _draw_entries(s, first, last)
+    if s.is_large:
+        for trial in range(first, last):
+            prefetch(s.entries, s.plan[_ENTRY + trial])
     for trial in range(first, last):
-        touch(s.entries, 0)
+        one_by_one(s.cells)
         s.plan[_SOURCE + trial] = s.entries[s.plan[_ENTRY + trial]]
     if s.is_large:
         _fetch(s, first, last)
     for trial in range(first, last):
         _plan_move(s, trial)
     if s.is_large:
-        for trial in range(first, min(last, first + AHEAD)):
+        for trial in range(first, last):
             fetch_row(s, s.plan[_TARGET + trial])
 
 
@@ -247,7 +260,6 @@ def _run_moves(s: KernelState, stop: float) -> None:
     last, draws, mean_wait = s.planned, s.draws, s.mean_wait
     while trial < last and is_done:
         plan, arrival = at(s.plan, trial), time + draws[WAIT + trial] * mean_wait
-        ask_for_row(s, plan[_TARGET + AHEAD])
         if rarely(not arrival < stop or not _is_plain(s, plan)):
             break
         time, trial, moved = arrival, trial + 1, moved + (plan[_SOURCE] != plan[_TARGET])
@@ -271,7 +283,6 @@ def pick_individuals(s: KernelState, stop: float) -> bool:
         if MOVES and _is_plain(s, at(s.plan, trial)):
             _run_moves(s, stop)
             continue
-        ask_for_row(s, s.plan[_TARGET + AHEAD + trial])
         s.time, s.cursor = arrival, trial + 1
         s.detours += 1
         fired = _detour(s, trial)

@@ -2,14 +2,15 @@
 
 A list has an entry, the number of a location, for each individual of one species. Each action (`actions.py`)
 draws from one list, and has a ceiling: in every location, its rate is at most the ceiling times the entries
-`listed` there. A trial picks an action in proportion to its ceiling times its list's length, and then an entry
-alike, and is accepted with the chance rate / (ceiling * listed). So the action happens there at exactly its
-rate. A contact goes on to a neighbour, and is accepted again with the chance that the factor there is of its own
-ceiling. Those that come to nothing are the phantom processes of Cota and Ferreira (2017).
+`listed` there. A trial picks an action in proportion to its ceiling times its list's length, and then an
+entry alike, and is accepted with the chance rate / (ceiling * listed). So the action happens there at exactly
+its rate. A contact goes on to a neighbour, and is accepted again with the chance that the factor there is of
+its own ceiling. Those that come to nothing are the phantom processes of Cota and Ferreira (2017).
 
-A list ends with `UNKNOWN`, and nothing points into it. A location gains entries as soon as it needs them, and loses one that it can do
-without only when that is drawn. After each jump the ceilings are tested where it took place, and raised if need
-be. Only a rebuild lowers them. As in `table.py`, all this depends on past trials alone.
+A list ends with `UNKNOWN`, and nothing points into it. A location gains entries as soon as it needs them, and
+loses one that it can do without only when that is drawn. After each jump the ceilings are tested where it
+took place, and raised if need be. Only a rebuild lowers them. As in `table.py`, all this depends on past
+trials alone.
 """
 
 from __future__ import annotations

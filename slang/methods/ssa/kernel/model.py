@@ -19,7 +19,7 @@ REACH = 0
 """Over how many edges a propensity or condition reads counts directly, and not through a coupling."""
 
 ACTIONS = MOVES = CONSTANTS = 0
-"""The first `MOVES` actions are plain moves, and the first `CONSTANTS` have a steady rate for each individual."""
+"""So many of the first actions are plain moves, and so many have a steady rate for each individual."""
 FACTORS = LISTS = ACTORS = 0
 IS_MONOTONE = False
 """Whether no action's rate for each actor can rise as an individual leaves."""

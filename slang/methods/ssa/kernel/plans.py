@@ -1,20 +1,18 @@
 """Finds where the next trials will take place, before any of them is made.
 
 Trials then overlap in the processor, since no load waits to learn where an earlier store goes. In a large
-space short passes load what they will read, so that dozens of cache misses are under way at once.
+space short passes ask for what they will read, so that dozens of cache misses are under way at once.
 """
 
 from __future__ import annotations
 
 from slang.jit.functions import inline, subroutine
-from slang.jit.intrinsics import at, choose_below, integer, prefetch, select, touch, words
+from slang.jit.intrinsics import at, choose_below, integer, one_by_one, prefetch, select, words
 from slang.methods.ssa.kernel.model import COUPLINGS, HAS_EVEN_ROUTES, WIDTH
 from slang.methods.ssa.kernel.routes import even_step
 from slang.methods.ssa.kernel.state import KernelState
 from slang.numerics.batches import BATCH, PICK, TURN
 
-AHEAD = 16
-"""So many trials before it comes, the far end of one is asked for."""
 _SHORTEST_PLAN = 4
 _FEW_MOVES = BATCH // 16
 """With no more in a batch, to branch on each costs less than to visit a neighbour at every trial."""
@@ -37,15 +35,7 @@ def _slot(s: KernelState, trial: int) -> int:
 
 @inline
 def fetch_row(s: KernelState, i: int) -> None:
-    for column in range(0, WIDTH if WIDTH < 32 else 32, 8):
-        touch(s.cells, i * WIDTH + column)
-    if WIDTH % 8:
-        touch(s.cells, i * WIDTH + WIDTH - 1)
-
-
-@inline
-def ask_for_row(s: KernelState, i: int) -> None:
-    """As `fetch_row`, without waiting for it. Any `i` is harmless."""
+    """Start to load a row into the cache."""
     for column in range(0, min(WIDTH, 32), 8):
         prefetch(s.cells, i * WIDTH + column)
     if WIDTH % 8:
@@ -55,12 +45,12 @@ def ask_for_row(s: KernelState, i: int) -> None:
 @inline
 def _fetch_locations(s: KernelState, first: int, last: int) -> None:
     for trial in range(first, last):
-        touch(s.slots, _slot(s, trial))
+        prefetch(s.slots, _slot(s, trial))
     for trial in range(first, last):
         i = integer(s.slots[_slot(s, trial)])
         fetch_row(s, i)
         if COUPLINGS:
-            touch(s.in_starts, select(i < 0, 0, i))
+            prefetch(s.in_starts, i)
 
 
 @inline
@@ -79,11 +69,11 @@ def plan(s: KernelState) -> None:
     if s.is_large:
         _fetch_locations(s, first, last)
     for trial in range(first, last):
-        touch(s.slots, 0)
+        one_by_one(s.cells)
         i = integer(s.slots[_slot(s, trial)])
         if HAS_EVEN_ROUTES and s.visiting:
             s.neighbours[trial] = i + even_step(s, at(s.cells, i * WIDTH), i, words(s.draws)[TURN + trial])
         s.locations[trial] = i
     if HAS_EVEN_ROUTES and s.visiting and s.is_large:
-        for trial in range(first, min(last, first + AHEAD)):
+        for trial in range(first, last):
             fetch_row(s, s.neighbours[trial])

@@ -46,9 +46,9 @@ _LOOKED_AT = BATCH // 8
 WIDEST_COUPLING_SLACK = 2.0**-5
 _STANDSTILL = 2.0**-30
 _MOST_DOUBTS = 2048
-"""To find where a rate passes 0 takes about a hundred attempts. This many show that its bounds are too loose."""
+"""To find where a rate passes 0 takes about a hundred attempts. This many show that bounds are loose."""
 _NARROW_WINDOW, _CLEAR_WINDOW = 2.0**-10, 2.0**-20
-"""As parts of the time so far. Doubts count in a window below the first, and one above the second ends them."""
+"""As parts of the time so far. Doubts count below the first, and a window above the second ends them."""
 _DETOURS_A_REBUILD = 16
 
 
@@ -66,22 +66,22 @@ def _narrow(s: KernelState) -> None:
 
 
 @inline
-def _open_bounds(s: KernelState) -> bool:
-    """Set all that upper bounds read, and say whether the window and the intervals have no width."""
-    are_exact = True
+def _open_bounds(s: KernelState) -> tuple[bool, bool]:
+    """Set all that upper bounds read. Say whether the totals' intervals, and the window, have no width."""
+    are_totals_exact = is_instant = True
     if TERMS and s.needs_recount:
         recount(s)
     if BOUNDED_TOTALS:
-        are_exact &= open_intervals(s)
+        are_totals_exact = open_intervals(s)
     if IS_TIMED:
-        are_exact &= open_window(s)
+        is_instant = open_window(s)
     prepare_shared(s)
     if s.needs_recount | REBUILDS_ALL:
         for i in range(s.size):
             s.active_blocks[i >> BLOCK_BITS] = 1
             prepare_row(s, at(s.cells, i * WIDTH), i)
     s.needs_recount = False
-    return are_exact
+    return are_totals_exact, is_instant
 
 
 @inline
@@ -128,16 +128,17 @@ def _fill_table(s: KernelState, total: float, active: int) -> None:
 
 
 @inline
-def _is_in_doubt(s: KernelState, deficit: float) -> bool:
+def _is_in_doubt(s: KernelState, deficit: float, are_sums_exact: bool) -> bool:
     """Whether bounds must narrow to show if a rate is negative.
 
-    Those of a rate like `sin(t) + abs(sin(t))` never do, so in the end a small deficit is let be, with a note.
+    Those of a rate like `sin(t) + abs(sin(t))` never do, so in the end a small deficit is let be, with a
+    note.
     """
     if IS_TIMED and deficit == 0.0 and s.window > (s.time + 1.0) * _CLEAR_WINDOW:
         s.doubts, s.tolerance = 0, 0.0
     if not deficit < -s.tolerance:
         return False
-    s.doubts += IS_TIMED and s.window < (s.time + 1.0) * _NARROW_WINDOW
+    s.doubts += IS_TIMED and are_sums_exact and s.window < (s.time + 1.0) * _NARROW_WINDOW
     if s.doubts > _MOST_DOUBTS:
         s.doubts, s.tolerance, s.doubted = (
             _MOST_DOUBTS - 64,
@@ -164,7 +165,8 @@ def rebuild(s: KernelState) -> bool:
     if ACTIONS and s.by_individual:
         s.needs_recount, s.by_individual, s.next_survey = True, False, 0
     are_couplings_exact = s.needs_recount or not BOUNDS_COUPLINGS
-    are_exact = _open_bounds(s)
+    are_totals_exact, is_instant = _open_bounds(s)
+    are_sums_exact = are_totals_exact & are_couplings_exact
     if IS_WATCHED:
         watch_shared(s)
         for i in range(s.size):
@@ -172,13 +174,13 @@ def rebuild(s: KernelState) -> bool:
         if s.is_undecided:
             _narrow(s)
             s.undecided += IS_TIMED
-            return not are_exact and s.undecided < _MOST_UNDECIDED
+            return not (are_totals_exact & is_instant) and s.undecided < _MOST_UNDECIDED
         if s.due_count:
             s.is_stale = True
             return True
     total, active, deficit = _bound_all(s)
-    can_narrow, is_bounded = not (are_exact & are_couplings_exact), total < LARGEST_PROPENSITY
-    if is_bounded and not (MAY_BE_NEGATIVE and can_narrow and _is_in_doubt(s, deficit)):
+    can_narrow, is_bounded = not (are_sums_exact & is_instant), total < LARGEST_PROPENSITY
+    if is_bounded and not (MAY_BE_NEGATIVE and can_narrow and _is_in_doubt(s, deficit, are_sums_exact)):
         _choose_sampler(s, total, active)
         return True
     _narrow(s)

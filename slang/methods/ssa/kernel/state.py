@@ -139,7 +139,7 @@ class KernelState(RandomState):
     queue: Indices
     queued: Flags
 
-    # Events: the locations where a `when` is due, where one event happens, and where any has changed something.
+    # Events: where a `when` is due, where one event happens, and where any has changed something.
     agenda: Agenda
     changes: Changes
     apply_change: int

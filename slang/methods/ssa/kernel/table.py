@@ -40,7 +40,7 @@ def fit_span(s: KernelState) -> None:
 def add_entries(s: KernelState, i: int, bound: Floats, need: float) -> None:
     """Add entries until a location's `bound[0]` is at least `need`, or else ask for a rebuild."""
     s.active_blocks[i >> BLOCK_BITS] = 1
-    s.edits += 1
+    s.edits += not s.is_stale
     missing = need - bound[0]
     if missing <= _MOST_LIGHT * s.weight:
         s.is_stale |= s.light + 2 * _MOST_LIGHT > s.capacity

@@ -31,7 +31,6 @@ from slang.methods.ssa.kernel.model import (
     watch_row,
     watch_shared,
 )
-from slang.methods.ssa.kernel.plans import AHEAD, ask_for_row
 from slang.methods.ssa.kernel.routes import NOWHERE, even_step, uneven_end
 from slang.methods.ssa.kernel.state import BLOCK_BITS, KernelState
 from slang.methods.ssa.kernel.sums import ensure_in_table, gather_exactly, update_sums
@@ -183,8 +182,6 @@ def run_trials(s: KernelState, stop: float) -> bool:
             s.time = time
         cursor += 1
         i = s.locations[trial]
-        if HAS_EVEN_ROUTES:
-            ask_for_row(s, s.neighbours[trial + AHEAD])
         if rarely(i == UNKNOWN):
             i, bound = _draw_unplanned(s, trial)
             if i == UNKNOWN:
