@@ -18,6 +18,7 @@ from slang.methods.ssa.kernel.model import (
     prepare_events,
     prepare_row,
 )
+from slang.methods.ssa.kernel.rebuilds import ENTRIES_EACH
 from slang.methods.ssa.kernel.state import BLOCK_BITS, KernelState, restart
 from slang.methods.ssa.kernel.sums import ensure_bound, update_sums
 from slang.methods.ssa.kernel.trials import pass_on
@@ -126,6 +127,7 @@ def act(s: KernelState) -> bool:
         s.failure, s.failed = ENDLESS, last
     if is_wide:
         restart(s)
+        s.entries_each = ENTRIES_EACH
     elif touched:
         _take_in_changes(s, touched)
     return True

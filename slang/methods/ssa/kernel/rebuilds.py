@@ -7,8 +7,10 @@ that a run depends on no clock and on no output time.
 
 from __future__ import annotations
 
+import numpy as np
+
 from slang.jit.functions import inline, subroutine
-from slang.jit.intrinsics import at, choose_below, integer, select, trailing_zeros, words
+from slang.jit.intrinsics import at, choose_below, integer, rarely, select, trailing_zeros, words
 from slang.methods.ssa.kernel.clocks import open_window
 from slang.methods.ssa.kernel.model import (
     ACTIONS,
@@ -42,6 +44,7 @@ _MOST_UNDECIDED = 1_000_000
 """A crossing takes some hundreds of attempts. This many, while time stands nearly still, never end."""
 _EDIT_COST = 4
 """An edit of the table takes as long as this many trials."""
+_WRITTEN_AT_ONCE = 16
 _LOOKED_AT = BATCH // 8
 WIDEST_COUPLING_SLACK = 2.0**-5
 _STANDSTILL = 2.0**-30
@@ -110,16 +113,21 @@ def _fill_table(s: KernelState, total: float, active: int) -> None:
     # Veltkamp's split leaves eight bits, so that sums of weights are exact.
     scaled = weight * (2.0**45 + 1.0)
     s.weight = weight = scaled - (scaled - weight)
-    light, slots = 0, s.slots
+    light, slots, per_weight = 0, s.slots, 1.0 / weight
     for first in range(0, s.size, 1 << BLOCK_BITS):
         if s.active_blocks[first >> BLOCK_BITS]:
             for i in range(first, block_end(s, first)):
-                need, bound = s.cells[i * WIDTH + BOUND], 0.0
-                while bound < need:
-                    slots[light] = i
-                    light += 1
-                    bound += weight
-                s.cells[i * WIDTH + BOUND] = bound
+                need = s.cells[i * WIDTH + BOUND]
+                count = np.floor(need * per_weight)
+                count += count * weight < need
+                # Writing a few too many spares a branch that no processor could predict.
+                for k in range(_WRITTEN_AT_ONCE):
+                    slots[light + k] = i
+                if rarely(count > _WRITTEN_AT_ONCE):
+                    for k in range(_WRITTEN_AT_ONCE, integer(count)):
+                        slots[light + k] = i
+                light += integer(count)
+                s.cells[i * WIDTH + BOUND] = count * weight
     s.peak_rate = total
     s.light, s.entries_at_rebuild, s.heavy = light, light, 0
     for level in range(LEVELS):
