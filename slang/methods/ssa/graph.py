@@ -40,6 +40,14 @@ def steps_to_neighbours(space: Space) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate([*lists, [0]]).astype(np.int32), ports.ravel()
 
 
+def far_ends(space: Space) -> np.ndarray:
+    """As [1 + location, edge]. A missing edge leads back, as do all those of the location -1."""
+    edges = space.edges
+    table = np.arange(-1, space.size, dtype=np.int32)[:, None].repeat(space.degree.max(), axis=1)
+    table[edges.sources + 1, np.arange(len(edges.sources)) - edges.starts[edges.sources]] = edges.targets
+    return table
+
+
 def _kinds(length: int) -> tuple[np.ndarray, np.ndarray]:
     """The first, an inner and the last position along a side, and which of them each position is like."""
     specimens = np.unique([0, min(1, length - 1), length - 1])

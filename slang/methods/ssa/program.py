@@ -19,7 +19,7 @@ from slang.jit.functions import compiled_for
 from slang.methods.ssa.actions import MOVE, VARYING, action_arrays
 from slang.methods.ssa.channels import Channel
 from slang.methods.ssa.description import KernelDescription
-from slang.methods.ssa.graph import Listed, steps_to_neighbours
+from slang.methods.ssa.graph import Listed, far_ends, steps_to_neighbours
 from slang.methods.ssa.kernel.state import KernelState, new_state
 from slang.methods.ssa.layout import EVEN, NEAR, SEARCHED, WEIGHTED
 from slang.methods.ssa.source import write_source
@@ -30,6 +30,7 @@ from slang.numerics.choice import choice_tables
 from slang.results.plan import Quantity
 from slang.space import Edges
 
+_MOST_FAR_ENDS = 2**15
 _TABLE_COST, _NEIGHBOUR_COST = 3.0, 3.0
 
 
@@ -152,6 +153,7 @@ class GeneralProgram:
             "IS_WATCHED": is_watched,
             "IS_EAGER": description.is_eager,
             "MAY_BE_NEGATIVE": any(propensity.deficit for propensity in description.propensities),
+            "MOVES_ALIKE": self._moves_alike,
             "IS_MONOTONE": not any(contains(each.rate, Count) for each in factors),
             "HAS_BUNDLES": any(each.children for each in description.lists),
             "HAS_READERS": bool(terms or description.reach or is_watched or description.is_eager),
@@ -199,6 +201,21 @@ class GeneralProgram:
             **description.events.arrays(lambda event: self.slots.of(marks[event])),
             **action_arrays(description.actions, description.lists),
         }
+
+    @cached_property
+    def _moves_alike(self) -> bool:
+        description, sums = self.description, self.description.sums
+        moves = [action.own for action in description.actions if action.kind == MOVE]
+        are_alike = all(
+            each.counts == description.degree and not self.system.scope(each.rate) for each in moves
+        )
+        return bool(moves) and are_alike and not (sums.couplings or sums.is_complete or sums.is_absorbing)
+
+    @cached_property
+    def far_ends(self) -> np.ndarray:
+        """It has no edges unless moves can be looked up in it, and it stays in the cache."""
+        is_of_use = self._moves_alike and self._space.size * int(self._space.degree.max()) <= _MOST_FAR_ENDS
+        return far_ends(self._space) if is_of_use else np.zeros((0, 0), dtype=np.int32)
 
     @cached_property
     def table_cost(self) -> float:

@@ -150,5 +150,7 @@ class Workspace:
             ceilings=np.zeros(len(description.factors)),
             plan=aligned_zeros(PLAN_SIZE, np.int64),
             first_survey=0 if description.sums.couplings else 4 * (s.size + BATCH),
+            far_ends=self.program.far_ends,
+            most_edges=self.program.far_ends.shape[1],
             table_cost=self.program.table_cost,
         )

@@ -228,6 +228,12 @@ def test_individuals_that_move(space, rules, is_large, monkeypatch):
     assert_exact_by_individual(slang.parse(MOVING + rules, space=space).network, runs=4000)
 
 
+@pytest.mark.parametrize("space", ["line(3)", nx.DiGraph([(0, 1), (0, 2), (1, 0), (1, 2), (0, 3), (3, 1)])])
+def test_moves_at_one_rate_on_every_edge(space):
+    text = MOVING.replace("(1 + index) * B / 2", "0.7 * B")
+    assert_exact_by_individual(slang.parse(text, space=space).network, runs=6000)
+
+
 def test_individuals_in_long_lists():
     """Lists this long have padding, and a plan outlasts many changes to them."""
     text = """

@@ -37,6 +37,7 @@ from slang.methods.ssa.kernel.model import (
     IS_THINNED,
     IS_WATCHED,
     MOVES,
+    MOVES_ALIKE,
     PORT,
     REACTIONS,
     SPECIES,
@@ -98,6 +99,8 @@ def _draw_entries(s: KernelState, first: int, last: int) -> None:
         plan[_SPECIES] = integer(_look_up(at(facts, _OWN_SPECIES), action))
         plan[_LISTED] = BOUND + integer(_look_up(at(facts, _LIST), action))
         s.heights[trial] = height * _look_up(at(facts, _CEILING), action)
+        if MOVES_ALIKE:
+            plan[_TARGET] = s.most_edges + integer(height * s.most_edges)
 
 
 @inline
@@ -124,11 +127,24 @@ def _fetch(s: KernelState, first: int, last: int) -> None:
             prefetch(s.steps, integer(s.cells[s.plan[_SOURCE + trial] * WIDTH + PORT]))
 
 
+@inline
+def _look_up_moves(s: KernelState, first: int, last: int) -> None:
+    """Each edge has an equal part of the ceiling, so a trial's height picks one of them, or a missing one."""
+    for trial in range(first, last):
+        one_by_one(s.cells)
+        plan = at(s.plan, trial)
+        plan[_SOURCE] = i = s.entries[plan[_ENTRY]]
+        plan[_TARGET] = s.far_ends[i * s.most_edges + plan[_TARGET]]
+
+
 @subroutine
 def plan_actions(s: KernelState) -> None:
     """As in `plans.py`. A trial goes by its plan only if its entry is still the same."""
     first, last = next_plan(s)
     _draw_entries(s, first, last)
+    if MOVES_ALIKE and s.most_edges:
+        _look_up_moves(s, first, last)
+        return
     if s.is_large:
         for trial in range(first, last):
             prefetch(s.entries, s.plan[_ENTRY + trial])

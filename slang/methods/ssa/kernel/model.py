@@ -21,6 +21,8 @@ REACH = 0
 ACTIONS = MOVES = CONSTANTS = 0
 """So many of the first actions are plain moves, and so many have a steady rate for each individual."""
 FACTORS = LISTS = ACTORS = 0
+MOVES_ALIKE = False
+"""Whether each plain move has one rate on all edges, and no trial but these needs a neighbour planned."""
 IS_MONOTONE = False
 """Whether no action's rate for each actor can rise as an individual leaves."""
 HAS_BUNDLES = False

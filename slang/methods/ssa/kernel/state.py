@@ -75,6 +75,8 @@ class KernelState(RandomState):
     ceilings: Floats
     plan: Integers
     heights: Floats
+    far_ends: Indices
+    most_edges: int
 
     # For each action its reaction, the species of its actor, and its receiver's factor or -1.
     action_reactions: Integers
