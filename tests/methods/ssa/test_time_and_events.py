@@ -174,3 +174,35 @@ def test_changes_have_the_law_that_they_have_at_the_start():
     assert left[:, 0].var() == pytest.approx(sum(each.var() for each in drawn), rel=0.12)
     for counts in (moved, result["D"][:, 0, 0]):
         assert (counts.mean(), counts.var()) == pytest.approx((3.5, 2.625), rel=0.1)
+
+
+def test_arrivals_are_spread_over_the_classes_of_a_trait():
+    agents = "set risk = lognormal(mean = 1, cv2 = 1)\nagent S(s: risk), B\n"
+    options = {"times": [1], "runs": RUNS, "seed": 1, "by": ["risk"]}
+    shares = slang.parse(agents + "init S[1]").run("ode", times=[1], by=["risk"])["S"][0]
+    result = slang.parse(agents + "init B[40]\nat 0.5: S = 60, B -> S with probability 1").run(**options)
+    spread = np.sqrt(100 * shares * (1 - shares))
+    assert result["S"][0].sum() == pytest.approx(100)
+    assert (abs(result["S"][0] - 100 * shares) <= 4 * spread / math.sqrt(RUNS) + 1e-3).all()
+    assert result.sd("S")[0][shares > 0.01] == pytest.approx(spread[shares > 0.01], rel=0.08)
+
+
+@pytest.mark.parametrize("space", ["complete(20)", "grid(4, 5, border = absorbing)"])
+def test_changes_without_chance_are_those_of_ode(space, tmp_path):
+    (tmp_path / "level.csv").write_text("time,level\n0,1\n2,5\n")
+    text = f"""
+        param level = series("{tmp_path / "level.csv"}"), k = 1, own = index
+        set age = 1..6
+        agent A, B, C(a: age)
+        init A[index]
+        at 0 every 1: A = B + k, B = A, k = k + total(A > 3)
+        at 1 every 1 where index == 7: own = own + level, C(a: age) = a * sum(abs(nb.A - A))
+        at 2 where A > mean(A): B = 10 * t
+        when own > 15: A = A + sum(nb.B)
+        when total(C) > 0 once: k = 0
+        observe values = k + 100 * own
+    """
+    model, options = slang.parse(text, space=space), {"until": 4, "every": 0.5, "by": ["location"]}
+    exact, fluid = model.run(seed=1, **options), model.run("ode", **options)
+    for column in exact.columns:
+        assert exact[column] == pytest.approx(fluid[column])
