@@ -21,12 +21,14 @@ from slang.network.algebra.intervals import Bounds, Encloser, is_never_negative
 from slang.network.expressions import (
     ONE,
     ZERO,
+    Apply,
     Count,
     EdgeSum,
     Expr,
     Number,
     Param,
     Series,
+    SetSum,
     Time,
     Total,
     apply,
@@ -75,7 +77,7 @@ class KernelDescription:
     def __init__(self, system: ReactionSystem, quantities: Sequence[Quantity], is_plain: bool) -> None:
         self.assigned = [key for key, parameter in system.parameters.items() if parameter.is_assigned]
         system.fold_constants()
-        self.system = system
+        self.system, self._is_plain = system, is_plain
         self.network = network = system.network
         self.sums = sums = Sums(system, is_plain)
         self.shapes = Shapes(system.parameters)
@@ -175,7 +177,8 @@ class KernelDescription:
         return tuple(form and self.shapes.of(form) for form in propensity.forms)
 
     def _propensity(self, channel: Channel) -> Propensity:
-        bounds = self._in_intervals(channel.factor)
+        is_as_written = channel.may_be_negative or self._is_plain
+        bounds = self._in_intervals(channel.factor if is_as_written else self._multiplied(channel.factor))
         upper = self._until_rebuild(channel.propensity(checked(bounds.high)))
         lower = exact = on_edge = deficit = None
         if not bounds.is_exact:
@@ -189,6 +192,15 @@ class KernelDescription:
         read = set(walk(channel.factor))
         couplings = tuple(k for k, coupling in enumerate(self.exact_couplings) if coupling in read)
         return Propensity(channel, upper, lower, exact, on_edge, deficit, couplings)
+
+    def _multiplied(self, expr: Expr) -> Expr:
+        """A sum of products that are 0 or more, without its divisions by constants, which are slow."""
+        match expr:
+            case Apply("/", (top, bottom)) if self.system.is_sound(inverse := apply("/", ONE, bottom)):
+                return product(self._multiplied(top), inverse)
+            case Apply("+" | "*") | SetSum():
+                return expr.with_children(tuple(map(self._multiplied, expr.children)))
+        return expr
 
     def _is_steady(self, expr: Expr) -> bool:
         return self._in_intervals(expr).is_exact and not contains(expr, Count)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from itertools import accumulate, groupby
 from time import monotonic
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from slang.engine.faults import GrowthWatch, explosion, rate_fault
 from slang.engine.kernel import BUSY, FINISHED, Advance, Kernel
 from slang.engine.states import States
 from slang.methods.ssa.layout import BAD_VALUE, ENDLESS
-from slang.methods.ssa.program import program_of
+from slang.methods.ssa.program import GeneralProgram, program_of
 from slang.methods.ssa.workspace import Workspace
 from slang.network.effects import LARGEST_COUNT, Changer, rounding_note
 from slang.network.evaluate import State
@@ -38,14 +38,23 @@ class GeneralKernel(Kernel):
     applies_events = True
 
     def __init__(self, network: Network, plan: Plan) -> None:
-        self._structure, self._plan = network, plan
-        self.workspace = self._usual = Workspace(program_of(network, plan.quantities))
+        self._plan = plan
+        self._programs: WeakKeyDictionary[Network, GeneralProgram] = WeakKeyDictionary()
+        self._workspaces: dict[GeneralProgram, Workspace] = {}
+        self.workspace = self._usual = self._workspace_for(network)
         self.width = max(1, _MOST_COUNTS // max(1, self.workspace.counts.size))
 
-    @cached_property
-    def _plain(self) -> Workspace:
-        """For rates that are right only as they were written, with no product taken apart."""
-        return Workspace(program_of(self._structure, self._plan.quantities, is_plain=True))
+    def _workspace_for(self, network: Network, is_plain: bool = False) -> Workspace:
+        """Values of other signs need another program. A plain one reads rates just as they were written."""
+        if is_plain:
+            program = program_of(network, self._plan.quantities, is_plain)
+        elif network in self._programs:
+            program = self._programs[network]
+        else:
+            program = self._programs[network] = program_of(network, self._plan.quantities)
+        if program not in self._workspaces:
+            self._workspaces[program] = Workspace(program)
+        return self._workspaces[program]
 
     def load(self, advance: Advance, slots: range) -> None:
         states, chosen = advance.states, slice(slots.start, slots.stop)
@@ -77,11 +86,15 @@ class GeneralKernel(Kernel):
         self._next_stretch()
 
     def _next_stretch(self) -> None:
-        self.workspace, s = self._usual, self._usual.state
+        s = self._usual.state
         if s.slot == s.last_slot:
-            s.last_slot = next(self._stretches)
             self._network = self._networks[s.slot]
-            self.workspace.bind(self._network, self._advance)
+            if (workspace := self._workspace_for(self._network)) is not self._usual:
+                workspace.state.attach(**self._loaded, key=self._advance.key, slot=s.slot, is_loaded=False)
+                self._usual = workspace
+            workspace.state.last_slot = next(self._stretches)
+            workspace.bind(self._network, self._advance)
+        self.workspace = self._usual
 
     def advance(self, next_event: float) -> int:
         started = monotonic()
@@ -168,7 +181,7 @@ class GeneralKernel(Kernel):
             raise SolveError("E0602", message, span, hint)
         if self.workspace is not self._usual:
             raise SolveError("E0502", f"the rates are too large to simulate at time {state.time:.6g}")
-        self.workspace = self._plain
-        self._plain.bind(network, self._advance)
-        self._plain.state.attach(**self._loaded, key=self._advance.key_for("plain"))
-        self._plain.take_over(self._usual)
+        self.workspace = plain = self._workspace_for(network, is_plain=True)
+        plain.bind(network, self._advance)
+        plain.state.attach(**self._loaded, key=self._advance.key_for("plain"))
+        plain.take_over(self._usual)

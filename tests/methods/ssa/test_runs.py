@@ -233,6 +233,23 @@ def test_a_run_that_needs_the_plain_rates_leaves_the_next_alone():
     assert np.array_equal(few["B"], many["B"][:8]) and set(many["Days"][:, -1]) == {10}
 
 
+def test_states_whose_values_differ_in_sign():
+    lower = slang.parse("""
+        param n = 2, dip = 1
+        agent X, Y
+        rule decay: X -> nil rate Y / n
+        rule feed: nil -> X rate 1 + dip * exp(-((t - 2) / 1e-6)^2)
+        init X[5]
+    """)._program.lower
+    engine = METHOD.engine(Job(lower(), Plan(np.array([3.0]), (), False, 1), Options()))
+    mixed, alike = (engine.start([lower(), lower({"n": n}), lower()], seed=1) for n in (0, 2))
+    for states in (mixed, alike):
+        engine.advance(states, 3)
+    assert np.array_equal(mixed.counts, alike.counts) and (alike.counts[:, 0] > 5).any()
+    with pytest.raises(slang.SlangError, match="`feed` is negative"):
+        engine.advance(engine.start([lower(), lower({"dip": -2})], seed=1), 3)
+
+
 def test_a_long_run_can_be_stopped():
     def stop(done):
         raise KeyboardInterrupt

@@ -45,7 +45,7 @@ _MOST_UNDECIDED = 1_000_000
 _EDIT_COST = 4
 """An edit of the table takes as long as this many trials."""
 _WRITTEN_AT_ONCE = 16
-_LOOKED_AT = BATCH // 8
+_LOOKED_AT = BATCH // 16
 WIDEST_COUPLING_SLACK = 2.0**-5
 _STANDSTILL = 2.0**-30
 _MOST_DOUBTS = 2048
