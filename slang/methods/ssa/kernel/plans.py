@@ -14,7 +14,7 @@ from slang.methods.ssa.kernel.state import KernelState
 from slang.numerics.batches import BATCH, PICK, TURN
 
 _SHORTEST_PLAN = 4
-_FEW_MOVES = BATCH // 16
+_FEW_MOVES = BATCH // 5
 """With no more in a batch, to branch on each costs less than to visit a neighbour at every trial."""
 _VISITING_BATCHES = 64
 
