@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from slang.compiler.system import ReactionSystem, compiled
 from slang.engine.kernel import Advance, Kernel
-from slang.engine.start import note_rounding
-from slang.engine.triggers import Triggers, event_times
+from slang.engine.start import note_rounding, restricted
+from slang.engine.triggers import Triggers
 from slang.network.effects import Changer
 from slang.network.evaluate import State
 from slang.network.expressions import EdgeSum, Total, walk
-from slang.network.records import Change, Network, Scope, SetParameter
+from slang.network.records import Change, Scope, SetParameter
 from slang.numerics.random import numpy_generator
-from slang.space.part import Part
 
 
 class Events:
@@ -26,8 +23,7 @@ class Events:
     def __init__(self, advance: Advance, slot: int) -> None:
         states = advance.states
         self._advance, self._run, self._network = advance, states.first + slot, states.networks[slot]
-        after = states.time if states.advances else -math.inf
-        self._triggers = Triggers(self._network, event_times(self._network, after, advance.end))
+        self._triggers = Triggers(self._network, advance.event_times(self._network))
 
     @property
     def next_time(self) -> float:
@@ -55,7 +51,7 @@ class Events:
         network, chosen, among = self._network, slice(None) if places is None else places, None
         change = network.events[event].change
         if places is not None and event in _self_contained(network):
-            network = _restricted(network, places)
+            network = restricted(network, places)
         elif places is not None:
             among = np.zeros(network.space.size, dtype=bool)
             among[places], chosen, places = True, slice(None), None
@@ -82,11 +78,3 @@ def _self_contained(system: ReactionSystem) -> set[int]:
         return not reads_others and all(parameter.scope == Scope.LOCATION for parameter in assigned)
 
     return {k for k, event in enumerate(system.network.events) if keeps_to_itself(event.change)}
-
-
-def _restricted(network: Network, places: np.ndarray) -> Network:
-    parameters = {
-        key: each.with_value(each.value[places]) if each.scope == Scope.LOCATION else each
-        for key, each in network.parameters.items()
-    }
-    return replace(network, space=Part(network.space, places), parameters=parameters)

@@ -11,6 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from slang.jit.functions import inline
 from slang.jit.translation import POINTER, declare
 
 integer = cast(Callable[[Any], int], np.int64)
@@ -144,3 +145,9 @@ def touch(typing_context: Any, pointer: Any, offset: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(pointer, types.int64), generate
+
+
+@inline
+def one_by_one(pointer: Any) -> None:
+    """Keep LLVM from vectorising a loop, where gathers would take longer than plain loads."""
+    touch(pointer, 0)

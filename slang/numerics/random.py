@@ -12,7 +12,7 @@ import math
 import numpy as np
 from numpy import uint64
 
-from slang.jit.functions import inline, subroutine
+from slang.jit.functions import inline
 
 Stream = tuple[uint64, uint64, uint64, uint64]
 
@@ -51,7 +51,7 @@ def _mix(bits: uint64) -> uint64:
     return bits ^ (bits >> uint64(31))
 
 
-@subroutine
+@inline
 def new_stream(key: uint64, run: int) -> Stream:
     """The stream of one run. `key` is from `seed_key`. No two pairs of key and run start alike."""
     first = _mix(uint64(key) + _GOLDEN)
@@ -105,6 +105,15 @@ def minus_log(value: float) -> float:
 def unit(bits: uint64) -> float:
     """A number strictly between 0 and 1."""
     return uint64((bits >> uint64(12)) | _ONE).view(np.float64) - (1.0 - 2.0**-53)
+
+
+@inline
+def two_units(bits: uint64) -> tuple[float, float]:
+    """Two uniform numbers, which are independent down to 2^-32.
+
+    Each borrows its last digits from the other, so that a chance of less than 2^-32 is still right.
+    """
+    return unit(bits), unit((bits << uint64(32)) | (bits >> uint64(32)))
 
 
 def _ziggurat_edges() -> np.ndarray:

@@ -6,20 +6,21 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from slang.compiler.kernel import Slots
-from slang.compiler.series import NO_SERIES, SeriesTable
+from slang.compiler.series import SeriesTable
 from slang.compiler.system import ReactionSystem, compiled
 from slang.jit.cache import load_module
 from slang.jit.functions import compiled_for
+from slang.methods.ssa.actions import MOVE, VARYING, action_arrays
 from slang.methods.ssa.channels import Channel
 from slang.methods.ssa.description import KernelDescription
-from slang.methods.ssa.graph import Listed, steps_to_neighbours
-from slang.methods.ssa.kernel.state import KernelState
+from slang.methods.ssa.graph import Listed, far_ends, steps_to_neighbours
+from slang.methods.ssa.kernel.state import KernelState, new_state
 from slang.methods.ssa.layout import EVEN, NEAR, SEARCHED, WEIGHTED
 from slang.methods.ssa.source import write_source
 from slang.network.evaluate import Evaluator
@@ -28,6 +29,9 @@ from slang.network.records import Network, Scope
 from slang.numerics.choice import choice_tables
 from slang.results.plan import Quantity
 from slang.space import Edges
+
+_MOST_FAR_ENDS = 2**15
+_TABLE_COST, _NEIGHBOUR_COST = 3.0, 3.0
 
 
 def program_of(network: Network, quantities: tuple[Quantity, ...], is_plain: bool = False) -> GeneralProgram:
@@ -49,6 +53,14 @@ def _program(
     return GeneralProgram(description)
 
 
+class Values(NamedTuple):
+    """All that follows from a network's values: `shared` at the start, columns of the rows, and arrays."""
+
+    shared: np.ndarray
+    columns: dict[int, np.ndarray]
+    arrays: dict[str, Any]
+
+
 class GeneralProgram:
     def __init__(self, description: KernelDescription) -> None:
         self.description, self.system = description, description.system
@@ -59,8 +71,9 @@ class GeneralProgram:
         self._steps = np.zeros(1, dtype=np.int32)
         self._places = self._reserve_places()
         self.slots.reserve(map(Param, description.assigned))
+        self.slots.reserve(each.mark for each in description.triggers)
         self.source = write_source(description, self.slots, self._constants)
-        self._arrays: WeakKeyDictionary[Network, dict[str, Any]] = WeakKeyDictionary()
+        self._values: WeakKeyDictionary[Network, Values] = WeakKeyDictionary()
 
     def compile(self) -> Callable[[KernelState], int]:
         """The kernel, which comes from the cache on disk where it can."""
@@ -68,7 +81,7 @@ class GeneralProgram:
 
     @cached_property
     def _kernel(self) -> Callable[[KernelState], int]:
-        return compiled_for(load_module(self.source).advance, KernelState(series=NO_SERIES))
+        return compiled_for(load_module(self.source).advance, new_state())
 
     @cached_property
     def has_linear_outputs(self) -> bool:
@@ -83,8 +96,10 @@ class GeneralProgram:
     def _reserve_places(self) -> dict[str, int]:
         description, slots, sums = self.description, self.slots, self.description.sums
         system = description.system
-        places = {"BOUND": slots.of(system.variable("`bound", Scope.LOCATION)), "PORT": 0, "DEGREE": 0}
-        if EVEN in self._routes and not sums.is_complete and description.degree is not None:
+        bounds = (system.variable(f"`bound {k}", Scope.LOCATION) for k in range(len(description.lists) or 1))
+        places = {"BOUND": slots.reserve(bounds), "PORT": 0, "DEGREE": 0}
+        has_steps = EVEN in self._routes or description.actions
+        if has_steps and not sums.is_complete and description.degree is not None:
             self._steps, ports = steps_to_neighbours(self._space)
             places["PORT"] = slots.of(system.derived("`port", Scope.LOCATION, lambda _: ports))
             places["DEGREE"] = slots.of(description.degree)
@@ -101,6 +116,8 @@ class GeneralProgram:
     def _constants(self) -> dict[str, int | bool]:
         description, sums, routes = self.description, self.description.sums, self._routes
         terms, is_watched = len(sums.totals) + len(sums.couplings), bool(description.triggers)
+        actions = description.actions
+        factors = [each for action in actions for each in (action.own, action.receiver) if each]
         movers = [term.species for channel in self._channels for term in channel.stoichiometry if term.far]
         return {
             "SPECIES": len(description.network.species),
@@ -113,6 +130,13 @@ class GeneralProgram:
             "COUPLINGS": len(sums.couplings),
             "TERMS": terms,
             "SERIES": len(description.series_bounds),
+            "EVENTS": len(description.network.events),
+            "ACTIONS": len(actions),
+            "MOVES": sum(action.kind == MOVE for action in actions),
+            "CONSTANTS": sum(action.kind != VARYING for action in actions),
+            "FACTORS": len(description.factors),
+            "LISTS": len(description.lists),
+            "ACTORS": sum(len(action.actors) for action in actions),
             "REACH": description.reach,
             "WIDTH": self.width,
             "COUPLING_SIZE": sums.coupling_size,
@@ -128,7 +152,10 @@ class GeneralProgram:
             "IS_THINNED": any(propensity.exact for propensity in description.propensities),
             "IS_WATCHED": is_watched,
             "IS_EAGER": description.is_eager,
-            "HAS_LOCAL_CHANGES": bool(description.wheres),
+            "MAY_BE_NEGATIVE": any(propensity.deficit for propensity in description.propensities),
+            "MOVES_ALIKE": self._moves_alike,
+            "IS_MONOTONE": not any(contains(each.rate, Count) for each in factors),
+            "HAS_BUNDLES": any(each.children for each in description.lists),
             "HAS_READERS": bool(terms or description.reach or is_watched or description.is_eager),
             "REBUILDS_ALL": bool(description.is_timed or description.bounded_totals or description.is_eager),
             "BOUNDS_COUPLINGS": bool(description.exact_couplings),
@@ -136,19 +163,32 @@ class GeneralProgram:
             "MEASURES_ALL": description.measures_all,
         }
 
-    def arrays(self, bound: Network) -> dict[str, Any]:
-        """The kernel's arrays that no run changes, for a network from `system.bind`."""
-        if (arrays := self._arrays.get(bound)) is None:
-            evaluator = Evaluator.of_parameters(bound)
-            weighted = self._choice_arrays(evaluator) | self._edge_arrays(bound, evaluator)
-            series = [bound.series[node.key] for node in self.description.series]
-            table = SeriesTable(series) if series else NO_SERIES
-            arrays = self._arrays[bound] = {**self._fixed_arrays, **weighted, "series": table}
-        return arrays
+    def values(self, network: Network) -> Values:
+        if (values := self._values.get(network)) is None:
+            bound = self.system.bind(network)
+            shared, local = (
+                {
+                    slot: each.value
+                    for key, slot in self.slots.by_scope[scope].items()
+                    if not (each := bound.parameters[key]).is_assigned
+                }
+                for scope in (Scope.GLOBAL, Scope.LOCATION)
+            )
+            row = np.zeros(self.slots.width(Scope.GLOBAL))
+            row[list(shared)] = list(shared.values())
+            values = self._values[network] = Values(row, local, self._arrays(bound))
+        return values
+
+    def _arrays(self, bound: Network) -> dict[str, Any]:
+        evaluator = Evaluator.of_parameters(bound)
+        weighted = self._choice_arrays(evaluator) | self._edge_arrays(bound, evaluator)
+        series = [bound.series[node.key] for node in self.description.series]
+        return weighted | ({"series": SeriesTable(series)} if series else {})
 
     @cached_property
-    def _fixed_arrays(self) -> dict[str, np.ndarray]:
+    def fixed_arrays(self) -> dict[str, np.ndarray]:
         description = self.description
+        marks = {each.event: each.mark for each in description.triggers}
         reads = [propensity.couplings_read for propensity in description.propensities]
         return {
             "is_uniform": np.array([each.is_uniform for each in description.wanted], dtype=np.uint8),
@@ -158,7 +198,35 @@ class GeneralProgram:
             "read_couplings": np.array(list(chain(*reads)), dtype=np.int64),
             "routes": np.array([*(channel.route for channel in self._channels), NEAR], dtype=np.int64),
             "route_tables": np.array([self._route_table(each) for each in self._channels], dtype=np.int64),
+            **description.events.arrays(lambda event: self.slots.of(marks[event])),
+            **action_arrays(description.actions, description.lists),
         }
+
+    @cached_property
+    def _moves_alike(self) -> bool:
+        description, sums = self.description, self.description.sums
+        moves = [action.own for action in description.actions if action.kind == MOVE]
+        are_alike = all(
+            each.counts == description.degree and not self.system.scope(each.rate) for each in moves
+        )
+        return bool(moves) and are_alike and not (sums.couplings or sums.is_complete or sums.is_absorbing)
+
+    @cached_property
+    def far_ends(self) -> np.ndarray:
+        """It has no edges unless moves can be looked up in it, and it stays in the cache."""
+        is_of_use = self._moves_alike and self._space.size * int(self._space.degree.max()) <= _MOST_FAR_ENDS
+        return far_ends(self._space) if is_of_use else np.zeros((0, 0), dtype=np.int32)
+
+    @cached_property
+    def table_cost(self) -> float:
+        """About what an event costs under the table of bounds, in plain moves of listed individuals."""
+        if not self.description.sums.couplings:
+            return _TABLE_COST
+        if self.description.exact_couplings:
+            return 2 * _TABLE_COST
+        # An event is passed on along each edge of its location, which is the likelier a hub.
+        degree = self._space.degree.astype(float)
+        return 2 * _TABLE_COST + _NEIGHBOUR_COST * (degree @ degree) / max(degree.sum(), 1)
 
     @cached_property
     def _preferences(self) -> list[Expr]:
@@ -183,15 +251,16 @@ class GeneralProgram:
 
     @cached_property
     def _reads_edges(self) -> bool:
-        totals = (step.value for step in self.description.output.steps(Scope.GLOBAL))
-        outputs = *self.description.quantities, *totals
+        description = self.description
+        steps = *description.output.steps(Scope.GLOBAL), *description.events.preamble.steps(Scope.GLOBAL)
+        outputs = *description.quantities, *description.events.forms, *(step.value for step in steps)
         return not self._space.is_complete or any(contains(output, EdgeSum) for output in outputs)
 
     @cached_property
     def _reversed(self) -> tuple[Edges, np.ndarray]:
         return self._space.edges.reversed()
 
-    def _edge_arrays(self, bound: Network, evaluator: Evaluator) -> dict[str, np.ndarray]:
+    def _edge_arrays(self, bound: Network, evaluator: Evaluator) -> dict[str, Any]:
         if not self._reads_edges:
             return {}
         description, couplings = self.description, self.description.sums.couplings
@@ -212,6 +281,7 @@ class GeneralProgram:
             np.broadcast_to(bound.parameters[key].value, count) for key in self.slots.by_scope[Scope.EDGE]
         )
         return {
+            "edge_count": count,
             "out_starts": outgoing.starts,
             "out_ends": outgoing.targets,
             "in_starts": incoming.starts,

@@ -7,16 +7,20 @@ that a run depends on no clock and on no output time.
 
 from __future__ import annotations
 
+import numpy as np
+
 from slang.jit.functions import inline, subroutine
-from slang.jit.intrinsics import at, choose_below, integer, select, trailing_zeros, words
+from slang.jit.intrinsics import at, choose_below, integer, rarely, select, trailing_zeros, words
 from slang.methods.ssa.kernel.clocks import open_window
 from slang.methods.ssa.kernel.model import (
+    ACTIONS,
     BOUND,
     BOUNDED_TOTALS,
     BOUNDS_COUPLINGS,
     IS_THINNED,
     IS_TIMED,
     IS_WATCHED,
+    MAY_BE_NEGATIVE,
     REBUILDS_ALL,
     TERMS,
     TOTALS_AT,
@@ -29,21 +33,26 @@ from slang.methods.ssa.kernel.model import (
 )
 from slang.methods.ssa.kernel.state import BLOCK_BITS, KernelState
 from slang.methods.ssa.kernel.sums import open_intervals, recount
+from slang.methods.ssa.kernel.survey import list_individuals
 from slang.methods.ssa.kernel.table import LEVELS, fit_span
 from slang.methods.ssa.layout import LARGEST_PROPENSITY, SLACK, TOTAL_SIZE
 from slang.numerics.batches import BATCH, HEIGHT, PICK
 
 ENTRIES_EACH = 4
-"""On average, after a rebuild. With fewer, more trials are rejected; with more, more are edited."""
+"""On average, after the first rebuild. With fewer, more trials are rejected; with more, more are edited."""
 _MOST_UNDECIDED = 1_000_000
 """A crossing takes some hundreds of attempts. This many, while time stands nearly still, never end."""
 _EDIT_COST = 4
 """An edit of the table takes as long as this many trials."""
-_LOOKED_AT = BATCH // 8
+_WRITTEN_AT_ONCE = 16
+_LOOKED_AT = BATCH // 16
 WIDEST_COUPLING_SLACK = 2.0**-5
 _STANDSTILL = 2.0**-30
-_DOUBTFUL_WINDOW = 2.0**-7
-"""While a propensity may be negative, windows are no more than this part of the time so far."""
+_MOST_DOUBTS = 2048
+"""To find where a rate passes 0 takes about a hundred attempts. This many show that bounds are loose."""
+_NARROW_WINDOW, _CLEAR_WINDOW = 2.0**-10, 2.0**-20
+"""As parts of the time so far. Doubts count below the first, and a window above the second ends them."""
+_DETOURS_A_REBUILD = 16
 
 
 @inline
@@ -60,28 +69,29 @@ def _narrow(s: KernelState) -> None:
 
 
 @inline
-def _open_bounds(s: KernelState) -> bool:
-    """Set all that upper bounds read, and say whether the window and the intervals have no width."""
-    are_exact = True
+def _open_bounds(s: KernelState) -> tuple[bool, bool]:
+    """Set all that upper bounds read. Say whether the totals' intervals, and the window, have no width."""
+    are_totals_exact = is_instant = True
     if TERMS and s.needs_recount:
         recount(s)
     if BOUNDED_TOTALS:
-        are_exact &= open_intervals(s)
+        are_totals_exact = open_intervals(s)
     if IS_TIMED:
-        are_exact &= open_window(s)
+        is_instant = open_window(s)
     prepare_shared(s)
     if s.needs_recount | REBUILDS_ALL:
         for i in range(s.size):
             s.active_blocks[i >> BLOCK_BITS] = 1
             prepare_row(s, at(s.cells, i * WIDTH), i)
     s.needs_recount = False
-    return are_exact
+    return are_totals_exact, is_instant
 
 
 @inline
-def _bound_all(s: KernelState) -> tuple[float, int, bool]:
-    """Put each location's upper bound in its row. Give their total, and how many are above 0."""
-    total, active, is_safe = 0.0, 0, True
+def _bound_all(s: KernelState) -> tuple[float, int, float]:
+    """Put each location's upper bound in its row. Give their total, how many are above 0, and the worst
+    deficit."""
+    total, active, deficit = 0.0, 0, 0.0
     s.effort = BATCH + (s.size >> BLOCK_BITS) + s.edge_effort
     for first in range(0, s.size, 1 << BLOCK_BITS):
         if s.active_blocks[first >> BLOCK_BITS]:
@@ -89,30 +99,35 @@ def _bound_all(s: KernelState) -> tuple[float, int, bool]:
             s.effort += last - first
             for i in range(first, last):
                 row = at(s.cells, i * WIDTH)
-                row[BOUND], _, _, stays_positive = scan_bounds(s, row, i, 0.0)
+                row[BOUND], _, _, below = scan_bounds(s, row, i, 0.0)
                 total += row[BOUND]
                 active += row[BOUND] != 0.0
-                is_safe &= stays_positive
+                deficit = min(deficit, below)
             s.active_blocks[first >> BLOCK_BITS] = active > before
-    return total, active, is_safe
+    return total, active, deficit
 
 
 @inline
 def _fill_table(s: KernelState, total: float, active: int) -> None:
-    weight = select(total > 1e-280, total / (active * ENTRIES_EACH), select(active > 0, 1e-280, 1.0))
+    weight = select(total > 1e-280, total / (active * s.entries_each), select(active > 0, 1e-280, 1.0))
     # Veltkamp's split leaves eight bits, so that sums of weights are exact.
     scaled = weight * (2.0**45 + 1.0)
     s.weight = weight = scaled - (scaled - weight)
-    light, slots = 0, s.slots
+    light, slots, per_weight = 0, s.slots, 1.0 / weight
     for first in range(0, s.size, 1 << BLOCK_BITS):
         if s.active_blocks[first >> BLOCK_BITS]:
             for i in range(first, block_end(s, first)):
-                need, bound = s.cells[i * WIDTH + BOUND], 0.0
-                while bound < need:
-                    slots[light] = i
-                    light += 1
-                    bound += weight
-                s.cells[i * WIDTH + BOUND] = bound
+                need = s.cells[i * WIDTH + BOUND]
+                count = np.floor(need * per_weight)
+                count += count * weight < need
+                # Writing a few too many spares a branch that no processor could predict.
+                for k in range(_WRITTEN_AT_ONCE):
+                    slots[light + k] = i
+                if rarely(count > _WRITTEN_AT_ONCE):
+                    for k in range(_WRITTEN_AT_ONCE, integer(count)):
+                        slots[light + k] = i
+                light += integer(count)
+                s.cells[i * WIDTH + BOUND] = count * weight
     s.peak_rate = total
     s.light, s.entries_at_rebuild, s.heavy = light, light, 0
     for level in range(LEVELS):
@@ -120,13 +135,46 @@ def _fill_table(s: KernelState, total: float, active: int) -> None:
     fit_span(s)
 
 
+@inline
+def _is_in_doubt(s: KernelState, deficit: float, are_sums_exact: bool) -> bool:
+    """Whether bounds must narrow to show if a rate is negative.
+
+    Those of a rate like `sin(t) + abs(sin(t))` never do, so in the end a small deficit is let be, with a
+    note.
+    """
+    if IS_TIMED and deficit == 0.0 and s.window > (s.time + 1.0) * _CLEAR_WINDOW:
+        s.doubts, s.tolerance = 0, 0.0
+    if not deficit < -s.tolerance:
+        return False
+    s.doubts += IS_TIMED and are_sums_exact and s.window < (s.time + 1.0) * _NARROW_WINDOW
+    if s.doubts > _MOST_DOUBTS:
+        s.doubts, s.tolerance, s.doubted = (
+            _MOST_DOUBTS - 64,
+            select(s.tolerance > 0.0, 4.0 * s.tolerance, -deficit),
+            True,
+        )
+    return True
+
+
+@inline
+def _choose_sampler(s: KernelState, total: float, active: int) -> None:
+    if ACTIONS and s.trials >= s.next_survey:
+        s.by_individual = list_individuals(s, total)
+        s.next_survey = s.trials + min(s.trials + 4 * (s.size + BATCH), 256 * (s.size + s.effort))
+    if not s.by_individual:
+        _fill_table(s, total, active)
+
+
 @subroutine
 def rebuild(s: KernelState) -> bool:
     """Make one attempt, which leaves the state stale if bounds must narrow. Give False on a fault."""
     s.is_stale = s.is_undecided = False
-    s.thinned, s.trials_at_rebuild = 0, s.trials
+    s.thinned, s.detours, s.trials_at_rebuild = 0, 0, s.trials
+    if ACTIONS and s.by_individual:
+        s.needs_recount, s.by_individual, s.next_survey = True, False, 0
     are_couplings_exact = s.needs_recount or not BOUNDS_COUPLINGS
-    are_exact = _open_bounds(s)
+    are_totals_exact, is_instant = _open_bounds(s)
+    are_sums_exact = are_totals_exact & are_couplings_exact
     if IS_WATCHED:
         watch_shared(s)
         for i in range(s.size):
@@ -134,22 +182,19 @@ def rebuild(s: KernelState) -> bool:
         if s.is_undecided:
             _narrow(s)
             s.undecided += IS_TIMED
-            return not are_exact and s.undecided < _MOST_UNDECIDED
+            return not (are_totals_exact & is_instant) and s.undecided < _MOST_UNDECIDED
         if s.due_count:
             s.is_stale = True
             return True
-    total, active, is_safe = _bound_all(s)
-    if not total < LARGEST_PROPENSITY:
-        _narrow(s)
-        s.coupling_slack *= 0.5
-        s.needs_recount = True
-        return not (are_exact & are_couplings_exact)
-    if not is_safe and s.window > (s.time + 1.0) * _DOUBTFUL_WINDOW:
-        s.window *= 0.5
-        s.is_stale = True
-    else:
-        _fill_table(s, total, active)
-    return True
+    total, active, deficit = _bound_all(s)
+    can_narrow, is_bounded = not (are_sums_exact & is_instant), total < LARGEST_PROPENSITY
+    if is_bounded and not (MAY_BE_NEGATIVE and can_narrow and _is_in_doubt(s, deficit, are_sums_exact)):
+        _choose_sampler(s, total, active)
+        return True
+    _narrow(s)
+    s.coupling_slack *= select(are_couplings_exact, 1.0, 0.5)
+    s.needs_recount = not (is_bounded & are_couplings_exact)
+    return can_narrow
 
 
 @inline
@@ -204,10 +249,27 @@ def remove_surplus(s: KernelState) -> None:
 
 
 @inline
+def _refine(s: KernelState, trials: int) -> bool:
+    """Have more entries while propensities are steady, and fewer again when not. Say whether that changed."""
+    rounded, edited, before = s.rejected - s.surplus, _EDIT_COST * s.edits, s.entries_each
+    if 16 * rounded > trials and rounded > 2 * (edited + s.surplus) and 6 * before * s.size <= s.capacity:
+        s.entries_each = 2 * before
+    elif edited > 2 * rounded and before > ENTRIES_EACH:
+        s.entries_each = before >> 1
+    return s.entries_each != before
+
+
+@inline
 def review(s: KernelState) -> None:
     """Ask for a rebuild once waste has cost as much: of loose bounds, or of entries too coarse or fine."""
     if IS_THINNED and s.thinned > s.effort:
         _review_bounds(s)
+    if ACTIONS and s.by_individual:
+        s.is_stale |= s.detours > _DETOURS_A_REBUILD * s.effort
+        s.rejected, s.surplus, s.edits, s.trials_at_review = 0, 0, 0, s.trials
+        return
+    if ACTIONS:
+        s.is_stale |= s.trials >= s.next_survey
     if s.rejected + _EDIT_COST * s.edits > 2 * s.effort:
         trials = s.trials - s.trials_at_review
         rate = (trials - s.rejected) / (trials * s.mean_wait)
@@ -215,5 +277,6 @@ def review(s: KernelState) -> None:
         are_too_many = (8 * s.rejected > trials) & (rate < 0.75 * s.peak_rate)
         are_coarse = 4 * (s.rejected - s.surplus) > trials
         are_fine = (s.span > 3 * s.entries_at_rebuild) & (_EDIT_COST * s.edits > s.rejected - s.surplus)
+        s.is_stale |= _refine(s, trials)
         s.is_stale |= are_too_many | are_coarse | are_fine
         s.rejected, s.surplus, s.edits, s.trials_at_review = 0, 0, 0, s.trials
