@@ -7,8 +7,6 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-import numpy as np
-
 from slang.compiler.families import SMALLEST_LOOP, Family, Shapes, children, group
 from slang.compiler.printer import Printer
 from slang.compiler.writer import Writer
@@ -41,13 +39,6 @@ class Slots:
 
     def width(self, scope: Scope) -> int:
         return len(self.by_scope[scope]) + self._taken * (scope == Scope.LOCATION)
-
-    def fill(self, rows: Sequence[np.ndarray], values: Mapping[str, np.ndarray]) -> None:
-        """Write some values into an array for each scope, whose last axis is the slots."""
-        for table, slots in zip(rows, self.by_scope.values(), strict=False):
-            for key, slot in slots.items():
-                if key in values:
-                    table[..., slot] = values[key]
 
 
 @dataclass(frozen=True)

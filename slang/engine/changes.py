@@ -13,13 +13,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from slang.jit.callback import callback
-from slang.jit.functions import inline, subroutine
+from slang.jit.functions import inline
 from slang.jit.intrinsics import at
 from slang.jit.record import Floats, Integers, Record, Words
 from slang.network.effects import LARGEST_COUNT
 from slang.network.expressions import Expr
 from slang.network.records import Change, Destination, Effect, Network, Scope, SetCount, SetParameter
-from slang.numerics.random import load_stream, store_stream
 from slang.numerics.variates import binomial
 
 _SET_SHARED, _SET_LOCAL, _SET_COUNT, _BY_CHANCE, _BY_COUNT = range(5)
@@ -97,21 +96,12 @@ def _encoded(network: Network, effect: Effect, slot: Callable[[str], int]) -> tu
     return _BY_COUNT if effect.by_count else _BY_CHANCE, effect.sources
 
 
-@subroutine
-def _binomial(c: Changes, trials: float, chance: float) -> float:
-    if chance >= 1.0:
-        return trials
-    count, stream = binomial(trials, chance, load_stream(c.stream, 0, 1))
-    store_stream(c.stream, 0, 1, stream)
-    return count
-
-
 @inline
 def _hypergeometric(c: Changes, good: float, bad: float, wanted: float) -> float:
     """Split the urn by fair coins, and go on in the half that decides."""
     taken = 0.0
     while good > 0.0 and bad > 0.0 and wanted > 0.0:
-        half_good, half_bad = _binomial(c, good, 0.5), _binomial(c, bad, 0.5)
+        half_good, half_bad = binomial(good, 0.5, c.stream), binomial(bad, 0.5, c.stream)
         if wanted < half_good + half_bad:
             good, bad = half_good, half_bad
         else:
@@ -134,7 +124,7 @@ def _take(c: Changes, kind: int, sources: Integers, value: float, row: Floats, l
         else:
             before = c.claimed[source]
             c.claimed[source] = min(before + value, 1.0)
-            leaving[k] = _binomial(c, row[source], value / (1.0 - before)) if value > 0.0 else 0.0
+            leaving[k] = binomial(row[source], value / (1.0 - before), c.stream) if value > 0.0 else 0.0
         row[source] -= leaving[k]
 
 
@@ -145,7 +135,7 @@ def _spread(c: Changes, arriving: float, species: Integers, shares: Floats, row:
         shares[k] += shares[k - 1]
     for k in range(species[0] - 1, 0, -1):
         if shares[k] > shares[k - 1]:
-            drawn = _binomial(c, arriving, (shares[k] - shares[k - 1]) / shares[k])
+            drawn = binomial(arriving, (shares[k] - shares[k - 1]) / shares[k], c.stream)
             row[species[1 + k]] += drawn
             arriving -= drawn
     row[species[1]] += arriving

@@ -17,7 +17,7 @@ import numpy as np
 
 from slang.engine.events import Events
 from slang.engine.job import Batch, Job, Monitor
-from slang.engine.kernel import BUSY, FAULT, FINISHED, Advance, Kernel
+from slang.engine.kernel import EVENTS_DUE, FAULT, FINISHED, Advance, Kernel
 from slang.engine.start import Start
 from slang.engine.states import States
 from slang.engine.triggers import WAITING, whens_of
@@ -145,16 +145,26 @@ class Engine:
         return values
 
 
-def _finish(kernel: Kernel, advance: Advance, slots: range) -> None:
-    """Call a loaded kernel until it is at the end, and deal with whatever stops it."""
-    states = advance.states
-    has_events = states.networks[slots[0]].events and not kernel.applies_events
-    events = Events(advance, slots[0]) if has_events else None
-    while (status := kernel.advance(events.next_time if events else math.inf)) != FINISHED:
+class Passage:
+    """Takes a loaded kernel towards the end, and deals with whatever stops it."""
+
+    def __init__(self, kernel: Kernel, advance: Advance, slot: int) -> None:
+        has_events = advance.states.networks[slot].events and not kernel.applies_events
+        self._kernel, self._events = kernel, Events(advance, slot) if has_events else None
+
+    def go_on(self) -> int:
+        kernel, events = self._kernel, self._events
+        status = kernel.advance(events.next_time if events else math.inf)
         # An event that is due may put a bad rate right.
-        has_acted = status != BUSY and events is not None and events.act(kernel)
+        has_acted = status in (EVENTS_DUE, FAULT) and events is not None and events.act(kernel)
         if status == FAULT and not has_acted:
             kernel.recover()
+        return status
+
+
+def _finish(kernel: Kernel, advance: Advance, slots: range) -> None:
+    states, passage = advance.states, Passage(kernel, advance, slots[0])
+    while passage.go_on() != FINISHED:
         part = (kernel.time - states.time) / (advance.end - states.time or 1)
         advance.monitor.progress((slots[0] + min(part, 1) * len(slots)) / len(states))
 

@@ -10,7 +10,6 @@ from functools import cached_property
 
 import numpy as np
 
-from slang.engine.faults import safe_events
 from slang.engine.job import Monitor
 from slang.engine.states import States
 from slang.engine.triggers import Marks, event_times
@@ -42,10 +41,6 @@ class Advance:
     def padded_times(self) -> np.ndarray:
         """The times and then NaN, which no time ever reaches."""
         return np.concatenate([self.times, [np.nan]])
-
-    @cached_property
-    def safe_events(self) -> int:
-        return safe_events(self.states.networks[0], self.states.counts)
 
     @cached_property
     def key(self) -> np.uint64:
@@ -124,6 +119,17 @@ class Kernel(ABC):
     def recover(self) -> None:
         """Raise the error behind a `FAULT`, for which `faults.py` has help, or else find a way to go on."""
         raise NotImplementedError
+
+
+class Pausing(Kernel):
+    """One that may finish a single run early, in a state from which another can go on."""
+
+    most_events = 0
+    """If not 0, it does so soon after so many."""
+
+    @property
+    @abstractmethod
+    def outputs_done(self) -> int: ...
 
 
 def copy_state(states: States, slot: int, kernel: Kernel) -> None:

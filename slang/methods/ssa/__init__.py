@@ -15,6 +15,7 @@ from slang.results.plan import Quantity
 
 if TYPE_CHECKING:
     from slang.engine.driver import Engine
+    from slang.engine.kernel import Pausing
 
 
 def _engine(job: Job) -> Engine:
@@ -26,6 +27,13 @@ def _engine(job: Job) -> Engine:
     from slang.methods.ssa.engine import general_engine
 
     return general_engine(job)
+
+
+def pausing_kernel(job: Job) -> Pausing:
+    """For a method that hands runs over. Its network has no signed agent."""
+    from slang.methods.ssa.general import GeneralKernel
+
+    return GeneralKernel(job.network, job.plan)
 
 
 def _source(network: Network, options: Options) -> str:

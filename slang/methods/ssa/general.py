@@ -11,8 +11,9 @@ import numpy as np
 from slang.diagnostics import Diagnostic, SolveError
 from slang.engine.changes import values_read
 from slang.engine.faults import GrowthWatch, explosion, rate_fault
-from slang.engine.kernel import BUSY, FINISHED, Advance, Kernel
+from slang.engine.kernel import BUSY, FINISHED, Advance, Pausing
 from slang.engine.states import States
+from slang.engine.triggers import Marks
 from slang.methods.ssa.layout import BAD_VALUE, ENDLESS
 from slang.methods.ssa.program import GeneralProgram, program_of
 from slang.methods.ssa.workspace import Workspace
@@ -29,7 +30,7 @@ _MOST_COUNTS = 2**18
 _NOTHING = np.zeros(0)
 
 
-class GeneralKernel(Kernel):
+class GeneralKernel(Pausing):
     """Where it returns, and how long each call goes on, changes nothing in a run's path.
 
     Compiled code goes through all the slots in a row that have one network.
@@ -78,6 +79,7 @@ class GeneralKernel(Kernel):
             "values_each": advance.values[0].size,
             "by_location": self._plan.by_location,
             "times": advance.padded_times,
+            "most_events": self.most_events,
             "start_time": states.time,
             "until": advance.end,
             "first_run": states.first + slots.start,
@@ -145,6 +147,14 @@ class GeneralKernel(Kernel):
         """The mean over its runs."""
         s, span = self.workspace.state, self._advance.end - self._advance.states.time
         return s.start_time + (s.slot * span + s.is_loaded * (s.time - s.start_time)) / len(self._slots)
+
+    @property
+    def outputs_done(self) -> int:
+        return self.workspace.state.output
+
+    @property
+    def marks(self) -> Marks:
+        return self.workspace.marks
 
     def state(self) -> State:
         """That of the run under way, or of the last."""

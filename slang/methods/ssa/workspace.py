@@ -53,6 +53,10 @@ class Workspace:
             for _, key in self._extras
         ]
 
+    @property
+    def marks(self) -> dict[int, np.ndarray]:
+        return {key: np.atleast_1d(self._view(node)) for node, key in self._extras if isinstance(key, int)}
+
     def take_over(self, other: Workspace) -> None:
         """Go on with another's run, and with no further one."""
         self.counts[...] = other.counts

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import math
-from functools import partial
 
 import numpy as np
 
 from slang.diagnostics import SolveError
-from slang.engine.driver import Engine
 from slang.engine.faults import explosion, rate_fault
 from slang.engine.job import Job
-from slang.engine.kernel import FINISHED, Advance, Kernel, copy_state
+from slang.engine.kernel import FINISHED, Advance, Pausing, copy_state
 from slang.engine.triggers import Marks
 from slang.jit.functions import compiled_for
 from slang.methods.tau import kernel
@@ -20,24 +18,18 @@ from slang.methods.tau.workspace import Workspace
 from slang.network.effects import LARGEST_COUNT
 from slang.network.evaluate import State
 
-DEFAULT_EPSILON = 0.03
-_CHANNELS_IN_A_BATCH = 32
 _FEWEST_STEPS = 4
 """In a piece of a run, since what its last leaps are off by is not made up for."""
 _MOST_FALSE_ALARMS = 1000
 
 
-def tau_engine(job: Job) -> Engine:
-    channels = len(tau_program(job.network).channels) * job.network.space.size
-    runs = max(1, _CHANNELS_IN_A_BATCH // max(channels, job.plan.places))
-    return Engine(job, partial(TauKernel, job), is_stochastic=True, batch_size=runs)
+class TauKernel(Pausing):
+    """After each `review` of work, it pauses if exact jumps would have been quicker, at so much a `jump`."""
 
-
-class TauKernel(Kernel):
-    def __init__(self, job: Job) -> None:
-        epsilon = job.options.leap or DEFAULT_EPSILON
+    def __init__(self, job: Job, epsilon: float, review: float, jump: float) -> None:
         self._workspace = Workspace(tau_program(job.network), job.network, job.plan, epsilon)
         self._run = self._workspace.run
+        self._run.review, self._run.exact_jump = review, jump
         compiled_for(kernel.advance, self._run, 0.0)
 
     @property
@@ -60,12 +52,16 @@ class TauKernel(Kernel):
 
     def advance(self, next_event: float) -> int:
         status = kernel.advance(self._run, next_event)
-        if status == FINISHED:
+        if status == FINISHED and math.isnan(self._run.recorder.times[self.outputs_done]):
             # Leaps go on past the end, where the last output has the counts.
             self._counts = self._run.snapshot
             if self._counts.max(initial=0) > LARGEST_COUNT:
                 raise explosion(self._network, self.state())
         return status
+
+    @property
+    def outputs_done(self) -> int:
+        return self._run.recorder.done
 
     def state(self) -> State:
         return State(self._counts, self._run.time, self._workspace.assigned)

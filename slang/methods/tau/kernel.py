@@ -49,12 +49,14 @@ from slang.methods.tau.windows import open_window
 from slang.numerics.tournament import rebuild
 from slang.numerics.variates import bits_from, exponential_from, seed_stream
 
-_EFFORT_IN_A_CALL = 10_000_000
+_EFFORT_IN_A_CALL = 50_000_000
+_EFFORT_OF_EVENTS = 100_000
+"""They are applied in Python."""
 
 
 @jit
 def advance(run: Run, next_event: float) -> int:
-    """Go on until the last output."""
+    """Go on until the last output, or until an exact kernel would do better."""
     queue, recorder, enough = run.queue, run.recorder, run.effort + _EFFORT_IN_A_CALL
     if run.is_new:
         _begin(run)
@@ -78,16 +80,29 @@ def advance(run: Run, next_event: float) -> int:
         elif run.is_due or run.time >= next_event:
             _stop_for_events(run, run.time >= next_event)
             return EVENTS_DUE
+        elif run.effort - run.effort_reviewed > run.review and _is_outrun(run):
+            _stop_all(run)
+            run.events_recorded = run.events
+            return FINISHED
         else:
             time = min(queue.times[1], run.clock.span_end, run.window_end, next_event)
             while recorder.times[recorder.done] < time:
                 _record(run)
+                enough -= 10 * run.size * run.species
             if math.isnan(recorder.times[recorder.done]):
                 return FINISHED
             run.time = time
             if time == run.window_end or (time == run.clock.span_end and run.stops_with_clock):
                 run.jumps_left = 0
     return BUSY
+
+
+@inline
+def _is_outrun(run: Run) -> bool:
+    """Whether exact jumps would have taken less than half the time, since this was last asked."""
+    is_outrun = 2 * run.exact_jump * (run.events - run.events_reviewed) < run.effort - run.effort_reviewed
+    run.effort_reviewed, run.events_reviewed = run.effort, run.events
+    return is_outrun
 
 
 @inline
@@ -99,6 +114,7 @@ def _begin(run: Run) -> None:
     run.window_end, run.window_width = math.inf, FIRST if run.wide_guards.count else math.inf
     run.is_due, run.totals_since, run.keen_count = False, run.time, 0
     run.window_start, run.is_too_fast = run.time, False
+    run.effort_reviewed, run.events_reviewed = run.effort, 0.0
     reset_clock(run.clock)
     for k in range(run.size * run.species):
         run.pending[k] = run.slope[k] = run.flight[k] = run.leaps[k] = run.inflow[k] = run.pace[k] = 0.0
@@ -142,6 +158,7 @@ def _stop_for_events(run: Run, is_timed: bool) -> None:
         for k in range(run.due_count):
             settle(run, integer(run.due[k]))
     run.is_due = False
+    run.effort += _EFFORT_OF_EVENTS
 
 
 @subroutine
@@ -221,5 +238,4 @@ def _record(run: Run) -> None:
                 end, species = divmod(integer(run.channels.entries[term]), run.species)
                 counts[species * run.size + end] -= left * run.channels.amounts[term]
     run.events_recorded = run.events - to_come
-    run.effort += run.size * run.species
     record(run.recorder, counts)

@@ -93,7 +93,7 @@ def _find_lines(run: Run, location: int) -> None:
     for line in range(run.line_count):
         slope = (slopes[line] - values[line]) / (end - now)
         slopes[line] = slope if now < end < math.inf and abs(slope) < math.inf else 0.0
-    run.effort += 16
+    run.effort += 50 + 2 * run.species
 
 
 @subroutine

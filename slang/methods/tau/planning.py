@@ -148,6 +148,7 @@ def _guarded_step(run: Run, location: int, step: float) -> float:
                 set_range(own, row, length, max(run.expected[entry], 0.0), margin)
                 may_vary |= is_watched
         if may_vary:
+            run.effort += 100
             set_later(run, at(run.work, REGISTERS), 2, end)
             evaluate_at(run, run.own_bounds, location, run.time, run.fresh)
         if not may_vary or is_calm(run, guards, box, run.fresh, 1, location, length, 0.0):

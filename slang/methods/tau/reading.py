@@ -63,10 +63,16 @@ def read_propensities(run: Run, location: int) -> bool:
     """Into `fresh`, after the extras. Say whether all are finite and not negative."""
     read_counts(run, location, run.time)
     evaluate_at(run, run.propensities, location, run.time, run.fresh)
+    graph = run.graph
     fresh, count, is_sound = at(run.fresh, run.extras), channel_count(run, location), True
     for k in range(count):
         is_sound &= (fresh[k] >= 0.0) & (fresh[k] < math.inf)
-    run.effort += count + 16
+    run.effort += (
+        50
+        + 2 * count
+        + run.species
+        + run.field_count * (graph.out_starts[location + 1] - graph.out_starts[location])
+    )
     return is_sound
 
 

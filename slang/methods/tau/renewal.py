@@ -80,6 +80,7 @@ def renew_channels(run: Run, location: int, step: float) -> None:
             else:
                 run.leaping[leaps] = channel
                 leaps += _renew(run, location, channel, step, math.inf if blocked else fewest, is_off)
+    run.effort += 100 + 8 * (channel_count(run, location) + run.species) + 80 * leaps
     for k in range(leaps):
         run.drawn[k] = poisson(run.mean[run.leaping[k]], run.stream)
     for k in range(leaps):

@@ -72,7 +72,7 @@ def deliver(run: Run, news: float) -> None:
                 entry = entry_of(run, location, changes.species[term])
                 change_count(run, location, entry, arrivals[location] * changes.amounts[term], news)
         measure_arrivals(run, kind)
-        run.effort += 4 * run.size
+        run.effort += 15 * run.size
     run.in_transit = 0.0
 
 

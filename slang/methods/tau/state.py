@@ -173,6 +173,11 @@ class Run(Record):
     events_recorded: float
     steps: int
     effort: int
+    """Roughly in nanoseconds, and without that of the outputs."""
+    review: float
+    exact_jump: float
+    effort_reviewed: int
+    events_reviewed: float
     is_new: bool
     is_stale: bool
     is_faulty: bool

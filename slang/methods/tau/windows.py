@@ -81,7 +81,7 @@ def _allows(run: Run, end: float, step: float) -> bool:
     copy(run.wide_box, run.wide_inputs, 3 * row)
     set_later(run, at(run.wide_inputs, 3 * row), 1, end)
     evaluate(run.wide_bounds, run.time, run.wide_inputs, run.wide_spreads)
-    run.effort += 8 * row
+    run.effort += 20 * row
     for location in range(run.size):
         box, spreads = at(run.wide_box, location), at(run.wide_spreads, location)
         if not is_calm(run, guards, box, spreads, run.size, location, length, widest):

@@ -72,6 +72,9 @@ def _advance_run(s: KernelState) -> int:
             s.allowance -= s.effort // BATCH
             s.is_faulty = not rebuild(s)
             continue
+        elif s.cursor == 0 and 0 < s.most_events <= s.events:
+            # Outputs end a stretch of trials, but not a batch.
+            return FINISHED
         elif not _try_until(s, min(horizon, pause)):
             continue
         if horizon <= pause:

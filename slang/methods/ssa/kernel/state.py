@@ -38,6 +38,7 @@ class KernelState(RandomState):
     shared_extras: int
     local_extras: int
     run_events: Integers
+    most_events: int
 
     # Where the next trials take place. The plan holds up to the trial `planned`.
     locations: Integers
