@@ -9,6 +9,7 @@ import numpy as np
 from slang.compiler.system import ReactionSystem
 from slang.methods.ssa.layout import EVEN, INVALID, NEAR, SEARCHED, WEIGHTED
 from slang.methods.ssa.sums import Sums
+from slang.network.algebra.domains import may_leave_domain
 from slang.network.analysis import at_far_end, mirrored
 from slang.network.expressions import (
     ONE,
@@ -42,6 +43,7 @@ class Channel:
     preference: Expr = ONE
     is_on_edges: bool = False
     may_be_negative: bool = True
+    may_be_nan: bool = False
 
     def propensity(self, factor: Expr) -> Expr:
         """The propensity, with a bound in place of the factor."""
@@ -62,7 +64,9 @@ class ChannelBuilder:
 
     def channel(self, reaction: Reaction) -> Channel:
         return replace(
-            self._channel(reaction), may_be_negative=not self._sums.is_never_negative(reaction.rate)
+            self._channel(reaction),
+            may_be_negative=not self._sums.is_never_negative(reaction.rate),
+            may_be_nan=may_leave_domain(reaction.rate, self._sums.is_never_negative),
         )
 
     def _channel(self, reaction: Reaction) -> Channel:

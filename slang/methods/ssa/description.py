@@ -17,6 +17,7 @@ from slang.methods.ssa.events import EventValues, with_crossings
 from slang.methods.ssa.layout import INVALID, SEARCHED, SUM
 from slang.methods.ssa.preamble import Preamble
 from slang.methods.ssa.sums import Sums
+from slang.network.algebra.domains import domain_deficit
 from slang.network.algebra.intervals import Bounds, Encloser, is_never_negative
 from slang.network.expressions import (
     ONE,
@@ -31,6 +32,7 @@ from slang.network.expressions import (
     SetSum,
     Time,
     Total,
+    add,
     apply,
     contains,
     product,
@@ -185,8 +187,10 @@ class KernelDescription:
             lower = self._until_rebuild(channel.propensity(bounds.low))
             factor = rewrite(channel.factor, self.exact_couplings.get)
             exact = self.trial.take_totals(channel.propensity(checked(factor)))
-            if channel.may_be_negative and not is_never_negative(bounds.low):
-                deficit = self._until_rebuild(channel.propensity(_below_zero(bounds.low)))
+            lows = [bounds.low] if channel.may_be_negative and not is_never_negative(bounds.low) else []
+            lows += [domain_deficit(channel.factor, self._in_intervals)] if channel.may_be_nan else []
+            if lows:
+                deficit = self._until_rebuild(channel.propensity(add(*map(_below_zero, lows))))
         if channel.route == SEARCHED and not self.sums.is_complete:
             on_edge = self.trial.take_totals(channel.preference)
         read = set(walk(channel.factor))
@@ -225,7 +229,8 @@ class KernelDescription:
         bounds = self._in_intervals(factor.rate)
         high = checked(bounds.high)
         if not bounds.is_exact:
-            high = apply("if", apply(">=", bounds.low, ZERO), high, Number(INVALID))
+            low = apply("min", bounds.low, domain_deficit(factor.rate, self._in_intervals))
+            high = apply("if", apply(">=", low, ZERO), high, Number(INVALID))
         upper = self._until_rebuild(product(high, factor.counts))
         exact = self.trial.take_totals(product(checked(factor.rate), factor.counts))
         return upper, upper if bounds.is_exact else exact

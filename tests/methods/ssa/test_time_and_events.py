@@ -206,3 +206,17 @@ def test_changes_without_chance_are_those_of_ode(space, tmp_path):
     exact, fluid = model.run(seed=1, **options), model.run("ode", **options)
     for column in exact.columns:
         assert exact[column] == pytest.approx(fluid[column])
+
+
+@pytest.mark.parametrize("rate", ["sqrt({})", "({})^0.5", "abs(log({}))", "asin(min(1, {}))^2"])
+@pytest.mark.parametrize("rule", ["nil -> X rate", "X -> X@nb rate X *"])
+def test_a_rate_that_is_briefly_no_number_is_an_error(rule, rate):
+    dip = rate.format("2 - 100 * exp(-((t - 5) / 1e-6)^2)")
+    with pytest.raises(slang.SlangError, match="`r` is not a number"):
+        slang.parse(f"space line(3)\nagent X\ninit X[50]\nrule r: {rule} {dip}").run(until=8, seed=1)
+
+
+def test_a_root_in_a_branch_that_is_not_taken_is_no_error():
+    model = slang.parse("agent X\nrule r: nil -> X rate if t > 1 then 3e4 * sqrt(t - 1) else 0")
+    result = model.run(times=[2], seed=1)
+    assert result["X"][0] == pytest.approx(2e4, rel=0.03) and not result.notes
