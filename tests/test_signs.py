@@ -195,7 +195,11 @@ def test_an_engine_watches_for_overdrafts_with_each_value(method):
         engine.advance(engine.start([lower(), lower({"k": 1})], seed=1), 1.0)
 
 
-@pytest.mark.parametrize("method", sorted(METHODS.keys() - {"ode", *STOCHASTIC}))
+def test_binomial_steps_stop_at_an_overdraft():
+    assert refusal(DRAIN, "binomial", step=0.1, seed=1).code == "E0506"
+
+
+@pytest.mark.parametrize("method", sorted(METHODS.keys() - {"ode", "binomial", *STOCHASTIC}))
 def test_every_other_method_refuses_what_could_go_below_zero(method):
     found = refusal(
         f"{DRAIN}\nspace line(3)", method, **{"focus": "index == 0"} if method == "hybrid" else {}

@@ -7,7 +7,11 @@ import slang
 from slang.methods.table import METHODS
 from slang.standard_models import standard_models
 
-EXTRA = {"hybrid": {"focus": "index == 0", "background": "ode"}, "moments": {"closure": "linearisation"}}
+EXTRA = {
+    "binomial": {"step": 1e-3},
+    "hybrid": {"focus": "index == 0", "background": "ode"},
+    "moments": {"closure": "linearisation"},
+}
 
 
 @pytest.mark.parametrize("name", standard_models())

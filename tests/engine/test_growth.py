@@ -16,7 +16,7 @@ def explodes(text, end=100.0):
     state.assigned = {
         key: np.array(each.value) for key, each in network.parameters.items() if each.is_assigned
     }
-    return is_bound_to_explode(network, state, end, 10**9)
+    return is_bound_to_explode(network, state, end, 2**28)
 
 
 @pytest.mark.parametrize(
@@ -42,6 +42,12 @@ def test_growth_that_nothing_stops(lines):
         "rule eat: X + Y -> 2 Y rate X * Y / 1e11\nrule starve: Y -> nil rate Y\ninit Y[1000]",
         "when X > 1e12: b = 0",
         "when X > 1e12: X = 1e8",
+        "when X > 1e9: X -> nil with probability 0.1",
+        "when t == 12: b = 0",
+        "when t > 12 and t < 12.1: b = 0",
+        "when X == 1.5e9: b = 0",
+        "when X > 1e9 where X < 1.1e9: b = 0",
+        "rule wall: X -> nil rate X * (X == 1e9) * 1e9",
         "at 15: b = 0",
         "rule late: X -> nil rate X * (t > 15)",
         "space line(4)\nrule crowd: X -> nil rate X * sum(nb.X) / 1e13",
@@ -49,6 +55,15 @@ def test_growth_that_nothing_stops(lines):
 )
 def test_growth_that_levels_off(lines):
     assert not explodes(BIRTH + lines)
+
+
+@pytest.mark.parametrize("rate", ["exp(X / 1e7)", "1e6 / (t - 50.3)^2"])
+def test_a_blow_up_in_finite_time(rate):
+    assert explodes(f"agent X\nrule come: nil -> X rate {rate}\ninit X[1e8]", end=1e4)
+
+
+def test_slow_growth_through_many_events():
+    assert explodes(BIRTH.replace("b = 1", "b = 0.05") + "at 1 every 1: X = X + 1", end=5000)
 
 
 def test_a_resource_runs_out():

@@ -13,7 +13,7 @@ from tests.support import MODELS, reference
 @pytest.fixture(scope="module")
 def comparison():
     return slang.load(MODELS / "sir_12x12.sir").compare(
-        "ode,moments:normal,pde,moments:lognormal,master", runs=500, seed=1
+        "ode,moments:normal,pde,moments:lognormal,master", runs=2000, seed=1
     )
 
 
@@ -33,7 +33,7 @@ def test_errors_and_noise_are_those_of_the_reference(comparison):
     assert ode.errors["S"] == pytest.approx(10.9, abs=0.3)
     assert lognormal.errors["S"] == pytest.approx(8.3, abs=0.3)
     assert ode.noise == pytest.approx(
-        reference("sir_12x12_full.ssa.csv")["S.sd"].max() / np.sqrt(500), rel=0.15
+        reference("sir_12x12_full.ssa.csv")["S.sd"].max() / np.sqrt(2000), rel=0.15
     )
     assert (master.remark, ode.remark) == ("within the noise", "")
 
