@@ -97,11 +97,18 @@ def advance(run: Run, next_event: float) -> int:
     return BUSY
 
 
-@inline
+@subroutine
 def _is_outrun(run: Run) -> bool:
-    """Whether exact jumps would have taken less than half the time, since this was last asked."""
-    is_outrun = 2 * run.exact_jump * (run.events - run.events_reviewed) < run.effort - run.effort_reviewed
-    run.effort_reviewed, run.events_reviewed = run.effort, run.events
+    """Whether exact jumps would have taken less than half the time, since this was last asked.
+
+    The firings of a leap count for as long as they are still to come.
+    """
+    to_come = 0.0
+    for channel in range(run.channels.firsts[run.size]):
+        to_come += run.speed[channel] * (run.ends[channel] - run.time) if run.fired[channel] > 0.0 else 0.0
+    jumps = run.events - run.events_reviewed
+    is_outrun = 2 * run.exact_jump * jumps < run.effort - run.effort_reviewed
+    run.effort_reviewed, run.events_reviewed = run.effort, run.events - to_come
     return is_outrun
 
 

@@ -35,7 +35,7 @@ from slang.methods.tau.state import (
 from slang.methods.tau.steps import FIRST, next_float, power_of_two
 from slang.network.effects import LARGEST_COUNT
 
-_DRIFT = 2.5
+_DRIFT = 3.0
 """By how many epsilons a count may change in a step."""
 _ROOM = 10 / 3
 """And in one firing, if that is to leap."""
