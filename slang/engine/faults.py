@@ -35,6 +35,11 @@ def rate_fault(network: Network, state: State) -> SolveError | None:
     return None
 
 
+def fastest(network: Network, state: State) -> Reaction:
+    evaluator = Evaluator.of(network, state)
+    return max(network.reactions, key=lambda each: _rates(network, evaluator, each)[0].max(initial=0))
+
+
 def _rates(network: Network, evaluator: Evaluator, reaction: Reaction) -> tuple[np.ndarray, np.ndarray]:
     """A reaction's rates, and where each starts."""
     rate, space = guarded(reaction.rate, reaction.reactants), network.space

@@ -123,6 +123,11 @@ class BinomialKernel(Kernel):
         if networks.count(network) == len(networks):
             end = len(networks)
         runs.slots = end
+        if network is not self._network and (program := binomial_program(network)) is not self._program:
+            # A negative value may need a channel on each edge.
+            self._program, self._codes[0] = program, program.propensities
+            self._functions[0] = program.propensities.bind(program.system.bind(network), self._assigned)
+            runs.attach(step=program.new_step(), propensities=self._functions[0])
         if is_stale or network is not self._network:
             self._network = network
             self._assign()

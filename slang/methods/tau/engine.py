@@ -7,16 +7,17 @@ import math
 import numpy as np
 
 from slang.diagnostics import SolveError
-from slang.engine.faults import explosion, rate_fault
+from slang.engine.faults import explosion, fastest, rate_fault
 from slang.engine.job import Job
 from slang.engine.kernel import FINISHED, Advance, Pausing, copy_state
 from slang.engine.triggers import Marks
 from slang.jit.functions import compiled_for
 from slang.methods.tau import kernel
-from slang.methods.tau.program import tau_program
+from slang.methods.tau.program import TauProgram, tau_program
 from slang.methods.tau.workspace import Workspace
 from slang.network.effects import LARGEST_COUNT
 from slang.network.evaluate import State
+from slang.network.records import Network
 
 _FEWEST_STEPS = 4
 """In a piece of a run, since what its last leaps are off by is not made up for."""
@@ -27,23 +28,30 @@ class TauKernel(Pausing):
     """After each `review` of work, it pauses if exact jumps would have been quicker, at so much a `jump`."""
 
     def __init__(self, job: Job, epsilon: float, review: float, jump: float) -> None:
-        self._workspace = Workspace(tau_program(job.network), job.network, job.plan, epsilon)
-        self._run = self._workspace.run
-        self._run.review, self._run.exact_jump = review, jump
+        self._plan, self._epsilon, self._costs = job.plan, epsilon, {"review": review, "exact_jump": jump}
+        self._workspaces: dict[TauProgram, Workspace] = {}
+        self._take(job.network)
         compiled_for(kernel.advance, self._run, 0.0)
+
+    def _take(self, network: Network) -> None:
+        """Values of other signs, or steeper powers, need another program."""
+        self._network, self._program = network, tau_program(network)
+        if self._program not in self._workspaces:
+            self._workspaces[self._program] = Workspace(self._program, network, self._plan, self._epsilon)
+        self._workspace = self._workspaces[self._program]
+        self._run = self._workspace.run
+        self._run.attach(**self._costs)
 
     @property
     def marks(self) -> Marks:
         return self._workspace.marks
 
     def load(self, advance: Advance, slots: range) -> None:
-        run, states, slot = self._run, advance.states, slots[0]
-        self._network, self._false_alarms = states.networks[slot], 0
-        run.recorder.times, run.recorder.values, run.recorder.done = (
-            advance.padded_times,
-            advance.values[slot],
-            0,
-        )
+        states, slot, self._false_alarms = advance.states, slots[0], 0
+        if states.networks[slot] is not self._network:
+            self._take(states.networks[slot])
+        run = self._run
+        run.recorder.attach(times=advance.padded_times, values=advance.values[slot], done=0)
         run.time, run.key, run.number, run.is_new = states.time, advance.key, states.first + slot, True
         run.longest = math.inf if advance.is_last else (advance.end - states.time) / _FEWEST_STEPS or math.inf
         self._counts = self._workspace.counts
@@ -84,11 +92,10 @@ class TauKernel(Pausing):
             raise error
         if self._run.is_too_fast:
             message = f"counts change too fast to be simulated at time {state.time:.6g}"
-            raise SolveError("E0502", message, hint="limit their growth, or stop earlier with --until")
+            hint = "limit their growth, or stop earlier with --until"
+            raise SolveError("E0502", message, fastest(network, state).span, hint)
         self._false_alarms += 1
         if self._run.is_undecided or self._false_alarms > _MOST_FALSE_ALARMS:
             message = f"a rate or a `when` condition can't be bounded at time {state.time:.6g}"
             hint = "a part of it is not a number, or the two sides of a test stay equal as they change"
-            raise SolveError(
-                "E0602", message, next((each.change.span for each in network.events), None), hint
-            )
+            raise SolveError("E0602", message, self._program.guarded_span, hint)

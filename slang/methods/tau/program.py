@@ -60,6 +60,12 @@ class TauProgram:
         self._own_guards, self._wide_guards = (
             [g for g in guards if g.is_wide == wide] for wide in (False, True)
         )
+        sources = [
+            each.reaction or network.events[each.event or 0].change
+            for each in sorted(guards, key=lambda guard: not guard.is_timed)
+        ]
+        self.guarded_span = sources[0].span if sources else None
+        """That of the likeliest rate or condition to defy its bounds."""
         watched = {species for guard in guards for species in guard.reads}
 
         def may_scatter(reaction: Reaction) -> bool:

@@ -5,6 +5,10 @@ import pytest
 from scipy.linalg import expm
 
 import slang
+from slang.engine.job import Job
+from slang.engine.options import Options
+from slang.methods.table import METHODS
+from slang.results.layout import Layout
 from tests.exact import solve_exactly
 
 # Far reactants and products, weights by location, nested and far sums, and a total.
@@ -100,3 +104,18 @@ def test_a_negative_rate_on_one_edge_does_not_hide_in_a_sum(method, options):
     """)
     with pytest.raises(slang.SlangError, match="`r` is negative"):
         model.run(method, until=2, seed=1, **options)
+
+
+@pytest.mark.parametrize(("method", "options"), [("tau", {}), ("binomial", {"step": 0.1})])
+def test_an_engine_looks_at_the_signs_of_each_states_values(method, options):
+    lower = slang.parse("""
+        space line(3)
+        param k = 1, w = if index == 0 then k else 1
+        agent X, Y
+        init X[1000]
+        rule r: nil -> Y@nb rate w * X
+    """)._program.lower
+    plan = Layout(lower(), times=np.array([0.0, 1.0]), by=(), total=False).plan
+    engine = METHODS[method].engine(Job(lower(), plan, Options(**options)))
+    with pytest.raises(slang.SlangError, match="`r` is negative"):
+        engine.advance(engine.start([lower(), lower({"k": -0.5})], seed=1), 1.0)
