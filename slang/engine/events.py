@@ -70,11 +70,11 @@ class Events:
 
 @compiled
 def _self_contained(system: ReactionSystem) -> set[int]:
-    """The events that read and change only the locations in which they happen."""
+    return {k for k, event in enumerate(system.network.events) if keeps_to_itself(system, event.change)}
 
-    def keeps_to_itself(change: Change) -> bool:
-        assigned = (system.parameters[e.key] for e in change.effects if isinstance(e, SetParameter))
-        reads_others = any(isinstance(node, EdgeSum | Total) for node in walk(*change.expressions))
-        return not reads_others and all(parameter.scope == Scope.LOCATION for parameter in assigned)
 
-    return {k for k, event in enumerate(system.network.events) if keeps_to_itself(event.change)}
+def keeps_to_itself(system: ReactionSystem, change: Change) -> bool:
+    """Whether it reads and changes only the location in which it happens."""
+    assigned = (system.parameters[e.key] for e in change.effects if isinstance(e, SetParameter))
+    reads_others = any(isinstance(node, EdgeSum | Total) for node in walk(*change.expressions))
+    return not reads_others and all(parameter.scope == Scope.LOCATION for parameter in assigned)

@@ -91,11 +91,11 @@ class GrowthWatch:
     half.
     """
 
-    def __init__(self, network: Network, end: float, safe: int = 0) -> None:
+    def __init__(self, network: Network, end: float) -> None:
         self._network, self._end = network, end
         self._size = math.inf
         self._next_look = _FIRST_LOOK
-        self._safe_events = safe
+        self._safe_events = 0
 
     def forget(self) -> None:
         """An event may have set any count."""

@@ -117,11 +117,11 @@ class BinomialKernel(Kernel):
         return max([start, *(time for times in earlier for time in times[times <= now].tolist())])
 
     def _take_next_runs(self, is_stale: bool = False) -> None:
-        """As many as have the same values."""
+        """As many in a row as have the same values."""
         runs, networks = self._runs, self._networks
         network, end = networks[runs.slot], runs.slot + 1
-        if networks.count(network) == len(networks):
-            end = len(networks)
+        while end < len(networks) and networks[end] is network:
+            end += 1
         runs.slots = end
         if network is not self._network and (program := binomial_program(network)) is not self._program:
             # A negative value may need a channel on each edge.

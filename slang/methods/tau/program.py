@@ -14,6 +14,7 @@ from slang.compiler.native.folding import is_fixed
 from slang.compiler.native.function import Code
 from slang.compiler.native.local import Tables
 from slang.compiler.system import ReactionSystem, compiled
+from slang.engine.events import keeps_to_itself
 from slang.engine.looks import look_at
 from slang.engine.triggers import whens_of
 from slang.methods.tau.elasticity import Elasticities
@@ -202,8 +203,7 @@ class TauProgram:
         sums = [node for node in given[Scope.LOCATION] if contains(node, Aggregate)]
         return not (
             self._wide_guards
-            or any(contains(value, Aggregate) for change in changes for value in change.expressions)
-            or any(network.parameters[key].scope != Scope.LOCATION for key in assigned)
+            or not all(keeps_to_itself(self.system, change) for change in changes)
             or assigned
             & parameters_read([*given[Scope.GLOBAL], *given[Scope.EDGE], *sums, *self.roughness.parts])
         )
