@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from slang.data.calendar import Calendar
 from slang.data.indexed import read_labels, read_values
 from slang.data.series import read_series
 from slang.data.table import Table
@@ -19,8 +20,9 @@ LARGEST_FILE = 1_000_000_000
 class Files:
     """Reads each file once, by its name relative to `folder`. A pickled copy needs no files."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, calendar: Calendar | None = None) -> None:
         self.folder = folder.absolute()
+        self.calendar = calendar
         self.texts: dict[str, str] = {}
         self._notes: dict[Diagnostic, None] = {}
 

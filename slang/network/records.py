@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from slang.data.calendar import Calendar
 from slang.diagnostics import Diagnostic, Source, Span
 from slang.network.expressions import ONE, Count, Expr, Series, Time, contains
 from slang.network.text import network_text
@@ -96,11 +97,16 @@ class Parameter:
 
 @dataclass(frozen=True, eq=False)
 class TimeSeries:
-    """Values at increasing times, the first at or before 0. The last value holds for ever."""
+    """Values at increasing times, as [time] or as [time, location].
+
+    Without a `period`, the first time is at or before 0, and the last value holds for ever. With one, the
+    times run from 0 to the period, both included, and the series then starts again.
+    """
 
     times: np.ndarray
     values: np.ndarray
     is_linear: bool
+    period: float | None = None
 
     def at(self, time: float) -> float:
         if self.is_linear:
@@ -272,6 +278,7 @@ class Network:
     remarks: tuple[Diagnostic, ...] = field(default=(), repr=False)
     steering: frozenset[str] = field(default=frozenset(), repr=False)
     """The parameters that act outside any expression: in the time of an `at`, or on the structure."""
+    calendar: Calendar | None = None
 
     @cached_property
     def compilations(self) -> Compilations:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from slang.diagnostics import Diagnostic, Span
+from slang.space.outlines import Outlines
 
 OUTSIDE = -1
 """The target of an edge that crosses an absorbing border."""
@@ -43,6 +44,15 @@ class Edges:
         order = np.argsort(self.targets, kind="stable")
         starts = np.searchsorted(self.targets[order], np.arange(len(self.starts)))
         return Edges(starts.astype(np.int64), self.sources[order]), order
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The cells of a grid that are locations: `numbers[i]` is `row * cols + col` for location `i`."""
+
+    rows: int
+    cols: int
+    numbers: np.ndarray
 
 
 class Space(ABC):
@@ -81,6 +91,21 @@ class Space(ABC):
     @property
     def coordinates(self) -> np.ndarray | None:
         """An (x, y) row per location to draw it at, where the space has any."""
+        return None
+
+    @property
+    def is_geographic(self) -> bool:
+        """Whether `coordinates` and `outlines` are longitudes and latitudes, in degrees."""
+        return False
+
+    @property
+    def outlines(self) -> Outlines | None:
+        """Where the locations are regions."""
+        return None
+
+    @property
+    def cells(self) -> Cells | None:
+        """Where the locations are cells of a grid, and the space is no `Grid`."""
         return None
 
     @property

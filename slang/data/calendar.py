@@ -1,0 +1,63 @@
+"""The correspondence between a model's time and dates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+UNITS = ("days", "weeks", "years")
+_DAYS_IN = {"days": 1, "weeks": 7}
+_DAY = np.timedelta64(1, "D")
+_SECONDS_IN_A_DAY = 86_400
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """`start` is the date of time 0. Dates are Gregorian, also before 1582, and have no time zone.
+
+    In years, a date's time is its year plus the part of that year that has gone, less the same for `start`.
+    """
+
+    start: date
+    unit: str = "days"
+
+    def times(self, moments: ArrayLike) -> np.ndarray:
+        """The time of each date, or of each `datetime64` with a time of day."""
+        given, start = np.asarray(moments, dtype="datetime64[us]"), np.datetime64(self.start, "us")
+        if self.unit != "years":
+            return (given - start) / _DAY / _DAYS_IN[self.unit]
+        (year, part), (first_year, first_part) = _year_and_part(given), _year_and_part(start)
+        return (year - first_year) + (part - first_part)
+
+    def moments(self, times: ArrayLike) -> np.ndarray:
+        """The inverse of `times`, to the second, which is coarse enough to undo its rounding."""
+        given, start = np.asarray(times, dtype=float), np.datetime64(self.start, "s")
+        if self.unit != "years":
+            return start + _seconds(given * _DAYS_IN[self.unit])
+        first_year, first_part = _year_and_part(start)
+        years, part = np.divmod(given + first_part, 1)
+        year = (years + first_year).astype(np.int64).astype("datetime64[Y]")
+        return year.astype("datetime64[s]") + _seconds(part * _days_in(year))
+
+    def dates(self, times: ArrayLike) -> np.ndarray:
+        """The day that holds each time."""
+        return self.moments(times).astype("datetime64[D]")
+
+    def __str__(self) -> str:
+        return f"calendar from {self.start.isoformat()} in {self.unit}"
+
+
+def _year_and_part(moments: np.ndarray | np.datetime64) -> tuple[np.ndarray, np.ndarray]:
+    year = np.asarray(moments).astype("datetime64[Y]")
+    return year.astype(np.int64), (moments - year.astype("datetime64[D]")) / _DAY / _days_in(year)
+
+
+def _days_in(year: np.ndarray) -> np.ndarray:
+    return ((year + 1).astype("datetime64[D]") - year.astype("datetime64[D]")) / _DAY
+
+
+def _seconds(days: np.ndarray) -> np.ndarray:
+    return np.rint(days * _SECONDS_IN_A_DAY).astype(np.int64).astype("timedelta64[s]")
