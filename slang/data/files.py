@@ -12,7 +12,8 @@ from slang.data.indexed import read_labels, read_values
 from slang.data.series import read_series
 from slang.data.table import Table
 from slang.data.text import decode, read_bytes
-from slang.diagnostics import Diagnostic, Span
+from slang.data.workbook import is_zipped, read_sheet
+from slang.diagnostics import DataError, Diagnostic, Span
 
 LARGEST_FILE = 1_000_000_000
 
@@ -24,6 +25,8 @@ class Files:
         self.folder = folder.absolute()
         self.calendar = calendar
         self.texts: dict[str, str] = {}
+        self.binaries: dict[str, bytes] = {}
+        self._sheets: dict[tuple[str, str | None], Table] = {}
         self._notes: dict[Diagnostic, None] = {}
 
     @property
@@ -34,17 +37,37 @@ class Files:
     @property
     def paths(self) -> list[Path]:
         """Those read so far."""
-        return [self._path(name) for name in self.texts]
+        return [self._path(name) for name in {**self.texts, **self.binaries}]
+
+    def binary(self, name: str, span: Span | None, limit: int = LARGEST_FILE) -> bytes:
+        if name not in self.binaries:
+            self.binaries[name] = read_bytes(self._path(name), span, limit)
+        return self.binaries[name]
 
     def text(self, name: str, span: Span | None) -> str:
         if name not in self.texts:
-            text, notes = decode(read_bytes(self._path(name), span, LARGEST_FILE), name)
-            self.texts[name] = text if text.endswith("\n") else text + "\n"
-            self._note(notes)
+            self._decode(name, self._bytes(name, span))
         return self.texts[name]
 
-    def rows(self, name: str, span: Span | None, least_width: int = 1) -> Table:
-        table = Table.parse(name, self.text(name, span), least_width)
+    def is_workbook(self, name: str, span: Span | None) -> bool:
+        """Its content tells. Any other file must be text."""
+        if name not in self.texts:
+            if is_zipped(raw := self._bytes(name, span)):
+                self.binaries[name] = raw
+            else:
+                self._decode(name, raw)
+        return name not in self.texts
+
+    def rows(self, name: str, span: Span | None, least_width: int = 1, sheet: str | None = None) -> Table:
+        """A table of delimited text, or a sheet of a workbook."""
+        if self.is_workbook(name, span):
+            if (name, sheet) not in self._sheets:
+                self._sheets[name, sheet] = read_sheet(name, self.binaries[name], sheet, span)
+            table = self._sheets[name, sheet]
+        elif sheet is not None:
+            raise DataError("E0451", f"`{name}` is text, so it has no sheets", span, "leave out `sheet`")
+        else:
+            table = Table.parse(name, self.texts[name], least_width)
         self._note(table.notes)
         return table
 
@@ -62,6 +85,14 @@ class Files:
     def series(self, name: str, span: Span | None, parameter: str = "") -> tuple[np.ndarray, np.ndarray]:
         """Times and values. Of several columns of values, the one named `parameter` is taken."""
         return read_series(self.rows(name, span, least_width=2), parameter, span)
+
+    def _bytes(self, name: str, span: Span | None) -> bytes:
+        return self.binaries.get(name) or read_bytes(self._path(name), span, LARGEST_FILE)
+
+    def _decode(self, name: str, raw: bytes) -> None:
+        text, notes = decode(raw, name)
+        self.texts[name] = text if text.endswith("\n") else text + "\n"
+        self._note(notes)
 
     def _path(self, name: str) -> Path:
         # A model written on Windows has backslashes in its file names.

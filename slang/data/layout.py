@@ -30,13 +30,13 @@ class TableLayout:
     titles: Sequence[TextRow] = ()
 
 
-def find_layout(text: str, least_width: int) -> TableLayout | None:
+def find_layout(text: str, least_width: int, delimiter: str | None = None) -> TableLayout | None:
     """None if the text has no rows. `least_width` is how many columns the reader needs."""
     preamble = _PREAMBLE.match(text)
     assert preamble is not None
-    candidates = [preamble["delimiter"]] if preamble["delimiter"] else _DELIMITERS
+    candidates = [stated] if (stated := delimiter or preamble["delimiter"]) else _DELIMITERS
     samples = {delimiter: _sample(text, preamble.end(), delimiter) for delimiter in candidates}
-    delimiter = _choose_delimiter(samples, least_width)
+    delimiter = delimiter or _choose_delimiter(samples, least_width)
     rows = samples.get(delimiter) or _sample(text, preamble.end(), delimiter)
     if not rows:
         return None

@@ -34,10 +34,13 @@ class _Block:
 
 
 class Table:
-    """Rows from the header on. Whether row 0 is a header is for the reader to say, in `columns`."""
+    """Rows from the header on. Whether row 0 is a header is for the reader to say, in `columns`.
 
-    def __init__(self, name: str, text: str, layout: TableLayout) -> None:
-        self.name, self.text, self.layout = name, text, layout
+    A sheet has `text_marks`: the decimal marks of its numbers that are kept as text. Its others show nothing.
+    """
+
+    def __init__(self, name: str, text: str, layout: TableLayout, text_marks: set[str] | None = None) -> None:
+        self.name, self.text, self.layout, self.text_marks = name, text, layout, text_marks
         if layout.width > MOST_COLUMNS:
             raise DataError("E0403", f"`{name}` has more than {MOST_COLUMNS:,} columns, which is the limit")
         self.notes = [self._skipped(title, "a title") for title in layout.titles[:1]]
@@ -226,7 +229,9 @@ class TableColumn:
     @cached_property
     def _decimal_mark(self) -> str | None:
         """How to read a cell such as `1,234`. None where nothing in the table tells."""
-        marks = decimal_marks(self.sample) or self.table.decimal_marks or decimal_marks(self)
+        marks = self.table.text_marks
+        if marks is None:
+            marks = decimal_marks(self.sample) or self.table.decimal_marks or decimal_marks(self)
         if marks:
             return min(marks) if len(marks) == 1 else None
         has_commas = any("," in joined for joined in self.joined())

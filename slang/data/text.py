@@ -23,7 +23,7 @@ _MARKS = (
 )
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a spreadsheet or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Office document",
+    b"\xd0\xcf\x11\xe0": "an Office document, such as an old `.xls` or a workbook with a password",
     b"%PDF-": "a PDF",
     b"{\\rtf": "a rich-text document",
 }

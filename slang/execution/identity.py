@@ -75,7 +75,8 @@ def identify(program: Program, request: Request, job: Job, points: object = None
             parts[f"`{option.name}`"] = value
     return Identity(
         {name: _digest(value) for name, value in parts.items()},
-        {name: _hex(text.encode(errors="replace")) for name, text in program.files.texts.items()},
+        {name: _hex(raw) for name, raw in program.files.binaries.items()}
+        | {name: _hex(text.encode(errors="replace")) for name, text in program.files.texts.items()},
     )
 
 

@@ -6,21 +6,19 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from slang.diagnostics import ModelError, did_you_mean
-from slang.lowering.arguments import file_name, match_arguments
-from slang.lowering.context import Context, Label
+from slang.lowering.context import Context
+from slang.lowering.tables import defined_labels, lower_series, lower_table
 from slang.network.expressions import (
     FUNCTIONS,
     Count,
     EdgeSum,
     Expr,
-    Number,
     Param,
     SetSum,
     Total,
     apply,
     fold,
 )
-from slang.network.records import TimeSeries
 from slang.syntax import tree
 
 if TYPE_CHECKING:
@@ -51,7 +49,7 @@ def lower_function(unit: Unit, call: tree.Call, context: Context) -> Expr:
 
 def listed_value(unit: Unit, node: tree.Node, context: Context) -> Expr:
     """The entry of `[...]` for the indices being defined. The first index is the outermost."""
-    for label in _defined_labels(node, context, "a list"):
+    for label in defined_labels(node, context, "a list"):
         size = len(label.of.labels)
         if not isinstance(node, tree.List) or len(node.items) != size:
             message = f"a list of {size} values is needed here, one for each of `{label.of.name}`"
@@ -60,13 +58,6 @@ def listed_value(unit: Unit, node: tree.Node, context: Context) -> Expr:
     if isinstance(node, tree.List):
         raise ModelError("E0313", "this list has no index left to go with", node.span, "write one value")
     return unit.expressions.lower(node, context)
-
-
-def _defined_labels(node: tree.Node, context: Context, what: str) -> list[Label]:
-    if context.defining is None or not context.defining.binders:
-        hint = "as in `param size(a: age) = ...`; for values by location, use `place.` and a places table"
-        raise ModelError("E0313", f"{what} belongs in the definition of a name with indices", node.span, hint)
-    return [context.bound[binder.name.name] for binder in context.defining.binders]
 
 
 def _operands(unit: Unit, call: tree.Call, context: Context, count: int) -> list[Expr]:
@@ -133,38 +124,12 @@ def _share(unit: Unit, call: tree.Call, context: Context) -> Expr:
     raise ModelError("E0207", "`share` takes an index of a trait", call.span, hint)
 
 
-def _table(unit: Unit, call: tree.Call, context: Context) -> Expr:
-    file = match_arguments(call, ("file",), (), 'table("contacts.csv")')["file"]
-    labels = _defined_labels(call, context, "`table`")
-    axes = [label.of.labels for label in labels]
-    name = context.defining.name.name if context.defining else ""
-    values = unit.once(
-        call, name, call.span, lambda: unit.files.table(file_name(file), axes, file.span, name)
-    )
-    return Number(float(values[tuple(label.position for label in labels)]))
-
-
-def _series(unit: Unit, call: tree.Call, context: Context) -> Expr:
-    given = match_arguments(call, ("file",), ("interpolate",), 'series("contact.csv", interpolate = linear)')
-    file, mode = given["file"], given.get("interpolate")
-    word = "steps" if mode is None else mode.span.text.strip("\"'")
-    if mode is not None and word not in ("linear", "step", "steps"):
-        raise ModelError("E0207", f"`interpolate` can't be `{word}`", mode.span, "it is `linear` or `steps`")
-    name = context.defining.name.name if context.defining else "series"
-
-    def read() -> Expr:
-        times, values = unit.files.series(file_name(file), file.span, name)
-        return unit.store_series(name, TimeSeries(times, values, word == "linear"))
-
-    return unit.once(call, name, call.span, read)
-
-
 _SPECIAL: dict[str, Callable[[Unit, tree.Call, Context], Expr]] = {
     "sum": _sum,
     **dict.fromkeys(("total", "mean", "var", "cov"), _over_locations),
     "fired": _fired,
     "share": _share,
-    "table": _table,
-    "series": _series,
+    "table": lower_table,
+    "series": lower_series,
 }
 FUNCTION_NAMES = (*FUNCTIONS, *_SPECIAL)

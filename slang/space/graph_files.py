@@ -22,7 +22,7 @@ def read_graph(
     if id_column and not places_file:
         raise ModelError("E0412", "`id` names a column of the places table, and there is none", id_column[1])
     places = files.rows(*places_file) if places_file else None
-    listed = read_marked_format(file[0], files.text(*file))
+    listed = None if files.is_workbook(*file) else read_marked_format(file[0], files.text(*file))
     if listed is None:
         listed = _read_table(files.rows(*file, least_width=2), ends, places, span)
     elif end := ends[0] or ends[1]:
