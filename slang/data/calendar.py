@@ -24,7 +24,7 @@ class Calendar:
     start: date
     unit: str = "days"
 
-    def times(self, moments: ArrayLike) -> np.ndarray:
+    def times(self, moments: ArrayLike | date) -> np.ndarray:
         """The time of each date, or of each `datetime64` with a time of day."""
         given, start = np.asarray(moments, dtype="datetime64[us]"), np.datetime64(self.start, "us")
         if self.unit != "years":

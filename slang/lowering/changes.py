@@ -115,10 +115,10 @@ class _Statement:
         if isinstance(trigger, tree.When):
             condition = expressions.lower(trigger.condition, context)
             return When(condition, trigger.once, self._is_local(condition))
-        first, time = expressions.fixed(trigger.time, context, "the time of an event")
+        first, time = expressions.fixed(trigger.times[0], context, "the time of an event")
         if not self._unit.decide(first, _is_time):
             raise ModelError(
-                "E0320", f"this event is at time {time:g}", trigger.time.span, "a run starts at 0"
+                "E0320", f"this event is at time {time:g}", trigger.times[0].span, "a run starts at 0"
             )
         if trigger.every is None:
             return Timed(At(time, None), first, None)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
-from slang.diagnostics import Collector, ModelError, Source, Span
+from slang.data.calendar import UNITS, Calendar
+from slang.diagnostics import Collector, ModelError, Source, Span, did_you_mean
 from slang.syntax import tree
 
 KEY_COLUMNS = ("time", "run", "location")
@@ -28,12 +29,16 @@ class Declarations:
         self.rules: list[tree.Rule] = []
         self.changes: list[tree.Change] = []
         self.space: tree.Space | None = None
+        self.syncs: list[tree.Sync] = []
+        self.calendar: Calendar | None = None
         self.problems: list[ModelError] = []
         for statement in statements:
             try:
                 self._add(statement)
             except ModelError as error:
                 self.problems.append(error)
+        if self.calendar and (named := self.observables.get("date") or self.names.get("date")):
+            self.problems += _named_as_key(named)
         self.agents = [named for named in self.names.values() if isinstance(named, tree.Agent)]
         if not self.agents and not self.problems:
             hint = "declare one, as in `agent I = (recover, 0.1).nil`"
@@ -42,7 +47,7 @@ class Declarations:
             effect.target.name.name
             for change in self.changes
             for effect in change.effects
-            if change.trigger and isinstance(effect, tree.Assignment)
+            if change.trigger and isinstance(effect, tree.Assignment | tree.Draw)
         }
         self._needs_edge: dict[tree.Definition, bool] = {}
 
@@ -97,6 +102,12 @@ class Declarations:
                     hint = f"the first is on line {self.space.span.line}"
                     raise ModelError("E0201", "the model has a second `space`", statement.span, hint)
                 self.space = statement
+            case tree.Calendar():
+                if self.calendar is not None:
+                    raise ModelError("E0201", "the model has a second `calendar`", statement.span, "keep one")
+                self.calendar = Calendar(statement.start.value, _unit(statement.unit))
+            case tree.Sync():
+                self.syncs.append(statement)
             case tree.Change():
                 self.changes.append(statement)
             case tree.Rule():
@@ -119,9 +130,21 @@ class Declarations:
             self.names[name] = named
         if not _WORD.fullmatch(name):
             raise ModelError("E0202", f"`{name}` can't be a name", span, "use letters, digits and `_`")
-        if name in KEY_COLUMNS and getattr(named, "kind", None) not in ("param", "let"):
-            message = f"{kind_of(named)} can't be called `{name}`"
-            raise ModelError("E0202", message, span, "the output has a key column of that name")
+        if name in KEY_COLUMNS:
+            self.problems += _named_as_key(named)
+
+
+def _named_as_key(named: tree.Named) -> Iterator[ModelError]:
+    if getattr(named, "kind", None) not in ("param", "let"):
+        message = f"{kind_of(named)} can't be called `{named.name.name}`"
+        yield ModelError("E0202", message, named.name.span, "the output has a key column of that name")
+
+
+def _unit(word: tree.Name | None) -> str:
+    if word is None or word.name in UNITS:
+        return word.name if word else UNITS[0]
+    hint = did_you_mean(word.name, UNITS) or "its unit of time is `days`, `weeks` or `years`"
+    raise ModelError("E0207", f"a calendar can't be in `{word.name}`", word.span, hint)
 
 
 def _may_share_name(one: tree.Named, other: tree.Named) -> bool:

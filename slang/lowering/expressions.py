@@ -146,6 +146,10 @@ class Expressions:
         match node:
             case tree.Number(value=value):
                 return Number(value, span=node.span)
+            case tree.Date(value=date):
+                calendar = self._unit.declarations.calendar
+                assert calendar is not None
+                return Number(float(calendar.times(date)), span=node.span)
             case tree.Time():
                 return Time(span=node.span)
             case tree.Name():

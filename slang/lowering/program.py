@@ -53,7 +53,7 @@ class Program:
         self.space_text = space if isinstance(space, str) else None
         self._notes = notes
         self._declarations = Declarations(source, parse_model(source))
-        self.files = Files(folder)
+        self.files = Files(folder, self._declarations.calendar)
         self._local_parameters: frozenset[str] = frozenset()
         self._lowered: tuple[_Lowered, ...] = ()
         """The latest to be used come first."""
@@ -129,6 +129,7 @@ class Program:
             events=events,
             observables=observables,
             remarks=tuple(dict.fromkeys(remarks)),
+            calendar=declarations.calendar,
         )
 
 

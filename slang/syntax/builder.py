@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 import unicodedata
 from collections.abc import Callable
@@ -30,6 +31,8 @@ _NODES: dict[str, Callable[..., Node]] = {
     "branch": tree.Conditional,
     "keyword_argument": tree.Keyword,
     "binding_argument": tree.Binding,
+    "draw": tree.Draw,
+    "stop": tree.Stop,
 }
 """The rules whose parts are a node's fields, in order."""
 
@@ -62,6 +65,12 @@ class _Rules:
 
     def build_space(self, form: Node) -> list[Node]:
         return [tree.Space(self.span, form)]
+
+    def build_calendar(self, start: tree.Date, unit: tree.Name | None) -> list[Node]:
+        return [tree.Calendar(self.span, start, unit)]
+
+    def build_sync(self, action: tree.Name, law: tree.Name) -> list[Node]:
+        return [tree.Sync(self.span, action, law)]
 
     def build_param(self, *parts: tuple[Span, Head, Node]) -> list[Node]:
         return [tree.Definition(span, *head, self.rule, value) for span, head, value in parts]
@@ -110,6 +119,9 @@ class _Rules:
         placed = tree.Neighbour(self.span, target) if at_nb else target
         return placed if amount is None else tree.Repeated(self.span, placed, amount)
 
+    def build_amount(self, amount: Node) -> Node:
+        return amount.name if isinstance(amount, tree.Call) and not amount.arguments else amount
+
     def build_init(self, effects: Any, where: Node | None) -> list[Node]:
         return [tree.Change(self.span, None, effects if isinstance(effects, tuple) else (effects,), where)]
 
@@ -121,22 +133,30 @@ class _Rules:
             raise ModelError("E0101", "this event has two `where`s", last_where.span, "join them with `and`")
         return [tree.Change(self.span, trigger[0], effects, trigger[1] or last_where)]
 
-    def build_transfer(self, source: tree.Call, destination: Node, mode: tree.Name, value: Node) -> Node:
+    def build_transfer(self, source: tree.Call, destination: Node, *parts: Any) -> Node:
+        *at_nb, mode, value, by = parts
         if mode.name not in ("probability", "count"):
             hint = "write `with probability P` or `with count N`"
             raise ModelError("E0101", f"unexpected `{mode.name}`", mode.span, hint)
-        return tree.Transfer(
-            self.span, source, destination if isinstance(destination, tree.Call) else None, mode, value
-        )
+        if by is not None and not any(at_nb):
+            hint = "write `@nb` after the agent, as in `A -> A@nb with probability 0.5 by edge.amount`"
+            raise ModelError("E0101", "`by` picks among edges, and no one moves here", by.span, hint)
+        agent = destination if isinstance(destination, tree.Call) else None
+        return tree.Transfer(self.span, source, agent, mode, value, any(at_nb), by)
 
-    def build_at(self, time: Node, every: Node | None, where: Node | None) -> Trigger:
-        return tree.At(self.span, time, every), where
+    def build_at(self, times: Any, every: Node | None, until: Node | None, where: Node | None) -> Trigger:
+        return tree.At(self.span, times, every, until), where
 
-    def build_when(self, condition: Node, once: bool | None, where: Node | None) -> Trigger:
-        return tree.When(self.span, condition, bool(once)), where
+    def build_when(self, condition: Node, *clauses: tuple[str, Node | None] | Node) -> Trigger:
+        given: dict[str, Node | None] = {}
+        for word, value in (each if isinstance(each, tuple) else ("where", each) for each in clauses):
+            if word in given:
+                raise ModelError("E0101", f"this event has two `{word}`s", self.span, "keep one")
+            given[word] = value
+        return tree.When(self.span, condition, "once" in given, given.get("after")), given.get("where")
 
-    def build_when_where_once(self, condition: Node, where: Node, once: bool) -> Trigger:
-        return self.build_when(condition, once, where)
+    def build_once(self, value: Node | None = None) -> tuple[str, Node | None]:
+        return self.rule, value
 
     def build_unary(self, operator: Token, operand: Node) -> Node:
         return tree.Unary(self.span, _operator(operator), operand)
@@ -177,12 +197,19 @@ class _Rules:
             raise ModelError("E0101", "this number is too large", self.span, "the largest is about 1e308")
         return tree.Number(self.span, value)
 
-    def build_once(self) -> bool:
+    def build_date(self, token: Token) -> Node:
+        try:
+            return tree.Date(self.span, datetime.date(*map(int, token.split("-"))))
+        except ValueError as error:
+            hint = f"{error}; a date is written year-month-day, and a subtraction with spaces"
+            raise ModelError("E0106", f"there is no date `{token}`", self.span, hint) from None
+
+    def build_at_nb(self) -> bool:
         return True
 
-    build_at_nb = build_once
+    build_after = build_once
     build_where = build_argument
-    build_binders = build_counts = build_effects = build_arguments
+    build_binders = build_counts = build_times = build_effects = build_arguments
     build_disjunction = build_conjunction = build_comparison = build_product = build_power = build_sum
     build_nil = build_side = build_parallel
     build_let = build_observe = build_param

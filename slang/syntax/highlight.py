@@ -28,13 +28,15 @@ class SirLexer(RegexLexer):
             (rf"(place|edge)(\.)({_NAME})", bygroups(Keyword, Punctuation, Name.Attribute)),
             (r"(with)(\s+)(probability|count)\b", bygroups(Keyword, Whitespace, Keyword)),
             (r"signed(?=[^\S\n]+agent\b)", Keyword.Declaration),
+            (r"calendar[^\S\n]+from\b|sync(?=[^\S\n]+\S+[^\S\n]+with\b)", Keyword.Declaration),
+            (r"(?<=[\w)\]] )(until|after|by)(?= +[\w(])|(?<=[:,] )stop(?= *(#|;|$))", Keyword),
             (words(STATEMENT_KEYWORDS, suffix=r"\b"), Keyword.Declaration),
             (words(KEYWORDS, suffix=r"\b"), Keyword),
             (rf"{_NAME}(!(?!=)|\?)", Name.Function),
             (_NAME, Name),
             (r"\.\.", Operator),
             (r"(\d[\d_]*(\.(?!\.)[\d_]*)?|\.\d[\d_]*)([eE][-+−]?\d+)?", Number),
-            (r"[-+*/%^<>=!?@|→↔⇌⇄−×·⋅≤≥≠]", Operator),
+            (r"[-+*/%^<>=!?@|~→↔⇌⇄−×·⋅≤≥≠]", Operator),
             (r"[()\[\]{},.:;]", Punctuation),
         ]
     }

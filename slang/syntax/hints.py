@@ -34,7 +34,14 @@ _HINTS = {
     r"^init .*‸at": "choose the places with `where`, as in `where row == 0 and col == 0`",
     r"^(init|at|when) .* with A 1 % ‸": "write a probability as a fraction, such as 0.05",
     r"^at t ‸=": "give just the time, as in `at 30:`",
-    r"^at [^:]*‸,": "write an event for each time, or repeat one with `every`",
+    r"^at [^:]* every [^:]*‸,": "list the times first, as in `at 3, 10 every 28:`",
+    r"^at [^:]*‸until": "`until` ends a repeat, as in `at 28 every 28 until 112:`",
+    r"^at [^:]*‸after": "`after` is for a `when`; add the delay to the time",
+    r"^when [^:]*‸until": "put that in the condition, as in `when I > 50 and t <= 112:`",
+    r"^(at|when) .*: .*‸~|^(?!at|when).*‸~": "an event makes a draw, as in `at 0: noise ~ normal(0, 1)`",
+    r"^(at|when) .*: .*~ .*‸[-+*/1]": "`~` takes a distribution alone; draw a parameter, and use that",
+    r"^calendar": "write it as in `calendar from 2020-03-01`, or `calendar from 1944-01-01 in weeks`",
+    r"^sync": "write it as in `sync request with min`",
     r"^(at|when) .*: .*‸[-+*/] =": "write it out, as in `c = c / 2`",
     r"^when ‸once": "`once` comes after the condition",
     r"^(at|when) [^:]*‸A (\(.*\) )?(=|->|→)": "put a `:` before what the event does",
@@ -63,4 +70,6 @@ def syntax_hint(tokens: Sequence[Token], at: int) -> str | None:
 
 
 def _outline(token: Token) -> str:
-    return {"NAME": "A", "QUOTED_NAME": "A", "NUMBER": "1", "STRING": '"'}.get(token.type, str(token))
+    return {"NAME": "A", "QUOTED_NAME": "A", "NUMBER": "1", "DATE": "1", "STRING": '"'}.get(
+        token.type, str(token)
+    )

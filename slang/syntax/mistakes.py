@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from lark import Token
 
 from slang.diagnostics import ModelError, Source, Span, did_you_mean
+from slang.syntax.contextual import CONTEXTUAL_STATEMENTS
 from slang.syntax.hints import syntax_hint
 from slang.syntax.statements import CLOSERS, KEYWORDS, STATEMENT_KEYWORDS
 
@@ -30,7 +31,7 @@ _SHAPES = {
     "at": "at 30: c = c / 2",
     "when": "when I > 500: c = c / 2",
 }
-_VALUES = ("NAME", "QUOTED_NAME", "NUMBER")
+_VALUES = ("NAME", "QUOTED_NAME", "NUMBER", "DATE")
 
 
 def span_of(token: Token, source: Source) -> Span:
@@ -89,7 +90,8 @@ def _hint(tokens: Sequence[Token], at: int, expected: Mapping[str, str]) -> str:
     token = tokens[at]
     if at == 0 and "AGENT" in expected:
         starts = ", ".join(f"`{word}`" for word in STATEMENT_KEYWORDS)
-        return did_you_mean(token, STATEMENT_KEYWORDS) or f"a statement starts with one of {starts}"
+        close = did_you_mean(token, (*STATEMENT_KEYWORDS, *CONTEXTUAL_STATEMENTS))
+        return close or f"a statement starts with one of {starts}"
     if token in STATEMENT_KEYWORDS:
         return "start a new line here, or put a `;` before it"
     if token == "=" and "COMPARE" in expected:

@@ -12,6 +12,7 @@ from lark.lexer import PatternStr
 from slang.diagnostics import Collector, ModelError, Source, Span
 from slang.shipped import shipped_folder
 from slang.syntax.builder import build
+from slang.syntax.contextual import with_dates, with_keywords
 from slang.syntax.mistakes import syntax_error
 from slang.syntax.statements import split_statements
 from slang.syntax.tree import Node
@@ -45,18 +46,21 @@ def parse_model(source: Source) -> tuple[Node, ...]:
     """The statements, with one node for each name that a statement declares."""
     statements: list[Node] = []
     errors = Collector()
-    for tokens in split_statements(_tokens(source)):
+    written = list(split_statements(_tokens(source)))
+    has_calendar = any(tokens[0] == "calendar" for tokens in written)
+    for tokens in written:
         with errors.catching():
-            statements += _parse(tokens, "statement", source)
+            tokens = with_dates(tokens, source.text) if has_calendar else tokens
+            statements += _parse(with_keywords(tokens), "statement", source)
     errors.finish()
     return tuple(statements)
 
 
-def parse_expression(source: Source) -> Node:
+def parse_expression(source: Source, has_calendar: bool = False) -> Node:
     tokens = [token for token in _tokens(source) if token != "\n"]
     if not tokens:
         raise ModelError("E0101", "there is nothing here", Span(source, 0, 0), "expected a value")
-    return _parse(tokens, "expr", source)
+    return _parse(with_dates(tokens, source.text) if has_calendar else tokens, "expr", source)
 
 
 def _tokens(source: Source) -> list[Token]:
@@ -87,4 +91,5 @@ def _expected(tokens: Sequence[Token], start: str) -> dict[str, str]:
         parser.feed_token(token)
     spellings = {t.name: t.pattern.value for t in _lark().terminals if isinstance(t.pattern, PatternStr)}
     spellings["_ARROW"] = "->"
+    spellings["_FROM"] = "from"
     return {name: spellings.get(name, "") for name in parser.accepts()}

@@ -14,10 +14,11 @@ KEYWORDS = (
 )
 CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
-_CAN_END = {
+CAN_END = {
     "NAME",
     "QUOTED_NAME",
     "NUMBER",
+    "DATE",
     "STRING",
     "STRAY",
     "T",
@@ -30,6 +31,7 @@ _CAN_END = {
     "RBRACE",
 }
 _CONTINUES = {"+", "||", "rate", "where", "with", "then", "else"}
+_CONTINUES_EVENT = {"until", "after", "by"}
 
 
 def split_statements(tokens: Iterable[Token]) -> Iterator[list[Token]]:
@@ -40,12 +42,10 @@ def split_statements(tokens: Iterable[Token]) -> Iterator[list[Token]]:
         if token == "\n":
             on_new_line = True
             continue
-        if statement and (token == ";" or (on_new_line and _starts_anew(token, statement[-1], depth))):
+        if statement and (token == ";" or (on_new_line and _starts_anew(token, statement, depth))):
             yield statement
             statement, depth = [], 0
         on_new_line = False
-        if token == "agent" and statement == ["signed"]:
-            statement[0] = statement[0].update(type="SIGNED")
         if token != ";":
             depth += (token in CLOSERS) - (token in CLOSERS.values())
             statement.append(_as_column_name(token, statement))
@@ -53,11 +53,10 @@ def split_statements(tokens: Iterable[Token]) -> Iterator[list[Token]]:
         yield statement
 
 
-def _starts_anew(token: Token, previous: Token, depth: int) -> bool:
+def _starts_anew(token: Token, statement: list[Token], depth: int) -> bool:
     # A statement's keyword can't go on with another, so an unclosed bracket spoils only its own statement.
-    return token in STATEMENT_KEYWORDS or (
-        depth <= 0 and previous.type in _CAN_END and token not in _CONTINUES
-    )
+    goes_on = token in _CONTINUES or (token in _CONTINUES_EVENT and statement[0] in ("at", "when"))
+    return token in STATEMENT_KEYWORDS or (depth <= 0 and statement[-1].type in CAN_END and not goes_on)
 
 
 def _as_column_name(token: Token, before: list[Token]) -> Token:

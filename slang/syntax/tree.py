@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Literal, dataclass_transform
@@ -40,6 +41,10 @@ class Node:
 
 class Number(Node):
     value: float
+
+
+class Date(Node):
+    value: datetime.date
 
 
 class Text(Node):
@@ -165,21 +170,41 @@ class Assignment(Node):
     value: Node
 
 
+class Draw(Node):
+    """`target ~ distribution`."""
+
+    target: Call
+    distribution: Call
+
+
 class Transfer(Node):
+    """One that `is_far` ends in `@nb`, and may go `by` a weight of the edges."""
+
     source: Call
     destination: Call | None
     mode: Name
     value: Node
+    is_far: bool
+    by: Node | None
+
+
+class Stop(Node):
+    pass
+
+
+Effect = Assignment | Draw | Transfer | Stop
 
 
 class At(Node):
-    time: Node
+    times: tuple[Node, ...]
     every: Node | None
+    until: Node | None
 
 
 class When(Node):
     condition: Node
     once: bool
+    after: Node | None
 
 
 # Statements
@@ -217,9 +242,19 @@ class Space(Node):
     form: Node
 
 
+class Calendar(Node):
+    start: Date
+    unit: Name | None
+
+
+class Sync(Node):
+    action: Name
+    law: Name
+
+
 class Change(Node):
     """An event, or without a trigger an `init` line."""
 
     trigger: At | When | None
-    effects: tuple[Assignment | Transfer, ...]
+    effects: tuple[Effect, ...]
     where: Node | None

@@ -60,7 +60,7 @@ SYNTAX_HINTS = {
     "init I[1] at (0, 0)": "with `where`",
     "init S -> I with probability 5%": "as a fraction",
     "at t = 30: S = 0": "just the time",
-    "at 30, 40: S = 0": "for each time",
+    "at 30 every 7, 40: S = 0": "list the times first",
     "at 30: I += 5": "write it out",
     "at 30 I = 5": "put a `:`",
     "when once I > 5: S = 0": "after the condition",
