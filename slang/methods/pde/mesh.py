@@ -51,7 +51,7 @@ _MOST_MESHES = 16
 @dataclass(eq=False)
 class _Mesh(Grid):
     _: KW_ONLY
-    cells: Shape
+    model_shape: Shape
     """The model's rows and columns."""
 
     @property
@@ -59,9 +59,9 @@ class _Mesh(Grid):
         """A message names the model's cell that lies under a mesh cell's centre."""
         rows, cols = (
             (2 * np.arange(side) + 1) * cells // (2 * side)
-            for side, cells in zip((self.rows, self.cols), self.cells, strict=True)
+            for side, cells in zip((self.rows, self.cols), self.model_shape, strict=True)
         )
-        return (rows[:, None] * self.cells[1] + cols).ravel().astype(str)
+        return (rows[:, None] * self.model_shape[1] + cols).ravel().astype(str)
 
 
 class DiffusionLimit:
@@ -128,7 +128,9 @@ class DiffusionLimit:
     def _build_network(self, shape: Shape) -> Network:
         grid = self.lattice.grid
         neighbours = "von_neumann" if grid.neighbours == "moore" and not self._twisted else grid.neighbours
-        mesh = _Mesh(*shape, neighbours, grid.border, grid.spacing, grid.span, cells=(grid.rows, grid.cols))
+        mesh = _Mesh(
+            *shape, neighbours, grid.border, grid.spacing, grid.span, model_shape=(grid.rows, grid.cols)
+        )
         parameters = {
             key: replace(each, definition=None)
             for key, each in self._parameters.items()
