@@ -69,7 +69,7 @@ def _description(network: Network, parameters: tuple[str, ...]) -> Iterator[tupl
     timed = "; rates vary in time" * network.has_timed_rates
     yield "reactions", f"{len(network.reactions)} ({actions}){timed}" if actions else "none"
     yield "events", str(len(network.events) or "")
-    yield "observables", ", ".join(dict.fromkeys(observable.name for observable in network.observables))
+    yield "observables", ", ".join(dict.fromkeys(observable.name for observable in network.reported))
 
 
 def _verdicts(method: Method, network: Network) -> Iterator[tuple[str, bool, str]]:

@@ -16,6 +16,7 @@ from slang.engine.job import Job, Monitor
 from slang.execution.checkpoint import saved_seed
 from slang.execution.ensemble import run_ensemble
 from slang.execution.identity import identify
+from slang.execution.outputs import with_outputs
 from slang.execution.request import SPREADING_OPTIONS, Request
 from slang.execution.sensitivities import solve_with_sensitivities
 from slang.lowering import Program
@@ -63,7 +64,7 @@ def with_seed(request: Request) -> tuple[Request, list[Diagnostic]]:
 def run(program: Program, request: Request, monitor: Monitor) -> Result:
     seeded, seed_notes = with_seed(request)
     job, layout = prepare(program, seeded)
-    method = METHODS[request.method]
+    method = with_outputs(METHODS[request.method], job.network)
     if job.options.sensitivities:
         solution = solve_with_sensitivities(method, program, request.params, job, monitor)
     elif method.solve:

@@ -33,6 +33,11 @@ class Context:
     copies: int = 1
     """How often what stands here is lowered, over all the indices around it."""
 
+    @property
+    def may_be_output(self) -> bool:
+        """Whether `incidence` and its kin may stand here. A `let` is checked where it is used."""
+        return self.defining is not None and self.defining.kind != "param"
+
     def each(self, names: Sequence[str], sets: Sequence[IndexSet], span: Span) -> Iterator[Context]:
         """This context with the names bound, in every way."""
         inner = self.repeated(math.prod(len(over.labels) for over in sets), span)

@@ -83,7 +83,7 @@ class Declarations:
             case tree.Call(name=name, arguments=arguments):
                 if self.has_indices(name.name):
                     return self.needs_edge(name)
-                if name.name in ("sum", "total", "mean", "var", "cov"):
+                if name.name in ("sum", "total", "mean", "var", "cov", "highest", "lowest"):
                     arguments = tuple(
                         argument for argument in arguments if isinstance(argument, tree.Ranging)
                     )

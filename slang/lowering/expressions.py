@@ -13,6 +13,7 @@ from slang.lowering.comparisons import lower_comparison
 from slang.lowering.context import Context, Label
 from slang.lowering.functions import FUNCTION_NAMES, listed_value, lower_function
 from slang.lowering.geography import BUILT_INS
+from slang.lowering.outputs import check_reads_no_output
 from slang.lowering.sets import OutOfRange
 from slang.network.analysis import at_far_end, is_static, scope_of
 from slang.network.expressions import (
@@ -282,6 +283,7 @@ class Expressions:
             hint = f"range over it, as in `sum(a in {node.name}: ...)`"
             raise ModelError("E0206", f"`{node.name}` is a set, and a number is needed here", node.span, hint)
         value = self._unit.definitions.value(declaration, labels, node.span)
+        check_reads_no_output(self._unit, node, value, context)
         if self._unit.declarations.needs_edge(declaration):
             self.require_edge(node.span, f"`{node.name}`", context)
         return replace(value, span=node.span) if isinstance(value, Param) else value

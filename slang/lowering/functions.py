@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from slang.diagnostics import ModelError, did_you_mean
 from slang.lowering.context import Context
+from slang.lowering.outputs import lower_extreme, lower_incidence
 from slang.lowering.tables import defined_labels, lower_series, lower_table
 from slang.network.expressions import (
     FUNCTIONS,
@@ -128,6 +129,8 @@ _SPECIAL: dict[str, Callable[[Unit, tree.Call, Context], Expr]] = {
     "sum": _sum,
     **dict.fromkeys(("total", "mean", "var", "cov"), _over_locations),
     "fired": _fired,
+    "incidence": lower_incidence,
+    **dict.fromkeys(("peak", "peak_time", "highest", "lowest"), lower_extreme),
     "share": _share,
     "table": lower_table,
     "series": lower_series,

@@ -74,6 +74,7 @@ class Population:
 
     def counter(self, call: tree.Call, context: Context) -> int:
         """The species that counts an action, for the indices in `fired(infect(a))` or for them all."""
+        function = call.name.name
         match call.arguments:
             case [tree.Name() as action]:
                 labels: tuple[Label, ...] = ()
@@ -82,11 +83,11 @@ class Population:
                 owners = self._owners(action)
                 if len({tuple(binder.over.name for binder in owner.binders) for owner in owners}) > 1:
                     message = f"the transitions called `{action.name}` have different indices"
-                    raise ModelError("E0310", message, indexed.span, f"write `fired({action.name})`")
+                    raise ModelError("E0310", message, indexed.span, f"write `{function}({action.name})`")
                 labels = self._unit.sets.labels(indexed, owners[0], context)
             case _:
-                hint = "as in `fired(infect)`"
-                raise ModelError("E0207", "`fired` takes the name of an action or a rule", call.span, hint)
+                message = f"`{function}` takes the name of an action or a rule"
+                raise ModelError("E0207", message, call.span, f"as in `{function}(infect)`")
         key = action.name, as_indices(labels)
         if key not in self._counters:
             self._counters[key] = len(self.species)

@@ -20,7 +20,8 @@ from slang.lowering.signs import check_transfers
 from slang.lowering.transitions import Transitions
 from slang.lowering.unit import Unit
 from slang.network.analysis import is_static, scope_of
-from slang.network.expressions import Expr, Total, contains
+from slang.network.expressions import Expr, Extreme, Total, contains
+from slang.network.outputs import measured_observables
 from slang.network.records import IndexSet, Network, Observable, Scope
 from slang.space import Space
 from slang.syntax import tree
@@ -127,7 +128,10 @@ class Program:
             reactions=reactions,
             start=start,
             events=events,
-            observables=observables,
+            observables=measured_observables(observables, unit.parameters)
+            if unit.has_outputs
+            else observables,
+            outputs=observables if unit.has_outputs else (),
             remarks=tuple(dict.fromkeys(remarks)),
             calendar=declarations.calendar,
         )
@@ -156,7 +160,9 @@ def _lower_observables(unit: Unit) -> tuple[Observable, ...]:
             for context in unit.sets.each(definition.binders, Context()):
                 labels = tuple(context.bound.values())
                 value = unit.definitions.value(definition, labels, definition.name.span)
-                is_uniform = contains(value, Total) and scope_of(value, unit.parameters) == Scope.GLOBAL
+                is_uniform = (
+                    contains(value, (Total, Extreme)) and scope_of(value, unit.parameters) == Scope.GLOBAL
+                )
                 observables.append(Observable(name, value, is_uniform, definition.span, as_indices(labels)))
     return tuple(observables)
 

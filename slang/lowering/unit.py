@@ -44,6 +44,8 @@ class Unit:
         self.trace = Trace()
         self.parameters: dict[str, Parameter] = {}
         self.series: dict[str, TimeSeries] = {}
+        self.has_outputs = False
+        """Whether an `Output` has been lowered so far."""
         self.geography = Geography(self, space)
         self.sets = Sets(self)
         self.population = Population(self)

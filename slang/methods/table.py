@@ -8,6 +8,7 @@ from slang.diagnostics import Diagnostic, MethodError, UsageError, did_you_mean
 from slang.engine.options import Options
 from slang.methods import binomial, hybrid, individuals, master, moments, ode, pde, ssa, tau, traits
 from slang.methods.base import Method
+from slang.methods.outputs import why_not_outputs
 from slang.methods.signs import network_for, why_not_signed
 from slang.network.records import Network
 
@@ -38,8 +39,10 @@ def method_named(name: object) -> Method:
 
 
 def _reason(method: Method, network: Network, options: Options) -> Diagnostic | None:
-    return why_not_signed(method, network) or method.check_applicability(
-        network_for(method, network), options
+    return (
+        why_not_signed(method, network)
+        or why_not_outputs(method, network)
+        or method.check_applicability(network_for(method, network), options)
     )
 
 

@@ -10,6 +10,8 @@ from slang.network.expressions import (
     Count,
     EdgeSum,
     Expr,
+    Extreme,
+    Output,
     Param,
     Series,
     Time,
@@ -25,7 +27,7 @@ Parameters = Mapping[str, Parameter]
 
 def scope_of(expr: Expr, parameters: Parameters) -> Scope:
     """Whether a value is the same everywhere, belongs to a location, or needs an edge."""
-    return max(_own_scope(node, parameters) for node in walk(expr, skip=(EdgeSum, Total)))
+    return max(_own_scope(node, parameters) for node in walk(expr, skip=(EdgeSum, Total, Extreme)))
 
 
 def _own_scope(node: Expr, parameters: Parameters) -> Scope:
@@ -42,7 +44,7 @@ def _own_scope(node: Expr, parameters: Parameters) -> Scope:
 def is_static(expr: Expr, parameters: Parameters) -> bool:
     """Whether a value stays as it starts, all through a run."""
     return not any(
-        isinstance(node, Count | Time | Series)
+        isinstance(node, Count | Time | Series | Output)
         or (isinstance(node, Param) and parameters[node.key].is_assigned)
         for node in walk(expr)
     )
@@ -71,7 +73,7 @@ def at_far_end(expr: Expr, parameters: Parameters) -> Expr:
     def rule(node: Expr) -> Expr | None:
         if isinstance(node, Count | EdgeSum | Param) and _own_scope(node, parameters) != Scope.GLOBAL:
             return replace(node, far=True)
-        return node if isinstance(node, Total) else None
+        return node if isinstance(node, Total | Extreme) else None
 
     return rewrite(expr, rule)
 
@@ -82,7 +84,7 @@ def at_near_end(expr: Expr) -> Expr:
     def rule(node: Expr) -> Expr | None:
         if isinstance(node, Count | EdgeSum | Param):
             return replace(node, far=False)
-        return node if isinstance(node, Total) else None
+        return node if isinstance(node, Total | Extreme) else None
 
     return rewrite(expr, rule)
 

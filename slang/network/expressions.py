@@ -157,6 +157,39 @@ class Total(Aggregate):
     """The sum over all locations. `mean(X)` is `Total(X) / LOCATIONS`."""
 
 
+@dataclass(frozen=True, eq=False)
+class Output(Expr):
+    """A value that is worked out from what a run has measured. No method sees one: see `outputs.py`."""
+
+    function: str
+    """`incidence`, `peak`, `peak_time`, `highest` or `lowest`."""
+    body: Expr
+
+    @property
+    def children(self) -> tuple[Expr, ...]:
+        return (self.body,)
+
+    def with_children(self, children: tuple[Expr, ...]) -> Expr:
+        return replace(self, body=children[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Incidence(Output):
+    """How much a counter has grown within a fixed `window` of time, or else since the previous output."""
+
+    window: Expr | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Peak(Output):
+    """The highest value at the output times so far, or the first time at which it was reached."""
+
+
+@dataclass(frozen=True, eq=False)
+class Extreme(Output):
+    """The highest or the lowest value over all locations."""
+
+
 ZERO = Number(0.0)
 ONE = Number(1.0)
 LOCATIONS = Param("space.locations")

@@ -279,6 +279,8 @@ class Network:
     steering: frozenset[str] = field(default=frozenset(), repr=False)
     """The parameters that act outside any expression: in the time of an `at`, or on the structure."""
     calendar: Calendar | None = None
+    outputs: tuple[Observable, ...] = ()
+    """All observables as written, if any holds an `Output`. `observables` then has what must be measured."""
 
     @cached_property
     def compilations(self) -> Compilations:
@@ -307,6 +309,11 @@ class Network:
             yield reaction.rate
         for event in self.events:
             yield from event.expressions
+
+    @property
+    def reported(self) -> tuple[Observable, ...]:
+        """The observables that are the columns of a result."""
+        return self.outputs or self.observables
 
     @property
     def conditions(self) -> list[Expr]:

@@ -12,6 +12,7 @@ from slang.network.records import At
 LONGEST_CASCADE = 1000
 """How many rounds of events may set each other off at one time."""
 _MOST_OCCURRENCES = 10_000_000
+_SAME_TIME = 1e-13
 
 
 def occurrences(at: At, end: float, span: Span) -> np.ndarray:
@@ -30,8 +31,21 @@ def evenly_spaced(first: float, step: float, last: float) -> np.ndarray:
     An event and an output that are meant to coincide then do.
     """
     times = first + step * np.arange(max(0, math.floor((last - first) / step) + 2))
-    digits = 14 - np.floor(np.log10(np.where(times > 0, times, 1.0)))
-    scale = 10.0 ** np.clip(digits, 0, 22)
-    times = np.where((digits > 0) & (digits <= 22), np.rint(times * scale) / scale, times)
+    times = _as_written(times, times)
     times[:1] = first
     return times[times <= last]
+
+
+def earlier_times(times: np.ndarray, by: float) -> np.ndarray:
+    """Each of some increasing times less `by`, or 0. One that is meant to be among `times` is."""
+    earlier = np.maximum(_as_written(times - by, times), 0.0)
+    slack = _SAME_TIME * times
+    nearest = times[np.searchsorted(times, earlier - slack)]
+    return np.where(nearest - earlier <= slack, nearest, earlier)
+
+
+def _as_written(times: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Rounded to the fifteenth digit of `sizes`."""
+    digits = 14 - np.floor(np.log10(np.where(sizes > 0, sizes, 1.0)))
+    scale = 10.0 ** np.clip(digits, 0, 22)
+    return np.where((digits > 0) & (digits <= 22), np.rint(times * scale) / scale, times)

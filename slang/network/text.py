@@ -18,7 +18,9 @@ from slang.network.expressions import (
     Count,
     EdgeSum,
     Expr,
+    Incidence,
     Number,
+    Output,
     Param,
     Series,
     SetSum,
@@ -69,6 +71,12 @@ def _spelling(expr: Expr, network: Network) -> tuple[str, int]:
             return f"{far}sum({expression_text(body, network)})", _TIGHTEST
         case Total(body):
             return f"total({expression_text(body, network)})", _TIGHTEST
+        case Incidence(_, Count(species, is_far), window):
+            action = network.species[species].name.removeprefix("fired(").removesuffix(")")
+            rest = "" if window is None else f", {expression_text(window, network)}"
+            return f"{'nb.' * is_far}incidence({action}{rest})", _TIGHTEST
+        case Output(function, body):
+            return f"{function}({expression_text(body, network)})", _TIGHTEST
         case Apply("/", (Total(body), divisor)) if divisor == LOCATIONS:
             return f"mean({expression_text(body, network)})", _TIGHTEST
         case SetSum(_, terms):
@@ -197,7 +205,7 @@ def _destination(species: Sequence[int], network: Network) -> str:
 
 
 def _observables(network: Network) -> Iterator[str]:
-    for observable in network.observables:
+    for observable in network.reported:
         labels = ", ".join(network.sets[name].labels[position] for name, position in observable.indices)
         name = f"{observable.name}({labels})" if labels else observable.name
         yield f"observe {name} = {expression_text(observable.value, network)}"

@@ -124,7 +124,7 @@ def _columns_of(network: Network) -> Iterator[tuple[str, list[Member], bool]]:
     individuals = [(k, species) for k, species in enumerate(network.species) if not species.is_counter]
     for agent, group in itertools.groupby(individuals, key=lambda item: item[1].agent):
         yield agent, [(species.indices, Count(k)) for k, species in group], False
-    for name, grouped in itertools.groupby(network.observables, key=lambda observable: observable.name):
+    for name, grouped in itertools.groupby(network.reported, key=lambda observable: observable.name):
         parts = list(grouped)
         yield name, [(part.indices, part.value) for part in parts], all(part.is_uniform for part in parts)
 

@@ -22,7 +22,7 @@ from slang.methods.moments.preparation import Preparation
 from slang.methods.moments.program import MomentProgram
 from slang.methods.moments.settings import CLOSURES, Settings
 from slang.network.algebra.polynomial import Monomial
-from slang.network.expressions import Count, Expr, Total, contains, walk
+from slang.network.expressions import Count, Expr, Output, Total, contains, walk
 from slang.network.regrowth import regrowing_species
 from slang.space.refinement import Quotient
 
@@ -120,5 +120,7 @@ class MomentModel:
         """The observables' definitions, for a model of the agents and the observables."""
         network = self.preparation.network
         agents = sum(not species.is_counter for species in network.species)
+        in_parts = {each.name for each in network.outputs if contains(each.value, Output)}
         for observable, value in zip(network.observables, wanted[agents:], strict=False):
-            yield definition(sympy.Symbol(observable.name), value)
+            if observable.name not in in_parts:
+                yield definition(sympy.Symbol(observable.name), value)

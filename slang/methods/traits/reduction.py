@@ -24,6 +24,7 @@ from slang.methods.traits.start import Constants, Shape
 from slang.network.expressions import Expr, product, walk
 from slang.network.records import Network
 from slang.results.layout import Layout
+from slang.results.outputs import Outputs
 
 _REPORTED = 2
 """The mean and cv2 of every carrier are columns of the result."""
@@ -132,7 +133,8 @@ def _check_traits(kinds: Kinds) -> None:
 
 def _reported(network: Network, algebra: ClassAlgebra) -> Iterator[Expr]:
     spans = {observable.name: observable.span for observable in network.observables}
-    for quantity in Layout(network, np.zeros(1), (), False).plan.quantities:
+    plan = Layout(network, np.zeros(1), (), False).plan
+    for quantity in Outputs(network, plan).parts if network.outputs else plan.quantities:
         try:
             yield algebra.plain(quantity.value)
         except NoMoments as fault:

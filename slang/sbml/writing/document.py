@@ -7,9 +7,21 @@ from typing import Any
 
 import libsbml
 
+from slang.diagnostics import MethodError
 from slang.network.analysis import has_absorbing_border
 from slang.network.effects import Changer
-from slang.network.expressions import ZERO, Count, Expr, Number, Param, apply, fold, parameters_read
+from slang.network.expressions import (
+    ZERO,
+    Count,
+    Expr,
+    Number,
+    Output,
+    Param,
+    apply,
+    fold,
+    parameters_read,
+    walk,
+)
 from slang.network.records import Network, Reaction, Scope, Term
 from slang.network.reversible import Directions, directions
 from slang.sbml.ranges import ANY, NOT_NEGATIVE, NOTHING, Range, range_of
@@ -78,6 +90,10 @@ class _DocumentWriter:
 
     def _add_observables(self) -> None:
         network, flat = self._network, self._flat
+        for node in walk(*(each.value for each in network.outputs)):
+            if isinstance(node, Output):
+                hint = "leave that observable out; `fired` and `total` can be exported"
+                raise MethodError("E0332", f"SBML has no `{node.function}`", node.span, hint)
         for observable in network.observables:
             labels = ", ".join(network.sets[over].labels[k] for over, k in observable.indices)
             name = f"{observable.name}({labels})" if labels else observable.name
