@@ -31,6 +31,7 @@ from slang.network.expressions import (
     Total,
     add,
     apply,
+    factors,
     fold,
     product,
     rewrite,
@@ -105,6 +106,12 @@ def _unfelt(reaction: Reaction) -> list[Count]:
 def _pool(reaction: Reaction) -> list[Count]:
     """The counts that can run out together, as under `c * A / (A + B)`, which slows down if only `A` does."""
     rate, counts = reaction.fluid_rate, [term.count for term in reaction.reactants]
+    for factor in factors(rate):
+        if isinstance(factor, Apply) and factor.operator == "/" and factor.operands[0] in counts:
+            # A reactant's share of a whole may run out while another reactant does not.
+            whole = [node for node in walk(factor, skip=Aggregate) if isinstance(node, Count)]
+            if _degree(rate) >= 1 and _degree(factor, whole) == _degree(rate, whole) == 0:
+                return whole
     if not any(vanishes_with(rate, count) for count in counts) or _degree(rate) >= 1:
         return []
     others = [node for node in walk(rate, skip=Aggregate) if isinstance(node, Count) and node not in counts]

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 from slang.diagnostics import ModelError, Span, did_you_mean
 from slang.lowering import limits
 from slang.lowering.context import Context, as_indices
-from slang.lowering.outcomes import first_move, lower_outcomes, merged
+from slang.lowering.cooperation import Offer, Side, bounded_rate, faults_of
+from slang.lowering.outcomes import Outcome, first_move, lower_outcomes, merged
 from slang.lowering.signs import with_net_flows
 from slang.network.analysis import at_far_end
 from slang.network.expressions import (
@@ -37,12 +38,30 @@ if TYPE_CHECKING:
 class _Step:
     """What one individual of a species does, at a rate of its own."""
 
-    prefix: tree.Prefix
-    species: int
-    rate: Expr
-    becomes: tuple[Term, ...]
-    per_edge: bool
+    offer: Offer
+    outcome: Outcome
     indices: Indices
+
+    @property
+    def rate(self) -> Expr:
+        return product(self.offer.rate, self.outcome.weight)
+
+
+_Law = Callable[[_Step, _Step], tuple[Expr, Expr]]
+"""Gives the rate at which a sender meets a receiver, and that in the fluid limit."""
+
+
+def _bounded_capacity(senders: list[_Step], receivers: list[_Step]) -> _Law:
+    sending, receiving = (
+        Side(list(dict.fromkeys(step.offer for step in steps))) for steps in (senders, receivers)
+    )
+
+    def law(sender: _Step, receiver: _Step) -> tuple[Expr, Expr]:
+        rate = bounded_rate(sender.offer, sending, receiver.offer, receiving)
+        rate = product(rate, sender.outcome.weight, receiver.outcome.weight)
+        return rate, rate
+
+    return law
 
 
 class Transitions:
@@ -60,9 +79,12 @@ class Transitions:
                 with unit.statement(prefix.span):
                     self._prefix(agent, prefix)
         self._check_partners()
+        for sync in unit.declarations.syncs:
+            for fault in faults_of(sync, unit.declarations):
+                unit.errors.add(fault)
         for (action, role), senders in list(self._steps.items()):
             if role == "!":
-                with unit.statement(senders[0].prefix.span):
+                with unit.statement(senders[0].offer.prefix.span):
                     self._meetings(senders, self._steps[action, "?"])
         for rule in unit.declarations.rules:
             with unit.statement(rule.span):
@@ -93,10 +115,9 @@ class Transitions:
         for context in unit.sets.each(agent.binders, Context(on_edge=move is not None)):
             labels = tuple(context.bound.values())
             species = unit.population.members(agent)[labels]
-            rate = self._rate(prefix.rate, context)
+            offer = Offer(prefix, species, self._rate(prefix.rate, context), context.on_edge)
             for outcome in lower_outcomes(unit, prefix.outcome, context):
-                weighted = product(rate, outcome.weight)
-                step = _Step(prefix, species, weighted, outcome.terms, context.on_edge, as_indices(labels))
+                step = _Step(offer, outcome, as_indices(labels))
                 if action.role:
                     self._steps[action.name.name, action.role].append(step)
                 else:
@@ -110,35 +131,39 @@ class Transitions:
         return ONE
 
     def _alone(self, step: _Step) -> None:
-        name, span = step.prefix.action.name.name, step.prefix.span
-        rate = product(step.rate, Count(step.species))
-        reactants = (Term(step.species, 1),)
-        self._add(
-            Reaction(name, reactants, merged(step.becomes), rate, rate, step.per_edge, span, step.indices)
-        )
+        offer = step.offer
+        name, span, rate = offer.prefix.action.name.name, offer.prefix.span, product(step.rate, offer.count)
+        reactants, products = (Term(offer.species, 1),), merged(step.outcome.terms)
+        self._add(Reaction(name, reactants, products, rate, rate, offer.per_edge, span, step.indices))
 
     def _meetings(self, senders: list[_Step], receivers: list[_Step]) -> None:
-        self._make_room(len(senders) * len(receivers), senders[0].prefix.span)
+        first = senders[0].offer.prefix
+        self._make_room(len(senders) * len(receivers), first.span)
+        is_bounded = any(sync.action.name == first.action.name.name for sync in self._unit.declarations.syncs)
+        law = _bounded_capacity(senders, receivers) if is_bounded and receivers else self._mass_action
         for sender in senders:
             for receiver in receivers:
-                self._meeting(sender, receiver)
+                self._meeting(sender, receiver, *law(sender, receiver))
 
-    def _meeting(self, sender: _Step, receiver: _Step) -> None:
-        action = sender.prefix.action
-        far = action.is_far
+    def _mass_action(self, sender: _Step, receiver: _Step) -> tuple[Expr, Expr]:
+        far = sender.offer.prefix.action.is_far
         weight = product(
             sender.rate, at_far_end(receiver.rate, self._unit.parameters) if far else receiver.rate
         )
-        sending, receiving = Count(sender.species), Count(receiver.species, far)
+        sending, receiving = sender.offer.count, Count(receiver.offer.species, far)
         fluid_rate = product(
             weight, *sorted((sending, receiving), key=lambda count: (count.far, count.species))
         )
         rate = product(weight, sending, apply("-", sending, ONE)) if sending == receiving else fluid_rate
-        reactants = merged([Term(sender.species, 1), Term(receiver.species, 1, far)])
-        products = merged([*sender.becomes, *(replace(term, far=far) for term in receiver.becomes)])
-        name, span = action.name.name, sender.prefix.span
+        return rate, fluid_rate
+
+    def _meeting(self, sender: _Step, receiver: _Step, rate: Expr, fluid_rate: Expr) -> None:
+        offer = sender.offer
+        name, span, far = offer.prefix.action.name.name, offer.prefix.span, offer.prefix.action.is_far
+        reactants = merged([Term(offer.species, 1), Term(receiver.offer.species, 1, far)])
+        products = merged([*sender.outcome.terms, *(replace(t, far=far) for t in receiver.outcome.terms)])
         self._add(
-            Reaction(name, reactants, products, rate, fluid_rate, sender.per_edge, span, receiver.indices),
+            Reaction(name, reactants, products, rate, fluid_rate, offer.per_edge, span, receiver.indices),
             counted_far=far,
         )
 
