@@ -23,6 +23,7 @@ from slang.lowering import Program
 from slang.methods.signs import network_for, noise_warnings
 from slang.methods.table import METHODS, require_applicable
 from slang.network.records import Network
+from slang.results.events import events_of
 from slang.results.geometry import geometry_of
 from slang.results.layout import Layout
 from slang.results.provenance import Provenance
@@ -72,11 +73,15 @@ def run(program: Program, request: Request, monitor: Monitor) -> Result:
     else:
         solution = run_ensemble(method, job, layout.by_run, partial(identify, program, seeded, job), monitor)
     provenance = provenance_of(program, seeded, job.network)
+    calendar = job.network.calendar
     return Result(
         keys=layout.keys(solution),
         columns=layout.columns(solution),
         stats=solution.stats,
-        tables={name: replace(table, provenance=provenance) for name, table in solution.tables.items()},
+        tables={
+            name: replace(table, provenance=provenance, calendar=calendar)
+            for name, table in solution.tables.items()
+        },
         notes=(
             *job.network.remarks,
             *noise_warnings(method, job.network),
@@ -86,6 +91,8 @@ def run(program: Program, request: Request, monitor: Monitor) -> Result:
         ),
         provenance=provenance,
         geometry=geometry_of(job.network.space) if job.plan.by_location else None,
+        calendar=calendar,
+        events=events_of(job.network, job.plan.times[-1]),
     )
 
 

@@ -23,15 +23,16 @@ _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
 
 def csv_pieces(result: Result) -> Iterator[str]:
     """The text, some rows at a time."""
-    yield ",".join(map(_text_cell, [*result.keys, *result.columns])) + "\n"
-    labels = [_labels(values) for values in result.keys.values()]
+    keys = result.key_columns()
+    yield ",".join(map(_text_cell, [*(name for name, _, _ in keys), *result.columns])) + "\n"
+    labels = [(axis, _labels(values)) for _, axis, values in keys]
     shape = result.shape
     rows = math.prod(shape)
     step = max(1, _CELLS_AT_ONCE // max(1, len(labels) + len(result.columns)))
     for first in range(0, rows, step):
         numbers = np.arange(first, min(first + step, rows))
         where = np.unravel_index(numbers, shape) if shape else ()
-        fields = [("%s", key[positions]) for key, positions in zip(labels, where, strict=True)]
+        fields = [("%s", key[where[axis]]) for axis, key in labels]
         fields += [_field(np.atleast_1d(values[where])) for values in result.columns.values()]
         yield _rows(fields, len(numbers))
 
@@ -67,6 +68,8 @@ def _field(values: np.ndarray) -> tuple[str, np.ndarray]:
 
 
 def _labels(values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind == "M":
+        return np.datetime_as_string(values).astype(object)
     cell = number_text if values.dtype.kind in "iubf" else _text_cell
     return np.array([cell(value) for value in values.tolist()], dtype=object)
 

@@ -68,13 +68,14 @@ def _extent(result: Result) -> str:
 def _excerpt(result: Result) -> list[list[str]]:
     """The CSV's header and some of its rows, with short numbers."""
     numbers, _ = _telling_rows(result)
-    rows = [[_cell(name) for name in (*result.keys, *result.columns)]]
+    keys = result.key_columns()
+    rows = [[_cell(name) for name in (*(name for name, _, _ in keys), *result.columns)]]
     if len(numbers) <= _MOST_ROWS:
-        rows += [_row(result, number) for number in numbers]
+        rows += [_row(result, keys, number) for number in numbers]
     else:
-        rows += [_row(result, number) for number in numbers[:_ROWS_AT_EACH_END]]
+        rows += [_row(result, keys, number) for number in numbers[:_ROWS_AT_EACH_END]]
         rows.append([_GAP] * len(rows[0]))
-        rows += [_row(result, number) for number in numbers[-_ROWS_AT_EACH_END:]]
+        rows += [_row(result, keys, number) for number in numbers[-_ROWS_AT_EACH_END:]]
     return rows if len(rows[0]) <= _MOST_COLUMNS else [[*row[: _MOST_COLUMNS - 1], _GAP] for row in rows]
 
 
@@ -93,13 +94,13 @@ def _telling_rows(result: Result) -> tuple[Sequence[int], str]:
     return (ends[:, None] + np.arange(-inner, 0)).ravel().tolist(), ", shown at the last time"
 
 
-def _row(result: Result, number: int) -> list[str]:
+def _row(result: Result, keys: Sequence[tuple[str, int, np.ndarray]], number: int) -> list[str]:
     where = np.unravel_index(number, result.shape)
-    keys = [labels[position] for labels, position in zip(result.keys.values(), where, strict=True)]
-    return [_cell(value) for value in (*keys, *(values[where] for values in result.columns.values()))]
+    own = [labels[where[axis]] for _, axis, labels in keys]
+    return [_cell(value) for value in (*own, *(values[where] for values in result.columns.values()))]
 
 
-def _cell(value: str | float) -> str:
-    if isinstance(value, str):
-        return "".join(c if c.isprintable() else "?" for c in value)
+def _cell(value: str | np.datetime64 | float) -> str:
+    if isinstance(value, str | np.datetime64):
+        return "".join(c if c.isprintable() else "?" for c in str(value))
     return f"{value:.0f}" if 1e5 <= abs(value) < 1e15 else f"{value + 0.0:.6g}"

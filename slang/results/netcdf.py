@@ -12,13 +12,14 @@ import io
 import json
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from slang.results.geometry import Geometry, Lattice
+from slang.data.calendar import Calendar
+from slang.results.geometry import Geometry
 from slang.results.libraries import loading
 from slang.results.output import FileName, write_whole
 from slang.results.provenance import Provenance
@@ -31,10 +32,24 @@ with loading("h5py", "NetCDF files and checkpoints"):
 if TYPE_CHECKING:
     from slang.results.result import Result
 
-FORMAT_VERSION = 2
-"""Format 2 says which Slang made a result, and identifies a checkpoint's job by what the user gave."""
+FORMAT_VERSION = 3
+"""Format 2 says which Slang made a result, and identifies a checkpoint's job by what the user gave.
+
+Format 3 has a calendar, the times of events, and the geometry of regions, rasters and named places.
+"""
 
 _GROUPS = ("geometry", "tables")
+_AXES = {
+    "links": ("link", "end"),
+    "weights": ("link",),
+    "coordinates": ("node", "axis"),
+    "names": ("node",),
+    "cells": ("node",),
+    "points": ("point", "axis"),
+    "starts": ("bound",),
+    "locations": ("ring",),
+}
+"""The dimensions of a geometry's arrays."""
 _VALUES_AT_ONCE = 1_000_000
 
 
@@ -54,13 +69,22 @@ def _write_result(group: h5netcdf.Group, result: Result) -> None:
     axes = tuple(stored[key] for key in result.keys)
     group.dimensions = dict(zip(axes, result.shape, strict=True))
     for key, labels in result.keys.items():
-        _write_text(_write_array(group, stored[key], (stored[key],), labels), "long_name", key)
+        axis = stored[key]
+        if key == "time" and result.calendar is not None:
+            _write_dates(group, axis, result.calendar, labels)
+            stored[key] = _free_name("model_time", stored.values())
+            _write_text(group, "coordinates", stored[key])
+        _write_text(_write_array(group, stored[key], (axis,), labels), "long_name", key)
     for name, values in result.columns.items():
         _write_text(_write_array(group, stored[name], axes, values), "long_name", name)
     _write_json(group, "keys", {key: stored[key] for key in result.keys})
     _write_json(group, "columns", {name: stored[name] for name in result.columns})
     _write_json(group, "stats", dict(result.stats))
     _write_json(group, "notes", [asdict(note) for note in result.notes])
+    _write_json(group, "events", [asdict(event) for event in result.events])
+    if result.calendar is not None:
+        _write_text(group, "calendar_start", result.calendar.start.isoformat())
+        _write_text(group, "calendar_unit", result.calendar.unit)
     if result.provenance is not None:
         _write_provenance(group, result.provenance)
     if result.geometry is not None:
@@ -73,17 +97,33 @@ def _write_result(group: h5netcdf.Group, result: Result) -> None:
             _write_result(tables.create_group(names[name]), table)
 
 
+def _write_dates(group: h5netcdf.Group, axis: str, calendar: Calendar, times: np.ndarray) -> None:
+    """A time coordinate by the CF conventions. These have no weeks, and their years are all of one length."""
+    seconds = (calendar.moments(times) - np.datetime64(calendar.start)).astype(np.int64)
+    days, rest = np.divmod(seconds, 86_400)
+    unit, values = ("seconds", seconds) if rest.any() else ("days", days)
+    variable = _write_array(group, axis, (axis,), values)
+    _write_text(variable, "units", f"{unit} since {calendar.start.isoformat()}")
+    _write_text(variable, "calendar", "proleptic_gregorian")
+    _write_text(variable, "standard_name", "time")
+    _write_text(variable, "axis", "T")
+
+
 def _stored_names(names: Iterable[str]) -> dict[str, str]:
     """For each name, one that NetCDF allows. It is nearly always the same."""
     stored = {}
     taken = set(_GROUPS)
     for name in names:
         allowed = re.sub(r"^\W|[/\x00-\x1f\x7f]|\s$|^$", "_", unicodedata.normalize("NFC", name))
-        while allowed in taken:
-            allowed += "_"
-        stored[name] = allowed
-        taken.add(allowed)
+        stored[name] = _free_name(allowed, taken)
+        taken.add(stored[name])
     return stored
+
+
+def _free_name(name: str, taken: Collection[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name
 
 
 def _write_array(group: h5netcdf.Group, name: str, axes: tuple[str, ...], values: np.ndarray) -> Any:
@@ -145,14 +185,13 @@ def _write_maker(group: h5netcdf.Group, version: str, code: str) -> None:
 
 
 def _write_geometry(group: h5netcdf.Group, geometry: Geometry) -> None:
-    if isinstance(geometry, Lattice):
-        group.attrs.update(asdict(geometry))
-        return
-    group.dimensions = {"link": len(geometry.links), "end": 2}
-    _write_array(group, "links", ("link", "end"), geometry.links)
-    if geometry.coordinates is not None:
-        group.dimensions.update({"node": len(geometry.coordinates), "axis": 2})
-        _write_array(group, "coordinates", ("node", "axis"), geometry.coordinates)
+    for name, value in vars(geometry).items():
+        if isinstance(value, np.ndarray):
+            sizes = zip(_AXES[name], value.shape, strict=True)
+            group.dimensions.update({axis: size for axis, size in sizes if axis not in group.dimensions})
+            _write_array(group, name, _AXES[name], value)
+        elif value is not None:
+            group.attrs[name] = int(value) if isinstance(value, bool) else value
 
 
 def _encoded(text: str) -> bytes:

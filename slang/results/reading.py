@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from slang.data.calendar import Calendar
 from slang.diagnostics import DataError, Diagnostic, SlangError, Source, Span
-from slang.results.geometry import Geometry, Lattice, Nodes
+from slang.results.events import EventTimes
+from slang.results.geometry import Geometry, Lattice, Nodes, Raster, Regions
 from slang.results.netcdf import FORMAT_VERSION, h5py
 from slang.results.output import FileName
 from slang.results.provenance import Provenance
@@ -67,6 +70,8 @@ def _read_result(group: h5py.Group) -> Result:
         notes=tuple(_note(**fields) for fields in _read_json(group, "notes")),
         provenance=_read_provenance(group) if "method" in group.attrs else None,
         geometry=_read_geometry(group["geometry"]) if "geometry" in group else None,
+        calendar=_read_calendar(group) if "calendar_start" in group.attrs else None,
+        events=_read_events(group) if "events" in group.attrs else (),
     )
     if any(values.shape != result.shape for values in result.columns.values()):
         raise ValueError("a column does not fit the keys")
@@ -96,9 +101,26 @@ def _read_provenance(group: h5py.Group) -> Provenance:
 
 
 def _read_geometry(group: h5py.Group) -> Geometry:
-    if "links" not in group:
-        return Lattice(_integer(group, "rows"), _integer(group, "cols"))
-    return Nodes(group["coordinates"][...] if "coordinates" in group else None, group["links"][...])
+    def array(name: str) -> Any:
+        return _read_array(group[name]) if name in group else None
+
+    is_geographic = "is_geographic" in group.attrs and bool(_integer(group, "is_geographic"))
+    if "links" in group:
+        return Nodes(array("coordinates"), array("links"), array("weights"), is_geographic, array("names"))
+    if "points" in group:
+        return Regions(array("points"), array("starts"), array("locations"), is_geographic, array("names"))
+    shape = _integer(group, "rows"), _integer(group, "cols")
+    if "cells" in group:
+        return Raster(*shape, array("cells"), np.asarray(group.attrs["stretch"]).item())
+    return Lattice(*shape)
+
+
+def _read_calendar(group: h5py.Group) -> Calendar:
+    return Calendar(date.fromisoformat(_text(group, "calendar_start")), _text(group, "calendar_unit"))
+
+
+def _read_events(group: h5py.Group) -> tuple[EventTimes, ...]:
+    return tuple(EventTimes(e["text"], tuple(e["times"]), e["scenario"]) for e in _read_json(group, "events"))
 
 
 def _note(code: str | None, message: str, span: Mapping[str, Any] | None, hint: str | None) -> Diagnostic:

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from slang.data.calendar import Calendar
 from slang.diagnostics import Diagnostic, UsageError, did_you_mean
 from slang.results.csv import csv_pieces
 from slang.results.display import as_html, as_text
+from slang.results.events import EventTimes
 from slang.results.geometry import Geometry
 from slang.results.output import RESULT_SUFFIXES, FileName, suffix_of, write_whole
 from slang.results.plots import require_matplotlib
@@ -39,10 +41,34 @@ class Result:
     notes: tuple[Diagnostic, ...] = ()
     provenance: Provenance | None = None
     geometry: Geometry | None = None
+    calendar: Calendar | None = None
+    events: tuple[EventTimes, ...] = ()
 
     @property
     def times(self) -> np.ndarray:
         return self["time"]
+
+    @property
+    def dates(self) -> np.ndarray:
+        """The day that holds each time, where the model has a calendar."""
+        if self.calendar is None:
+            hint = "give the model a line such as `calendar from 2020-03-01`"
+            raise UnknownColumn("E1103", "the result has no dates", hint=hint)
+        return self.calendar.dates(self.times)
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether its rows have a `date`, which a set or a parameter of that name would hide."""
+        is_free = "date" not in self.keys and "date" not in self.columns
+        return self.calendar is not None and "time" in self.keys and is_free
+
+    def key_columns(self) -> list[tuple[str, int, np.ndarray]]:
+        """The name, axis and labels of each column that a row starts with: the keys, and any date."""
+        found = [(key, axis, labels) for axis, (key, labels) in enumerate(self.keys.items())]
+        if self.is_dated:
+            axis = list(self.keys).index("time")
+            found.insert(axis + 1, ("date", axis, self.dates))
+        return found
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -54,10 +80,12 @@ class Result:
             return self.columns[name]
         if name in self.keys:
             return self.keys[name]
+        if name == "date":
+            return self.dates
         raise UnknownColumn("E1103", f"the result has no column `{name}`", hint=self._hint(str(name)))
 
     def __contains__(self, name: object) -> bool:
-        return name in self.columns or name in self.keys
+        return name in self.columns or name in self.keys or (name == "date" and self.is_dated)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)
@@ -70,16 +98,19 @@ class Result:
         """The rows and columns of the CSV."""
         import pandas as pd
 
-        grids = np.meshgrid(*self.keys.values(), indexing="ij", copy=False)
-        arrays = {**dict(zip(self.keys, grids, strict=True)), **self.columns}
-        return pd.DataFrame({name: values.ravel() for name, values in arrays.items()})
+        where = np.indices(self.shape, sparse=True)
+        keys = {
+            key: np.broadcast_to(labels[where[axis]], self.shape) for key, axis, labels in self.key_columns()
+        }
+        return pd.DataFrame({name: values.ravel() for name, values in {**keys, **self.columns}.items()})
 
     def to_xarray(self) -> xr.Dataset:
         """A variable for each column, and a dimension for each key."""
         import xarray as xr
 
         variables = {name: (tuple(self.keys), values) for name, values in self.columns.items()}
-        return xr.Dataset(variables, coords=dict(self.keys))
+        dates = {"date": ("time", self.dates)} if self.is_dated else {}
+        return xr.Dataset(variables, coords={**self.keys, **dates})
 
     def save(self, path: FileName) -> None:
         """Write a `.csv` file, or a `.nc` file that `slang.read` turns into this result again."""

@@ -52,7 +52,9 @@ def sweep(program: Program, request: Request, vary: Any, monitor: Monitor) -> Re
     fits_a_map = job.plan.by_location and len(result.keys["location"]) == job.plan.places
     geometry = geometry_of(job.network.space) if fits_a_map else None
     notes = (*points.notes, *seed_notes, *result.notes, *checkpoint.warnings())
-    return replace(result, notes=notes, geometry=geometry)
+    calendar = job.network.calendar
+    tables = {name: replace(table, calendar=calendar) for name, table in result.tables.items()}
+    return replace(result, tables=tables, notes=notes, geometry=geometry, calendar=calendar)
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +147,7 @@ def _shared_out(
 
 def _check_names(points: Points, request: Request, job: Job) -> None:
     keys = ("time", *request.by) if points.is_grid else ("point", "time", *request.by)
+    keys += ("date",) * (job.network.calendar is not None)
     for name in points.values:
         if name in request.params:
             raise UsageError("E1120", f"`{name}` is both set and varied", hint="leave out one of the two")

@@ -1,11 +1,14 @@
 """Results made by hand, and a way to compare two."""
 
-from dataclasses import astuple
+from dataclasses import astuple, replace
+from datetime import date
 
 import numpy as np
 
+from slang.data.calendar import Calendar
 from slang.diagnostics import Diagnostic, Source, Span
-from slang.results.geometry import Nodes
+from slang.results.events import EventTimes
+from slang.results.geometry import Nodes, Regions
 from slang.results.provenance import Provenance
 from slang.results.result import Result
 
@@ -30,12 +33,25 @@ def everything(version="0.1.0", code="0123456789abcdef"):
     )
 
 
+def dated():
+    """With what format 3 added. format_3.nc is this, as saved."""
+    triangle = np.array([[0.0, 0], [1, 0], [0, 1], [0, 0]])
+    points, names = np.concatenate([triangle, triangle + 1]), np.array(["Ain", "Franche-Comté"])
+    return replace(
+        everything(),
+        geometry=Regions(points, np.array([0, 4, 8]), np.array([0, 1]), True, names),
+        calendar=Calendar(date(2020, 2, 28), "weeks"),
+        events=(EventTimes("at 0.1 every 0.1: k = 0", (0.1, 0.2, 0.3), "early"),),
+    )
+
+
 def assert_same(one, other):
     """To the last bit, and in the same order."""
     for mine, theirs in ((one.keys, other.keys), (one.columns, other.columns)):
         assert list(mine) == list(theirs)
         np.testing.assert_equal(dict(mine), dict(theirs))
     assert (one.stats, one.notes, one.provenance) == (other.stats, other.notes, other.provenance)
+    assert (one.calendar, one.events) == (other.calendar, other.events)
     assert type(one.geometry) is type(other.geometry)
     if one.geometry is not None:
         np.testing.assert_equal(astuple(one.geometry), astuple(other.geometry))

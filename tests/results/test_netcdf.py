@@ -9,9 +9,9 @@ import xarray as xr
 
 import slang
 from slang.diagnostics import DataError
-from slang.results.geometry import Lattice, Nodes
+from slang.results.geometry import Lattice, Nodes, Raster
 from slang.results.result import Result
-from tests.results.examples import TEXT, assert_same, everything
+from tests.results.examples import TEXT, assert_same, dated, everything
 
 
 @pytest.fixture
@@ -37,11 +37,25 @@ def test_a_file_of_format_2_is_still_read():
     assert_same(slang.read(Path(__file__).with_name("format_2.nc")), everything())
 
 
+def test_a_file_of_format_3_is_still_read():
+    assert_same(slang.read(Path(__file__).with_name("format_3.nc")), dated())
+
+
 def test_a_result_of_unknown_version_stays_so(tmp_path):
     assert_same(again(everything(None, None), tmp_path), everything(None, None))
 
 
-@pytest.mark.parametrize("geometry", [None, Lattice(1, 2), Nodes(None, np.empty((0, 2), dtype=np.int32))])
+@pytest.mark.parametrize(
+    "geometry",
+    [
+        None,
+        Lattice(1, 2),
+        Nodes(None, np.empty((0, 2), dtype=np.int32)),
+        Nodes(np.eye(2), np.array([[0, 1]]), np.array([2.5]), True, np.array(["Ås", "B"])),
+        Raster(2, 3, np.array([1, 5]), 1.5),
+        dated().geometry,
+    ],
+)
 def test_each_geometry_is_kept(tmp_path, geometry):
     result = replace(everything(), geometry=geometry)
     assert_same(again(result, tmp_path), result)
@@ -69,7 +83,7 @@ def test_an_array_of_several_slabs_is_kept(tmp_path):
 def test_xarray_opens_it_with_the_model_inside(saved):
     with xr.open_dataset(saved) as data:
         assert data["β.sd"].sel(time=0, location="01000") == 16e9
-        assert (data.attrs["model_text"], data.attrs["slang_format_version"]) == (TEXT, 2)
+        assert (data.attrs["model_text"], data.attrs["slang_format_version"]) == (TEXT, 3)
         assert (data.attrs["slang_version"], data.attrs["slang_code_hash"]) == ("0.1.0", "0123456789abcdef")
         assert int(data.attrs["seed"]) == 2**64 - 1
         assert json.loads(data.attrs["parameters"]) == {"k": 1}
@@ -77,8 +91,8 @@ def test_xarray_opens_it_with_the_model_inside(saved):
 
 def test_a_newer_format_is_refused(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["slang_format_version"] = 3
-    with pytest.raises(DataError, match=r"E1105.*version 3"):
+        file.attrs["slang_format_version"] = 4
+    with pytest.raises(DataError, match=r"E1105.*version 4"):
         slang.read(saved)
 
 
