@@ -65,12 +65,23 @@ class Model:
         """
         return run(self._program, make_request(method, options), _monitor(progress))
 
-    def sweep(self, vary: Any, method: str = "ssa", *, progress: Progress = None, **options: Any) -> Result:
-        """Run at each point of a grid, such as `{"c": [0.01, 0.02]}`, or at each row of a table."""
+    def sweep(
+        self,
+        vary: Any,
+        method: str = "ssa",
+        *,
+        baseline: str | int | None = None,
+        progress: Progress = None,
+        **options: Any,
+    ) -> Result:
+        """Run at each point of a grid, such as `{"c": [0.01, 0.02]}`, or at each row of a table.
+
+        A column `scenario` names the rows. With a `baseline`, each is given minus that one, run by run.
+        """
         from slang.studies.sweep import sweep
 
         request = make_request(method, options, SPREADING_OPTIONS)
-        return sweep(self._program, request, vary, _monitor(progress))
+        return sweep(self._program, request, vary, baseline, _monitor(progress))
 
     def compare(
         self,

@@ -61,7 +61,12 @@ def run(
 @click.option(
     "--vary", multiple=True, metavar="NAME=VALUES", help="c=0.01:0.05:9 or m=0,0.1; repeat for a grid."
 )
-@click.option("--points", metavar="FILE", help="A table of points, with a column per parameter.")
+@click.option(
+    "--points",
+    metavar="FILE",
+    help="A table of points, with a column per parameter. A column `scenario` names them.",
+)
+@click.option("--baseline", metavar="NAME", help="Give each scenario minus this one, run by run.")
 @options.run_options
 def sweep(
     model: str,
@@ -69,6 +74,7 @@ def sweep(
     method: str,
     vary: tuple[str, ...],
     points: str | None,
+    baseline: str | None,
     output: str | None,
     picture: str | None,
     **given: Any,
@@ -80,12 +86,12 @@ def sweep(
         raise click.UsageError("give either --vary or --points")
     if picture is not None and _is_animation(picture) and "location" not in given["by"]:
         raise UsageError("E1106", "a .gif is a map through time", hint="add --by location")
-    values = parse_vary(vary) if vary else points
-    check_apart([output], [points] if points else [])
+    check_apart([output, picture], [points] if points else [])
     _check_outputs(output, picture)
     program, shown = _begin(model, space, method, given, SPREADING_OPTIONS, output, picture)
+    values = parse_vary(vary, program.files.calendar) if vary else points
     with progress_bar("sweep") as progress:
-        result = Model(program).sweep(values, method, progress=progress, **given)
+        result = Model(program).sweep(values, method, baseline=baseline, progress=progress, **given)
     show_remarks(note for note in result.notes if note not in shown)
     show_result(result, output)
     if picture is not None:

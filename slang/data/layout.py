@@ -112,6 +112,8 @@ def _is_title(rows: Sequence[TextRow], width: int) -> bool:
     """Whether the first of these rows is prose above the table, rather than its header or a damaged row."""
     row = rows[0]
     filled = [cell for cell in row.cells if cell]
+    if len(filled) > 1 and "scenario" in map(str.casefold, filled) and not _has_number(row):
+        return False  # The rows below it may be mostly empty, or hold expressions.
     is_wordy = len(filled[0].split()) > 2 or filled[0].endswith(":")
     if width == 1 and len(filled) == 1:
         return is_wordy and not any(len(other.cells[0].split()) > 2 for other in rows[1:])

@@ -210,6 +210,10 @@ class TableColumn:
             row += len(cells)
         return values
 
+    def cells(self) -> list[float | str]:
+        """Each cell as a number if it is one, and else as its text."""
+        return [self._number(cell, row) if is_number(cell) else cell for row, cell in enumerate(self)]
+
     def require(self, fine: np.ndarray, code: str, message: str) -> None:
         """Refuse the first cell that is not `fine`."""
         if not fine.all():

@@ -14,6 +14,7 @@ from slang.compiler.system import ReactionSystem, compiled
 from slang.diagnostics import Diagnostic, UsageError
 from slang.engine.job import Job, Monitor
 from slang.execution.checkpoint import saved_seed
+from slang.execution.difference import minus
 from slang.execution.ensemble import run_ensemble
 from slang.execution.identity import identify
 from slang.execution.outputs import with_outputs
@@ -62,7 +63,8 @@ def with_seed(request: Request) -> tuple[Request, list[Diagnostic]]:
     return request.with_options(seed=seed), [Diagnostic(None, f"the seed is {seed}")]
 
 
-def run(program: Program, request: Request, monitor: Monitor) -> Result:
+def run(program: Program, request: Request, monitor: Monitor, baseline: Job | None = None) -> Result:
+    """With a `baseline`, an ensemble is that of the differences from its runs."""
     seeded, seed_notes = with_seed(request)
     job, layout = prepare(program, seeded)
     method = with_outputs(METHODS[request.method], job.network)
@@ -71,7 +73,8 @@ def run(program: Program, request: Request, monitor: Monitor) -> Result:
     elif method.solve:
         solution = method.solve(job, monitor)
     else:
-        solution = run_ensemble(method, job, layout.by_run, partial(identify, program, seeded, job), monitor)
+        sampled = method if baseline is None else minus(method, baseline)
+        solution = run_ensemble(sampled, job, layout.by_run, partial(identify, program, seeded, job), monitor)
     provenance = provenance_of(program, seeded, job.network)
     calendar = job.network.calendar
     return Result(

@@ -29,7 +29,7 @@ class Lattice:
 
 @dataclass(frozen=True, eq=False)
 class Raster:
-    """A grid with holes. `cells` has each location's number in it, and `stretch` a cell's height over width."""
+    """A grid with holes. `cells` are the locations' numbers in it. `stretch` is their height over width."""
 
     rows: int
     cols: int
@@ -105,7 +105,7 @@ def _strengths(space: Space) -> np.ndarray | None:
 
 
 def _names(space: Space) -> np.ndarray | None:
-    """The column `name`. Where the ids are only codes, any column of distinct words is better than they are."""
+    """The column `name`. Where the ids are only codes, any column of distinct words will do."""
     others = [column for column in space.place_columns if column != "id"]
     for column in others:
         if column.casefold() == "name":

@@ -27,8 +27,10 @@ from slang.lowering import Program
 from slang.results.geometry import geometry_of
 from slang.results.layout import Layout
 from slang.results.result import Result
-from slang.studies.sweep_points import Points, points_of
+from slang.studies.baseline import baseline_number, check_alike, differences, is_summed_up
+from slang.studies.sweep_points import SCENARIO, Points, grid_of, wrong
 from slang.studies.sweep_progress import SweepProgress
+from slang.studies.sweep_tables import is_table, table_of
 
 _INSTANT = 1e-9
 _ONE_THREAD = Options(threads=1)
@@ -37,24 +39,38 @@ _COPIES_IN_AN_ENSEMBLE = 5
 """Of one run's values, at most: a tally's three arrays, with the mean and the standard deviation."""
 
 
-def sweep(program: Program, request: Request, vary: Any, monitor: Monitor) -> Result:
-    points = points_of(vary)
+def sweep(program: Program, request: Request, vary: Any, baseline: Any, monitor: Monitor) -> Result:
+    points = table_of(vary, program) if is_table(vary) else grid_of(vary, program.files.calendar)
+    if not points.values or 0 in points.shape:
+        raise wrong("the sweep has no points", "give at least one parameter, with at least one value")
+    number = None if baseline is None else baseline_number(points, baseline)
     seeded, seed_notes = with_seed(request)
-    task = _PointTask(program, seeded, points).spread(_ONE_THREAD)
+    task = _PointTask(program, seeded, points, number).spread(_ONE_THREAD)
     job, layout = task.first_job(monitor)
-    _check_names(points, request, job)
+    _check_names(program, points, request, job)
     _check_size(points, layout, seeded.options)
 
-    identity = partial(identify, program, seeded, job, [points.is_grid, list(points.values.items())])
+    identity = partial(identify, program, seeded, job, task.identity)
     checkpoint = Checkpoint(seeded.options.checkpoint, seeded.options.seed, identity)
     done = _gather(task, seeded.options, job, checkpoint, monitor)
-    result = done.result(points, provenance_of(program, seeded, job.network))
+    subtract = None if number is None else partial(differences, number=number, request=seeded)
+    result = done.result(points, provenance_of(program, seeded, job.network), subtract)
+    if number is not None:
+        result = _naming_baseline(result, points, number)
     fits_a_map = job.plan.by_location and len(result.keys["location"]) == job.plan.places
     geometry = geometry_of(job.network.space) if fits_a_map else None
     notes = (*points.notes, *seed_notes, *result.notes, *checkpoint.warnings())
     calendar = job.network.calendar
     tables = {name: replace(table, calendar=calendar) for name, table in result.tables.items()}
+    if number is not None:
+        tables["baseline"] = replace(tables["baseline"], geometry=geometry)
     return replace(result, tables=tables, notes=notes, geometry=geometry, calendar=calendar)
+
+
+def _naming_baseline(result: Result, points: Points, number: int) -> Result:
+    own = replace(result.tables["baseline"], provenance=result.provenance)
+    stats = {**result.stats, "baseline": points.labels.item(number)}
+    return replace(result, stats=stats, tables={"baseline": own})
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,14 +80,22 @@ class _PointTask:
     program: Program
     request: Request
     points: Points
+    baseline: int | None
 
     def __call__(self, number: int, monitor: Monitor) -> Result | SlangError:
         try:
-            return run(self.program, self._at(number), monitor)
+            return run(self.program, self._at(number), monitor, self._to_subtract(number))
         except ClusterError:
             raise
         except SlangError as error:
             return error
+
+    @property
+    def identity(self) -> list[object]:
+        """What a checkpoint knows the points by."""
+        points = self.points
+        more = [] if points.names is None and self.baseline is None else [points.labels, self.baseline]
+        return [points.is_grid, list(points.values.items()), *more]
 
     def spread(self, over: Options) -> _PointTask:
         """With each point's runs on these threads or this cluster."""
@@ -96,6 +120,13 @@ class _PointTask:
         instant = replace(self._at(number).with_options(runs=None), times=self.request.times[-1:] * _INSTANT)
         with suppress(SlangError):
             run(self.program, instant, Monitor(cancelled=monitor.cancelled))
+
+    def _to_subtract(self, number: int) -> Job | None:
+        if self.baseline is None or self.baseline == number:
+            return None
+        baseline, _ = prepare(self.program, self._at(self.baseline))
+        check_alike(self.program.lower(self._at(number).params), baseline.network, self.request)
+        return baseline if is_summed_up(self.request) else None
 
     def _at(self, number: int) -> Request:
         return replace(self.request, params={**self.request.params, **self.points[number]})
@@ -122,9 +153,23 @@ def _gather(
         for outcome in outcomes:
             if isinstance(outcome, UsageError) and not done.parts:  # A wrong option fails at every point.
                 raise outcome
-            done.add(outcome)
+            if isinstance(outcome, SlangError) and len(done.records) == task.baseline:
+                fault = outcome.diagnostics[0]
+                message = f"the baseline {points.describe(task.baseline)} failed: {fault.message}"
+                raise type(outcome).of([replace(fault, message=message)])
+            done.add(outcome, _filled_in(task, len(done.records), outcome))
             checkpoint.offer(done.as_progress)
     return done
+
+
+def _filled_in(task: _PointTask, number: int, outcome: Result | SlangError) -> dict[str, float]:
+    """What a point's empty cells and expressions came to, where that is one number."""
+    if isinstance(outcome, SlangError) or outcome.provenance is None:
+        return {}
+    given, known = task.points[number], outcome.provenance.parameters
+    unknown = [name for name in task.points.values if not isinstance(given.get(name), float)]
+    found = {name: known.get(task.program.parameter_key(name)[0]) for name in unknown}
+    return {name: value for name, value in found.items() if isinstance(value, float)}
 
 
 @contextmanager
@@ -145,10 +190,13 @@ def _shared_out(
         yield (_ONE_THREAD, options) if are_large or points < min(enough, runs) else (options, _ONE_THREAD)
 
 
-def _check_names(points: Points, request: Request, job: Job) -> None:
-    keys = ("time", *request.by) if points.is_grid else ("point", "time", *request.by)
+def _check_names(program: Program, points: Points, request: Request, job: Job) -> None:
+    keys = ("time", *request.by) if points.is_grid else (points.key, "time", *request.by)
     keys += ("date",) * (job.network.calendar is not None)
+    if points.key == SCENARIO and SCENARIO in (*request.by, *(each.column for each in job.plan.quantities)):
+        raise wrong(f"the result would have two columns called `{points.key}`", "rename the one in the model")
     for name in points.values:
+        program.parameter_key(name)  # A column of empty cells is never set.
         if name in request.params:
             raise UsageError("E1120", f"`{name}` is both set and varied", hint="leave out one of the two")
         if name in keys or any(name == quantity.column for quantity in job.plan.quantities):

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from slang.diagnostics import Diagnostic, SlangError, SolveError
+from slang.results.events import EventTimes
 from slang.results.join import join, under
 from slang.results.provenance import Provenance
 from slang.results.result import Result
@@ -21,7 +22,8 @@ _MOST_NOTES = 10
 
 @dataclass(eq=False)
 class SweepProgress:
-    """Points are added in order. `records` has for each its `notes`, by position, and any `stats`.
+    """Points are added in order. `records` has for each its `notes` and `events`, by position, any `stats`,
+    and the `values` that its table does not give as numbers.
 
     `parameters` are those that have had one value at every point, and are None before the first result.
     """
@@ -30,8 +32,9 @@ class SweepProgress:
     records: list[dict[str, Any]] = field(default_factory=list)
     notes: dict[Diagnostic, int] = field(default_factory=dict)
     parameters: Mapping[str, Any] | None = None
+    events: dict[EventTimes, int] = field(default_factory=dict)
 
-    def add(self, outcome: Result | SlangError) -> None:
+    def add(self, outcome: Result | SlangError, values: Mapping[str, float] | None = None) -> None:
         if isinstance(outcome, SlangError):
             self.records.append({"notes": self._positions(outcome.diagnostics[:1])})
             return
@@ -40,8 +43,10 @@ class SweepProgress:
         before = now if self.parameters is None else self.parameters
         self.parameters = {name: value for name, value in before.items() if now.get(name) == value}
         self.parts.append(under(_NUMBER, len(self.records), outcome))
+        events = [self.events.setdefault(event, len(self.events)) for event in outcome.events]
+        more = {name: own for name, own in (("events", events), ("values", values)) if own}
         # The record comes last: a point that Ctrl-C cuts short here does not count as done.
-        self.records.append({"notes": self._positions(outcome.notes), "stats": dict(outcome.stats)})
+        self.records.append({"notes": self._positions(outcome.notes), "stats": dict(outcome.stats), **more})
 
     def _positions(self, notes: Sequence[Diagnostic]) -> list[int]:
         return [self.notes.setdefault(note, len(self.notes)) for note in dict.fromkeys(notes)]
@@ -50,14 +55,20 @@ class SweepProgress:
         if len(self.parts) > 1:
             self.parts = [join(self.parts)]
         stats = {"records": self.records, "parameters": self.parameters}
-        return Result({}, {}, stats, {"points": self.parts[0]} if self.parts else {}, tuple(self.notes))
+        tables = {"points": self.parts[0]} if self.parts else {}
+        return Result({}, {}, stats, tables, tuple(self.notes), events=tuple(self.events))
 
     @classmethod
     def from_progress(cls, saved: Result) -> SweepProgress:
         notes = {note: position for position, note in enumerate(saved.notes)}
-        return cls(list(saved.tables.values()), saved.stats["records"], notes, saved.stats["parameters"])
+        events = {event: position for position, event in enumerate(saved.events)}
+        return cls(
+            list(saved.tables.values()), saved.stats["records"], notes, saved.stats["parameters"], events
+        )
 
-    def result(self, points: Points, provenance: Provenance) -> Result:
+    def result(
+        self, points: Points, provenance: Provenance, subtract: Callable[[Result], Result] | None = None
+    ) -> Result:
         """The whole sweep, which uses up the parts. If every point failed, that is an error."""
         notes = list(self.notes)
         failures = {k: notes[each["notes"][0]] for k, each in enumerate(self.records) if "stats" not in each}
@@ -68,14 +79,42 @@ class SweepProgress:
         provenance = replace(provenance, parameters={**self.parameters, **swept})
         failed = [
             {"point": points[k], "code": error.code, "message": error.message}
+            | ({} if points.names is None else {points.key: points.names.item(k)})
             for k, error in failures.items()
         ]
-        result = _by_parameter(join(self.parts, np.arange(len(points)), consume=True), points, provenance)
+        joined = join(self.parts, np.arange(len(points)), consume=True)
+        joined = joined if subtract is None else subtract(joined)
+        result = _by_parameter(joined, self._in_numbers(points), provenance)
         return replace(
             result,
             stats={**self._stats(), **result.stats, "points": len(points), "failed": failed},
-            notes=(*self._remarks(points), *_failure_notes(failures, points)),
+            notes=(*self._remarks(points), *joined.notes, *_failure_notes(failures, points)),
+            events=self._events(points),
         )
+
+    def _in_numbers(self, points: Points) -> Points:
+        """A parameter that is no single number at a point is NaN there."""
+        values = dict(points.values)
+        for name, given in points.values.items():
+            if given.dtype == object:
+                found = (record.get("values", {}).get(name, np.nan) for record in self.records)
+                values[name] = np.array(
+                    [a if isinstance(a, float) else b for a, b in zip(given, found, strict=True)]
+                )
+        return replace(points, values=values)
+
+    def _events(self, points: Points) -> tuple[EventTimes, ...]:
+        """Those that all points share, and those of each scenario."""
+        events = list(self.events)
+        each = {k: record.get("events", []) for k, record in enumerate(self.records) if "stats" in record}
+        shared = set.intersection(*map(set, each.values()))
+        found = [events[position] for position in sorted(shared)]
+        if points.names is not None:
+            for k, positions in each.items():
+                found += [
+                    replace(events[p], scenario=points.names.item(k)) for p in positions if p not in shared
+                ]
+        return tuple(found)
 
     def _stats(self) -> dict[str, Any]:
         """Events add up. Anything else is given once if all points agree, and otherwise for each."""
@@ -116,7 +155,7 @@ def _placed(note: Diagnostic, numbers: list[int], points: Points) -> Diagnostic:
 
 def _failure_notes(failures: Mapping[int, Diagnostic], points: Points) -> Iterator[Diagnostic]:
     for number, error in list(failures.items())[:_MOST_NOTES]:
-        message = f"the point {points.describe(number)} failed with {error.code}: {error.message}"
+        message = f"the {points.key} {points.describe(number)} failed with {error.code}: {error.message}"
         yield replace(error, code="W1121", message=message)
     if len(failures) > _MOST_NOTES:
         message = f"{len(failures) - _MOST_NOTES:,} more points failed"
@@ -125,6 +164,8 @@ def _failure_notes(failures: Mapping[int, Diagnostic], points: Points) -> Iterat
 
 def _by_parameter(joined: Result, points: Points, provenance: Provenance) -> Result:
     """The points' numbers give way to the keys of a grid, or are joined by the columns of a table."""
+    if _NUMBER not in joined.keys:
+        return joined
     _, *rest = joined.keys
     keys = {key: joined.keys[key] for key in rest}
     if points.is_grid:
@@ -132,7 +173,7 @@ def _by_parameter(joined: Result, points: Points, provenance: Provenance) -> Res
         shape = points.shape + joined.shape[1:]
         columns = {name: values.reshape(shape) for name, values in joined.columns.items()}
     else:
-        keys = {"point": joined.keys[_NUMBER], **keys}
+        keys = {points.key: points.labels, **keys}
         spread = {
             name: np.broadcast_to(values, joined.shape[::-1]).T for name, values in points.values.items()
         }

@@ -71,6 +71,15 @@ def test_a_sweep_is_the_same_as_on_threads(model, local, vary):
     assert_same(model.sweep(vary, cluster=address, **ENSEMBLE), model.sweep(vary, threads=2, **ENSEMBLE))
 
 
+@pytest.mark.parametrize("others", [{}, {"masks": {"c": "h / 10"}, "care": {"h": 0.2}}])
+def test_differences_from_a_baseline_are_the_same_as_on_threads(model, local, others, monkeypatch):
+    scenarios, options = {"early": {"c": 0.01}, "nothing": {}, **others}, {"baseline": "nothing", **ENSEMBLE}
+    # With more threads than scenarios, it is each scenario's runs that are spread.
+    monkeypatch.setattr(type(local), "threads", lambda self: 3)
+    expected = model.sweep(scenarios, threads=1, **options)
+    assert_same(model.sweep(scenarios, cluster=local.client, **options), expected)
+
+
 def test_a_fault_of_the_model_comes_back_as_it_is(model, local):
     messages = []
     for where in ({"threads": 2}, {"cluster": local.client}):

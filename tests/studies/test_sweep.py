@@ -11,7 +11,7 @@ from slang.cli import exit_status
 from slang.diagnostics import DataError, Diagnostic, SolveError, UsageError
 from slang.results.result import Result
 from slang.studies import sweep
-from slang.studies.sweep_points import parse_vary, points_of
+from slang.studies.sweep_points import grid_of, parse_vary
 from slang.studies.sweep_progress import SweepProgress
 from tests.results.examples import assert_same, everything
 
@@ -100,7 +100,7 @@ def test_tables_stats_and_notes_are_gathered_by_point():
         notes = (Diagnostic(None, "always"), *[Diagnostic(None, "sometimes")] * (size == 2))
         stats = {"order": 2, "size": size}
         done.add(replace(everything(), tables={"distribution": table}, stats=stats, notes=notes))
-    result = done.result(points_of({"c": [5, 6]}), everything().provenance)
+    result = done.result(grid_of({"c": [5, 6]}), everything().provenance)
     np.testing.assert_array_equal(result.tables["distribution"]["X"], [[1, np.nan], [1, 1]])
     assert (result.stats["order"], result.stats["size"]) == (2, [1, 2])
     assert [note.message for note in result.notes] == ["always", "at c = 6: sometimes"]

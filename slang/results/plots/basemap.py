@@ -41,7 +41,7 @@ class Basemap(Protocol):
 def basemap_of(geometry: Geometry | None, ids: np.ndarray) -> Basemap:
     if isinstance(geometry, Lattice):
         return _Cells(geometry)
-    return _Graph(geometry or Nodes(None, np.empty((0, 2), dtype=int)), ids)
+    return _Graph(geometry if isinstance(geometry, Nodes) else Nodes(None, np.empty((0, 2), dtype=int)), ids)
 
 
 class _Cells:
