@@ -63,7 +63,7 @@ class Model:
         `runs`, `seed`, `quantiles`, `threads`, `cluster` and `checkpoint`, and the others `rtol` and
         `atol`. Some have options of their own, named as on the command line.
         """
-        return run(self._program, make_request(method, options), _monitor(progress))
+        return run(self._program, make_request(method, options, self._program.calendar), _monitor(progress))
 
     def sweep(
         self,
@@ -80,7 +80,7 @@ class Model:
         """
         from slang.studies.sweep import sweep
 
-        request = make_request(method, options, SPREADING_OPTIONS)
+        request = make_request(method, options, self._program.calendar, SPREADING_OPTIONS)
         return sweep(self._program, request, vary, baseline, _monitor(progress))
 
     def compare(

@@ -76,9 +76,20 @@ model_options = _together(
     ),
     click.option("--space", metavar="SPACE", help="Replace the space, as in 'grid(100, 100)'."),
 )
+
+
+def _number_or_date(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 time_options = _together(
-    click.option("--until", type=float, metavar="T", help="The last time. Default: 100."),
-    click.option("--every", type=float, metavar="DT", help="The output step. Default: T / 100."),
+    click.option("--until", type=_number_or_date, metavar="T", help="The last time, or date. Default: 100."),
+    click.option(
+        "--every", type=float, metavar="DT", help="The output step. Default: T / 100, or 1 with dates."
+    ),
     click.option("--total", is_flag=True, help="Sums over locations, in place of averages."),
 )
 ensemble_options = _together(

@@ -176,8 +176,8 @@ def _begin(
     *outputs: str | None,
 ) -> tuple[Program, tuple[Diagnostic, ...]]:
     """Load the model, and say what a person should know before a long run, or one that fails."""
-    request = make_request(method, given, also)
     program = options.program_of(model, space)
+    request = make_request(method, given, program.calendar, also)
     remarks = options.checked_network(program, dict(request.params), *outputs, given["checkpoint"]).remarks
     seeded, seed_notes = with_seed(request)
     show_remarks(seed_notes)

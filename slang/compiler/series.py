@@ -9,15 +9,17 @@ import numpy as np
 
 from slang.jit.callback import callback
 from slang.jit.functions import inline, subroutine
+from slang.jit.intrinsics import integer
 from slang.jit.record import Floats, Integers, Record
 from slang.network.records import TimeSeries
 
 
 class SeriesTable(Record):
-    """The knots of series `k` are those from `starts[k]` up to `starts[k + 1]`."""
+    """The knots of series `k` are those from `starts[k]` up to `starts[k + 1]`. A period of 0 is none."""
 
     count: int
     starts: Integers
+    periods: Floats
     times: Floats
     values: Floats
     slopes: Floats
@@ -29,6 +31,7 @@ class SeriesTable(Record):
         super().__init__(
             count=len(series),
             starts=np.cumsum([0, *(len(each.times) for each in series)], dtype=np.int64),
+            periods=np.array([each.period or 0 for each in series], dtype=float),
             times=np.concatenate([[], *(each.times for each in series)]),
             values=np.concatenate([[], *(each.values for each in series)]),
             slopes=np.concatenate([[], *slopes]),
@@ -38,12 +41,28 @@ class SeriesTable(Record):
 NO_SERIES = SeriesTable([])
 
 
+@inline
+def _cycle(table: SeriesTable, k: int, time: float) -> float:
+    period = table.periods[k]
+    if period == 0.0:
+        return 0.0
+    cycle = np.floor(time / period)
+    return cycle + 1.0 if (cycle + 1.0) * period <= time else cycle - 1.0 if cycle * period > time else cycle
+
+
+@inline
+def _end(table: SeriesTable, k: int) -> int:
+    """The last knot of a cycle is the first of the next."""
+    return table.starts[k + 1] - 1 if table.periods[k] > 0.0 else table.starts[k + 1]
+
+
 @subroutine
-def _knot_before(table: SeriesTable, k: int, time: float) -> int:
-    low, high = table.starts[k], table.starts[k + 1]
+def _knot_before(table: SeriesTable, k: int, start: float, time: float) -> int:
+    """In the cycle that begins at `start`."""
+    low, high = table.starts[k], _end(table, k)
     while high - low > 1:
         middle = (low + high) >> 1
-        if table.times[middle] <= time:
+        if start + table.times[middle] <= time:
             low = middle
         else:
             high = middle
@@ -52,8 +71,9 @@ def _knot_before(table: SeriesTable, k: int, time: float) -> int:
 
 @inline
 def series_at(table: SeriesTable, k: int, time: float) -> float:
-    knot = _knot_before(table, k, time)
-    return table.values[knot] + table.slopes[knot] * (time - table.times[knot])
+    start = _cycle(table, k, time) * table.periods[k]
+    knot = _knot_before(table, k, start, time)
+    return table.values[knot] + table.slopes[knot] * (time - (start + table.times[knot]))
 
 
 @callback
@@ -67,7 +87,11 @@ def series_extremes(table: SeriesTable, k: int, start: float, end: float) -> tup
     """The least and the greatest value between two times."""
     first, last = series_at(table, k, start), series_at(table, k, end)
     low, high = min(first, last), max(first, last)
-    for knot in range(_knot_before(table, k, start) + 1, _knot_before(table, k, end) + 1):
+    early, late, period = _cycle(table, k, start), _cycle(table, k, end), table.periods[k]
+    knot, each = _knot_before(table, k, early * period, start), _end(table, k) - table.starts[k]
+    passed = (late - early) * each + (_knot_before(table, k, late * period, end) - knot)
+    for _ in range(integer(passed) if passed < each else each):
+        knot = knot + 1 if knot + 1 < _end(table, k) else table.starts[k]
         low, high = min(low, table.values[knot]), max(high, table.values[knot])
     return low, high
 
@@ -77,7 +101,10 @@ def next_knot(table: SeriesTable, time: float) -> float:
     """The first later time at which any series has a knot, or infinity."""
     earliest = math.inf
     for k in range(table.count):
-        knot = _knot_before(table, k, time) + 1
-        if knot < table.starts[k + 1]:
-            earliest = min(earliest, table.times[knot])
+        cycle, period = _cycle(table, k, time), table.periods[k]
+        knot = _knot_before(table, k, cycle * period, time) + 1
+        if knot < _end(table, k):
+            earliest = min(earliest, cycle * period + table.times[knot])
+        if period > 0.0:
+            earliest = min(earliest, (cycle + 1.0) * period)
     return earliest

@@ -48,8 +48,15 @@ class Signs:
             return True
         effects = (effect for event in self._system.network.events for effect in event.change.effects)
         assuming = Signs(self._system, self._assumed | {key})
-        values = (each.value for each in effects if isinstance(each, SetParameter) and each.key == key)
-        return all(map(assuming.is_nonnegative, values))
+        own = (each for each in effects if isinstance(each, SetParameter) and each.key == key)
+        return all(map(assuming._assigns_nonnegative, own))
+
+    def _assigns_nonnegative(self, effect: SetParameter) -> bool:
+        if effect.series:
+            return bool(effect.series.values.min() >= 0)
+        if draw := effect.draw:
+            return not draw.distribution.is_signed and all(map(self.is_nonnegative, draw.arguments))
+        return self.is_nonnegative(effect.value)
 
     def _range(self, node: Expr) -> Bounds | None:
         if not isinstance(node, Time | Series | Param) or self._system.is_static(node):

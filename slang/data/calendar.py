@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import re
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from slang.data.rounding import as_written
+
 UNITS = ("days", "weeks", "years")
 _DAYS_IN = {"days": 1, "weeks": 7}
+_ISO_DATE = re.compile(r"([0-9]{4})-([0-9]{1,2})-([0-9]{1,2})([T ].*)?")
 _DAY = np.timedelta64(1, "D")
 _SECONDS_IN_A_DAY = 86_400
 
@@ -28,9 +33,9 @@ class Calendar:
         """The time of each date, or of each `datetime64` with a time of day."""
         given, start = np.asarray(moments, dtype="datetime64[us]"), np.datetime64(self.start, "us")
         if self.unit != "years":
-            return (given - start) / _DAY / _DAYS_IN[self.unit]
+            return as_written((given - start) / _DAY / _DAYS_IN[self.unit])
         (year, part), (first_year, first_part) = _year_and_part(given), _year_and_part(start)
-        return (year - first_year) + (part - first_part)
+        return as_written((year - first_year) + (part - first_part))
 
     def moments(self, times: ArrayLike) -> np.ndarray:
         """The inverse of `times`, to the second, which is coarse enough to undo its rounding."""
@@ -48,6 +53,21 @@ class Calendar:
 
     def __str__(self) -> str:
         return f"calendar from {self.start.isoformat()} in {self.unit}"
+
+
+def as_moment(value: object) -> np.datetime64 | None:
+    """A date from Python, NumPy or pandas, or text such as 2020-03-23, by its own clock. Else None."""
+    if isinstance(value, str) and (written := _ISO_DATE.fullmatch(value.strip())):
+        with suppress(ValueError):
+            value = datetime.fromisoformat("{}-{:0>2}-{:0>2}{}".format(*written.groups("")))
+    if isinstance(value, date):
+        value = np.datetime64(
+            (value.replace(tzinfo=None) if isinstance(value, datetime) else value).isoformat()
+        )
+    if not isinstance(value, np.datetime64):
+        return None
+    moment = value.astype("datetime64[us]")
+    return None if np.isnat(moment) else moment
 
 
 def _year_and_part(moments: np.ndarray | np.datetime64) -> tuple[np.ndarray, np.ndarray]:

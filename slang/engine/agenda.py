@@ -11,6 +11,7 @@ from slang.engine.triggers import SAME_TIME
 from slang.jit.functions import inline
 from slang.jit.intrinsics import select
 from slang.jit.record import Floats, Integers, Record
+from slang.network.postponed import Queue
 from slang.network.records import Network
 from slang.network.schedule import LONGEST_CASCADE
 
@@ -21,10 +22,18 @@ class Agenda(Record):
     times: Floats
     events: Integers
     passed: int
+    postponed_time: float
+    postponed_key: int
+    """Of the first in the queue, which Python keeps."""
     last_time: float
     rounds: int
     most_rounds: int
     _found = None
+
+    def follow(self, postponed: Queue) -> None:
+        self.postponed_time, self.postponed_key, _ = (
+            postponed.entries[0] if postponed.entries else (math.inf, -1, 0)
+        )
 
     def plan(self, advance: Advance, network: Network) -> None:
         found = advance.event_times(network)
@@ -44,13 +53,13 @@ def rewind(agenda: Agenda) -> None:
 
 @inline
 def next_time(agenda: Agenda) -> float:
-    return agenda.times[agenda.passed]
+    return min(agenda.times[agenda.passed], agenda.postponed_time)
 
 
 @inline
 def take(agenda: Agenda, event: int, time: float) -> bool:
     """Whether an `at` is due, which is then over. Events are to be asked for in their order."""
-    is_due = (agenda.events[agenda.passed] == event) & (next_time(agenda) <= time)
+    is_due = (agenda.events[agenda.passed] == event) & (agenda.times[agenda.passed] <= time)
     agenda.passed += is_due
     return is_due
 

@@ -1,8 +1,8 @@
 """What an event does to one location, in compiled code. It has the law of `network/effects.py`.
 
 It is compiled once for all models, which are tables to it. A kernel works out an event's `values_read` in
-each location where it happens, sees that they lie between `least` and `most`, and then calls `apply_change`
-on each.
+each location where it happens, makes any draws among them, sees that they lie between `least` and `most`,
+and then calls `apply_change` on each. It hands the rarer forms of event to `events.py`.
 """
 
 from __future__ import annotations
@@ -16,9 +16,23 @@ from slang.jit.callback import callback
 from slang.jit.functions import inline
 from slang.jit.intrinsics import at
 from slang.jit.record import Floats, Integers, Record, Words
+from slang.network.distributions import DISTRIBUTIONS
 from slang.network.effects import LARGEST_COUNT
 from slang.network.expressions import Expr
-from slang.network.records import Change, Destination, Effect, Network, Scope, SetCount, SetParameter
+from slang.network.records import (
+    Destination,
+    Effect,
+    Event,
+    Network,
+    Postpone,
+    Postponed,
+    Scope,
+    SetCount,
+    SetParameter,
+    Transfer,
+    draw_of,
+    is_move,
+)
 from slang.numerics.variates import binomial
 
 _SET_SHARED, _SET_LOCAL, _SET_COUNT, _BY_CHANCE, _BY_COUNT = range(5)
@@ -34,6 +48,9 @@ class Changes(Record):
     value_starts: Integers
     least: Floats
     most: Floats
+    distributions: Integers
+    arguments: Integers
+    """For each value: the position of its distribution or -1, and that of the first of its arguments."""
     arriving: Floats
     claimed: Floats
     species: int
@@ -43,25 +60,40 @@ class Changes(Record):
 
 
 def _destinations(effect: Effect) -> Sequence[Destination]:
-    if isinstance(effect, SetParameter):
-        return []
-    return [effect.destination] if isinstance(effect, SetCount) else effect.destinations
+    if isinstance(effect, Transfer):
+        return effect.destinations
+    return [effect.destination] if isinstance(effect, SetCount) else []
 
 
-def values_read(change: Change) -> list[tuple[Expr, Effect | None]]:
-    """Each effect's value, and then the shares of each destination that has several."""
-    spread = (each for effect in change.effects for each in _destinations(effect) if len(each.species) > 1)
-    shares = [(share, None) for destination in spread for share in destination.shares]
-    return [*((effect.value, effect) for effect in change.effects), *shares]
+def is_handed_over(event: Event) -> bool:
+    """Whether it needs the queue, the edges or a series by location, which only Python has."""
+    needs_python = any(isinstance(each, Postpone) or is_move(each) for each in event.change.effects)
+    return needs_python or event.is_hidden or isinstance(event.trigger, Postponed)
+
+
+def _effects(event: Event) -> Sequence[Effect]:
+    return () if is_handed_over(event) else event.change.effects
+
+
+def values_read(event: Event) -> list[tuple[Expr, Effect]]:
+    """Each effect's value, the shares of each destination that has several, and each draw's arguments."""
+    effects = _effects(event)
+    spread = [(each, effect) for effect in effects for each in _destinations(effect) if len(each.species) > 1]
+    return [
+        *((effect.value, effect) for effect in effects),
+        *((share, effect) for destination, effect in spread for share in destination.shares),
+        *((each, effect) for effect in effects if (draw := draw_of(effect)) for each in draw.arguments),
+    ]
 
 
 def new_changes(network: Network, slot: Callable[[str], int]) -> Changes:
     """`slot` gives a parameter's place in a location's row, which starts with its counts, or in `shared`."""
     code: list[int] = []
     limits: list[tuple[float, float]] = []
+    draws: dict[int, tuple[int, int]] = {}
     starts, value_starts = [], [0]
     for event in network.events:
-        effects = event.change.effects
+        effects = _effects(event)
         starts.append(len(code))
         code.append(len(effects))
         for effect in effects:
@@ -71,15 +103,23 @@ def new_changes(network: Network, slot: Callable[[str], int]) -> Changes:
             limits.append((0, largest) if largest else (-sys.float_info.max, sys.float_info.max))
         destinations = [each.species for effect in effects for each in _destinations(effect)]
         code += [len(destinations), *(number for each in destinations for number in (len(each), *each))]
-        value_starts.append(value_starts[-1] + len(values_read(event.change)))
-        limits += [(-np.inf, np.inf)] * (value_starts[-1] - len(limits))
+        own = {value_starts[-1] + k: draw for k, each in enumerate(effects) if (draw := draw_of(each))}
+        value_starts.append(value_starts[-1] + len(values_read(event)))
+        arguments = sum(len(draw.arguments) for draw in own.values())
+        limits += [(-np.inf, np.inf)] * (value_starts[-1] - arguments - len(limits))
+        for position, draw in own.items():
+            draws[position] = DISTRIBUTIONS.index(draw.distribution), len(limits)
+            limits += [(each.least, each.most) for each in draw.distribution.arguments.values()]
     least, most = np.array(limits, dtype=float).reshape(-1, 2).T.copy()
+    drawn = np.array([draws.get(k, (-1, 0)) for k in range(len(limits))], dtype=np.int64).reshape(-1, 2)
     return Changes(
         code=np.array(code, dtype=np.int64),
         starts=np.array(starts, dtype=np.int64),
         value_starts=np.array(value_starts, dtype=np.int64),
         least=least,
         most=most,
+        distributions=drawn[:, 0].copy(),
+        arguments=drawn[:, 1].copy(),
         arriving=np.zeros(len(code)),
         claimed=np.zeros(len(network.species)),
         species=len(network.species),
@@ -93,6 +133,7 @@ def _encoded(network: Network, effect: Effect, slot: Callable[[str], int]) -> tu
         return _SET_SHARED if is_shared else _SET_LOCAL, [slot(effect.key)]
     if isinstance(effect, SetCount):
         return _SET_COUNT, effect.destination.species
+    assert isinstance(effect, Transfer)
     return _BY_COUNT if effect.by_count else _BY_CHANCE, effect.sources
 
 

@@ -1,8 +1,9 @@
 """The run driver: starts many runs of a model, advances them to a time, and observes them.
 
-A run is a Markov process in its counts, its assigned parameters and the marks of its triggers, and `States`
-holds all of these. So it may stop at any time and go on with fresh random numbers, and its law is unchanged.
-An approximate kernel ends a step where the run stops, which keeps it within its tolerance.
+A run is a Markov process in its counts, its assigned parameters, the marks of its triggers and its postponed
+events, and `States` holds all of these. So it may stop at any time and go on with fresh random numbers, and
+its law is unchanged. An approximate kernel ends a step where the run stops, which keeps it within its
+tolerance.
 """
 
 from __future__ import annotations
@@ -150,7 +151,10 @@ class Passage:
 
     def __init__(self, kernel: Kernel, advance: Advance, slot: int) -> None:
         has_events = advance.states.networks[slot].events and not kernel.applies_events
-        self._kernel, self._events = kernel, Events(advance, slot) if has_events else None
+        self._kernel, self._events = (
+            kernel,
+            Events(advance, slot, kernel.state().postponed) if has_events else None,
+        )
 
     def go_on(self) -> int:
         kernel, events = self._kernel, self._events
@@ -175,4 +179,5 @@ def _with_arrays(states: States, make: Callable[..., np.ndarray]) -> States:
         counts=make(states.counts, dtype=float, order="C"),
         assigned={key: make(values, order="C") for key, values in states.assigned.items()},
         marks={event: make(marks, order="C") for event, marks in states.marks.items()},
+        postponed={},
     )

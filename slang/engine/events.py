@@ -13,6 +13,7 @@ from slang.engine.triggers import Triggers
 from slang.network.effects import Changer
 from slang.network.evaluate import State
 from slang.network.expressions import EdgeSum, Total, walk
+from slang.network.postponed import Queue
 from slang.network.records import Change, Scope, SetParameter
 from slang.numerics.random import numpy_generator
 
@@ -20,10 +21,10 @@ from slang.numerics.random import numpy_generator
 class Events:
     """Those of one slot, in one advance."""
 
-    def __init__(self, advance: Advance, slot: int) -> None:
+    def __init__(self, advance: Advance, slot: int, postponed: Queue) -> None:
         states = advance.states
         self._advance, self._run, self._network = advance, states.first + slot, states.networks[slot]
-        self._triggers = Triggers(self._network, advance.event_times(self._network))
+        self._triggers = Triggers(self._network, advance.event_times(self._network), postponed)
 
     @property
     def next_time(self) -> float:
@@ -33,7 +34,7 @@ class Events:
         """Apply all that is due, and say whether anything was."""
         state = kernel.state()
         due = self._triggers.take(state.time, kernel.marks, kernel.marked_places())
-        touched = [self._apply(event, state, places) for event, places in due]
+        touched = [self.apply(event, state, places) for event, places in due]
         local = [places for places in touched if places is not None]
         if touched:
             kernel.changed(np.unique(np.concatenate(local)) if len(local) == len(touched) else None)
@@ -43,7 +44,7 @@ class Events:
     def _random(self) -> np.random.Generator:
         return numpy_generator(self._advance.key_for("events"), self._run)
 
-    def _apply(self, event: int, views: State, places: np.ndarray | None) -> np.ndarray | None:
+    def apply(self, event: int, views: State, places: np.ndarray | None) -> np.ndarray | None:
         """Apply it in some locations, or in all. Give those that it may have changed, or None for all.
 
         A change that keeps to its own locations costs nothing for the others.
@@ -63,6 +64,10 @@ class Events:
         changer.apply(change, state, among)
         note_rounding(changer, self._advance.monitor)
         views.counts[:, chosen] = state.counts
+        views.postponed.add(
+            (time, key, place if places is None else int(places[place]))
+            for time, key, place in state.postponed.entries
+        )
         for key, view in views.assigned.items():
             view[chosen if view.ndim else ...] = state.assigned[key]
         return places

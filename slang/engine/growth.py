@@ -33,7 +33,7 @@ from slang.network.expressions import (
     contains,
     walk,
 )
-from slang.network.records import Network, Reaction, Scope, TimeSeries, When
+from slang.network.records import Network, Postponed, Reaction, Scope, TimeSeries, When
 
 _LOCATIONS_IN_A_SLOPE = 10_000
 """What reading the rates costs, beside the locations themselves."""
@@ -82,7 +82,7 @@ def is_bound_to_explode(network: Network, now: State, end: float, effort: int) -
 
 def _copy(state: State) -> State:
     assigned = {key: each.copy() for key, each in state.assigned.items()}
-    return State(state.counts.astype(float), state.time, assigned)
+    return State(state.counts.astype(float), state.time, assigned, state.postponed.copy())
 
 
 class _Fluid:
@@ -180,9 +180,7 @@ class _MeanEvents:
         network, now = self._network, self._state
         ends = {" later": now.time}
         for key, series in network.series.items():
-            within = series.values[(series.times > before.time) & (series.times < now.time)]
-            values = [series.at(before.time), series.at(now.time), *within]
-            ends |= {f"{key} low": min(values), f"{key} high": max(values)}
+            ends[f"{key} low"], ends[f"{key} high"] = series.extremes(before.time, now.time)
         held = {key: TimeSeries(np.zeros(1), np.array([value]), False) for key, value in ends.items()}
         box = np.concatenate([np.minimum(before.counts, now.counts), np.maximum(before.counts, now.counts)])
         evaluator = Evaluator(network.space, network.parameters, held, State(box, before.time, now.assigned))
@@ -192,7 +190,7 @@ class _MeanEvents:
 
     @property
     def next_time(self) -> float:
-        return min((float(times[0]) for times in self._times.values()), default=math.inf)
+        return min([self._state.postponed.next_time, *(float(times[0]) for times in self._times.values())])
 
     def _conditions(self) -> Iterator[tuple[int, np.ndarray]]:
         evaluator = Evaluator.of(self._network, self._state)
@@ -205,6 +203,12 @@ class _MeanEvents:
         for k, event in enumerate(self._network.events):
             if k in now:
                 changer.apply(event.change, self._state, (now[k] | turning[k]) & ~self._held[k])
+            elif isinstance(event.trigger, Postponed):
+                if places := self._state.postponed.take(event.trigger.key, self._state.time):
+                    among = np.isin(np.arange(self._network.space.size), places) | (
+                        not event.trigger.is_local
+                    )
+                    changer.apply(event.change, self._state, among)
             elif self._times[k][0] <= self._state.time:
                 self._times[k] = self._times[k][1:]
                 changer.apply(event.change, self._state)

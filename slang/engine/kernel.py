@@ -83,11 +83,11 @@ class Kernel(ABC):
 
     @abstractmethod
     def advance(self, next_event: float) -> int:
-        """Go on towards the end, and say why it returns. `next_event` is the time of the next `at`."""
+        """Go on towards the end, and say why it returns. `next_event` is the time of the next that is set."""
 
     @abstractmethod
     def state(self) -> State:
-        """Views of the counts and of the assigned parameters, which events write to."""
+        """Views of the counts, the assigned parameters and the queue, which events write to."""
 
     @property
     def time(self) -> float:
@@ -108,6 +108,8 @@ class Kernel(ABC):
             values[slot] = state.assigned[key]
         for event, marks in states.marks.items():
             marks[slot] = self.marks[event]
+        if states.networks[slot].postpones:
+            states.postponed[slot] = state.postponed.copy()
 
     def marked_places(self) -> np.ndarray | None:
         """The only locations in which a `when` can be due, if it knows them."""
@@ -133,10 +135,12 @@ class Pausing(Kernel):
 
 
 def copy_state(states: States, slot: int, kernel: Kernel) -> None:
-    """Put a state's counts, assigned parameters and marks into a kernel's views."""
+    """Put a state's counts, assigned parameters, marks and queue into a kernel's views."""
     state = kernel.state()
     state.counts[...] = states.counts[slot]
     for key, values in states.assigned.items():
         state.assigned[key][...] = values[slot]
     for event, marks in states.marks.items():
         kernel.marks[event][...] = marks[slot]
+    if states.networks[slot].postpones:
+        vars(state.postponed).update(vars(states.queue(slot)))

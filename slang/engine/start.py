@@ -14,7 +14,7 @@ from slang.engine.job import Monitor
 from slang.network.effects import Changer, is_random, rounding_note
 from slang.network.evaluate import State
 from slang.network.expressions import Aggregate, Expr, parameters_read, walk
-from slang.network.records import Effect, Network, Scope, SetParameter, Transfer
+from slang.network.records import Effect, Network, Scope, SetCount, Transfer
 from slang.numerics.random import numpy_generator, seed_key
 from slang.space.part import Part
 
@@ -67,7 +67,7 @@ _fixed_lines = compiled(_FixedLines)
 
 
 def _shares(effect: Effect) -> list[Expr]:
-    if isinstance(effect, SetParameter):
+    if not isinstance(effect, Transfer | SetCount):
         return []
     destinations = effect.destinations if isinstance(effect, Transfer) else [effect.destination]
     return [share for destination in destinations for share in destination.shares]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from slang.network.postponed import Queue
 from slang.network.records import Network
 
 
@@ -33,6 +34,8 @@ class States:
     """Each advance has streams of its own. Before the first, the events at time 0 are still to come."""
     stats: dict[str, np.ndarray] = field(default_factory=dict)
     """The work done in each slot, such as its `events`."""
+    postponed: dict[int, Queue] = field(default_factory=dict)
+    """By slot, for those that have any. States share these, so a kernel works on a copy."""
 
     def __len__(self) -> int:
         return len(self.networks)
@@ -46,3 +49,11 @@ class States:
         self.counts = self.counts[index]
         self.assigned = {key: values[index] for key, values in self.assigned.items()}
         self.marks = {event: marks[index] for event, marks in self.marks.items()}
+        if self.postponed:
+            self.postponed = {
+                k: self.postponed[old] for k, old in enumerate(index.tolist()) if old in self.postponed
+            }
+
+    def queue(self, slot: int) -> Queue:
+        """A copy of a slot's postponed events."""
+        return self.postponed[slot].copy() if slot in self.postponed else Queue()

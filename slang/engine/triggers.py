@@ -3,7 +3,8 @@
 An `at` is due at its times. A `when` has a mark, or one in each location if it is local, which follows its
 condition: `WAITING` while that is false, `DUE` as it turns true, and `HOLDING` once the event has acted,
 until the condition is false again. So it acts once each time that its condition turns true. After acting, a
-`when` with `once` is `SPENT`. Compiled kernels move the marks just as `updated_marks` does.
+`when` with `once` is `SPENT`. Compiled kernels move the marks just as `updated_marks` does. A `when`
+with a delay is two events: the first puts the second in a queue.
 """
 
 from __future__ import annotations
@@ -15,7 +16,8 @@ from typing import Any
 import numpy as np
 
 from slang.network.faults import cascade_error
-from slang.network.records import At, Change, Network, When
+from slang.network.postponed import Queue
+from slang.network.records import At, Change, Network, Postponed, When
 from slang.network.schedule import LONGEST_CASCADE, occurrences
 
 WAITING, HOLDING, DUE, SPENT = 0.0, 1.0, 2.0, 3.0
@@ -55,20 +57,20 @@ def event_times(network: Network, after: float, end: float) -> dict[int, np.ndar
 class Triggers:
     """Hands out the events that are due. The method applies their changes, and then asks again."""
 
-    def __init__(self, network: Network, times: Mapping[int, np.ndarray]) -> None:
-        self._network, self._times = network, times
+    def __init__(self, network: Network, times: Mapping[int, np.ndarray], postponed: Queue) -> None:
+        self._network, self._times, self._postponed = network, times, postponed
         self._passed = dict.fromkeys(times, 0)
         self._last_time, self._rounds = -math.inf, 0
 
     @property
     def next_time(self) -> float:
-        """That of the next `at`."""
-        return min((float(self._times[k][passed]) for k, passed in self._passed.items()), default=math.inf)
+        """That of the next `at`, or postponed event."""
+        return min([self._postponed.next_time, *(float(self._times[k][n]) for k, n in self._passed.items())])
 
     def take(
         self, time: float, marks: Marks, places: np.ndarray | None = None
     ) -> list[tuple[int, np.ndarray | None]]:
-        """The positions of the events that are due, in order, each with those of its marks, or None for all.
+        """The positions of the events that are due, in order, each with its locations, or None for all.
 
         `places` saves a search where the caller knows that no other location is marked.
         """
@@ -78,6 +80,10 @@ class Triggers:
                 if self._times[k][self._passed[k]] <= time:
                     self._passed[k] += 1
                     due.append((k, None))
+                continue
+            if isinstance(event.trigger, Postponed):
+                if waiting := self._postponed.take(event.trigger.key, time):
+                    due.append((k, np.array(waiting) if event.trigger.is_local else None))
                 continue
             own = marks[k].flat
             if marks[k].size == 1 and own[0] != DUE:

@@ -7,12 +7,15 @@ import numbers
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
+from datetime import date
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from slang.data.calendar import Calendar, as_moment
+from slang.data.rounding import as_written
 from slang.diagnostics import UsageError, did_you_mean
 from slang.engine.options import Options
 from slang.lowering.overrides import is_finite
@@ -53,7 +56,9 @@ class Request:
         return replace(self, options=replace(self.options, **changes))
 
 
-def make_request(name: str, keywords: Mapping[str, Any], also: frozenset[str] = frozenset()) -> Request:
+def make_request(
+    name: str, keywords: Mapping[str, Any], calendar: Calendar | None, also: frozenset[str] = frozenset()
+) -> Request:
     """`also` are options to accept whether or not the method reads them."""
     method = method_named(name)
     given = {key: value for key, value in keywords.items() if value is not None}
@@ -67,7 +72,11 @@ def make_request(name: str, keywords: Mapping[str, Any], also: frozenset[str] = 
     if not isinstance(total, bool | np.bool_):
         raise _wrong(f"`total` can't be {total!r:.40}", "it is True or False")
     params = checked_params(given.get("params"))
-    return Request(name, _output_times(given), params, by, bool(total), given.get("focus"), options)
+    times = _output_times(given, calendar)
+    if calendar and times[-1] > calendar.times(date.max):
+        hint = "write a date as in 2020-03-23, or leave out the `calendar`"
+        raise _wrong(f"time {times[-1]:.15g} lies beyond the year 9999", hint)
+    return Request(name, times, params, by, bool(total), given.get("focus"), options)
 
 
 def checked_options(method: Method, given: Mapping[str, Any], also: frozenset[str] = frozenset()) -> Options:
@@ -113,18 +122,20 @@ def _ignored(option: str, method: Method, readers: Iterable[Method]) -> UsageErr
     return UsageError("E1303", f"the method `{method.name}` has no use for `{option}`", hint=hint)
 
 
-def _output_times(given: Mapping[str, Any]) -> np.ndarray:
+def _output_times(given: Mapping[str, Any], calendar: Calendar | None) -> np.ndarray:
+    start = f"; time 0 is {calendar.start}" if calendar else ""
     if "times" in given:
         if "until" in given or "every" in given:
             raise _wrong("`times` takes the place of `until` and `every`", "give one or the other")
-        times = np.array(_numbers("times", given["times"]))
+        times = np.array([_time("times", each, calendar) for each in one_or_many(given["times"])])
         if not len(times) or times[0] < 0 or (np.diff(times) <= 0).any():
-            raise _wrong("`times` must increase, from 0 or later", "sort them, and give none twice")
+            raise _wrong("`times` must increase, from 0 or later", f"sort them, and give none twice{start}")
         return times
-    until = _number("until", given.get("until", 100))
+    until = _time("until", given.get("until", 100), calendar)
     if until < 0:
-        raise _wrong(f"`until` is {until:g}", "a run goes forwards from time 0")
-    every = _positive("every", given.get("every", until / 100 or 1))
+        raise _wrong(f"`until` is {until:g}", f"a run goes forwards from time 0{start}")
+    is_dated = calendar is not None and calendar.unit != "years" and 10 <= until <= 1000
+    every = _positive("every", given.get("every", 1 if is_dated else until / 100 or 1))
     if until / every > MOST_TIMES:
         message = f"this asks for {until / every:.3g} output times, and the limit is {MOST_TIMES:,}"
         raise UsageError("E1304", message, hint="choose a larger `every`")
@@ -141,6 +152,17 @@ def _number(name: str, value: Any) -> float:
     if isinstance(value, bool) or not (isinstance(value, numbers.Real) and is_finite(value)):
         raise _wrong(f"`{name}` can't be {value!r:.40}", "it must be a finite number")
     return float(value)
+
+
+def _time(name: str, value: Any, calendar: Calendar | None) -> float:
+    if (moment := as_moment(value)) is None:
+        if calendar and isinstance(value, str):
+            raise _wrong(f"`{name}` can't be {value!r:.40}", "it is a number, or a date such as 2020-03-23")
+        return float(as_written(_number(name, value))) if calendar else _number(name, value)
+    if calendar is None:
+        hint = "add a line such as `calendar from 2020-03-01` to the model"
+        raise _wrong(f"`{name}` is a date, and the model has no `calendar`", hint)
+    return float(calendar.times(moment))
 
 
 def _numbers(name: str, value: Any) -> tuple[float, ...]:

@@ -21,6 +21,7 @@ from slang.execution.outputs import with_outputs
 from slang.execution.request import SPREADING_OPTIONS, Request
 from slang.execution.sensitivities import solve_with_sensitivities
 from slang.lowering import Program
+from slang.methods.forms import mean_notes
 from slang.methods.signs import network_for, noise_warnings
 from slang.methods.table import METHODS, require_applicable
 from slang.network.records import Network
@@ -88,6 +89,7 @@ def run(program: Program, request: Request, monitor: Monitor, baseline: Job | No
         notes=(
             *job.network.remarks,
             *noise_warnings(method, job.network),
+            *mean_notes(method, job.network),
             *layout.notes(),
             *seed_notes,
             *monitor.notes,

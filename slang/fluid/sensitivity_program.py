@@ -42,7 +42,16 @@ from slang.network.expressions import (
     rewrite,
     walk,
 )
-from slang.network.records import Change, Destination, Network, Reaction, Scope, SetCount, SetParameter
+from slang.network.records import (
+    Change,
+    Destination,
+    Network,
+    Reaction,
+    Scope,
+    SetCount,
+    SetParameter,
+    is_move,
+)
 from slang.network.signed import ungated_flows
 from slang.results.plan import Quantity
 
@@ -65,7 +74,9 @@ class SensitivityProgram:
 
         flows = cut_off(system, network.reactions, threshold).reactions
         self.system = system
-        self.keys = tuple(key for key in asked if not _moves_a_jump(network, key))
+        effects = [effect for change in _changes(network) for effect in change.effects]
+        has_equations = not (network.postpones or any(map(is_move, effects)))
+        self.keys = tuple(key for key in asked if has_equations and not _moves_a_jump(network, key))
         """The parameters that have equations."""
         self.is_empty = Total(add(*(apply("<=", Count(k), least) for k, least in lowest.items())))
         """Whether a rate is cut off for lack of a reactant, where the equations do not hold."""

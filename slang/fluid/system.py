@@ -56,7 +56,7 @@ class FluidSystem:
         self.shape = start.counts.shape
         self.y0 = start.counts.ravel()
         self._rtol = relative_tolerance(self.y0.size, rtol)
-        self._assigned = dict(start.assigned)
+        self._assigned, self._postponed = dict(start.assigned), start.postponed.copy()
         self._assigned |= {each.key: _NOTHING for each in program.thresholds.values()}
         self._functions: dict[Code, Function] = {}
         self._rhs = self._bound(program.rhs)
@@ -91,7 +91,7 @@ class FluidSystem:
 
     def state(self, t: float, y: np.ndarray) -> State:
         """What the vector stands for."""
-        return State(y.reshape(self.shape), t, self._assigned)
+        return State(y.reshape(self.shape), t, self._assigned, self._postponed)
 
     def measure(self, plan: Plan) -> Function:
         return self._bound(measurement(self._network, plan.quantities, plan.by_location))
@@ -123,6 +123,7 @@ class FluidSystem:
             is_counts=True,
             watched=program.overdrafts,
             assigned=self._assigned,
+            postponed=self._postponed,
             name=self._name,
         )
 
@@ -149,7 +150,7 @@ class FluidSystem:
         )
 
     def _apply(self, change: Change, t: float, y: np.ndarray, among: np.ndarray | None) -> np.ndarray:
-        state = State(y.reshape(self.shape).copy(), t, dict(self._assigned))
+        state = State(y.reshape(self.shape).copy(), t, dict(self._assigned), self._postponed)
         Changer(self._network).apply(change, state, among)
         if any(value is not self._assigned.get(key) for key, value in state.assigned.items()):
             self.assign(state.assigned)

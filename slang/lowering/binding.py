@@ -7,6 +7,7 @@ lowering would do just what it did before, so only the values have to be worked 
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
@@ -52,8 +53,8 @@ class Trace:
     def __init__(self) -> None:
         self.settings: dict[str, list[Setting]] = defaultdict(list)
         self.guards: dict[Guard, None] = {}
-        self.timings: dict[int, tuple[Expr, Expr | None]] = {}
-        """The time and the period of each `at`, by its position among the events."""
+        self.timings: dict[int, tuple[Expr, Expr | None, Expr | None]] = {}
+        """The time, the period and the end of each `at`, by its position among the events."""
         self.masks: dict[Diagnostic, list[Expr]] = {}
         """Warnings that apply where none of their conditions holds in any location."""
 
@@ -132,7 +133,10 @@ class ParameterMap:
                     data = as_data(new, setting.key, lambda: self.network.space)
                     if isinstance(data, TimeSeries) != isinstance(setting.value, Series):
                         return None
-                    assert isinstance(setting.value, Series | Param)
+                    # A series by location is written into the network's events.
+                    is_located = isinstance(data, TimeSeries) and data.values.ndim > 1
+                    if is_located or not isinstance(setting.value, Series | Param):
+                        return None
                     changed[setting.value.key] = data
         overrides.check_all_used()
         return changed
@@ -152,11 +156,10 @@ class ParameterMap:
 
     def _events(self, evaluator: Evaluator) -> tuple[Event, ...]:
         events = list(self.network.events)
-        for k, (time, every) in self._timings.items():
-            at = At(
-                float(evaluator.at_locations(time)), float(evaluator.at_locations(every)) if every else None
-            )
-            events[k] = Event(at, events[k].change)
+        for k, timing in self._timings.items():
+            time, every, until = (float(evaluator.at_locations(each)) if each else None for each in timing)
+            assert time is not None
+            events[k] = Event(At(time, every, until=math.inf if until is None else until), events[k].change)
         return tuple(events)
 
 

@@ -6,19 +6,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from slang.diagnostics import ModelError
 from slang.lowering.context import Context, Label
 from slang.lowering.declarations import kind_of
+from slang.lowering.draws import lower_draw
 from slang.lowering.expressions import all_of
 from slang.lowering.lints import warn_if_nowhere, warn_of_counts_read_too_soon
 from slang.lowering.sets import OutOfRange
-from slang.lowering.simultaneous import Part, Timed, at_once, clash_error
+from slang.lowering.simultaneous import Part, at_once, clash_error
+from slang.lowering.stopping import lower_stop
+from slang.lowering.triggers import Timed, lower_at, lower_when, one_for_each_time, postponed
 from slang.network.analysis import scope_of
 from slang.network.effects import Target, written
-from slang.network.expressions import Expr
-from slang.network.records import At, Change, Destination, Effect, Event, Scope, SetCount, Transfer, When
+from slang.network.expressions import ONE, Expr
+from slang.network.records import Change, Destination, Effect, Event, Scope, SetCount, Transfer, When
 from slang.syntax import tree
 
 if TYPE_CHECKING:
@@ -29,18 +30,20 @@ def lower_changes(unit: Unit) -> tuple[tuple[Change, ...], tuple[Event, ...]]:
     """The start and the events, each in the order written."""
     start: list[Change] = []
     events: list[Event] = []
-    for statement in unit.declarations.changes:
+    for statement in (each for listed in unit.declarations.changes for each in one_for_each_time(listed)):
         with unit.statement(statement.span):
             lowered = list(_Statement(unit, statement).lower())
-            warn_if_nowhere(unit, statement, [change for _, change in lowered])
-            lowered = at_once(unit, lowered)
-            start += [change for trigger, change in lowered if trigger is None]
-            for trigger, change in lowered:
-                if isinstance(trigger, Timed):
-                    unit.trace.timings[len(events)] = trigger.time, trigger.every
+            warn_if_nowhere(unit, statement, [part.change for part in lowered])
+            for trigger, change, delay in at_once(unit, lowered):
+                if trigger is None:
+                    start.append(change)
+                elif isinstance(trigger, Timed):
+                    unit.trace.timings[len(events)] = trigger.time, trigger.every, trigger.until
                     events.append(Event(trigger.at, change))
-                elif trigger is not None:
+                elif delay is None:
                     events.append(Event(trigger, change))
+                else:
+                    events += postponed(Event(trigger, change), delay, len(events))
     warn_of_counts_read_too_soon(unit, start)
     return tuple(start), tuple(events)
 
@@ -59,11 +62,12 @@ class _Statement:
 
     def lower(self) -> Iterator[Part]:
         for context in self._each(self._statement.trigger, Context()):
-            trigger = self._trigger(context)
+            trigger, delay = self._trigger(context)
             try:
-                yield from list(self._changes(trigger, context, by_parameters=False))
+                parts = list(self._changes(trigger, context, by_parameters=False))
             except OutOfRange:
-                yield from self._changes(trigger, context, by_parameters=True)
+                parts = list(self._changes(trigger, context, by_parameters=True))
+            yield from (part._replace(delay=delay) for part in parts)
 
     def _changes(self, trigger: Timed | When | None, context: Context, by_parameters: bool) -> Iterator[Part]:
         for where, contexts in self._by_place(context, by_parameters).items():
@@ -108,33 +112,21 @@ class _Statement:
         free = (mentioned - ranged | own) - set(context.bound)
         return self._unit.sets.each([binder for name, binder in binders.items() if name in free], context)
 
-    def _trigger(self, context: Context) -> Timed | When | None:
-        trigger, expressions = self._statement.trigger, self._unit.expressions
-        if trigger is None:
-            return None
+    def _trigger(self, context: Context) -> tuple[Timed | When | None, Expr | None]:
+        """And its delay."""
+        trigger = self._statement.trigger
         if isinstance(trigger, tree.When):
-            condition = expressions.lower(trigger.condition, context)
-            return When(condition, trigger.once, self._is_local(condition))
-        first, time = expressions.fixed(trigger.times[0], context, "the time of an event")
-        if not self._unit.decide(first, _is_time):
-            raise ModelError(
-                "E0320", f"this event is at time {time:g}", trigger.times[0].span, "a run starts at 0"
-            )
-        if trigger.every is None:
-            return Timed(At(time, None), first, None)
-        period, every = expressions.fixed(trigger.every, context, "the period of an event")
-        if not self._unit.decide(period, _is_period):
-            raise ModelError(
-                "E0320", f"this event repeats every {every:g}", trigger.every.span, "it must be above 0"
-            )
-        return Timed(At(time, every), first, period)
+            return lower_when(self._unit, trigger, context)
+        return (lower_at(self._unit, trigger, context) if trigger else None), None
 
     def _effects(self, context: Context, is_local: bool) -> tuple[Effect, ...]:
-        def lower(node: tree.Assignment | tree.Transfer) -> list[Effect]:
+        def lower(node: tree.Effect) -> list[Effect]:
             effects: list[Effect] = []
             for inner in self._each(node, context):
                 if isinstance(node, tree.Transfer):
                     effects.append(self._transfer(node, inner))
+                elif isinstance(node, tree.Stop):
+                    effects.append(lower_stop(self._unit, node.span))
                 else:
                     effects += self._assignment(node, inner, is_local)
             return effects
@@ -143,12 +135,19 @@ class _Statement:
             effect for effects in self._unit.gather(lower, self._statement.effects) for effect in effects
         )
 
-    def _assignment(self, node: tree.Assignment, context: Context, is_local: bool) -> Sequence[Effect]:
+    def _assignment(
+        self, node: tree.Assignment | tree.Draw, context: Context, is_local: bool
+    ) -> Sequence[Effect]:
         unit, name = self._unit, node.target.name
-        value = unit.expressions.lower(node.value, context)
+        if isinstance(node, tree.Draw):
+            draw = lower_draw(unit, node.distribution, context)
+            value = draw.distribution.mean(*draw.arguments)
+            is_local = is_local or any(map(self._is_local, draw.arguments))
+        else:
+            draw, value = None, unit.expressions.lower(node.value, context)
         declaration = unit.declarations.find(name.name)
         if self._statement.trigger is None or isinstance(declaration, tree.Agent):
-            return [SetCount(unit.population.destination(node.target, context), value, node.span)]
+            return [SetCount(unit.population.destination(node.target, context), value, node.span, draw)]
         if declaration is None:
             unit.expressions.lower(name, context)  # reports a name that is not built in either
         if not (isinstance(declaration, tree.Definition) and declaration.kind == "param"):
@@ -158,9 +157,10 @@ class _Statement:
                 "E0321", message, name.span, "an event assigns to a `param` or to an agent's count"
             )
         labels = unit.sets.labels(node.target, declaration, context)
-        return unit.definitions.assignment(
+        own, *others = unit.definitions.assignment(
             declaration, labels, value, is_local or self._is_local(value), node.span
         )
+        return [replace(own, draw=draw), *others]
 
     def _transfer(self, node: tree.Transfer, context: Context) -> Transfer:
         unit = self._unit
@@ -179,9 +179,9 @@ class _Statement:
         statement = self._statement
         if by_count and statement.trigger is None and statement.where is None and not self._is_local(value):
             self._warn_of_count_everywhere(node)
-        return Transfer(
-            tuple(members[labels] for labels in sources), destinations, value, by_count, node.span
-        )
+        weight = unit.expressions.lower(node.by, context.along_edge()) if node.by else ONE
+        species = tuple(members[labels] for labels in sources)
+        return Transfer(species, destinations, value, by_count, node.span, weight if node.is_far else None)
 
     def _warn_of_count_everywhere(self, node: tree.Transfer) -> None:
         if (size := self._unit.geography.space(node.span).size) > 1:
@@ -198,14 +198,6 @@ class _Statement:
                 if target in changed or target in leaving:
                     raise clash_error(self._unit, target, effect.span)
                 changed.add(target)
-
-
-def _is_time(value: np.ndarray) -> bool:
-    return bool(0 <= value < np.inf)
-
-
-def _is_period(value: np.ndarray) -> bool:
-    return bool(0 < value < np.inf)
 
 
 def _conjuncts(condition: tree.Node | None) -> Sequence[tree.Node]:

@@ -77,6 +77,7 @@ class Definitions:
         copies = math.prod(len(label.of.labels) for label in labels)
         context = Context(bound, definition.kind != "observe", definition, copies)
         written = self._unit.expressions.lower(definition.value, context)
+        written = self._unit.calendar_fields.tabulated(key, written, definition.span)
         if definition.kind != "param":
             return written
         self._check_reads_no_counts(written, definition.value.span, definition)
@@ -102,7 +103,7 @@ class Definitions:
             return value
         data = as_data(given, key, self._unit.geography.space)
         if isinstance(data, TimeSeries):
-            return self._unit.store_series(key, data)
+            return self._unit.store_series(key, data, definition.span)
         return self._unit.store(Parameter(f"given.{key}", Scope.LOCATION, data, span=definition.span))
 
     def _parameter(self, definition: tree.Definition, key: str, value: Expr, least_scope: Scope) -> Expr:

@@ -11,6 +11,7 @@ from slang.diagnostics import Diagnostic, ModelError, Span, did_you_mean
 from slang.lowering import limits
 from slang.lowering.comparisons import lower_comparison
 from slang.lowering.context import Context, Label
+from slang.lowering.dates import CALENDAR_FIELDS, warn_if_meant_as_date
 from slang.lowering.functions import FUNCTION_NAMES, listed_value, lower_function
 from slang.lowering.geography import BUILT_INS
 from slang.lowering.outputs import check_reads_no_output
@@ -165,6 +166,7 @@ class Expressions:
             case tree.Chain(operators=("and" | "or", *_)):
                 return self._logical(node, 0, context)
             case tree.Chain():
+                warn_if_meant_as_date(self._unit, node)
                 return _chain(self.lower_all(node.operands, context), node.operators)
             case tree.Conditional(condition=condition):
                 branches = self.branches(
@@ -217,7 +219,7 @@ class Expressions:
 
     def _declaration(self, name: tree.Name, context: Context) -> tree.Named | None:
         declaration = self._unit.declarations.find(name.name)
-        reports_built_in = declaration is context.defining and name.name in BUILT_INS
+        reports_built_in = declaration is context.defining and name.name in (*BUILT_INS, *CALENDAR_FIELDS)
         if reports_built_in and context.defining is not None and context.defining.kind == "observe":
             return None
         return declaration
@@ -230,6 +232,8 @@ class Expressions:
             return self._sum_over_indices(declaration, (), unit.sets.of(declaration.binders), node, context)
         if name in BUILT_INS:
             return unit.geography.built_in(name, node.span)
+        if name in CALENDAR_FIELDS:
+            return unit.calendar_fields.named(name, node.span)
         if name == "pi":
             return Number(math.pi, span=node.span)
         raise ModelError("E0203", f"unknown name `{name}`", node.span, self._meant_by(name, context))
@@ -242,7 +246,7 @@ class Expressions:
             self._unit.geography.column_hint(name)
             or did_you_mean(name, [*context.bound, *declarations.names, *declarations.observables])
             or _FAMILIAR_NAMES.get(name)
-            or did_you_mean(name, [*BUILT_INS, "pi"] if len(name) > 2 else [])
+            or did_you_mean(name, [*BUILT_INS, *CALENDAR_FIELDS, "pi"] if len(name) > 2 else [])
             or f"declare it, as in `param {name} = 1`"
         )
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from slang.data.calendar import Calendar, as_moment
 from slang.data.frames import indexed_array
 from slang.diagnostics import ModelError, Source, UsageError, did_you_mean
 from slang.lowering.context import Label, indexed_name
@@ -37,7 +38,7 @@ class Overrides:
             self.names.add(name)
             if element != name:
                 self._unused.add(element)
-            self._values[element] = _plain(element, value)
+            self._values[element] = _plain(element, value, declarations.calendar)
 
     def value(self, name: str, labels: Sequence[Label]) -> Any:
         """What replaces one element: None, a float, a syntax tree, or data by location or time."""
@@ -117,19 +118,24 @@ def _check_declared(name: str, declarations: Declarations) -> None:
     raise UsageError("E1302", f"the model has no parameter `{name}`", hint=hint)
 
 
-def parse_option(name: str, text: str) -> tree.Node:
+def parse_option(name: str, text: str, calendar: Calendar | None = None) -> tree.Node:
     """An expression that was given beside the model, so that a fault in it is one of usage."""
     try:
-        return parse_expression(Source(name, text))
+        return parse_expression(Source(name, text), calendar is not None)
     except ModelError as error:
         raise UsageError.of(error.diagnostics) from None
 
 
-def _plain(name: str, value: Any) -> Any:
+def _plain(name: str, value: Any, calendar: Calendar | None) -> Any:
+    if (calendar or not isinstance(value, str)) and (moment := as_moment(value)) is not None:
+        if calendar is None:
+            hint = "add a line such as `calendar from 2020-03-01` to the model"
+            raise UsageError("E1302", f"`{name}` is set to a date, and there is no `calendar`", hint=hint)
+        return float(calendar.times(moment))
     if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
         value = value.item()
     if isinstance(value, str):
-        node = parse_option(f"<the value of {name}>", value)
+        node = parse_option(f"<the value of {name}>", value, calendar)
         with suppress(ValueError):
             return float(value) if is_finite(float(value)) else node
         return node.value if isinstance(node, tree.Number) else node

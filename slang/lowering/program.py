@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from slang.data.calendar import Calendar
 from slang.data.files import Files
 from slang.diagnostics import Diagnostic, SlangError, Source, UsageError
 from slang.lowering import limits
@@ -17,6 +18,7 @@ from slang.lowering.definitions import NeedsLocalParameter
 from slang.lowering.geography import SPACE_OPTION, SpaceChoice
 from slang.lowering.overrides import Overrides, parameter_named, parse_option
 from slang.lowering.signs import check_transfers
+from slang.lowering.stopping import with_stops
 from slang.lowering.transitions import Transitions
 from slang.lowering.unit import Unit
 from slang.network.analysis import is_static, scope_of
@@ -61,6 +63,10 @@ class Program:
         written = self._declarations.space and self._declarations.space.form
         given = parse_option(SPACE_OPTION, space) if isinstance(space, str) else space or written
         self._space = SpaceChoice(given)
+
+    @property
+    def calendar(self) -> Calendar | None:
+        return self._declarations.calendar
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
@@ -118,7 +124,7 @@ class Program:
         hint = "use fewer locations or smaller sets"
         limits.check(len(species) * space.size, limits.STORED_VALUES, "counts", space.span, hint)
         remarks = (*self._notes, *space.notes, *self.files.notes, *unit.errors.remarks)
-        return Network(
+        network = Network(
             source=self.source,
             space=space,
             sets=sets,
@@ -127,7 +133,7 @@ class Program:
             series=unit.series,
             reactions=reactions,
             start=start,
-            events=events,
+            events=(*events, *unit.hidden_events),
             observables=measured_observables(observables, unit.parameters)
             if unit.has_outputs
             else observables,
@@ -135,6 +141,7 @@ class Program:
             remarks=tuple(dict.fromkeys(remarks)),
             calendar=declarations.calendar,
         )
+        return with_stops(network)
 
 
 def _lower_names(unit: Unit) -> dict[str, IndexSet]:
@@ -168,7 +175,7 @@ def _lower_observables(unit: Unit) -> tuple[Observable, ...]:
 
 
 def _lower_focus(unit: Unit, text: str) -> Expr:
-    node = parse_option("<focus>", text)
+    node = parse_option("<focus>", text, unit.declarations.calendar)
     try:
         condition = unit.expressions.lower(node, Context())
     except SlangError as error:

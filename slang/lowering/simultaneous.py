@@ -17,6 +17,7 @@ import numpy as np
 
 from slang.diagnostics import ModelError, Span
 from slang.lowering.expressions import as_condition
+from slang.lowering.triggers import Timed
 from slang.network.analysis import is_static
 from slang.network.effects import CLASH, Target, written
 from slang.network.expressions import (
@@ -32,18 +33,10 @@ from slang.network.expressions import (
     species_read,
     walk,
 )
-from slang.network.records import At, Change, Destination, Effect, SetCount, SetParameter, Transfer, When
+from slang.network.records import Change, Destination, Effect, SetCount, SetParameter, Transfer, When, draw_of
 
 if TYPE_CHECKING:
     from slang.lowering.unit import Unit
-
-
-class Timed(NamedTuple):
-    """An `at`, with the expressions that give its numbers."""
-
-    at: At
-    time: Expr
-    every: Expr | None
 
 
 class Part(NamedTuple):
@@ -51,6 +44,7 @@ class Part(NamedTuple):
 
     trigger: Timed | When | None
     change: Change
+    delay: Expr | None = None
 
 
 def at_once(unit: Unit, parts: list[Part]) -> list[Part]:
@@ -74,7 +68,7 @@ def _coinciding(unit: Unit, parts: list[Part]) -> list[list[Part]]:
     timed = [part.trigger for part in parts if isinstance(part.trigger, Timed)]
     if len(set(timed)) < 2:
         return [parts]
-    for expr in (expr for each in timed for expr in (each.time, each.every) if expr):
+    for expr in (expr for each in timed for expr in (each.time, each.every, each.until) if expr):
         unit.decide(expr, float)
     [every, *others] = {each.at.every for each in timed}
     if others:
@@ -110,7 +104,7 @@ def _arranged(unit: Unit, parts: list[Part]) -> list[Part]:
 
 def _moment(part: Part) -> Hashable:
     trigger = part.trigger
-    return trigger.at if isinstance(trigger, Timed) else trigger and trigger.condition
+    return trigger.at if isinstance(trigger, Timed) else trigger and (trigger.condition, part.delay)
 
 
 def _are_apart(unit: Unit, parts: list[Part]) -> bool:
@@ -138,7 +132,7 @@ def _order(parts: list[Part], ignored: frozenset[Effect] | set[Effect] = frozens
     """Their positions, with each before those that write what it reads. None if there is no such order."""
     readers: dict[Target, set[int]] = defaultdict(set)
     writers: dict[Target, dict[Effect, set[int]]] = defaultdict(lambda: defaultdict(set))
-    for k, (_, change) in enumerate(parts):
+    for k, (_, change, _) in enumerate(parts):
         effects = [effect for effect in change.effects if effect not in ignored]
         read = replace(change, effects=tuple(effects)).expressions
         sources = (source for effect in effects if isinstance(effect, Transfer) for source in effect.sources)
@@ -171,14 +165,17 @@ def _joined(unit: Unit, parts: list[Part]) -> Part:
     if len(parts) == 1:
         return parts[0]
     wheres: dict[Effect, list[Expr]] = defaultdict(list)
-    for _, change in parts:
+    for _, change, _ in parts:
         for effect in change.effects:
+            if draw_of(effect):
+                message = "the labels of this statement read what each other writes, and so can't make a draw"
+                raise ModelError("E0321", message, effect.span, "make the draw in a statement of its own")
             wheres[effect].append(change.where or ONE)
     tests = {effect: _any(each) for effect, each in wheres.items()}
     transfers = {effect: test for effect, test in tests.items() if isinstance(effect, Transfer)}
     assignments: dict[Destination | str, dict[SetCount | SetParameter, Expr]] = defaultdict(dict)
     for effect, test in tests.items():
-        if not isinstance(effect, Transfer):
+        if isinstance(effect, SetCount | SetParameter):
             assignments[effect.destination if isinstance(effect, SetCount) else effect.key][effect] = test
     uses = Counter(target for each in assignments.values() for target in written(next(iter(each))))
     effects: list[Effect] = [replace(e, value=_if(test, e.value, ZERO)) for e, test in transfers.items()]
@@ -194,7 +191,9 @@ def _joined(unit: Unit, parts: list[Part]) -> Part:
         trigger = replace(trigger, is_local=is_local)
         # Where no label applies, `once` is not used up.
         where = _any([part.change.where or ONE for part in parts])
-    return Part(trigger, Change(tuple(effects), None if where == ONE else where, parts[0].change.span))
+    return Part(
+        trigger, Change(tuple(effects), None if where == ONE else where, parts[0].change.span), parts[0].delay
+    )
 
 
 def _assignment(

@@ -36,7 +36,7 @@ def lower_series(unit: Unit, call: tree.Call, context: Context) -> Expr:
 
     def read() -> Expr:
         times, values = unit.files.series(file_name(file), file.span, name)
-        return unit.store_series(name, TimeSeries(times, values, word == "linear"))
+        return unit.store_series(name, TimeSeries(times, values, word == "linear"), call.span)
 
     return unit.once(call, name, call.span, read)
 

@@ -12,16 +12,18 @@ from slang.data.files import Files
 from slang.diagnostics import Collector, ModelError, SlangError, Span
 from slang.lowering import limits
 from slang.lowering.binding import Guard, Trace
+from slang.lowering.dates import CalendarFields
 from slang.lowering.declarations import Declarations
 from slang.lowering.definitions import Definitions
 from slang.lowering.expressions import Expressions
 from slang.lowering.geography import Geography, SpaceChoice
+from slang.lowering.located_series import lower_located_series
 from slang.lowering.overrides import Overrides
 from slang.lowering.population import Population
 from slang.lowering.sets import Sets
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import EdgeSum, Expr, Param, Series, Total, contains
-from slang.network.records import Parameter, TimeSeries
+from slang.network.records import Event, Parameter, TimeSeries
 from slang.space import Complete
 from slang.syntax.builder import too_deep
 
@@ -46,6 +48,8 @@ class Unit:
         self.series: dict[str, TimeSeries] = {}
         self.has_outputs = False
         """Whether an `Output` has been lowered so far."""
+        self.hidden_events: list[Event] = []
+        self.calendar_fields = CalendarFields(self)
         self.geography = Geography(self, space)
         self.sets = Sets(self)
         self.population = Population(self)
@@ -102,7 +106,12 @@ class Unit:
         self.parameters[parameter.key] = parameter
         return Param(parameter.key)
 
-    def store_series(self, name: str, series: TimeSeries) -> Series:
+    def store_series(self, name: str, series: TimeSeries, span: Span) -> Expr:
+        if series.values.ndim > 1:
+            is_taken = any(key.startswith(f"{name}.") for key in self.parameters)
+            return lower_located_series(
+                self, f"{name}.{len(self.parameters)}" if is_taken else name, series, span
+            )
         key = name if name not in self.series else f"{name}.{len(self.series) + 1}"
         self.series[key] = series
         return Series(key)

@@ -19,7 +19,17 @@ from slang.network.expressions import (
     rewrite,
     walk,
 )
-from slang.network.records import Change, Event, Parameter, Scope, When
+from slang.network.records import (
+    Change,
+    Effect,
+    Event,
+    Parameter,
+    Scope,
+    SetCount,
+    SetParameter,
+    Transfer,
+    When,
+)
 from slang.space import Grid, Space
 
 Parameters = Mapping[str, Parameter]
@@ -114,7 +124,14 @@ def alone(expr: Expr) -> Expr:
 
 
 def rewritten_change(change: Change, rewriter: Callable[[Expr], Expr]) -> Change:
-    effects = tuple(replace(effect, value=rewriter(effect.value)) for effect in change.effects)
+    def rewritten(effect: Effect) -> Effect:
+        if isinstance(effect, Transfer):
+            effect = replace(effect, weight=effect.weight and rewriter(effect.weight))
+        elif isinstance(effect, SetCount | SetParameter) and (draw := effect.draw):
+            effect = replace(effect, draw=replace(draw, arguments=tuple(map(rewriter, draw.arguments))))
+        return replace(effect, value=rewriter(effect.value))
+
+    effects = tuple(map(rewritten, change.effects))
     return replace(change, effects=effects, where=change.where and rewriter(change.where))
 
 

@@ -5,21 +5,28 @@ from __future__ import annotations
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
+from slang.data.rounding import as_written
 from slang.diagnostics import Diagnostic, SolveError, Span
 from slang.network.evaluate import Evaluator, State, divide, round_half_away
 from slang.network.expressions import ONE, ZERO, Count, Expr, Number, add, apply, product, walk
+from slang.network.moves import Routes
+from slang.network.postponed import EVERYWHERE
 from slang.network.records import (
     Change,
     Destination,
     Effect,
     Network,
+    Postpone,
+    Postponed,
     Scope,
     SetCount,
     SetParameter,
     Transfer,
+    draw_of,
 )
 
 LARGEST_COUNT = 2**53
@@ -34,7 +41,9 @@ Target = int | str
 def written(effect: Effect) -> Sequence[Target]:
     if isinstance(effect, Transfer):
         return [*effect.sources, *(species for each in effect.destinations for species in each.species)]
-    return effect.destination.species if isinstance(effect, SetCount) else [effect.key]
+    if isinstance(effect, SetCount):
+        return effect.destination.species
+    return [effect.key] if isinstance(effect, SetParameter) else []
 
 
 def rounding_note(span: Span) -> Diagnostic:
@@ -44,13 +53,18 @@ def rounding_note(span: Span) -> Diagnostic:
 def is_random(change: Change) -> bool:
     """Whether two runs can differ in what this change does."""
     return any(
-        isinstance(effect, Transfer) or (isinstance(effect, SetCount) and len(effect.destination.species) > 1)
+        isinstance(effect, Transfer)
+        or draw_of(effect)
+        or (isinstance(effect, SetCount) and len(effect.destination.species) > 1)
         for effect in change.effects
     )
 
 
 def mean_counts_after(change: Change) -> dict[int, Expr]:
-    """What a `Changer` without a generator makes of each count that it writes, from the state before."""
+    """What a `Changer` without a generator makes of each count that it writes, from the state before.
+
+    It can't follow those who move along edges.
+    """
     counts: dict[int, Expr] = {}
     claimed: dict[int, Expr] = {}
     arrivals: list[tuple[Destination, Expr]] = []
@@ -107,8 +121,13 @@ class Changer:
         places = np.flatnonzero(chosen)
         if places.size == 0:
             return
-        values = [evaluator.everywhere(effect.value)[places] for effect in change.effects]
-        arrivals: list[tuple[Destination, np.ndarray]] = []
+        values = [self._value(effect, evaluator, places, state.time) for effect in change.effects]
+        routes = {
+            effect: Routes(self.network, effect.weight, evaluator, places, effect.span)
+            for effect in change.effects
+            if isinstance(effect, Transfer) and effect.weight
+        }
+        arrivals: list[tuple[Destination, np.ndarray, Routes | None]] = []
         claimed: dict[int, np.ndarray] = {}
         for effect, value in zip(change.effects, values, strict=True):
             self.check(effect, value, places, state.time)
@@ -116,19 +135,54 @@ class Changer:
                 self._set_parameter(effect.key, value, places, state)
             elif isinstance(effect, SetCount):
                 state.counts[_block(effect.destination.species, places)] = 0
-                arrivals.append((effect.destination, self._whole(value, effect.span)))
-            else:
-                block = _block(effect.sources, places)
-                leaving = self._draw(effect, value, state.counts[block], claimed)
+                arrivals.append((effect.destination, self._whole(value, effect.span), None))
+            elif isinstance(effect, Transfer):
+                block, way = _block(effect.sources, places), routes.get(effect)
+                leaving = self._draw(
+                    effect, value * way.is_open if way else value, state.counts[block], claimed
+                )
                 state.counts[block] -= leaving
-                arrivals.extend(zip(effect.destinations, leaving, strict=True))
-        for destination, arriving in arrivals:
+                arrivals += [(*each, way) for each in zip(effect.destinations, leaving, strict=True)]
+            else:
+                _postpone(effect.trigger, value, places, state)
+        for destination, arriving, way in arrivals:
             if destination.species:
                 shares = np.array([evaluator.at_locations(share) for share in destination.shares])
-                state.counts[_block(destination.species, places)] += self._spread(arriving, shares)
+                reached = np.arange(self.network.space.size) if way else places
+                arriving = way.arrivals(arriving, self.random) if way else arriving
+                state.counts[_block(destination.species, reached)] += self._spread(arriving, shares)
+
+    def _value(self, effect: Effect, now: Evaluator, places: np.ndarray, time: float) -> np.ndarray:
+        if isinstance(effect, SetParameter) and effect.series:
+            return effect.series.row_at(time)[places]
+        if draw := draw_of(effect):
+            arguments = self.arguments(effect, now, places, time)
+            if self.random is not None:
+                with np.errstate(all="ignore"):
+                    return draw.distribution.draw(self.random, *arguments).astype(float)
+        return now.everywhere(effect.value)[places]
+
+    def arguments(self, effect: Effect, now: Evaluator, places: np.ndarray, time: float) -> list[np.ndarray]:
+        """Those of its draw, checked. A mean needs no whole number of trials."""
+        if (draw := draw_of(effect)) is None:
+            return []
+        values = [now.everywhere(each)[places] for each in draw.arguments]
+        for (name, allowed), value in zip(draw.distribution.arguments.items(), values, strict=True):
+            fine, need = allowed.holds(value, self.random is not None), allowed.words
+            if name == "high" and fine.all():
+                fine, need = value >= values[0], "`low` or more"
+            if not fine.all():
+                first = int(np.argmin(fine))
+                place = self.network.locate(int(places[first]))
+                what = f"`{name}` of `{draw.distribution.name}`"
+                message = f"{what} would be {value[first]:g}{place} at time {time:g}"
+                raise SolveError("E0503", message, effect.span, f"it must be {need}")
+        return values
 
     def check(self, effect: Effect, value: np.ndarray, places: np.ndarray, time: float) -> None:
-        if isinstance(effect, SetParameter):
+        if isinstance(effect, Postpone):
+            what, fine, need = "a delay", value >= 0, "0 or more"
+        elif isinstance(effect, SetParameter):
             what, fine, need = f"`{effect.key}`", np.isfinite(value), "a finite number"
         elif isinstance(effect, Transfer) and not effect.by_count:
             what, fine, need = "a probability", (value >= 0) & (value <= 1), "between 0 and 1"
@@ -186,6 +240,13 @@ class Changer:
         if self.random is None:
             return np.outer(shares, arriving)
         return self.random.multinomial(arriving, shares / shares.sum()).T
+
+
+def _postpone(trigger: Postponed, delays: np.ndarray, places: np.ndarray, state: State) -> None:
+    times = np.maximum(as_written(state.time + delays), state.time).tolist()
+    state.postponed.add(
+        zip(times, repeat(trigger.key), places.tolist() if trigger.is_local else [EVERYWHERE])
+    )
 
 
 def _block(species: tuple[int, ...], places: np.ndarray) -> tuple[np.ndarray, ...]:

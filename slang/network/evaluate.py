@@ -10,6 +10,7 @@ import numpy as np
 
 from slang.network.algebra.products import separate
 from slang.network.expressions import Apply, Count, EdgeSum, Expr, Number, Param, Series, SetSum, Time, Total
+from slang.network.postponed import Queue
 from slang.network.records import Network, Parameter, Scope, TimeSeries
 from slang.space import OUTSIDE, Space
 
@@ -51,11 +52,12 @@ OPERATIONS: dict[str, Callable[..., np.ndarray]] = {
 
 @dataclass
 class State:
-    """A moment of a run: `counts[species, location]`, and the values that events gave to parameters."""
+    """A moment of a run: `counts[species, location]`, and what events have assigned and postponed."""
 
     counts: np.ndarray
     time: float = 0.0
     assigned: dict[str, np.ndarray] = field(default_factory=dict)
+    postponed: Queue = field(default_factory=Queue)
 
 
 class Evaluator:

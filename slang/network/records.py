@@ -6,6 +6,7 @@ Space is not flattened: a reaction stands for its copies in every location, or o
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -17,7 +18,9 @@ import numpy as np
 
 from slang.data.calendar import Calendar
 from slang.diagnostics import Diagnostic, Source, Span
-from slang.network.expressions import ONE, Count, Expr, Series, Time, contains
+from slang.network.distributions import Distribution
+from slang.network.expressions import ONE, Count, EdgeSum, Expr, Param, Series, Time, contains
+from slang.network.series import TimeSeries
 from slang.network.text import network_text
 from slang.network.traits import Trait
 from slang.space import Space
@@ -95,25 +98,6 @@ class Parameter:
         return self.value.size == 0 or bool(np.all(self.value == self.value.flat[0]))
 
 
-@dataclass(frozen=True, eq=False)
-class TimeSeries:
-    """Values at increasing times, as [time] or as [time, location].
-
-    Without a `period`, the first time is at or before 0, and the last value holds for ever. With one, the
-    times run from 0 to the period, both included, and the series then starts again.
-    """
-
-    times: np.ndarray
-    values: np.ndarray
-    is_linear: bool
-    period: float | None = None
-
-    def at(self, time: float) -> float:
-        if self.is_linear:
-            return float(np.interp(time, self.times, self.values))
-        return float(self.values[max(0, int(np.searchsorted(self.times, time, side="right")) - 1)])
-
-
 @dataclass(frozen=True, order=True)
 class Term:
     """So many individuals of a species, here or at the far end of the edge."""
@@ -167,10 +151,22 @@ class Destination:
 
 
 @dataclass(frozen=True)
+class Draw:
+    """Stands in for the value of an assignment, which is then its mean."""
+
+    distribution: Distribution
+    arguments: tuple[Expr, ...]
+
+
+@dataclass(frozen=True)
 class SetParameter:
+    """With a `series`, it takes that one's row at the time, and its `value` is the parameter itself."""
+
     key: str
     value: Expr
     span: Span
+    draw: Draw | None = None
+    series: TimeSeries | None = None
 
 
 @dataclass(frozen=True)
@@ -178,13 +174,15 @@ class SetCount:
     destination: Destination
     value: Expr
     span: Span
+    draw: Draw | None = None
 
 
 @dataclass(frozen=True)
 class Transfer:
-    """Moves individuals from `sources[k]` to `destinations[k]`, within a location.
+    """Moves individuals from `sources[k]` to `destinations[k]`.
 
     `value` is each one's probability, or (`by_count`) how many are drawn evenly from all the sources.
+    With a `weight`, each goes along an edge that it picks in proportion to that, or stays if there is none.
     """
 
     sources: tuple[int, ...]
@@ -192,9 +190,30 @@ class Transfer:
     value: Expr
     by_count: bool
     span: Span
+    weight: Expr | None = None
 
 
-Effect = SetParameter | SetCount | Transfer
+@dataclass(frozen=True)
+class Postpone:
+    """Makes the event with this `trigger` act `value` later."""
+
+    trigger: Postponed
+    value: Expr
+    span: Span
+
+
+Effect = SetParameter | SetCount | Transfer | Postpone
+
+RUNNING = Param("run.goes_on")
+"""In a model with a `stop`, every rate and event holds only while this is 1."""
+
+
+def draw_of(effect: Effect) -> Draw | None:
+    return effect.draw if isinstance(effect, SetParameter | SetCount) else None
+
+
+def is_move(effect: Effect) -> bool:
+    return isinstance(effect, Transfer) and effect.weight is not None
 
 
 @dataclass(frozen=True)
@@ -207,16 +226,22 @@ class Change:
 
     @property
     def expressions(self) -> tuple[Expr, ...]:
-        values = tuple(effect.value for effect in self.effects)
-        return values if self.where is None else (self.where, *values)
+        """All that it reads, each as a value of a location."""
+        read = [] if self.where is None else [self.where]
+        for effect in self.effects:
+            read += [effect.value, *(draw.arguments if (draw := draw_of(effect)) else ())]
+            read += [EdgeSum(effect.weight)] if isinstance(effect, Transfer) and effect.weight else []
+        return tuple(read)
 
 
 @dataclass(frozen=True)
 class At:
-    """At a time, and then at `time + k * every`."""
+    """At a time, and then at `time + k * every` up to `until`. With a `series`, at its knots instead."""
 
     time: float
     every: float | None
+    until: float = field(default=math.inf, kw_only=True)
+    series: TimeSeries | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -233,9 +258,22 @@ class When:
 
 
 @dataclass(frozen=True)
+class Postponed:
+    """The second half of a `when ... after`, which acts where and when the first says."""
+
+    key: int
+    is_local: bool
+
+
+@dataclass(frozen=True)
 class Event:
-    trigger: At | When
+    trigger: At | When | Postponed
     change: Change
+
+    @property
+    def is_hidden(self) -> bool:
+        """Whether it only carries a series by location, and so is none that the model has written."""
+        return any(isinstance(effect, SetParameter) and effect.series for effect in self.change.effects)
 
     @property
     def expressions(self) -> tuple[Expr, ...]:
@@ -319,6 +357,10 @@ class Network:
     def conditions(self) -> list[Expr]:
         """Those of the `when` events."""
         return [event.trigger.condition for event in self.events if isinstance(event.trigger, When)]
+
+    @cached_property
+    def postpones(self) -> bool:
+        return any(isinstance(event.trigger, Postponed) for event in self.events)
 
     @cached_property
     def signed(self) -> frozenset[int]:

@@ -13,6 +13,7 @@ import numpy as np
 from slang.network.expressions import (
     COMPARISONS,
     LOCATIONS,
+    ONE,
     ZERO,
     Apply,
     Count,
@@ -29,7 +30,7 @@ from slang.network.expressions import (
 from slang.network.reversible import Directions, directions
 
 if TYPE_CHECKING:
-    from slang.network.records import Change, Effect, Event, Network, Parameter, Term
+    from slang.network.records import Change, Event, Network, Parameter, Term
 
 _LOOSEST, _TIGHTEST = 0, 9
 _PRECEDENCE = {
@@ -115,7 +116,7 @@ def network_text(network: Network) -> str:
         [_parameter(p, network) for p in network.parameters.values() if p.definition is not None],
         list(_reactions(network)),
         [_start(change, network) for change in network.start],
-        [_event(event, network) for event in network.events],
+        [_event(event, network) for event in network.events if not event.is_hidden],
         list(_observables(network)),
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
@@ -178,23 +179,34 @@ def _event(event: Event, network: Network) -> str:
     trigger: Any = event.trigger
     if hasattr(trigger, "every"):
         every = f" every {number_text(trigger.every)}" if trigger.every else ""
-        heading = f"at {number_text(trigger.time)}{every}"
+        until = f" until {number_text(trigger.until)}" if trigger.until < np.inf else ""
+        heading = f"at {number_text(trigger.time)}{every}{until}"
+    elif hasattr(trigger, "key"):
+        heading = "  then"
     else:
         heading = f"when {expression_text(trigger.condition, network)}" + " once" * trigger.once
     effects = ", ".join(_effect(effect, network) for effect in event.change.effects)
     return f"{heading}{_where(event.change, network)}: {effects}"
 
 
-def _effect(effect: Effect, network: Network) -> str:
+def _effect(effect: Any, network: Network) -> str:
     value = expression_text(effect.value, network)
-    if hasattr(effect, "key"):
-        return f"{effect.key} = {value}"
-    if hasattr(effect, "destination"):
-        return f"{_destination(effect.destination.species, network)} = {value}"
+    if hasattr(effect, "trigger"):
+        return f"wait {value}"
+    if not hasattr(effect, "sources"):
+        target = effect.key if hasattr(effect, "key") else _destination(effect.destination.species, network)
+        if effect.draw is None:
+            return f"{target} = {value}"
+        named = zip(effect.draw.distribution.arguments, effect.draw.arguments, strict=True)
+        arguments = ", ".join(f"{name} = {expression_text(each, network)}" for name, each in named)
+        return f"{target} ~ {effect.draw.distribution.name}({arguments})"
     source = _destination(effect.sources, network)
     reached = tuple(dict.fromkeys(species for each in effect.destinations for species in each.species))
     mode = "count" if effect.by_count else "probability"
-    return f"{source} -> {_destination(reached, network)} with {mode} {value}"
+    far, by = "@nb" * bool(effect.weight), ""
+    if effect.weight not in (None, ONE):
+        by = f" by {expression_text(effect.weight, network)}"
+    return f"{source} -> {_destination(reached, network)}{far} with {mode} {value}{by}"
 
 
 def _destination(species: Sequence[int], network: Network) -> str:

@@ -11,7 +11,7 @@ from slang.network.algebra.intervals import Bounds, Encloser
 from slang.network.analysis import scope_of
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import Expr, Param, Series, Time, walk
-from slang.network.records import Network, Parameter, Scope, TimeSeries
+from slang.network.records import Network, Parameter, Scope
 
 
 class TimeBounds:
@@ -32,7 +32,7 @@ class TimeBounds:
         for node in self._clocks:
             values = (start, end)
             if isinstance(node, Series):
-                values = series_range(network.series[node.key], start, end)
+                values = network.series[node.key].extremes(start, end)
             for key, value in zip(self._ends[node], values, strict=True):
                 ends[key] = Parameter(key, Scope.GLOBAL, np.array(value))
         state = State(np.empty((0, 0)), start, dict(assigned or {}))
@@ -40,9 +40,3 @@ class TimeBounds:
         evaluator = Evaluator(network.space, parameters, network.series, state)
         low, high = map(evaluator.on_edges if self._on_edges else evaluator.at_locations, self._bounds)
         return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
-
-
-def series_range(series: TimeSeries, start: float, end: float) -> tuple[float, float]:
-    first, last = np.searchsorted(series.times, (start, end), side="right")
-    values = np.append(series.values[first:last], (series.at(start), series.at(end)))
-    return float(values.min()), float(values.max())

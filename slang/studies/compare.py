@@ -42,7 +42,7 @@ def compare(
     given = {name: value for name, value in keywords.items() if not _is_unset(value)}
     for_all = {name: value for name, value in given.items() if name in _FOR_ALL}
     shared = {name: value for name, value in given.items() if name not in _FOR_ALL}
-    network = program.lower(make_request("ode", for_all).params)
+    network = program.lower(make_request("ode", for_all, program.calendar).params)
     in_shares = against is None and is_in_shares(network)
     reference, *others = parse_candidates(against or ("ode" if in_shares else "ssa"))
     if others:
@@ -97,7 +97,9 @@ class _Runner:
     stage: int = 0
 
     def request(self, candidate: Candidate) -> Request:
-        return make_request(candidate.method.name, {**self.for_all, **candidate.keywords(self.shared)})
+        return make_request(
+            candidate.method.name, {**self.for_all, **candidate.keywords(self.shared)}, self.program.calendar
+        )
 
     def affordable_runs(self, candidate: Candidate) -> int:
         """As many as a few seconds buy. It counts events, not seconds, so a seed gives the same table."""

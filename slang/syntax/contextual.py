@@ -10,7 +10,7 @@ from lark import Token
 from slang.syntax.statements import CAN_END, CLOSERS
 
 CONTEXTUAL_STATEMENTS = ("calendar", "sync")
-_DATE = re.compile(r"[0-9]{4}-[0-9]{1,2}-[0-9]{1,2}")
+_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}|(1[5-9]|2[01])[0-9]{2}-[0-9]{1,2}-[0-9]{1,2}")
 _TOKENS_IN_A_DATE = 5
 _SECOND_WORDS = {("signed", "agent"): (0, "SIGNED"), ("calendar", "from"): (1, "_FROM")}
 
@@ -29,6 +29,9 @@ def _keywords(tokens: Sequence[Token]) -> Iterator[tuple[int, str]]:
         yield found
     if words[0] in CONTEXTUAL_STATEMENTS and words[1] != "=":
         yield 0, f"_{words[0].upper()}"
+    for k in range(1, len(tokens)):
+        if words[k] == "rate" and words[k - 1] in ("(", ",") and words[k + 1] == "=" and "~" in words[:k]:
+            yield k, "NAME"  # as in gamma(shape = 2, rate = 1)
     depth, is_trigger, is_keyword = 0, words[0] != "init", True
     for k, word in enumerate(words[1:-1] if words[0] in ("at", "when", "init") else (), 1):
         depth += (word in CLOSERS) - (word in CLOSERS.values())

@@ -27,7 +27,7 @@ def graph(weight=1.0, **more):
 
 
 def identity(text=TEXT, space="line(3)", method="ssa", **options):
-    program, request = slang.parse(text, space)._program, make_request(method, options)
+    program, request = slang.parse(text, space)._program, make_request(method, options, None)
     made = identify(program, request, prepare(program, request)[0])
     return Identity(**json.loads(json.dumps(asdict(made))))
 

@@ -10,7 +10,7 @@ from slang.network.algebra.intervals import Bounds, Encloser, is_never_negative
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import COMPARISONS, FUNCTIONS, Count, Number, Param, Time, apply, walk
 from slang.network.records import Parameter, Scope, TimeSeries
-from slang.network.time_bounds import TimeBounds, series_range
+from slang.network.time_bounds import TimeBounds
 from slang.space.regular import Complete
 
 NETWORK = slang.parse("space line(3)\nparam k = index - 1\nagent X = (die, k^2).nil\ninit X[1]").network
@@ -129,6 +129,6 @@ def test_a_narrow_pulse_shows_in_the_bounds():
 
 def test_the_range_of_a_series_takes_in_its_knots():
     times, values = np.array([0.0, 1, 2, 3]), np.array([1.0, 5, 0, 2])
-    assert series_range(TimeSeries(times, values, True), 0.5, 1.5) == (2.5, 5)
-    assert series_range(TimeSeries(times, values, False), 0.5, 1.5) == (1, 5)
-    assert series_range(TimeSeries(times, values, False), 2, 2.9) == (0, 0)
+    assert TimeSeries(times, values, True).extremes(0.5, 1.5) == (2.5, 5)
+    assert TimeSeries(times, values, False).extremes(0.5, 1.5) == (1, 5)
+    assert TimeSeries(times, values, False).extremes(2, 2.9) == (0, 0)

@@ -268,6 +268,7 @@ def _value_lines(name: str, value: Value | np.ndarray) -> list[str]:
         f"def {name}(t):",
         *listed("times = [", map(repr, value.times.tolist()), "]", indent="    "),
         *listed("row = [", map(repr, value.values.tolist()), "]", indent="    "),
+        *([f"    t = t % {value.period!r}"] if value.period else []),
         f"    return {read}",
         "",
     ]

@@ -75,7 +75,7 @@ def new_solver(problem: Problem, stepper: Stepper, watches: Watches, network: Ne
         search=search.address if is_watching else 0,
         check=problem.suspect or NO_FUNCTION,
         output=NO_OUTPUT,
-        knots=watches.knots(network),
+        knots=watches.knots(network, end),
         end=end,
         event_time=math.inf,
         first_step=math.inf,

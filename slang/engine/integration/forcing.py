@@ -22,7 +22,7 @@ class Forcing:
     def __init__(self, network: Network, assigned: Mapping[str, np.ndarray], end: float) -> None:
         self._network, self._assigned, self._end = network, assigned, end
         self._watches = watches_of(network)
-        self._knots = self._watches.knots(network)
+        self._knots = self._watches.knots(network, end)
         self._no_steps = Stepper(rhs=NO_FUNCTION), Formula(tableau=ORDER_5)
         self.forget()
 

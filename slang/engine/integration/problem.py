@@ -9,6 +9,7 @@ import numpy as np
 
 from slang.engine.integration.troughs import Troughs
 from slang.network.expressions import Expr
+from slang.network.postponed import Queue
 from slang.network.records import Change
 from slang.numerics.ode.explicit import Formula
 from slang.numerics.ode.function import Function
@@ -48,5 +49,7 @@ class Problem(InitialValueProblem):
     and perhaps of `jumps`, for a vector of this size. It is asked at each start, and after each event."""
     assigned: Mapping[str, np.ndarray] = field(default_factory=dict)
     """The values that `apply` has given to parameters so far. The driver reads it after each event."""
+    postponed: Queue = field(default_factory=Queue)
+    """Where `apply` puts the events that are to act later."""
     name: Callable[[int], str] = "entry {}".format
     """An entry in a message, such as "`I` in location 7"."""

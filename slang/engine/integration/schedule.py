@@ -35,7 +35,8 @@ class Schedule:
         self, problem: Problem, network: Network, start: float, end: float, marks: Marks | None = None
     ) -> None:
         self._problem, self._network, self._end = problem, network, end
-        self._triggers = Triggers(network, event_times(network, -math.inf if marks is None else start, end))
+        times = event_times(network, -math.inf if marks is None else start, end)
+        self._triggers = Triggers(network, times, problem.postponed)
         self._whens = whens_of(network)
         self.marks = {k: np.array(WAITING if marks is None else marks[k]) for k in self._whens}
         self.all_marks = np.empty(0)
@@ -91,7 +92,12 @@ class Schedule:
                 self._paces[k] = _Pace(masks[k].shape, t)
             if self._paces[k].is_endless(masks[k], t, self._end):
                 raise cascade_error(events[k].change.span, t)
-        return [(events[k], None if marked is None else masks[k]) for k, marked in due]
+        return [
+            (events[k], None if at is None else masks[k] if k in masks else self._mask(at)) for k, at in due
+        ]
+
+    def _mask(self, places: np.ndarray) -> np.ndarray:
+        return np.bincount(places, minlength=self._network.space.size) > 0
 
 
 def _views(entries: np.ndarray, like: list[np.ndarray]) -> list[np.ndarray]:

@@ -216,13 +216,15 @@ class Watches:
         self.conditions = Watched(system, CONDITIONS, tests, scopes, is_counts) if tests else None
         self.rates = Watched(system, RATES, sharp) if sharp else None
 
-    def knots(self, network: Network) -> np.ndarray:
-        """The times at which any of the series jumps or bends, and then infinity."""
+    def knots(self, network: Network, end: float) -> np.ndarray:
+        """The times up to `end` at which any of the series jumps or bends, and then infinity."""
         if not self.series:
             return _NEVER
         times = [_NEVER]
         for series in map(network.series.__getitem__, self.series):
-            times.append(series.times if series.is_linear else series.times[1:][np.diff(series.values) != 0])
+            knots, positions = series.knots(0.0, end)
+            values = np.append(series.at(0.0), series.values[positions])
+            times.append(knots if series.is_linear else knots[np.diff(values) != 0])
         return np.unique(np.concatenate(times))
 
 

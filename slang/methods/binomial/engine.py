@@ -22,7 +22,7 @@ from slang.methods.binomial import kernel
 from slang.methods.binomial.program import binomial_program
 from slang.network.effects import LARGEST_COUNT
 from slang.network.evaluate import State
-from slang.network.records import Network
+from slang.network.postponed import Queue
 from slang.numerics.ode.function import NO_FUNCTION
 
 _MOST_STEPS = 1e9
@@ -64,6 +64,7 @@ class BinomialKernel(Kernel):
         marks = np.zeros(offsets[-1])
         self._marks = {k: marks[a:b] for k, (a, b) in zip(program.whens, pairwise(offsets), strict=True)}
         self._advance: Advance | None = None
+        self._postponed = Queue()
         numerator, denominator = _as_fraction(step)
         self._runs = kernel.Runs(
             step=program.new_step(),
@@ -95,7 +96,7 @@ class BinomialKernel(Kernel):
         self._networks = states.networks[chosen]
         runs.recorder.values, runs.recorder.done = advance.values[chosen], 0
         runs.first, runs.slot, runs.slots, runs.is_new = states.first + slots[0], 0, 0, True
-        runs.start = runs.time = self._start_of_step(states, self._networks[0])
+        runs.start = runs.time = self._start_of_step(states, slots[0])
         self._counts[: len(slots)], self._work[:] = states.counts[chosen], 0
         if self._network.events:
             copy_state(states, slots[0], self)
@@ -105,15 +106,17 @@ class BinomialKernel(Kernel):
         steps = times / self._step
         return bool((abs(steps - np.rint(steps)) <= kernel.SAME_TIME + 1e-15 * steps).all())
 
-    def _start_of_step(self, states: States, network: Network) -> float:
+    def _start_of_step(self, states: States, slot: int) -> float:
         """A run that was stopped within a step has yet to take it."""
-        runs, now = self._runs, states.time
+        runs, now, network = self._runs, states.time, states.networks[slot]
         if not now or self._are_ends_of_steps(np.array(now)):
             steps = round(now / self._step)
         else:
             steps = math.floor(now / self._step)
         start = steps * runs.numerator / runs.denominator
         earlier = event_times(network, start, now).values() if start < now and network.events else ()
+        if network.postpones:
+            start = max(start, states.queue(slot).last_time)
         return max([start, *(time for times in earlier for time in times[times <= now].tolist())])
 
     def _take_next_runs(self, is_stale: bool = False) -> None:
@@ -146,7 +149,7 @@ class BinomialKernel(Kernel):
 
     def state(self) -> State:
         slot = min(self._runs.slot, len(self._networks) - 1)
-        return State(self._counts[slot], self._runs.time, self._assigned)
+        return State(self._counts[slot], self._runs.time, self._assigned, self._postponed)
 
     def stats(self) -> dict[str, list[int]]:
         events, steps = self._work[: len(self._networks)].T.tolist()

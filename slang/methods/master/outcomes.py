@@ -88,7 +88,7 @@ class Brancher:
                 rows.columns[value] = self._whole(rows.columns[value], effect.span)
                 rows.columns |= {species: np.zeros(len(rows)) for species in effect.destination.species}
                 arrivals.append((effect.destination, value))
-            else:
+            elif isinstance(effect, Transfer):
                 rows = self._take(effect, value, rows)
                 arrivals += [
                     (to, (value, source))

@@ -38,6 +38,8 @@ def check_size(network: Network, copies: int = 1) -> None:
 class FluidKernel(Kernel):
     """The integrator finds and applies the events itself, since they fall within its steps."""
 
+    applies_events = True
+
     def __init__(self, job: Job) -> None:
         self._job = job
 
@@ -54,7 +56,10 @@ class FluidKernel(Kernel):
         states, times, slot = self._advance.states, self._advance.times, self._slot
         assigned = {key: np.array(values[slot]) for key, values in states.assigned.items()}
         marks = {event: each[slot] for event, each in states.marks.items()} if states.advances else None
-        start, end = State(states.counts[slot], states.time, assigned), float(job.plan.times[-1])
+        start, end = (
+            State(states.counts[slot], states.time, assigned, states.queue(slot)),
+            float(job.plan.times[-1]),
+        )
         system = FluidSystem(job.network, start, None, job.options.rtol, end, unit)
         self._solver = Integrator(
             system.problem(), system.watched, times, job.options, monitor, states.time, marks, end

@@ -9,7 +9,7 @@ import numpy as np
 
 from slang.compiler.families import Shapes, group
 from slang.compiler.system import ReactionSystem
-from slang.engine.changes import values_read
+from slang.engine.changes import is_handed_over, values_read
 from slang.engine.triggers import mark_after
 from slang.methods.ssa.preamble import Preamble
 from slang.methods.ssa.sums import Sums
@@ -29,7 +29,7 @@ from slang.network.expressions import (
     product,
     rewrite,
 )
-from slang.network.records import Event, Scope, SetParameter, When
+from slang.network.records import Event, Postponed, Scope, SetParameter, When
 
 _ROUNDING = Number(2.0**-50)
 _STEEPEST = Number(1e12)
@@ -40,8 +40,9 @@ class EventValues:
 
     def __init__(self, system: ReactionSystem, sums: Sums, shapes: Shapes) -> None:
         self._system, self.preamble = system, Preamble(system, "event")
-        changes = [event.change for event in system.network.events]
-        self._read = [value for change in changes for value, _ in values_read(change)]
+        events = [event for event in system.network.events if not is_handed_over(event)]
+        changes = [event.change for event in events]
+        self._read = [value for event in events for value, _ in values_read(event)]
         self.written = [*self._read, *(change.where for change in changes if change.where is not None)]
         reduced = {each: sums.for_outputs(each) for each in self.written}
         self._reads_totals = {each for each, value in reduced.items() if contains(value, Total)}
@@ -73,10 +74,12 @@ class EventValues:
             mark,
             mark_after(when) if isinstance(when, When) else 0,
             isinstance(when, When) and when.is_local,
-            -1 if change.where is None else self._numbers[change.where],
+            -1 if change.where is None or is_handed_over(event) else self._numbers[change.where],
             not self._reads_totals.isdisjoint(change.expressions),
             any(are_shared),
             all(are_shared) and not any(map(system.scope, change.expressions)),
+            is_handed_over(event),
+            when.key if isinstance(when, Postponed) else -1,
         )
 
 

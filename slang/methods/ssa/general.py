@@ -9,19 +9,21 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from slang.diagnostics import Diagnostic, SolveError
-from slang.engine.changes import values_read
+from slang.engine.changes import is_handed_over, values_read
+from slang.engine.events import Events
 from slang.engine.faults import GrowthWatch, explosion, rate_fault
-from slang.engine.kernel import BUSY, FINISHED, Advance, Pausing
+from slang.engine.kernel import BUSY, EVENTS_DUE, FINISHED, Advance, Pausing
 from slang.engine.states import States
 from slang.engine.triggers import Marks
 from slang.methods.ssa.layout import BAD_VALUE, ENDLESS
 from slang.methods.ssa.program import GeneralProgram, program_of
 from slang.methods.ssa.workspace import Workspace
 from slang.network.effects import LARGEST_COUNT, Changer, rounding_note
-from slang.network.evaluate import State
+from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import Series, Time, contains
 from slang.network.faults import cascade_error
-from slang.network.records import Effect, Network
+from slang.network.postponed import Queue
+from slang.network.records import At, Effect, Network, Postponed, When
 from slang.results.plan import Plan
 
 _CALL_SECONDS = 0.05
@@ -43,7 +45,8 @@ class GeneralKernel(Pausing):
         self._programs: WeakKeyDictionary[Network, GeneralProgram] = WeakKeyDictionary()
         self._workspaces: dict[GeneralProgram, Workspace] = {}
         self.workspace = self._usual = self._workspace_for(network)
-        self.width = max(1, _MOST_COUNTS // max(1, self.workspace.counts.size))
+        self._hands_over, self._postponed = any(map(is_handed_over, network.events)), Queue()
+        self.width = 1 if self._hands_over else max(1, _MOST_COUNTS // max(1, self.workspace.counts.size))
 
     def _workspace_for(self, network: Network, is_plain: bool = False) -> Workspace:
         """Values of other signs need another program. A plain one reads rates just as they were written."""
@@ -86,6 +89,9 @@ class GeneralKernel(Pausing):
         }
         self._usual.state.attach(**self._loaded, key=advance.key, slot=0, last_slot=0, is_loaded=False)
         self._next_stretch()
+        if self._hands_over:
+            self._postponed = states.queue(slots[0])
+            self._events = Events(advance, slots[0], self._postponed)
 
     def _next_stretch(self) -> None:
         s = self._usual.state
@@ -112,9 +118,14 @@ class GeneralKernel(Pausing):
     def _call(self) -> int:
         workspace, s, started = self.workspace, self.workspace.state, monotonic()
         s.allowance = workspace.allowance
+        if self._hands_over:
+            s.agenda.follow(self._postponed)
         status = workspace.advance(s)
         if s.changes.rounded or s.doubted:
             self._take_notes()
+        if status == EVENTS_DUE:
+            self._apply_handed()
+            return BUSY
         if status == BUSY:
             is_short = monotonic() - started < _CALL_SECONDS
             workspace.allowance = 2 * workspace.allowance if is_short else max(1, workspace.allowance // 2)
@@ -125,6 +136,20 @@ class GeneralKernel(Pausing):
             if self._growth.is_due(s.events):
                 self._growth.look(s.events, self.state())
         return status
+
+    def _apply_handed(self) -> None:
+        s = self.workspace.state
+        event, places = s.next_event - 1, None
+        trigger = self._network.events[event].trigger
+        if isinstance(trigger, Postponed):
+            places = np.array(self._postponed.take(trigger.key, s.time))
+        elif isinstance(trigger, When):
+            places = s.places[: s.handed].copy()
+        is_local = not isinstance(trigger, At) and trigger.is_local
+        changed = self._events.apply(event, self.state(), places if is_local else None)
+        s.handed = -1 if changed is None else len(changed)
+        if changed is not None:
+            s.places[: s.handed] = changed
 
     def _take_notes(self) -> None:
         s, monitor = self.workspace.state, self._advance.monitor
@@ -138,9 +163,7 @@ class GeneralKernel(Pausing):
         s.changes.rounded, s.doubted = 0, False
 
     def _effect(self, value: int) -> Effect:
-        effect = [effect for event in self._network.events for _, effect in values_read(event.change)][value]
-        assert effect is not None
-        return effect
+        return [effect for event in self._network.events for _, effect in values_read(event)][value]
 
     @property
     def time(self) -> float:
@@ -158,7 +181,9 @@ class GeneralKernel(Pausing):
 
     def state(self) -> State:
         """That of the run under way, or of the last."""
-        return State(self.workspace.counts, self.workspace.state.time, self.workspace.assigned)
+        return State(
+            self.workspace.counts, self.workspace.state.time, self.workspace.assigned, self._postponed
+        )
 
     def stats(self) -> dict[str, list[int]]:
         return {"events": self._usual.state.run_events.tolist()}
@@ -169,15 +194,17 @@ class GeneralKernel(Pausing):
         for extra in self._usual.extras_of(states, chosen):
             extra[...] = s.extras[:, first : first + extra[0].size].reshape(extra.shape)
             first += extra[0].size
+        if self._network.postpones:
+            states.postponed[slots[0]] = self._postponed
 
     def recover(self) -> None:
         """If the model has no fault, the kernel's algebra is to blame: go on without that."""
         s, state, network = self.workspace.state, self.state(), self._network
         if s.failure == BAD_VALUE:
-            changer = Changer(network, np.random.default_rng(0))
-            changer.check(
-                self._effect(s.failed), np.array([s.failed_value]), np.array([s.failed_place]), s.time
-            )
+            changer, effect = Changer(network, np.random.default_rng(0)), self._effect(s.failed)
+            place = np.array([s.failed_place])
+            changer.arguments(effect, Evaluator.of(network, state), place, s.time)
+            changer.check(effect, np.array([s.failed_value]), place, s.time)
         if s.failure == ENDLESS:
             raise cascade_error(network.events[s.failed].change.span, s.time)
         if state.counts.max(initial=0) > LARGEST_COUNT:

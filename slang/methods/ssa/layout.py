@@ -16,11 +16,11 @@ INVALID = 1e200
 
 LARGEST_PROPENSITY = 1e120
 
-EVENT_SIZE = 7
-MARK, MARK_AFTER, IS_LOCAL, WHERE, READS_TOTALS, SETS_SHARED, IS_UNIFORM = range(EVENT_SIZE)
+EVENT_SIZE = 9
+MARK, MARK_AFTER, IS_LOCAL, WHERE, READS_TOTALS, SETS_SHARED, IS_UNIFORM, IS_HANDED, KEY = range(EVENT_SIZE)
 """An event: the slot of its mark or -1, what that becomes, and whether each location has one; the form of its
 `where` or -1; whether it reads a total, whether it sets a shared value, and whether one location does for
-all."""
+all; whether Python applies it, and its key in the queue or -1."""
 
 BAD_VALUE, ENDLESS = 1, 2
 """How events can fail."""

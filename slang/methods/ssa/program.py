@@ -14,6 +14,7 @@ import numpy as np
 from slang.compiler.kernel import Slots
 from slang.compiler.series import SeriesTable
 from slang.compiler.system import ReactionSystem, compiled
+from slang.engine.changes import is_handed_over
 from slang.jit.cache import load_module
 from slang.jit.functions import compiled_for
 from slang.methods.ssa.actions import MOVE, VARYING, action_arrays
@@ -25,7 +26,7 @@ from slang.methods.ssa.layout import EVEN, NEAR, SEARCHED, WEIGHTED
 from slang.methods.ssa.source import write_source
 from slang.network.evaluate import Evaluator
 from slang.network.expressions import ONE, Count, EdgeSum, Expr, Param, SetSum, contains, walk
-from slang.network.records import Network, Scope
+from slang.network.records import Network, Scope, draw_of
 from slang.numerics.choice import choice_tables
 from slang.results.plan import Quantity
 from slang.space import Edges
@@ -130,7 +131,9 @@ class GeneralProgram:
             "COUPLINGS": len(sums.couplings),
             "TERMS": terms,
             "SERIES": len(description.series_bounds),
-            "EVENTS": len(description.network.events),
+            "EVENTS": len(events := description.network.events),
+            "HAS_DRAWS": any(draw_of(effect) for event in events for effect in event.change.effects),
+            "HANDS_OVER": any(map(is_handed_over, events)),
             "ACTIONS": len(actions),
             "MOVES": sum(action.kind == MOVE for action in actions),
             "CONSTANTS": sum(action.kind != VARYING for action in actions),

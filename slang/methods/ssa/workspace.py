@@ -15,6 +15,7 @@ from slang.methods.ssa.kernel.survey import LEAST_ROOM
 from slang.methods.ssa.kernel.table import LEVELS
 from slang.methods.ssa.program import GeneralProgram
 from slang.network.expressions import Param
+from slang.network.postponed import Queue
 from slang.network.records import Network, Scope
 from slang.numerics.batches import BATCH, random_arrays
 
@@ -130,6 +131,11 @@ class Workspace:
         s.changes = new_changes(
             self.program.description.network, lambda key: self.program.slots.of(Param(key))
         )
+        s.agenda.follow(Queue())
+        if (s.changes.distributions >= 0).any():
+            from slang.engine.draws import draw
+
+            s.draw = draw.address
         s.attach(
             apply_change=apply_change.address,
             places=np.zeros(s.size, dtype=np.int32),

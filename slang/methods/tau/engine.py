@@ -17,6 +17,7 @@ from slang.methods.tau.program import TauProgram, tau_program
 from slang.methods.tau.workspace import Workspace
 from slang.network.effects import LARGEST_COUNT
 from slang.network.evaluate import State
+from slang.network.postponed import Queue
 from slang.network.records import Network
 
 _FEWEST_STEPS = 4
@@ -30,6 +31,7 @@ class TauKernel(Pausing):
     def __init__(self, job: Job, epsilon: float, review: float, jump: float) -> None:
         self._plan, self._epsilon, self._costs = job.plan, epsilon, {"review": review, "exact_jump": jump}
         self._workspaces: dict[TauProgram, Workspace] = {}
+        self._postponed = Queue()
         self._take(job.network)
         compiled_for(kernel.advance, self._run, 0.0)
 
@@ -72,7 +74,7 @@ class TauKernel(Pausing):
         return self._run.recorder.done
 
     def state(self) -> State:
-        return State(self._counts, self._run.time, self._workspace.assigned)
+        return State(self._counts, self._run.time, self._workspace.assigned, self._postponed)
 
     def stats(self) -> dict[str, list[int]]:
         return {"events": [round(self._run.events_recorded)], "steps": [self._run.steps]}

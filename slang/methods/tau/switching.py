@@ -91,6 +91,7 @@ class SwitchingKernel(Kernel):
             states.first + self._slot,
             now.time,
             advances=1,
+            postponed={0: now.postponed.copy()},
         )
 
     @property

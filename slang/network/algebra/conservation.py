@@ -84,6 +84,8 @@ def effect_conserves(effect: Effect, weights: Weights) -> bool:
     if isinstance(effect, SetCount):
         return not any(weights.get(species) for species in effect.destination.species)
     if isinstance(effect, Transfer):
+        if effect.weight and any(map(weights.get, effect.sources)):
+            return False
         return all(
             ({weights.get(species, 0) for species in destination.species} or {0}) == {weights.get(source, 0)}
             for source, destination in zip(effect.sources, effect.destinations, strict=True)

@@ -22,6 +22,7 @@ from slang.network.expressions import (
     parameters_read,
     walk,
 )
+from slang.network.forms import special_forms
 from slang.network.records import Network, Reaction, Scope, Term
 from slang.network.reversible import Directions, directions
 from slang.sbml.ranges import ANY, NOT_NEGATIVE, NOTHING, Range, range_of
@@ -41,6 +42,8 @@ def document_text(network: Network) -> str:
 
 class _DocumentWriter:
     def __init__(self, network: Network) -> None:
+        for form, span in special_forms(network):
+            raise MethodError("E0508", f"SBML can't be given {form}", span)
         self._network = network
         self._flat = Flattener(network)
         self._math = MathWriter(set())

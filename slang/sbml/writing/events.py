@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from slang.network.expressions import ONE, ZERO, Count, Expr, Number, Param, SetSum, Time, apply, product
-from slang.network.records import At, Change, Destination, Event, SetCount, SetParameter, Transfer
+from slang.network.records import At, Change, Destination, Event, SetCount, SetParameter, Transfer, When
+from slang.network.schedule import ROUNDING
 from slang.sbml.writing.flatten import Flattener
 
 
@@ -26,8 +28,12 @@ def flat_events(event: Event, flat: Flattener) -> Iterator[FlatEvent]:
         if trigger.every is not None:
             time = flat.define("next_time", trigger.time)
             clock[time] = apply("+", time, Number(trigger.every))
-        yield FlatEvent(apply(">=", Time(), time), _assignments(values, change.where, places, flat) | clock)
+        is_due = apply(">=", Time(), time)
+        if trigger.until < math.inf:
+            is_due = apply("and", is_due, apply("<=", time, Number(trigger.until * ROUNDING)))
+        yield FlatEvent(is_due, _assignments(values, change.where, places, flat) | clock)
         return
+    assert isinstance(trigger, When)
     for group in [range(place, place + 1) for place in places] if trigger.is_local else [places]:
         condition = flat.at(trigger.condition, group[0])
         assignments = _assignments(values, change.where, group, flat)
@@ -61,7 +67,7 @@ def _new_values(change: Change) -> dict[Expr, Expr]:
         elif isinstance(effect, SetCount):
             values.update({Count(species): ZERO for species in effect.destination.species})
             arrivals.append((effect.destination, effect.value))
-        else:
+        elif isinstance(effect, Transfer):
             present = [values.get(Count(source), Count(source)) for source in effect.sources]
             leaving = _leaving(effect, present, claimed)
             for source, before, gone in zip(effect.sources, present, leaving, strict=True):

@@ -145,17 +145,18 @@ def _in_ascii(character: str) -> str:
 def _series_formula(series: TimeSeries) -> Expr:
     """A search by halves among the pieces, which keeps the formula shallow."""
     times, values = series.times.tolist(), series.values.tolist()
+    time = Time() if series.period is None else apply("%", Time(), Number(series.period))
 
     def piece(k: int) -> Expr:
         if not series.is_linear or k == len(times) - 1:
             return Number(values[k])
         slope = (values[k + 1] - values[k]) / (times[k + 1] - times[k])
-        return apply("+", Number(values[k]), apply("*", Number(slope), apply("-", Time(), Number(times[k]))))
+        return apply("+", Number(values[k]), apply("*", Number(slope), apply("-", time, Number(times[k]))))
 
     def among(low: int, high: int) -> Expr:
         if high - low == 1:
             return piece(low)
         middle = (low + high) // 2
-        return apply("if", apply("<", Time(), Number(times[middle])), among(low, middle), among(middle, high))
+        return apply("if", apply("<", time, Number(times[middle])), among(low, middle), among(middle, high))
 
     return among(0, len(times))

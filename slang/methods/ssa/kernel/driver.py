@@ -6,11 +6,11 @@ import numpy as np
 
 from slang.compiler.direct import direct
 from slang.engine.agenda import next_time
-from slang.engine.kernel import BUSY, FAULT, FINISHED
+from slang.engine.kernel import BUSY, EVENTS_DUE, FAULT, FINISHED
 from slang.jit.functions import inline
 from slang.methods.ssa.kernel.events import act
 from slang.methods.ssa.kernel.individuals import pick_individuals, plan_actions
-from slang.methods.ssa.kernel.model import ACTIONS, EVENTS, IS_TIMED
+from slang.methods.ssa.kernel.model import ACTIONS, EVENTS, HANDS_OVER, IS_TIMED
 from slang.methods.ssa.kernel.outputs import record
 from slang.methods.ssa.kernel.plans import open_batch, plan
 from slang.methods.ssa.kernel.rebuilds import end_window, rebuild, remove_surplus, review
@@ -50,16 +50,19 @@ def _is_bad_too_late(s: KernelState) -> bool:
 def _advance_run(s: KernelState) -> int:
     while s.allowance > 0:
         s.allowance -= 1
-        if s.cursor == BATCH:
+        is_within_round = HANDS_OVER and s.next_event > 0
+        if s.cursor == BATCH and not is_within_round:
             if not s.is_stale and not s.by_individual:
                 remove_surplus(s)
             refill(s)
             review(s)
             open_batch(s)
-        if EVENTS and _is_event_due(s) and act(s):
+        if EVENTS and (is_within_round or _is_event_due(s)) and act(s):
             s.allowance -= s.size // BATCH
             if s.failure:
                 return FAULT
+            if HANDS_OVER and s.next_event > 0:
+                return EVENTS_DUE
             continue
         horizon = min(s.window_end, next_time(s.agenda) if EVENTS else np.inf)
         output = s.times[s.output]

@@ -12,6 +12,8 @@ from slang.methods.ssa.kernel.lists import raise_ceilings
 from slang.methods.ssa.kernel.model import (
     ACTIONS,
     EVENTS,
+    HANDS_OVER,
+    HAS_DRAWS,
     TERMS,
     WIDTH,
     event_value,
@@ -26,8 +28,10 @@ from slang.methods.ssa.layout import (
     BAD_VALUE,
     ENDLESS,
     EVENT_SIZE,
+    IS_HANDED,
     IS_LOCAL,
     IS_UNIFORM,
+    KEY,
     MARK,
     MARK_AFTER,
     READS_TOTALS,
@@ -50,6 +54,8 @@ def _due_places(s: KernelState, event: int, about: Integers) -> int:
                 mark[0], s.places[count] = about[MARK_AFTER], s.due[n]
                 count += 1
         return count
+    if HANDS_OVER and about[KEY] >= 0:
+        return select((about[KEY] == s.agenda.postponed_key) & (s.agenda.postponed_time <= s.time), 1, 0)
     if about[MARK] >= 0 and s.shared[about[MARK]] == DUE:
         s.shared[about[MARK]] = about[MARK_AFTER]
     elif not take(s.agenda, event, s.time):
@@ -73,8 +79,13 @@ def _read_values(s: KernelState, event: int, about: Integers, due: int) -> int:
         if about[WHERE] < 0 or event_value(s, row, i, about[WHERE]) != 0.0:
             s.places[count] = i
             count += 1
-            for k in range(first, last):
-                values[k] = event_value(s, row, i, s.value_forms[k])
+            # Backwards, since the arguments of a draw come after it.
+            for k in range(last - 1, first - 1, -1):
+                if HAS_DRAWS and changes.distributions[k] >= 0:
+                    arguments = at(values, changes.arguments[k])
+                    call(s.draw, (changes.distributions[k], arguments, changes.stream, at(values, k)))
+                else:
+                    values[k] = event_value(s, row, i, s.value_forms[k])
                 if not changes.least[k] <= values[k] <= changes.most[k]:
                     s.failure, s.failed, s.failed_place, s.failed_value = BAD_VALUE, k, i, values[k]
                     return 0
@@ -101,13 +112,26 @@ def _take_in_changes(s: KernelState, count: int) -> None:
 
 @subroutine
 def act(s: KernelState) -> bool:
-    """Apply one round of events in their order, and say whether any was due."""
-    last, touched, is_wide = -1, 0, s.is_faulty
-    for event in range(EVENTS):
+    """Apply one round of events in their order, and say whether any was due.
+
+    It breaks off at one that Python applies, and goes on from there when it is called again.
+    """
+    first, touched, is_wide = 0, 0, s.is_faulty
+    if HANDS_OVER and s.next_event > 0:
+        first, s.next_event, touched = s.next_event, 0, s.touched_count
+        is_wide = s.is_wide | (s.handed < 0) | (touched + s.handed > s.size // _FEW)
+        for n in range(select(is_wide, 0, s.handed)):
+            s.touched[touched] = s.places[n]
+            touched += 1
+    last = first - 1
+    for event in range(first, EVENTS):
         about = at(s.event_table, event * EVENT_SIZE)
         due = _due_places(s, event, about)
         if due == 0:
             continue
+        if HANDS_OVER and about[IS_HANDED]:
+            s.next_event, s.handed, s.touched_count, s.is_wide = event + 1, due, touched, is_wide
+            return True
         last, count = event, _read_values(s, event, about, due)
         if s.failure:
             return True

@@ -9,6 +9,8 @@ from slang.jit.record import Floats
 from slang.methods.ssa.kernel.state import KernelState
 
 SPECIES = REACTIONS = QUANTITIES = TOTALS = COUPLINGS = SERIES = EVENTS = 0
+HAS_DRAWS = HANDS_OVER = False
+"""Whether an event has a `~`, and whether Python applies one."""
 FIRST_MOVER = LAST_MOVER = 0
 """No species outside these changes at a far end."""
 BOUNDED_TOTALS = 0

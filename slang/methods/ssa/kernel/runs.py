@@ -63,6 +63,7 @@ def begin(s: KernelState) -> None:
     s.is_new = s.is_undecided = s.by_individual = False
     s.trials = s.trials_at_review = s.undecided = s.rejected = s.surplus = s.edits = s.failure = 0
     s.due_count = s.visiting = s.moves = s.doubts = s.entries_written = s.planned = s.plan_length = 0
+    s.next_event = 0
     s.next_survey = s.first_survey
     s.coupling_slack, s.tolerance, s.entries_each = WIDEST_COUPLING_SLACK, 0.0, ENTRIES_EACH
     s.window, s.window_end = 1.0, np.inf

@@ -146,6 +146,7 @@ class KernelState(RandomState):
     agenda: Agenda
     changes: Changes
     apply_change: int
+    draw: int
     event_table: Integers
     value_forms: Integers
     event_values: Floats
@@ -153,6 +154,13 @@ class KernelState(RandomState):
     due_count: int
     places: Indices
     touched: Indices
+
+    # A round of events that waits for Python to apply one: the position of the next, and the round so far.
+    # Python reads and writes how many `places` that one has, and makes it -1 if it may have changed others.
+    next_event: int
+    handed: int
+    touched_count: int
+    is_wide: bool
 
     # How events have failed, and which of them or of their values.
     failure: int
