@@ -8,8 +8,8 @@ from slang.diagnostics import Diagnostic, MethodError, UsageError, did_you_mean
 from slang.engine.options import Options
 from slang.methods import binomial, hybrid, individuals, master, moments, ode, pde, ssa, tau, traits
 from slang.methods.base import Method
-from slang.methods.outputs import why_not_outputs
 from slang.methods.forms import why_not_taken
+from slang.methods.outputs import why_not_outputs
 from slang.methods.signs import network_for, why_not_signed
 from slang.network.records import Network
 
