@@ -5,11 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
 from slang.data.calendar import Calendar
-from slang.data.indexed import read_labels, read_values
-from slang.data.series import read_series
+from slang.data.members import SetUse, read_labels
 from slang.data.table import Table
 from slang.data.text import decode, read_bytes
 from slang.data.workbook import is_zipped, read_sheet
@@ -71,20 +68,12 @@ class Files:
         self._note(table.notes)
         return table
 
-    def labels(self, name: str, span: Span | None) -> tuple[str, ...]:
-        labels, notes = read_labels(self.rows(name, span))
+    def labels(
+        self, name: str, span: Span | None, use: SetUse | None = None, sheet: str | None = None
+    ) -> tuple[str, ...]:
+        labels, notes = read_labels(self.rows(name, span, sheet=sheet), use or SetUse(), span)
         self._note(notes)
         return labels
-
-    def table(
-        self, name: str, axes: Sequence[Sequence[str]], span: Span | None, parameter: str = ""
-    ) -> np.ndarray:
-        """Values matched by label. Of several columns of values, the one named `parameter` is taken."""
-        return read_values(self.rows(name, span), axes, parameter, span)
-
-    def series(self, name: str, span: Span | None, parameter: str = "") -> tuple[np.ndarray, np.ndarray]:
-        """Times and values. Of several columns of values, the one named `parameter` is taken."""
-        return read_series(self.rows(name, span, least_width=2), parameter, span)
 
     def _bytes(self, name: str, span: Span | None) -> bytes:
         return self.binaries.get(name) or read_bytes(self._path(name), span, LARGEST_FILE)

@@ -3,117 +3,241 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import date
 from typing import Any
 
 import numpy as np
 
-from slang.data.labels import Axis
+from slang.data.arrays import as_grid, as_series, is_data_array
+from slang.data.calendar import Calendar
+from slang.data.column import Column
+from slang.data.dates import are_mostly_dates
+from slang.data.entries import Wanted
+from slang.data.frame_columns import VALUES, FrameColumn, as_floats, columns_of, is_numbering, seems_key
+from slang.data.headings import is_about_time, names_date, names_time
+from slang.data.indexed import values_of
+from slang.data.labels import Axis, Locations, Numbered, label_of
+from slang.data.roles import index_across
+from slang.data.series import Timing, series_of
 from slang.data.table import listed
-from slang.diagnostics import DataError
+from slang.data.times import times_across
+from slang.diagnostics import DataError, Diagnostic
+
+_SOURCE = "it"
 
 
 def indexed_array(value: Any, axes: Sequence[Sequence[str]], name: str) -> np.ndarray:
     """Finite floats with a dimension for each list of labels. What has labels is matched by them."""
-    array = _arranged(value, [Axis(labels) for labels in axes], name)
+    return read_given(value, Wanted(name, [Axis(labels) for labels in axes]), None)[1]
+
+
+def read_given(value: Any, wanted: Wanted, calendar: Calendar | None) -> tuple[np.ndarray | None, np.ndarray]:
+    """The times and values of a series, as `series_of` gives them; or None and the values of a table.
+
+    Without an index, a table is by location.
+    """
+    with _named(wanted.name):
+        wanted = _strict(wanted)
+        if isinstance(value, Mapping) and all(isinstance(key, date | np.datetime64) for key in value or [0]):
+            import pandas
+
+            value = pandas.Series(value)
+        value = _without_xarray(value, wanted)
+        if hasattr(value, "iloc") and _has_times(columns := columns_of(value), wanted):
+            wanted = replace(wanted, column=VALUES if value.ndim == 1 else None)
+            times, values = series_of(_SOURCE, columns, wanted, Timing(calendar))
+            if not (np.isfinite(times).all() and np.isfinite(values).all()):
+                raise DataError("E0415", "a time or a value is missing or not finite")
+            return times, values
+        wanted = wanted if wanted.axes else _by_location(wanted)
+        values = _arranged(value, wanted)
+        _check_finite(values, wanted)
+    return None, values
+
+
+@contextmanager
+def _named(name: str) -> Iterator[None]:
+    """A fault names the parameter, since it has no line."""
+    try:
+        yield
+    except DataError as error:
+        fault = error.diagnostics[0]
+        if fault.span is not None:  # It is the space's.
+            raise
+        hint = "pass one of them" if fault.code == "E0408" and "several" in fault.message else fault.hint
+        raise DataError("E0415", f"in what was given for `{name}`, {fault.message}", None, hint) from None
+
+
+def _strict(wanted: Wanted) -> Wanted:
+    """Values that are bound to a model can't add to its warnings, so what would get one is refused."""
+
+    def refuse(remark: Diagnostic) -> None:
+        if remark.code:
+            raise DataError("E0415", remark.message, None, remark.hint)
+
+    return replace(wanted, remark=refuse, takes_other_locations=False)
+
+
+def _check_finite(array: np.ndarray, wanted: Wanted) -> None:
     if not np.isfinite(array).all():
-        index = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0]
-        where = listed([str(labels[k]) for labels, k in zip(axes, index, strict=False)])
-        raise _wrong(name, f"the value{f' for {where}' if where else ''} is missing or not finite")
-    return array
+        index = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0][: array.ndim]
+        where = listed([axis.labels[k] for axis, k in zip(wanted.all_axes(), index, strict=False)])
+        raise DataError("E0415", f"the value{f' for {where}' if where else ''} is missing or not finite")
 
 
-def _wrong(name: str, problem: str, hint: str | None = None) -> DataError:
-    return DataError("E0415", f"in what was given for `{name}`, {problem}", None, hint)
+def _by_location(wanted: Wanted) -> Wanted:
+    return replace(wanted, axes=wanted.all_axes(), locations=lambda: None)
 
 
-def _arranged(value: Any, axes: Sequence[Axis], name: str) -> np.ndarray:
-    if hasattr(value, "to_series") and hasattr(value, "dims") and value.dims:
-        value = value.to_series()
+def _has_times(columns: Sequence[Column], wanted: Wanted) -> bool:
+    """Dates or a heading such as `time` say so, unless they are labels, or each label has just one row."""
+    timed = [column for column in columns if _seems_timed(column) and column.name != wanted.name]
+    if not timed:
+        across = times_across(columns)
+        return across is not None and not any(axis.coverage(across) for axis in wanted.all_axes())
+    keys = [column for column in columns if column not in timed and seems_key(column)]
+    if any(
+        len(key) == len(axis) > 1 and _holds_just(key, axis) for key in keys for axis in wanted.all_axes()
+    ):
+        return False
+    for axis in wanted.axes:
+        timed = [
+            column
+            for column in timed
+            if not _holds_just(column, axis) or (column.name.casefold() == "time" != axis.name.casefold())
+        ]
+    return any(len(column.distinct[0]) > 1 or len(columns) == 2 for column in timed)
+
+
+def _seems_timed(column: Column) -> bool:
+    is_named = (names_time(column.name) and is_about_time(column.name)) or names_date(column.name)
+    return is_named or (not column.is_numeric and are_mostly_dates(column))
+
+
+def _holds_just(column: Column, axis: Axis) -> bool:
+    return len(column.distinct[0]) == len(axis) == axis.coverage(column.distinct[0])
+
+
+def _without_xarray(value: Any, wanted: Wanted) -> Any:
+    if hasattr(value, "data_vars"):
+        raise DataError("E0415", "there is a Dataset", None, "pass one of its variables")
+    if not is_data_array(value):
+        return value
+    first = next(iter(wanted.all_axes()), None)
+    if isinstance(first, Locations) and (rows := as_grid(value, first)) is not None:
+        return rows
+    return as_series(value, wanted)
+
+
+def _arranged(value: Any, wanted: Wanted) -> np.ndarray:
+    value = _without_xarray(value, wanted)
     if hasattr(value, "toarray"):
         value = value.toarray()
-    if axes and hasattr(value, "iloc"):
-        return _from_pandas(value, axes, name)
-    if axes and isinstance(value, Mapping):
-        return _from_pairs(list(value.items()), axes, name)
-    return _by_position(value, axes, name)
+    if wanted.axes and hasattr(value, "iloc") and value.size:
+        return _from_series(value, wanted) if value.ndim == 1 else _from_frame(value, wanted)
+    if wanted.axes and isinstance(value, Mapping):
+        return _from_mapping(value, wanted)
+    if wanted.axes and isinstance(value, list | tuple) and any(map(_has_labels, value)):
+        value = [_arranged(row, Wanted(wanted.name, wanted.axes[1:])) for row in value]
+    return _by_position(as_floats(value), wanted.axes)
 
 
-def _by_position(value: Any, axes: Sequence[Axis], name: str) -> np.ndarray:
+def _has_labels(value: Any) -> bool:
+    return hasattr(value, "iloc") or isinstance(value, Mapping) or is_data_array(value)
+
+
+def _by_position(array: np.ndarray, axes: Sequence[Axis]) -> np.ndarray:
     shape = tuple(map(len, axes))
-    try:
-        if np.iscomplexobj(value):
-            raise TypeError
-        array = np.array(value, dtype=float)
-    except (TypeError, ValueError, OverflowError):
-        raise _wrong(name, "not everything is a real number, or the rows differ in length") from None
     if array.ndim == 0:
         return np.full(shape, array)
-    # A grid's values may come as rows and columns.
-    if array.shape != shape and not (len(shape) == 1 and array.size == shape[0]):
-        raise _wrong(name, f"the shape is {array.shape}", f"it must be {shape or 'one number'}")
-    return array.reshape(shape)
+    is_list = len(shape) == 1 and array.size == shape[0]
+    if len(axes) == 1 and isinstance(locations := axes[0], Locations) and locations.grid and array.ndim > 1:
+        if array.shape == locations.grid:
+            return array.ravel()[slice(None) if locations.cells is None else locations.cells]
+        is_list, shape = is_list and array.size in array.shape, locations.grid
+    if array.shape != shape and not is_list:
+        raise DataError("E0415", f"the shape is {array.shape}", None, f"it must be {shape or 'one number'}")
+    return array.ravel() if is_list else array
 
 
-def _from_pandas(value: Any, axes: Sequence[Axis], name: str) -> np.ndarray:
-    if value.ndim == 2:
-        value = _with_labels_as_index(value, axes, name)
-    if value.ndim == 2 and value.shape[1] == 1 and value.index.nlevels == len(axes):
-        value = value.iloc[:, 0]
-    if value.ndim == 2:
-        if value.index.nlevels != len(axes) - 1:
-            raise _wrong(name, "there are several columns of values", "pass one of them")
-        columns = [value.iloc[:, k] for k in _order(value.columns, axes[-1], name)]
-        return np.stack([_from_pandas(column, axes[:-1], name) for column in columns], axis=-1)
-    if len(axes) == 1:
-        return _by_position(value.iloc[_order(value.index, axes[0], name)], axes, name)
-    return _from_pairs(list(value.items()), axes, name)
+def _from_series(series: Any, wanted: Wanted) -> np.ndarray:
+    columns = columns_of(series)
+    if is_numbering(series.index):
+        if isinstance(wanted.axes[0], Numbered) or _goes_by_position(series.index, wanted.axes[0]):
+            return _by_position(as_floats(series), wanted.axes)
+        columns = [FrameColumn("", series.index, 0), columns[-1]]
+    return values_of(_SOURCE, columns, replace(wanted, column=VALUES), None)
 
 
-def _with_labels_as_index(frame: Any, axes: Sequence[Axis], name: str) -> Any:
-    """A frame as `read_csv` gives it has its labels in columns."""
-    if _is_numbering(frame.index):
-        keys = [key for key, dtype in frame.dtypes.items() if dtype.kind not in "biuf"]
-        if not keys and frame.shape == (math.prod(map(len, axes)), len(axes) + 1):
-            keys = list(frame.columns[:-1])
-        frame = frame.set_index(keys) if keys else frame
-    return frame[name] if name in frame.columns and frame.index.nlevels == len(axes) else frame
+def _from_frame(frame: Any, wanted: Wanted) -> np.ndarray:
+    """A side without labels is in the order of the set, or in a square in that of the other side."""
+    first, last = wanted.axes[0], wanted.axes[-1]
+    is_square = len(wanted.axes) == 2 and first.labels == last.labels and frame.shape == (len(last),) * 2
+    is_wide = len(wanted.axes) > 1 and frame.shape == (math.prod(map(len, wanted.axes[:-1])), len(last))
+    if is_wide and is_numbering(frame.columns):
+        order = frame.index if is_square and not is_numbering(frame.index) else last.labels
+        frame = frame.set_axis(
+            list(order if _goes_by_position(frame.columns, last) else frame.columns), axis=1
+        )
+    columns = columns_of(frame)
+    across = index_across(columns, wanted)
+    down = next((axis for axis in wanted.all_axes() if axis is not across), None)
+    if (
+        down
+        and is_numbering(frame.index)
+        and len(frame) == len(down)
+        and not _has_key(columns, down, across, wanted)
+    ):
+        order = frame.columns if is_square else down.labels
+        columns = columns_of(
+            frame.set_axis(list(order if _goes_by_position(frame.index, down) else frame.index))
+        )
+    return values_of(_SOURCE, columns, wanted, across)
 
 
-def _is_numbering(index: Any) -> bool:
-    """Whether these are the row numbers that pandas gives to what has no labels."""
-    return type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1)
+def _has_key(columns: Sequence[Column], down: Axis, across: Axis | None, wanted: Wanted) -> bool:
+    others = [column for column in columns if not across or across.find(column.name) is None]
+    if across or len(columns) < 3:
+        return len(others) > (across is None)
+    return any(seems_key(each) or _holds_just(each, down) for each in others if each.name != wanted.name)
 
 
-def _order(index: Any, axis: Axis, name: str) -> list[int]:
-    """For each of the axis's labels, its position in a pandas index."""
-    if _is_numbering(index) and len(index) == len(axis) != axis.coverage(map(str, index)):
-        return list(range(len(axis)))
-    return _positions(index, axis, name)
+def _goes_by_position(numbering: Any, axis: Axis) -> bool:
+    """Whether pandas' own numbers stand for the labels in order, rather than being labels."""
+    return len(numbering) == len(axis) != axis.coverage(map(str, numbering))
 
 
-def _positions(keys: Iterable[Any], axis: Axis, name: str) -> list[int]:
-    found: dict[int, int] = {}
-    for k, key in enumerate(keys):
-        position = axis.find(str(key))
-        if position is None:
-            raise _wrong(name, f"`{key}` is not a label", axis.hint(str(key)))
-        if found.setdefault(position, k) != k:
-            raise _wrong(name, f"`{key}` is repeated")
-    if missing := [label for k, label in enumerate(axis.labels) if k not in found]:
-        raise _wrong(name, f"there is no value for {listed(missing)}")
-    return [found[k] for k in range(len(axis))]
-
-
-def _from_pairs(pairs: list[tuple[Any, Any]], axes: Sequence[Axis], name: str) -> np.ndarray:
-    """Keys are labels of the first index, or tuples with a label for each index."""
-    if len(axes) > 1 and all(isinstance(key, tuple) and len(key) > 1 for key, _ in pairs):
+def _from_mapping(value: Mapping[Any, Any], wanted: Wanted) -> np.ndarray:
+    """Keys are labels of the first index, or tuples with a label for each. Locations come after those."""
+    pairs = list(value.items())
+    if all(isinstance(key, tuple) and len(key) > 1 for key, _ in pairs):
         nested: dict[Any, dict[Any, Any]] = {}
-        for key, value in pairs:
-            inner, rest = nested.setdefault(key[0], {}), key[1:] if len(key) > 2 else key[1]
-            if rest in inner:
-                raise _wrong(name, f"`{key}` is repeated")
-            inner[rest] = value
+        for key, item in pairs:
+            nested.setdefault(key[0], {})[key[1:] if len(key) > 2 else key[1]] = item
         pairs = list(nested.items())
-    order = _positions((key for key, _ in pairs), axes[0], name)
-    return np.array([_arranged(pairs[k][1], axes[1:], name) for k in order])
+    items = [pairs[k][1] for k in _positions((key for key, _ in pairs), wanted.axes[0])]
+    rest = replace(wanted, axes=wanted.axes[1:])
+    if not rest.axes and any(
+        _has_labels(item) or isinstance(item, list) or getattr(item, "ndim", 0) for item in items
+    ):
+        rest = _by_location(rest)
+    parts = [_arranged(item, rest) for item in items]
+    if len({part.shape for part in parts}) > 1:
+        raise DataError("E0415", "some values differ by location, and some don't")
+    return np.array(parts)
+
+
+def _positions(keys: Iterable[Any], axis: Axis) -> list[int]:
+    found: dict[int, int] = {}
+    for k, key in enumerate(map(label_of, keys)):
+        position = axis.find(key)
+        if position is None:
+            raise DataError("E0415", f"`{key}` is not a label", None, axis.hint(key))
+        if found.setdefault(position, k) != k:
+            raise DataError("E0415", f"`{key}` is repeated")
+    if missing := [label for k, label in enumerate(axis.labels) if k not in found]:
+        raise DataError("E0415", f"there is no value for {listed(missing)}")
+    return [found[k] for k in range(len(axis))]

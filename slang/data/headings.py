@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 _ORIGIN = {"from", "source", "src", "origin", "orig", "ori", "start", "home", "residence", "sender", "ego"}
 _DESTINATION = {"to", "target", "tgt", "dst", "dest", "destination", "end", "work", "workplace", "receiver"}
@@ -12,7 +13,51 @@ _TIMES = {"time", "t", "day", "days", "week", "weeks", "month", "year", "hour", 
 _VALUES = {"value", "weight", "count", "amount", "population", "degree", "probability"}
 _CATEGORIES = {"age", "ages", "group", "class", "category", "stage", "sex", "type", "species", "setting"}
 _CATEGORIES |= {"region", "area", "zone", "district", "county", "state", "province", "country"}
-_USUAL = (_ORIGIN | _DESTINATION | _IDS | _TIMES | _VALUES) - {"t", "day", "start", "end", "home", "work"}
+_PLACES = {"region", "area", "zone", "district", "county", "state", "province", "country", "town", "city"}
+_PLACES |= {"site", "patch", "cell", "farm", "subpop", "fips", "geoid"}
+_DATES = {"date", "dates", "datetime", "timestamp", "datum", "fecha"}
+_OTHER_TIMES = {
+    "times",
+    "months",
+    "years",
+    "minute",
+    "minutes",
+    "second",
+    "seconds",
+    "step",
+    "timestep",
+    "tick",
+}
+_OTHER_TIMES |= {"elapsed", "period", "generation", "dayofyear", "doy", "x", "index", "offset"}
+_OTHER_TIMES |= {
+    "zeit",
+    "tag",
+    "woche",
+    "temps",
+    "jour",
+    "semaine",
+    "tiempo",
+    "tempo",
+    "dia",
+    "día",
+    "semana",
+}
+_BESIDE_TIMES = {"model", "sim", "simulation", "study", "since", "start", "number", "no", "of", "in"}
+_PARTS_OF_DATE = {
+    "year": ("year", "yr", "iso year", "calendar year", "jahr", "année", "año", "ano", "anno", "jaar"),
+    "quarter": ("quarter",),
+    "month": ("month", "monat", "mois", "mes"),
+    "week": ("week", "iso week", "isoweek", "week number", "woche", "semaine", "semana"),
+    "day": ("day", "day of year", "dayofyear", "doy", "tag", "jour", "dia", "día"),
+}
+_USUAL = (_ORIGIN | _DESTINATION | _IDS | _TIMES | _VALUES | {"date"}) - {
+    "t",
+    "day",
+    "start",
+    "end",
+    "home",
+    "work",
+}
 
 
 def words(heading: str) -> list[str]:
@@ -36,6 +81,24 @@ def names_time(heading: str) -> bool:
     return any(word in _TIMES for word in words(heading)[:1])
 
 
+def names_date(heading: str) -> bool:
+    return not _DATES.isdisjoint(words(heading))
+
+
+def is_about_time(heading: str) -> bool:
+    """Whether it says nothing else, as `elapsed days` does and `cases per day` does not."""
+    return bool(parts := set(words(heading)) - _BESIDE_TIMES) and parts <= _TIMES | _OTHER_TIMES
+
+
+def part_of_date(heading: str) -> str | None:
+    text = " ".join(words(heading))
+    return next((part for part, names in _PARTS_OF_DATE.items() if text in names), None)
+
+
+def names_place(heading: str) -> bool:
+    return not (_PLACES | _IDS).isdisjoint(words(heading))
+
+
 def names_value(heading: str) -> bool:
     return heading.casefold() in _VALUES
 
@@ -43,6 +106,13 @@ def names_value(heading: str) -> bool:
 def names_category(heading: str) -> bool:
     """Whether this says what labels are, as `age group` does, rather than being one, as `zone A` is."""
     return bool(parts := words(heading)) and set(parts) <= _CATEGORIES | _IDS | _TIMES
+
+
+def numbered_from(headings: Sequence[str]) -> int | None:
+    """0 or 1, if these only number the columns, as R's `V1, V2` and pandas' `0, 1` do."""
+    found = [re.fullmatch(r"(?:|v|x|var|col|column ?|\.\.\.)([0-9]{1,6})", each, re.I) for each in headings]
+    numbers = [int(match[1]) if match else None for match in found]
+    return next((first for first in (0, 1) if numbers == list(range(first, first + len(headings)))), None)
 
 
 def is_year(cell: str) -> bool:

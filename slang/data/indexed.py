@@ -1,93 +1,47 @@
-"""A set's labels, and a parameter's values over sets, from a table."""
+"""A parameter's values over sets and locations, from a table."""
 
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from slang.data.headings import is_year, names_destination, names_id, names_origin
+from slang.data.column import Column
+from slang.data.entries import Wanted
+from slang.data.headings import numbered_from
 from slang.data.labels import Axis
 from slang.data.numbers import is_number
-from slang.data.table import Table, TableColumn, listed, positions, refuse_totals, values_of
-from slang.diagnostics import DataError, Diagnostic, Span
+from slang.data.roles import find_entries
+from slang.data.table import Table, TableColumn
 
 
-def read_labels(table: Table) -> tuple[tuple[str, ...], list[Diagnostic]]:
-    """The first column of words, or else the first column; and a note where the header is a guess."""
-    headed, notes = _labels_are_headed(table), []
-    columns = table.columns(headed)
-    columns = [column for column in columns if not is_row_numbers(column)] or columns
-    if not len(columns[0]):
-        raise DataError("E0405", f"`{table.name}` has a header and no labels", columns[0].span(-1))
-    wordy = [column for column in columns if not column.is_numeric]
-    column = (wordy or [column for column in columns if names_id(column.name)] or columns)[0]
-    if headed and len(wordy) == len(columns) and not table.seems_headed:
-        hint = "if it is a label, put a heading above it"
-        notes.append(Diagnostic(None, f"`{column.name}` is taken as a heading", column.span(-1), hint))
-    if not headed and _may_be_years(columns[1:]):
-        hint = "if this row is a header, call the column `label`"
-        notes.append(Diagnostic(None, f"`{column.sample[0]}` is taken as a label", column.span(0), hint))
-    is_long_form = len(wordy) > 1 and all(column)
-    labels = tuple(dict.fromkeys(column) if is_long_form else positions(column, "label"))
-    if len(labels) > 2:
-        refuse_totals(labels[-1], column, "label")
-    return labels, notes
+def read_values(table: Table, wanted: Wanted) -> np.ndarray:
+    """The values as [labels of each index, location if they differ by that]."""
+    axes = wanted.axes
+    if wanted.column is not None:
+        return values_of(f"`{table.name}`", table.columns(True), wanted, None)
+    if axes and _is_unlabelled(table, axes):
+        return _matrix(_unlabelled_columns(table)).reshape(tuple(map(len, axes)))
+    if (values := _by_position(table, axes)) is not None:
+        return values
+    is_wide = bool(axes) and _is_wide(table, axes)
+    headed = is_wide or not (_starts_with_labels(table, axes) if axes else _starts_with_id(table, wanted))
+    return values_of(f"`{table.name}`", table.columns(headed), wanted, axes[-1] if is_wide else None)
 
 
-def _may_be_years(columns: Sequence[TableColumn]) -> bool:
-    return bool(columns) and all(is_year(column.sample[0]) for column in columns)
+def values_of(source: str, columns: Sequence[Column], wanted: Wanted, across: Axis | None) -> np.ndarray:
+    entries = find_entries(source, columns, wanted, across)
+    entries.counts()
+    return entries.numbers().ravel()[entries.order].reshape(entries.shape)
 
 
 def is_row_numbers(column: TableColumn) -> bool:
-    """Whether this is the unnamed column of row numbers that pandas and R write."""
-    if not column.headed or column.name not in ("", "Unnamed: 0") or column.position > 0:
-        return False
-    is_named_otherwise = not set(column.table.first_row).issuperset(column.sample)
-    return is_named_otherwise and all(cell.isdecimal() for cell in column.sample)
+    return column.is_row_numbers
 
 
-def _labels_are_headed(table: Table) -> bool:
-    columns = table.columns(True)
-    if table.seems_headed or not table.first_row[columns[0].position]:
-        return True
-    if any(column.is_numeric for column in columns):
-        # Headings that are numbers: the labels of a matrix, or years.
-        first = columns[0]
-        return set(table.first_row[1:]) == set(first) or (first.is_numeric and not is_number(first.name))
-    has_digits = [bool(re.search(r"\d", cell)) for cell in [columns[0].name, *columns[0].sample[:1]]]
-    return not all(has_digits)
-
-
-def read_values(table: Table, labels: Sequence[Sequence[str]], name: str, span: Span | None) -> np.ndarray:
-    """The values of the parameter `name`, with one dimension for each list of labels."""
-    axes = [Axis(axis) for axis in labels]
-    shape = tuple(map(len, axes))
-    if _is_unlabelled(table, axes):
-        return np.column_stack([column.numbers() for column in _unlabelled_columns(table)]).reshape(shape)
-    if not axes:
-        raise DataError(
-            "E0408", f"`{table.name}` holds more than one value", span, "give the parameter an index"
-        )
-    is_wide = _is_wide(table, axes)
-    columns = table.columns(is_wide or not _starts_with_labels(table, axes))
-    if (
-        is_wide
-        and len(axes) == 2
-        and axes[0].labels == axes[1].labels
-        and _has_headings_only(columns, axes[0])
-    ):
-        across = _columns_by_label(columns, axes[0], table)
-        rows = [columns.index(column) for column in across]
-        return np.column_stack([column.numbers() for column in across])[rows]
-    keys = _key_columns(columns, axes[:-1] if is_wide else axes, axes[-1], span)
-    others = [column for column in columns if column not in keys and not is_row_numbers(column)]
-    if not is_wide:
-        return _spread(keys, axes, _value_column(others, name, table, span).numbers(), table, span)
-    across = _columns_by_label(others, axes[-1], table)
-    return _spread(keys, axes[:-1], np.column_stack([column.numbers() for column in across]), table, span)
+def _matrix(columns: Sequence[TableColumn]) -> np.ndarray:
+    return np.column_stack([column.numbers() for column in columns])
 
 
 def _unlabelled_columns(table: Table) -> list[TableColumn]:
@@ -102,6 +56,42 @@ def _is_unlabelled(table: Table, axes: Sequence[Axis]) -> bool:
     return fits and all(column.is_numeric and is_number(column.sample[0]) for column in columns)
 
 
+def _by_position(table: Table, axes: Sequence[Axis]) -> np.ndarray | None:
+    """The values of a vector or a matrix that has labels on one side at most, as R and pandas write them."""
+    columns = table.columns(True)
+    names = None
+    if len(axes) in (1, 2) and len(columns) == math.prod(map(len, axes[1:])) + 1:
+        names, *columns = columns
+    if not axes or len(axes) > 2 or table.length - 1 != len(axes[0]):
+        return None
+    if len(columns) != math.prod(map(len, axes[1:])) or not all(column.is_numeric for column in columns):
+        return None
+    rows = None if names is None else _order_of(list(names), axes[0])
+    is_numbered = names is None or (
+        names.name in ("", "Unnamed: 0") and numbered_from(list(names)) is not None
+    )
+    if rows is None and not is_numbered:
+        return None
+    if len(axes) == 1:
+        return None if rows is not None or names is None else columns[0].numbers()
+    headings = [column.name for column in columns]
+    across = _order_of(headings, axes[1])
+    if (rows is not None and across is not None) or (across is None and numbered_from(headings) is None):
+        return None
+    if axes[0].labels == axes[1].labels and not (is_numbered and names is not None and rows is not None):
+        # A square has the same order on both sides.
+        rows = across = rows or across
+    elif across is not None and names is None:
+        return None
+    return _matrix(columns)[rows or slice(None)][:, across or slice(None)]
+
+
+def _order_of(cells: Sequence[str], axis: Axis) -> list[int] | None:
+    """Where each of the labels is, if all are there."""
+    found = {axis.find(cell): k for k, cell in enumerate(cells)}
+    return None if None in found or len(found) < len(axis) else [found[k] for k in range(len(axis))]
+
+
 def _is_wide(table: Table, axes: Sequence[Axis]) -> bool:
     """Whether the header holds the last index's labels, rather than a column."""
     in_header = axes[-1].coverage(table.first_row)
@@ -109,11 +99,6 @@ def _is_wide(table: Table, axes: Sequence[Axis]) -> bool:
         return True
     is_row = _starts_with_labels(table, axes)
     return in_header > len(axes) or (in_header > 0 and not is_row)
-
-
-def _has_headings_only(columns: Sequence[TableColumn], axis: Axis) -> bool:
-    """Whether this is a square of numbers, whose rows are in the order of its headings."""
-    return len(columns) == len(columns[0]) == len(axis) == axis.coverage(column.name for column in columns)
 
 
 def _starts_with_labels(table: Table, axes: Sequence[Axis]) -> bool:
@@ -128,80 +113,14 @@ def _starts_with_labels(table: Table, axes: Sequence[Axis]) -> bool:
     )
 
 
-def _key_columns(
-    columns: Sequence[TableColumn], axes: Sequence[Axis], last: Axis, span: Span | None
-) -> list[TableColumn]:
-    """The column that holds each index's labels. Of two that do, the origin or the leftmost is first."""
-    free = sorted(columns, key=lambda column: names_destination(column.name) - names_origin(column.name))
-    free.sort(key=is_row_numbers)
-    keys = []
-    for axis in axes:
-        best = max(free, key=axis.coverage, default=None)
-        if best is None or not axis.coverage(best):
-            is_turned = axis is not last and any(last.coverage(column) == len(last) for column in free)
-            hint = "the first index is the row: swap the indices" if is_turned else None
-            message = f"no column of `{columns[0].table.name}` holds the labels {listed(axis.labels)}"
-            raise DataError("E0409", message, span, hint)
-        keys.append(best)
-        free.remove(best)
-    return keys
-
-
-def _value_column(columns: Sequence[TableColumn], name: str, table: Table, span: Span | None) -> TableColumn:
-    numeric = values_of(name, [column for column in columns if column.is_numeric] or columns)
-    if not numeric:
-        raise DataError("E0408", f"`{table.name}` has labels and no column of values", span)
-    if len(numeric) > 1:
-        titles = ", ".join(column.title for column in numeric[:8])
-        hint = "name the parameter after its column, or call that column `value`"
-        raise DataError("E0408", f"the values in `{table.name}` could be in any of {titles}", span, hint)
-    return numeric[0]
-
-
-def _columns_by_label(columns: Sequence[TableColumn], axis: Axis, table: Table) -> list[TableColumn]:
-    found: dict[int, TableColumn] = {}
-    for column in columns:
-        position = axis.find(column.name)
-        if position is None and column.is_numeric:
-            raise _unknown_label(column.name, axis, column.span(-1))
-        if position is not None and found.setdefault(position, column) is not column:
-            raise DataError("E0410", f"the label `{column.name}` is repeated", column.span(-1))
-    missing = [label for k, label in enumerate(axis.labels) if k not in found]
-    if missing:
-        raise DataError("E0409", f"`{table.name}` has no column for {listed(missing)}", table.span(0, 0))
-    return [found[k] for k in range(len(axis))]
-
-
-def _unknown_label(label: str, axis: Axis, span: Span) -> DataError:
-    if not label:
-        return DataError("E0406", "this label is empty", span)
-    return DataError("E0409", f"`{label}` is not a label of the set", span, axis.hint(label))
-
-
-def _spread(
-    keys: Sequence[TableColumn], axes: Sequence[Axis], values: np.ndarray, table: Table, span: Span | None
-) -> np.ndarray:
-    """Put each row's values where its labels say."""
-    rows: dict[tuple[int, ...], int] = {}
-    for row, cells in enumerate(zip(*keys, strict=True) if keys else [()] * len(values)):
-        index = tuple(_position(*label, row) for label in zip(cells, axes, keys, strict=True))
-        if rows.setdefault(index, row) != row:
-            offset = table.length - len(values)
-            hint = f"it is also on line {table.span(rows[index] + offset, 0).line}"
-            what = f"the row for {listed(cells)}" if cells else "the row of values"
-            raise DataError("E0410", f"{what} is repeated", table.span(row + offset, 0), hint)
-    shape = tuple(map(len, axes))
-    order = []
-    for index in np.ndindex(shape):
-        if index not in rows:
-            labels = [axis.labels[k] for axis, k in zip(axes, index, strict=True)]
-            raise DataError("E0409", f"`{table.name}` has no row for {listed(labels) or 'the values'}", span)
-        order.append(rows[index])
-    return values[order].reshape(shape + values.shape[1:])
-
-
-def _position(cell: str, axis: Axis, column: TableColumn, row: int) -> int:
-    position = axis.find(cell)
-    if position is None:
-        raise _unknown_label(cell, axis, column.span(row))
-    return position
+def _starts_with_id(table: Table, wanted: Wanted) -> bool:
+    """Whether row 0 is a location's, in a table by location that has no header."""
+    locations = wanted.locations()
+    if locations is None or not any(map(is_number, table.first_row)) or not table.first_row[0]:
+        return False
+    if table.length == 2 < len(locations) + 1 and locations.coverage(table.first_row) == len(locations) > 2:
+        return False
+    return not table.seems_headed and any(
+        locations.find(column.name) is not None and locations.coverage(column) < len(locations)
+        for column in table.columns(True)[:1]
+    )

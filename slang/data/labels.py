@@ -2,20 +2,32 @@
 
 from __future__ import annotations
 
+import math
+import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from datetime import datetime
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+import numpy as np
 
 from slang.data.table import listed
 from slang.diagnostics import did_you_mean
 
 
 class Axis:
-    """The labels of one index. Another letter case, dash or spelling of a number matches, if unique."""
+    """The labels of one index. Another letter case, dash or spelling of a number matches, if unique.
 
-    def __init__(self, labels: Sequence[str]) -> None:
-        self.labels = [str(label) for label in labels]
+    So does the name that R makes of a label. `name` is the set's, and `index` the index's own.
+    """
+
+    def __init__(self, labels: Sequence[str], name: str = "", index: str = "") -> None:
+        self.labels: Sequence[str] = [str(label) for label in labels]
+        self.name, self.index = name, index
         self._exact = {label: k for k, label in enumerate(self.labels)}
-        self._loose: dict[object, int] | None = None
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -23,11 +35,16 @@ class Axis:
     def find(self, label: str) -> int | None:
         if label in self._exact:
             return self._exact[label]
-        if self._loose is None:
-            keys = [_loosely(known) for known in self.labels]
-            uses = Counter(keys)
-            self._loose = {key: k for k, key in enumerate(keys) if uses[key] == 1}
-        return self._loose.get(_loosely(label))
+        position = self._loose.get(_loosely(label))
+        return self._as_in_r.get(label) if position is None and ("." in label or "X" in label) else position
+
+    @cached_property
+    def _loose(self) -> dict[object, int]:
+        return _unique([_loosely(label) for label in self.labels])
+
+    @cached_property
+    def _as_in_r(self) -> dict[object, int]:
+        return _unique([re.sub(r"^(?=[\W\d_])", "X", re.sub(r"[^\w.]", ".", label)) for label in self.labels])
 
     def coverage(self, cells: Iterable[str]) -> int:
         """How many of the labels are among these cells."""
@@ -35,6 +52,69 @@ class Axis:
 
     def hint(self, label: str) -> str:
         return did_you_mean(label, self.labels[:10_000]) or f"the labels are {listed(self.labels)}"
+
+
+class Locations(Axis):
+    """A space's ids. On a grid, `grid` is its shape, and `cells` are those that are locations, if not all."""
+
+    def __init__(
+        self, ids: Sequence[str], grid: tuple[int, int] | None = None, cells: np.ndarray | None = None
+    ) -> None:
+        super().__init__(ids)
+        self.grid, self.cells = grid, cells
+
+    def hint(self, label: str) -> str:
+        return did_you_mean(label, self.labels[:10_000]) or f"the ids are {listed(self.labels)}"
+
+
+class Numbered(Locations):
+    """The ids 0, 1, ..., which may be too many to list."""
+
+    def __init__(self, size: int, grid: tuple[int, int] | None = None) -> None:
+        super().__init__((), grid)
+        self.labels = _Numerals(range(size))
+
+    def find(self, label: str) -> int | None:
+        number = _loosely(label)
+        return (
+            int(number)
+            if isinstance(number, float) and number.is_integer() and 0 <= number < len(self)
+            else None
+        )
+
+
+class _Numerals(Sequence[str]):
+    def __init__(self, numbers: range) -> None:
+        self._numbers = numbers
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __getitem__(self, key: Any) -> Any:
+        return _Numerals(self._numbers[key]) if isinstance(key, slice) else str(self._numbers[key])
+
+
+def label_of(value: Any) -> str:
+    """A Python object as a label or a cell. `2.0` is `2`, a date is as in ISO 8601, and a gap is empty."""
+    if isinstance(value, str):
+        return unicodedata.normalize("NFC", value).strip()
+    if isinstance(value, bytes):
+        return label_of(value.decode(errors="replace"))
+    if isinstance(value, np.datetime64):
+        value = value.astype("datetime64[us]").item()
+    value = getattr(value, "start_time", value)  # a period of pandas
+    if value is None or value is np.ma.masked or str(value) in ("nan", "NaN", "NaT", "<NA>"):
+        return ""
+    if isinstance(value, datetime):
+        return value.replace(tzinfo=None).isoformat().removesuffix("T00:00:00")
+    if isinstance(value, float | np.floating | Decimal) and math.isfinite(value) and value == int(value):
+        return str(int(value))
+    return str(value)
+
+
+def _unique(keys: Sequence[object]) -> dict[object, int]:
+    uses = Counter(keys)
+    return {key: k for k, key in enumerate(keys) if uses[key] == 1}
 
 
 def _loosely(label: str) -> object:

@@ -11,16 +11,16 @@ from itertools import chain, islice, pairwise
 
 import numpy as np
 
+from slang.data.column import Column
 from slang.data.headings import is_usual, is_year, names_category
 from slang.data.layout import TableLayout, find_layout
-from slang.data.numbers import are_mostly_numbers, decimal_marks, is_number, readings
+from slang.data.numbers import decimal_marks, is_number, readings
 from slang.data.records import SPACES, TextRow, cell_matches, plain_columns, records
 from slang.data.text import excerpt
 from slang.diagnostics import DataError, Diagnostic, Span, did_you_mean
 
 MOST_COLUMNS = 20_000
 _BLOCK_CHARACTERS = 1 << 18
-_SAMPLE = 200
 _NOT_PLAIN = re.compile(r"[^0-9eE+\-.,\0]")
 
 
@@ -156,9 +156,7 @@ class Table:
 
 
 @dataclass(frozen=True, eq=False)
-class TableColumn:
-    """The cells below a heading, numbered from 0."""
-
+class TableColumn(Column):
     table: Table = field(repr=False)
     position: int
     headed: bool
@@ -166,11 +164,6 @@ class TableColumn:
     @property
     def name(self) -> str:
         return self.table.first_row[self.position] if self.headed else ""
-
-    @property
-    def title(self) -> str:
-        """What a message calls it."""
-        return f"column `{self.name}`" if self.name else f"column {self.position + 1}"
 
     def __len__(self) -> int:
         return self.table.length - self.headed
@@ -182,28 +175,32 @@ class TableColumn:
         """The cells of each block of rows, joined by NULs."""
         return (block.columns[self.position] for block in self.table.blocks[self.headed :])
 
-    @cached_property
-    def sample(self) -> list[str]:
-        return list(islice(self, _SAMPLE))
-
-    @cached_property
-    def is_numeric(self) -> bool:
-        return are_mostly_numbers(self.sample[:20])
+    @property
+    def is_row_numbers(self) -> bool:
+        """Whether this is the unnamed column of row numbers that pandas and R write."""
+        if not self.headed or self.name not in ("", "Unnamed: 0") or self.position > 0:
+            return False
+        is_named_otherwise = not set(self.table.first_row).issuperset(self.sample)
+        return is_named_otherwise and all(cell.isdecimal() for cell in self.sample)
 
     def span(self, row: int) -> Span:
-        """Where a cell was written. Row -1 is the heading."""
         return self.table.span(row + self.headed, self.position)
 
     def text(self) -> np.ndarray:
         return np.array(list(self), dtype=np.dtypes.StringDType())
 
-    def numbers(self, blank_row: int | None = None) -> np.ndarray:
-        """The cells as finite floats. Only the cell in `blank_row` may be without one, and is then 0."""
+    def numbers(self, blank_row: int | None = None, *, needed: np.ndarray | None = None) -> np.ndarray:
+        """The cells as finite floats. One in `blank_row` may lack a number, and one not `needed` is 0."""
         values, row = np.empty(len(self)), 0
         for joined in self.joined():
             cells = joined.split("\0")
             if blank_row is not None and 0 <= blank_row - row < len(cells):
                 cells[blank_row - row] = cells[blank_row - row] if is_number(cells[blank_row - row]) else "0"
+            if needed is not None:
+                cells = [
+                    cell if is_needed else "0" for cell, is_needed in zip(cells, needed[row:], strict=False)
+                ]
+                joined = "\0".join(cells)
             plain = self._plain_numbers(joined, cells)
             careful = (self._number(cell, row + k) for k, cell in enumerate(cells))
             values[row : row + len(cells)] = list(careful) if plain is None else plain
@@ -266,14 +263,6 @@ def named(columns: Sequence[TableColumn], name: str, span: Span | None) -> Table
     names = [column.name for column in columns if column.name]
     hint = did_you_mean(name, names) or f"its columns are {listed(names)}"
     raise DataError("E0408", f"`{columns[0].table.name}` has no column `{name}`", span, hint)
-
-
-def values_of(name: str, columns: Sequence[TableColumn]) -> Sequence[TableColumn]:
-    """The columns named for a parameter, or else those called `value`, or else all."""
-    for wanted in (name.casefold(), "value"):
-        if found := [column for column in columns if column.name and column.name.casefold() == wanted]:
-            return found
-    return columns
 
 
 def listed(names: Sequence[str]) -> str:

@@ -17,10 +17,11 @@ import numpy as np
 
 from slang.diagnostics import Diagnostic, SlangError
 from slang.lowering.context import Label
-from slang.lowering.overrides import Overrides, as_data
+from slang.lowering.overrides import Given, Overrides
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import Expr, Number, Param, Series, parameters_read
 from slang.network.records import At, Event, Network, Parameter, TimeSeries
+from slang.space import Space
 from slang.syntax import tree
 
 
@@ -33,7 +34,7 @@ class Setting:
 
     key: str
     labels: tuple[Label, ...]
-    given: Any
+    given: Given
     value: Expr
     literal: Expr | None
 
@@ -120,26 +121,24 @@ class ParameterMap:
         changed: dict[str, Expr | np.ndarray | TimeSeries] = {}
         for name in overrides.names | self._given:
             for setting in self._settings[name]:
-                old, new = setting.given, overrides.value(name, setting.labels)
+                old = setting.given
+                new = overrides.value(name, setting.labels, self._space)
                 if _is_same(old, new):
                     continue
                 if isinstance(old, float) and isinstance(new, float):
                     changed[setting.key] = Number(new)
                 elif setting.literal and isinstance(old, float | None) and isinstance(new, float | None):
                     changed[setting.key] = setting.literal if new is None else Number(new)
-                elif any(isinstance(each, float | tree.Node | None) for each in (old, new)):
-                    return None
+                elif isinstance(new, np.ndarray | TimeSeries) and _is_alike(old, new):
+                    assert isinstance(setting.value, Series | Param)
+                    changed[setting.value.key] = new
                 else:
-                    data = as_data(new, setting.key, lambda: self.network.space)
-                    if isinstance(data, TimeSeries) != isinstance(setting.value, Series):
-                        return None
-                    # A series by location is written into the network's events.
-                    is_located = isinstance(data, TimeSeries) and data.values.ndim > 1
-                    if is_located or not isinstance(setting.value, Series | Param):
-                        return None
-                    changed[setting.value.key] = data
+                    return None
         overrides.check_all_used()
         return changed
+
+    def _space(self) -> Space:
+        return self.network.space
 
     def _derive(
         self, parameters: dict[str, Parameter], changed: Mapping[str, Any], now: Evaluator
@@ -163,8 +162,16 @@ class ParameterMap:
         return tuple(events)
 
 
+def _is_alike(old: Given, new: np.ndarray | TimeSeries) -> bool:
+    """Whether data can take the other's place. A series by location is written into the network's events."""
+    if isinstance(old, TimeSeries) and isinstance(new, TimeSeries):
+        return old.values.ndim == new.values.ndim == 1
+    return isinstance(old, np.ndarray) and isinstance(new, np.ndarray)
+
+
 def _is_same(old: Any, new: Any) -> bool:
-    """Data never is, since an array may have been written to."""
+    if isinstance(old, TimeSeries) and isinstance(new, TimeSeries):
+        return np.array_equal(old.times, new.times) and np.array_equal(old.values, new.values)
     if isinstance(old, tree.Node) and isinstance(new, tree.Node):
         return old.span.source.text == new.span.source.text
     if isinstance(old, float) and isinstance(new, float):

@@ -12,7 +12,7 @@ import numpy as np
 from slang.diagnostics import ModelError, SlangError, Span, UsageError
 from slang.lowering.binding import Setting
 from slang.lowering.context import Context, Label, indexed_name
-from slang.lowering.overrides import Overrides, as_data
+from slang.lowering.overrides import Overrides
 from slang.network.analysis import is_static, scope_of
 from slang.network.expressions import (
     ONE,
@@ -81,7 +81,7 @@ class Definitions:
         if definition.kind != "param":
             return written
         self._check_reads_no_counts(written, definition.value.span, definition)
-        given = self._overrides.value(definition.name.name, labels)
+        given = self._overrides.value(definition.name.name, labels, self._unit.geography.space)
         value = written if given is None else self._replacement(given, key, context, definition)
         is_literal = all(isinstance(node, Number | Apply) for node in walk(written))
         setting = Setting(key, labels, given, value, written if is_literal else None)
@@ -101,10 +101,9 @@ class Definitions:
             except SlangError as error:
                 raise UsageError.of(error.diagnostics) from None
             return value
-        data = as_data(given, key, self._unit.geography.space)
-        if isinstance(data, TimeSeries):
-            return self._unit.store_series(key, data, definition.span)
-        return self._unit.store(Parameter(f"given.{key}", Scope.LOCATION, data, span=definition.span))
+        if isinstance(given, TimeSeries):
+            return self._unit.store_series(key, given, definition.span)
+        return self._unit.store(Parameter(f"given.{key}", Scope.LOCATION, given, span=definition.span))
 
     def _parameter(self, definition: tree.Definition, key: str, value: Expr, least_scope: Scope) -> Expr:
         """A `Param` where the value can be stored, and else the value itself."""

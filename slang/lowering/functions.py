@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from slang.diagnostics import ModelError, did_you_mean
-from slang.lowering.context import Context
+from slang.lowering.context import Context, Label
 from slang.lowering.outputs import lower_extreme, lower_incidence
-from slang.lowering.tables import defined_labels, lower_series, lower_table
+from slang.lowering.tables import lower_series, lower_table
 from slang.network.expressions import (
     FUNCTIONS,
     Count,
@@ -50,7 +50,7 @@ def lower_function(unit: Unit, call: tree.Call, context: Context) -> Expr:
 
 def listed_value(unit: Unit, node: tree.Node, context: Context) -> Expr:
     """The entry of `[...]` for the indices being defined. The first index is the outermost."""
-    for label in defined_labels(node, context, "a list"):
+    for label in _defined_labels(node, context):
         size = len(label.of.labels)
         if not isinstance(node, tree.List) or len(node.items) != size:
             message = f"a list of {size} values is needed here, one for each of `{label.of.name}`"
@@ -59,6 +59,13 @@ def listed_value(unit: Unit, node: tree.Node, context: Context) -> Expr:
     if isinstance(node, tree.List):
         raise ModelError("E0313", "this list has no index left to go with", node.span, "write one value")
     return unit.expressions.lower(node, context)
+
+
+def _defined_labels(node: tree.Node, context: Context) -> list[Label]:
+    if context.defining is None or not context.defining.binders:
+        hint = "as in `param size(a: age) = ...`; for values by location, use `table` or `place.`"
+        raise ModelError("E0313", "a list belongs in the definition of a name with indices", node.span, hint)
+    return [context.bound[binder.name.name] for binder in context.defining.binders]
 
 
 def _operands(unit: Unit, call: tree.Call, context: Context, count: int) -> list[Expr]:

@@ -14,6 +14,7 @@ from slang.lowering import limits
 from slang.lowering.context import Context, Label
 from slang.lowering.declarations import kind_of
 from slang.lowering.distributions import DISTRIBUTIONS, lower_trait
+from slang.lowering.tables import lower_labels
 from slang.network.expressions import Expr, Number, Param
 from slang.network.records import IndexSet, Parameter, Scope
 from slang.syntax import tree
@@ -147,14 +148,14 @@ class Sets:
         name, members = declaration.name.name, declaration.members
         if isinstance(members, tree.Call) and members.name.name in DISTRIBUTIONS:
             return self._trait(declaration, members)
-        labels = self._members(members)
+        labels = self._members(members, name)
         limits.check(len(labels), limits.LABELS, "labels", members.span, "group them")
         if repeated := [label for label, times in Counter(labels).items() if times > 1]:
             message = f"the set `{name}` has `{repeated[0]}` twice"
             raise ModelError("E0312", message, members.span, "list each label once")
         return IndexSet(name, labels, declaration.span)
 
-    def _members(self, members: tree.Node) -> tuple[str, ...]:
+    def _members(self, members: tree.Node, name: str) -> tuple[str, ...]:
         expressions = self._unit.expressions
         match members:
             case tree.List(items=items):
@@ -168,8 +169,8 @@ class Sets:
                     raise ModelError("E0312", f"the range {first}..{last} is empty", members.span, hint)
                 limits.check(last - first + 1, limits.LABELS, "labels", members.span, "group them")
                 return tuple(map(str, range(first, last + 1)))
-            case tree.Call(name=tree.Name(name="labels"), arguments=(tree.Text() as file,)):
-                return self._unit.files.labels(file.value, file.span)
+            case tree.Call(name=tree.Name(name="labels"), arguments=(tree.Text(), *_)):
+                return lower_labels(self._unit, members, name)
         hint = 'write `{a, b}`, `1..5`, `labels("FILE")`, or a trait with `lognormal`, `gamma` or `density`'
         raise ModelError("E0312", "this is not a set", members.span, hint)
 

@@ -3,7 +3,12 @@ import pickle
 import numpy as np
 import pytest
 
+from slang.data.entries import Wanted
 from slang.data.files import Files
+from slang.data.indexed import read_values
+from slang.data.labels import Axis
+from slang.data.members import SetUse
+from slang.data.series import Timing, read_series
 from slang.diagnostics import DataError
 from tests.data.saving import WAYS, rows_of
 
@@ -22,15 +27,23 @@ def holding(tmp_path):
     return files_with
 
 
+def table(files, axes, name=""):
+    return read_values(files.rows("f.csv", None), Wanted(name, [Axis(labels) for labels in axes]))
+
+
+def series(files):
+    return read_series(files.rows("f.csv", None, least_width=2), Wanted(), Timing())
+
+
 @pytest.mark.parametrize("way", WAYS)
 def test_a_table_as_people_save_it_gives_what_a_clean_one_does(way, holding):
     files = holding(WAYS[way](rows_of(SIZES)))
     assert files.labels("f.csv", None) == AGES
-    assert files.table("f.csv", [AGES], None).tolist() == [2000, 18000.5, 3500]
-    contacts = holding(WAYS[way](rows_of(CONTACTS))).table("f.csv", [AGES, AGES], None)
+    assert table(files, [AGES]).tolist() == [2000, 18000.5, 3500]
+    contacts = table(holding(WAYS[way](rows_of(CONTACTS))), [AGES, AGES])
     assert contacts.tolist() == [[1, 2, 0.5], [4, 5, 3], [7, 8, 6]]
-    series = holding(WAYS[way](rows_of("Time,débit\n0,0.5\n20,3\n10.5,1"))).series("f.csv", None)
-    assert np.array(series).tolist() == [[0, 10.5, 20], [0.5, 1, 3]]
+    found = series(holding(WAYS[way](rows_of("Time,débit\n0,0.5\n20,3\n10.5,1"))))
+    assert np.array(found).tolist() == [[0, 10.5, 20], [0.5, 1, 3]]
 
 
 @pytest.mark.parametrize(
@@ -48,6 +61,13 @@ def test_a_table_as_people_save_it_gives_what_a_clean_one_does(way, holding):
         ("Region,2020\nnorth,5\nsouth,2000", ("north", "south")),
         ("Land,2019,2020\nnorth,5,6\nsouth,7,8", ("north", "south")),
         ("child,2000\nadult,8000", ("child", "adult")),
+        ("young,mid,old\n6.5,2,1\n1.5,7,2\n0.5,2,3", ("young", "mid", "old")),
+        ('"",young,old\n1,6,2\n2,1,7', ("young", "old")),
+        ("0-4,5+\n1,2\n3,4", ("0-4", "5+")),
+        ("young,old\n20,80", ("young", "old")),
+        ("young,old", ("young", "old")),
+        ("dose,effect\n0.5,1\n2,3", ("0.5", "2")),
+        ("zip,people\n90210,5\n10001,7", ("90210", "10001")),
         ("Details,Values\nage,size\nchild,2\nadult,3", ("child", "adult")),
     ],
 )
@@ -71,6 +91,14 @@ def test_labels(text, expected, holding):
         ("f m\nf 1 2\nm 3 4", [SEXES, SEXES], [[1, 2], [3, 4]]),
         (",contact,contact\nsex,f,m\nf,1,2\nm,3,4", [SEXES, SEXES], [[1, 2], [3, 4]]),
         ("Who,Contact,\nsex,f,m\nf,1,2\nm,3,4", [SEXES, SEXES], [[1, 2], [3, 4]]),
+        ('"","V1","V2"\n"1",1,2\n"2",3,4', [SEXES, "xy"], [[1, 2], [3, 4]]),
+        ('"V1" "V2"\n"1" 1 2\n"2" 3 4', [SEXES, SEXES], [[1, 2], [3, 4]]),
+        ('"V1","V2"\n1,2\n3,4', [SEXES, SEXES], [[1, 2], [3, 4]]),
+        (",0,1\n0,1,2\n1,3,4", [("1", "2")] * 2, [[1, 2], [3, 4]]),
+        (",V1,V2\nm,4,3\nf,2,1", [SEXES, SEXES], [[1, 2], [3, 4]]),
+        (",m,f\n1,4,3\n2,2,1", [SEXES, SEXES], [[1, 2], [3, 4]]),
+        (",X5.,X0.4\n0-4,2,1\n5+,4,3", [("0-4", "5+")] * 2, [[1, 2], [3, 4]]),
+        ('"","x"\n"1",5\n"2",6', [SEXES], [5, 6]),
         ("m,f\n4,3\n2,1", [SEXES, SEXES], [[1, 2], [3, 4]]),
         (",2,1\n1,5,6\n2,7,8", [("1", "2")] * 2, [[6, 5], [8, 7]]),
         ("a,b,n\nf,f,1\nf,m,2\nm,f,3\nm,m,4", [SEXES, SEXES], [[1, 2], [3, 4]]),
@@ -84,7 +112,7 @@ def test_labels(text, expected, holding):
     ],
 )
 def test_a_table_is_matched_by_label_in_wide_or_long_form(text, axes, expected, holding):
-    assert holding(text).table("f.csv", axes, None, "size").tolist() == expected
+    assert table(holding(text), axes, "size").tolist() == expected
 
 
 @pytest.mark.parametrize(
@@ -103,7 +131,7 @@ def test_a_table_is_matched_by_label_in_wide_or_long_form(text, axes, expected, 
 )
 def test_a_fault_in_a_table_is_named(text, axes, message, holding):
     with pytest.raises(DataError, match=f"(?s){message}"):
-        holding(text).table("f.csv", axes, None)
+        table(holding(text), axes)
 
 
 @pytest.mark.parametrize(
@@ -112,13 +140,27 @@ def test_a_fault_in_a_table_is_named(text, axes, message, holding):
         ("t,v\n0,1\n2,2\n2,3", "E0410.*f.csv:4:1.*line 3"),
         ("t,v\n1,1", "E0414.*f.csv:2:1"),
         ("t,v\n0,1\n#REF!,2\n5,1", "E0406.*f.csv:3:1"),
-        ("date,v\n2020-01-01,1", "E0406.*f.csv:2:1"),
+        ("date,v\n2020-01-01,1", "E0453.*f.csv:2:1.*calendar"),
         ("t,v", "E0405"),
     ],
 )
 def test_a_fault_in_a_series_is_named(text, message, holding):
     with pytest.raises(DataError, match=f"(?s){message}"):
-        holding(text).series("f.csv", None)
+        series(holding(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "use", "expected"),
+    [
+        ("young,old\n1,2\n3,4", SetUse("k", is_matrix=True), ("young", "old")),
+        ("town,age,n\nA,y,1\nA,o,2\nB,y,3\nB,o,4", SetUse("age"), ("y", "o")),
+        ("town,band,n\nA,y,1\nA,o,2\nB,y,3\nB,o,4", SetUse("age", "Band"), ("y", "o")),
+        ("region,0-4,5+\nA,1,2\nB,3,4", SetUse("age"), ("0-4", "5+")),
+        ("region,0-4,5+\nA,1,2\nB,3,4", SetUse("town"), ("A", "B")),
+    ],
+)
+def test_the_model_tells_where_labels_are(text, use, expected, holding):
+    assert holding(text).labels("f.csv", None, use) == expected
 
 
 def test_a_row_of_totals_is_no_label(holding):
@@ -133,7 +175,7 @@ def test_a_first_row_that_may_be_a_header_is_noted(holding):
 
 
 def test_a_series_may_be_headed_by_a_year(holding):
-    assert holding("day,2020\n0,1\n5,2").series("f.csv", None)[1].tolist() == [1, 2]
+    assert series(holding("day,2020\n0,1\n5,2"))[1].tolist() == [1, 2]
 
 
 def test_what_is_skipped_is_noted(holding):
@@ -146,4 +188,4 @@ def test_a_pickled_copy_needs_no_files(holding, tmp_path):
     files = holding(SIZES)
     files.labels("f.csv", None)
     (tmp_path / "f.csv").unlink()
-    assert pickle.loads(pickle.dumps(files)).table("f.csv", [AGES], None)[0] == 2000
+    assert table(pickle.loads(pickle.dumps(files)), [AGES])[0] == 2000

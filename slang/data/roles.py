@@ -1,0 +1,279 @@
+"""Telling which of a table's columns hold labels, which one locations, and which values."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from slang.data.column import Column, Headings
+from slang.data.entries import Entries, Wanted
+from slang.data.headings import names_destination, names_origin, names_place
+from slang.data.labels import Axis, Locations
+from slang.data.numbers import is_number
+from slang.data.table import listed
+from slang.data.times import Times
+from slang.diagnostics import DataError, Diagnostic, did_you_mean
+
+
+def find_entries(
+    source: str, columns: Sequence[Column], wanted: Wanted, across: Axis | None, times: Times | None = None
+) -> Entries:
+    """`across` is the index whose labels are the headings, if any. With `times`, a table may lack an index.
+
+    Columns go to the indices first. One that is left over holds locations, or else the headings may.
+    """
+    return _Roles(source, columns, wanted, times).entries(across)
+
+
+def index_across(columns: Sequence[Column], wanted: Wanted) -> Axis | None:
+    """The last index whose labels are headings."""
+    if wanted.column is not None:
+        return None
+    headings = [column.name for column in columns if column.is_numeric]
+    is_long = any(name.casefold() in (wanted.name.casefold(), "value") for name in headings)
+    for axis in reversed(wanted.axes):
+        found = axis.coverage(headings)
+        in_columns = [axis.coverage(column.distinct[0]) for column in columns if not column.is_numeric]
+        if in_columns.count(len(axis)) >= sum(other.labels == axis.labels for other in wanted.axes):
+            continue
+        if found == len(axis) or (not is_long and found > any(in_columns) and len(headings) > 1):
+            return axis
+    return None
+
+
+def picked_column(source: str, columns: Sequence[Column], wanted: Wanted) -> Column | None:
+    """The one that `column = NAME` names, in any letter case."""
+    if wanted.column is None:
+        return None
+    for column in sorted(columns, key=lambda column: column.name != wanted.column):
+        if column.name.casefold() == wanted.column.casefold():
+            return column
+    names = [column.name for column in columns if column.name]
+    hint = did_you_mean(wanted.column, names) or (
+        f"its columns are {listed(names)}" if names else "add a header"
+    )
+    raise DataError("E0408", f"{source} has no column `{wanted.column}`", wanted.span, hint)
+
+
+class _Roles:
+    """`free` are the columns that have no role yet."""
+
+    def __init__(self, source: str, columns: Sequence[Column], wanted: Wanted, times: Times | None) -> None:
+        self.source, self.wanted, self.times = source, wanted, times
+        self.values: Sequence[Column] = []
+        if times and isinstance(times.column, Headings):
+            if wanted.column is not None:
+                message = f"{source} has a column for each time, so `column` can't pick one"
+                raise DataError("E0408", message, wanted.span, "leave out `column`")
+            self.values = times.column.columns
+        elif picked := picked_column(source, columns, wanted):
+            self.values = [picked]
+        taken = {*self.values, *(times.used if times else ())}
+        self.free = [column for column in columns if column not in taken]
+        self.row_keys = [times.values] if times and not isinstance(times.column, Headings) else []
+        self.rows = len(columns[0])
+
+    def entries(self, across: Axis | None) -> Entries:
+        axes = self.wanted.axes
+        held: dict[Axis, Column | None] = dict(self._named_for_indices(across))
+        for axis in axes:
+            if axis is not across and axis not in held:
+                held[axis] = self._labels_column(axis, across)
+        ids = self._ids_column(across)
+        if across:
+            self.values = self._headed_by(across)
+            held[across] = Headings(self.values)
+        elif not self.values and ids is None and (ids := self._ids_across()):
+            self.values = ids.columns
+        elif not self.values:
+            self.values = [self._values_column()]
+        keys = [(axis, held[axis]) for axis in axes]
+        if ids is not None and (locations := self.wanted.locations()):
+            keys.append((locations, ids))
+        entries = Entries(self.source, self.wanted, self.values, keys, self.times)
+        if ids is None:
+            self._refuse_unknown_key(entries)
+        return entries
+
+    def _take(self, column: Column) -> Column:
+        self.free.remove(column)
+        self.row_keys.append(column.distinct[1])
+        return column
+
+    def _have_repeats(self) -> bool:
+        """Whether some rows are alike in the keys found so far."""
+        if not self.row_keys:
+            return self.rows > 1
+        order = np.lexsort(self.row_keys)
+        return bool(np.logical_and.reduce([np.diff(key[order]) == 0 for key in self.row_keys]).any())
+
+    def _named_for_indices(self, across: Axis | None) -> list[tuple[Axis, Column]]:
+        """Those that are called after the indices, if all are, or else after a set that one index has."""
+        axes = [axis for axis in self.wanted.axes if axis is not across]
+        by_name = {column.name.casefold(): column for column in self.free if column.name}
+        uses = Counter(axis.name.casefold() for axis in self.wanted.axes)
+        names = [axis.index.casefold() for axis in axes]
+        if not by_name.keys() >= set(names) or len(set(names)) < len(names):
+            names = [axis.name.casefold() * (uses[axis.name.casefold()] == 1) for axis in axes]
+        return [
+            (axis, self._take(by_name[name]))
+            for axis, name in zip(axes, names, strict=True)
+            if name in by_name and axis.coverage(by_name[name].distinct[0])
+        ]
+
+    def _labels_column(self, axis: Axis, across: Axis | None) -> Column | None:
+        """Of two columns that hold an index's labels, the origin or the leftmost is first."""
+        is_alone = sum(other.labels == axis.labels for other in self.wanted.axes) == 1
+        candidates = sorted(
+            self._may_be_keys(axis) if self.times else self.free,
+            key=lambda column: (
+                across is not None and across.find(column.name) is not None,
+                self._names_values(column) and column.is_numeric,
+                column.is_row_numbers,
+                is_alone and column.is_numeric and names_place(column.name) != isinstance(axis, Locations),
+                names_destination(column.name) - names_origin(column.name),
+            ),
+        )
+        if best := _holding_most(candidates, axis):
+            return self._take(best)
+        if self.times:
+            return None
+        last = self.wanted.axes[-1]
+        is_turned = axis is not last and any(last.coverage(column) == len(last) for column in self.free)
+        hint = "the first index is the row: swap the indices" if is_turned else None
+        message = f"no column of {self.source} holds the labels {listed(axis.labels)}"
+        raise DataError("E0409", message, self.wanted.span, hint)
+
+    def _may_be_keys(self, axis: Axis) -> list[Column]:
+        """For an index that a series may lack. Numbers must tell rows apart, and be just its labels."""
+        have_repeats = self._have_repeats()
+        found = []
+        for column in self.free:
+            if not column.is_numeric:
+                cells = column.distinct[0]
+                is_key = have_repeats or len(cells) > 1 or axis.coverage(cells) == len(axis)
+            else:
+                is_key = have_repeats and not self._names_values(column) and not names_place(column.name)
+                is_key = is_key and axis.coverage(column.distinct[0]) == len(axis) == len(column.distinct[0])
+            found += [column] * is_key
+        return found
+
+    def _ids_column(self, across: Axis | None) -> Column | None:
+        have_repeats = self._have_repeats()
+        free = [column for column in self.free if not (across and across.find(column.name) is not None)]
+        candidates = [column for column in free if not column.is_numeric]
+        if have_repeats or not self.row_keys:
+            numeric = [column for column in free if column.is_numeric and not self._names_values(column)]
+            candidates += numeric if self.values or across or len(free) > len(candidates) + 1 else []
+        elif not self.times:
+            candidates = [column for column in candidates if len(column.distinct[0]) == 1]
+        if not candidates or not (locations := self.wanted.locations()):
+            return None
+        candidates = [column for column in candidates if _may_hold(column, locations)]
+        candidates.sort(
+            key=lambda column: (column.is_numeric, column.is_row_numbers, not names_place(column.name))
+        )
+        best = _holding_most(candidates, locations, exactly=False)
+        if best is not None and self.row_keys and len(best.distinct[0]) == 1 < len(locations):
+            self._warn_of_one_location(best.sample[0], best, 0)
+            return None
+        return None if best is None else self._take(best)
+
+    def _ids_across(self) -> Headings | None:
+        numeric = [column for column in self.free if column.is_numeric and not column.is_row_numbers]
+        if any(map(self._names_values, numeric)) or not (locations := self.wanted.locations()):
+            return None
+        if not locations.coverage(column.name for column in numeric):
+            return None
+        if len(numeric) == 1 < len(locations):
+            if not is_number(numeric[0].name):
+                self._warn_of_one_location(numeric[0].name, numeric[0], -1)
+            return None
+        return Headings(self._headed_by(locations))
+
+    def _warn_of_one_location(self, location: str, column: Column, row: int) -> None:
+        message = f"{self.source} has values for `{location}` alone, and they are used in all locations"
+        hint = "add the other locations, or remove this id if the values hold everywhere"
+        self.wanted.remark(Diagnostic("W0430", message, column.span(row), hint))
+
+    def _headed_by(self, axis: Axis) -> list[Column]:
+        found = [
+            column
+            for column in self.free
+            if axis.find(column.name) is not None or (column.is_numeric and not column.is_row_numbers)
+        ]
+        if not found:
+            raise DataError(
+                "E0409", f"{self.source} has no column for {listed(axis.labels)}", self.wanted.span
+            )
+        return found
+
+    def _names_values(self, column: Column) -> bool:
+        return bool(column.name) and column.name.casefold() in (self.wanted.name.casefold(), "value")
+
+    def _values_column(self) -> Column:
+        """The one named for the parameter, or else called `value`, or else the only one of numbers."""
+        free = [column for column in self.free if not column.is_row_numbers]
+        named = [
+            column for column in free if self._names_values(column) and any(map(is_number, column.sample))
+        ]
+        named = [column for column in named if column.name.casefold() == self.wanted.name.casefold()] or named
+        found = named or [column for column in free if column.is_numeric] or free
+        if not found:
+            raise DataError("E0408", f"{self.source} has no column of values", self.wanted.span)
+        if len(found) > 1:
+            titles = ", ".join(column.title for column in found[:8])
+            hint = "name the parameter after its column, or pick one with `column = NAME`"
+            message = f"{self.source} has several columns that could hold the values: {titles}"
+            raise DataError("E0408", message, self.wanted.span, hint)
+        return found[0]
+
+    def _refuse_unknown_key(self, entries: Entries) -> None:
+        """Where a column that the model knows nothing of tells the rows apart, that is the fault to name."""
+        others = [
+            column for column in self.free if column not in entries.values and not column.is_row_numbers
+        ]
+        others = [column for column in others if not column.is_numeric or names_place(column.name)]
+        if not others or not self._have_repeats():
+            return
+        for column in others:
+            self.row_keys.append(column.distinct[1])
+            is_remarks = len(self.row_keys) > 1 and 2 * len(column.distinct[0]) > self.rows
+            if not is_remarks and not self._have_repeats():
+                locations = self.wanted.locations()
+                known = (
+                    f"the space's ids are {listed(locations.labels)}"
+                    if locations
+                    else "the model has no space"
+                )
+                message = (
+                    f"the rows differ by {column.title}, which holds neither locations nor labels of an index"
+                )
+                raise DataError(
+                    "E0409", message, column.span(0), f"{known}; or give the parameter an index for it"
+                )
+            self.row_keys.pop()
+
+
+def _holding_most(columns: Sequence[Column], axis: Axis, exactly: bool = True) -> Column | None:
+    """The first that holds the most of the labels. With `exactly`, one that holds no others is better."""
+    best, most = None, (0, True)
+    for column in columns:
+        cells = column.distinct[0]
+        found = axis.coverage(cells)
+        if (score := (found, not exactly or found == len(cells) == len(axis))) > most:
+            best, most = column, score
+        if most == (len(axis), True):
+            break
+    return best
+
+
+def _may_hold(column: Column, locations: Axis) -> bool:
+    """Numbers match a few ids by chance, so they need a heading that says so, or must match all."""
+    if not column.is_numeric or names_place(column.name):
+        return True
+    return all(cell.isdecimal() for cell in column.sample) and locations.coverage(column.distinct[0]) == len(
+        locations
+    )
