@@ -19,6 +19,7 @@ from slang.execution.ensemble import run_ensemble
 from slang.execution.identity import identify
 from slang.execution.outputs import with_outputs
 from slang.execution.request import SPREADING_OPTIONS, Request
+from slang.execution.resets import reset_warnings
 from slang.execution.sensitivities import solve_with_sensitivities
 from slang.lowering import Program
 from slang.methods.forms import mean_notes
@@ -90,6 +91,7 @@ def run(program: Program, request: Request, monitor: Monitor, baseline: Job | No
             *job.network.remarks,
             *noise_warnings(method, job.network),
             *mean_notes(method, job.network),
+            *reset_warnings(job.network, job.plan.times),
             *layout.notes(),
             *seed_notes,
             *monitor.notes,

@@ -65,9 +65,10 @@ class ParameterMap:
 
     def __init__(self, network: Network, trace: Trace) -> None:
         self._masks, self._remarks = trace.masks, network.remarks
+        self._masks_read = {warning: parameters_read(masks) for warning, masks in trace.masks.items()}
         self.network = replace(
             network,
-            remarks=self._remarks_for(Evaluator.of_parameters(network)),
+            remarks=self._remarks_for(Evaluator.of_parameters(network), None),
             steering=frozenset(parameters_read(guard.value for guard in trace.guards)),
         )
         self._settings = trace.settings
@@ -107,14 +108,17 @@ class ParameterMap:
         for guard, keys in self._guards:
             if not keys.isdisjoint(stale) and guard.test(evaluator.at_locations(guard.value)) != guard.answer:
                 return None
-        return network.with_values(parameters, series, self._events(evaluator), self._remarks_for(evaluator))
-
-    def _remarks_for(self, now: Evaluator) -> tuple[Diagnostic, ...]:
-        return self._remarks + tuple(
-            warning
-            for warning, masks in self._masks.items()
-            if not any(now.at_locations(mask).any() for mask in masks)
+        return network.with_values(
+            parameters, series, self._events(evaluator), self._remarks_for(evaluator, stale)
         )
+
+    def _remarks_for(self, now: Evaluator, stale: set[str] | None) -> tuple[Diagnostic, ...]:
+        def applies(warning: Diagnostic) -> bool:
+            if stale is not None and stale.isdisjoint(self._masks_read[warning]):
+                return warning in self.network.remarks
+            return not any(now.at_locations(mask).any() for mask in self._masks[warning])
+
+        return self._remarks + tuple(filter(applies, self._masks))
 
     def _changed(self, overrides: Overrides) -> dict[str, Expr | np.ndarray | TimeSeries] | None:
         """New definitions and data by their keys, or None if one is of another kind than it was."""

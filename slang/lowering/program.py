@@ -10,6 +10,7 @@ from slang.data.calendar import Calendar
 from slang.data.files import Files
 from slang.diagnostics import Diagnostic, SlangError, Source, UsageError
 from slang.lowering import limits
+from slang.lowering.absence import warn_of_absence
 from slang.lowering.binding import ParameterMap
 from slang.lowering.changes import lower_changes
 from slang.lowering.context import Context, as_indices
@@ -20,7 +21,9 @@ from slang.lowering.overrides import Overrides, parameter_named, parse_option
 from slang.lowering.signs import check_transfers
 from slang.lowering.stopping import with_stops
 from slang.lowering.transitions import Transitions
+from slang.lowering.underflow import warn_of_underflow
 from slang.lowering.unit import Unit
+from slang.lowering.whole_rates import warn_of_whole_rates
 from slang.network.analysis import is_static, scope_of
 from slang.network.expressions import Expr, Extreme, Total, contains
 from slang.network.outputs import measured_observables
@@ -123,6 +126,10 @@ class Program:
         space, species = unit.geography.space(), tuple(unit.population.species)
         hint = "use fewer locations or smaller sets"
         limits.check(len(species) * space.size, limits.STORED_VALUES, "counts", space.span, hint)
+        warn_of_whole_rates(unit, transitions.offers, reactions)
+        warn_of_absence(unit, reactions, start, events)
+        warn_of_underflow(unit, (reaction.rate for reaction in reactions))
+        outputs = observables if unit.has_outputs else ()
         remarks = (*self._notes, *space.notes, *self.files.notes, *unit.errors.remarks)
         network = Network(
             source=self.source,
@@ -134,10 +141,8 @@ class Program:
             reactions=reactions,
             start=start,
             events=(*events, *unit.hidden_events),
-            observables=measured_observables(observables, unit.parameters)
-            if unit.has_outputs
-            else observables,
-            outputs=observables if unit.has_outputs else (),
+            observables=measured_observables(outputs, unit.parameters) if outputs else observables,
+            outputs=outputs,
             remarks=tuple(dict.fromkeys(remarks)),
             calendar=declarations.calendar,
         )

@@ -13,6 +13,7 @@ from slang.lowering.context import Context, as_indices
 from slang.lowering.cooperation import Offer, Side, bounded_rate, faults_of
 from slang.lowering.outcomes import Outcome, first_move, lower_outcomes, merged
 from slang.lowering.signs import with_net_flows
+from slang.lowering.whole_rates import warn_of_rate_of_one
 from slang.network.analysis import at_far_end
 from slang.network.expressions import (
     ONE,
@@ -70,6 +71,7 @@ class Transitions:
         self._transitions: list[tuple[tuple[Reaction, ...], bool]] = []
         """The reaction of each direction, and whether it is counted at the far end."""
         self._reaction_count = 0
+        self.offers: list[Offer] = []
         self._steps: dict[tuple[str, str], list[_Step]] = defaultdict(list)
 
     def lower(self) -> None:
@@ -116,6 +118,7 @@ class Transitions:
             labels = tuple(context.bound.values())
             species = unit.population.members(agent)[labels]
             offer = Offer(prefix, species, self._rate(prefix.rate, context), context.on_edge)
+            self.offers.append(offer)
             for outcome in lower_outcomes(unit, prefix.outcome, context):
                 step = _Step(offer, outcome, as_indices(labels))
                 if action.role:
@@ -215,7 +218,9 @@ class Transitions:
             forward = Reaction(
                 rule.name.name, needed, made, weighted, weighted, context.on_edge, rule.span, indices
             )
-            if rule.is_reversible:
+            if not rule.is_reversible:
+                warn_of_rate_of_one(unit, rule.rate, forward)
+            else:
                 self._check_reads_reactants(
                     rule, rule.backward_rate or rule.rate, made, backward_rate or rate
                 )

@@ -1,0 +1,126 @@
+"""Lints for a start that lacks the individuals who would set the model going."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from slang.diagnostics import Diagnostic
+from slang.network.algebra.degree import KEEP_ZERO
+from slang.network.analysis import is_static
+from slang.network.expressions import ZERO, Aggregate, Apply, Count, Expr, SetSum, species_read
+from slang.network.records import Change, Event, Reaction, SetCount, Transfer
+
+if TYPE_CHECKING:
+    from slang.lowering.unit import Unit
+
+
+def warn_of_absence(
+    unit: Unit, reactions: Sequence[Reaction], start: Sequence[Change], events: Sequence[Event]
+) -> None:
+    """An agent that `init` or an event names is taken to be there, unless all start at 0."""
+    spread = _Spread(unit, reactions)
+    added = spread.set_by(event.change for event in events)
+    present = spread.reached(spread.set_by(start) | added)
+    if reactions and not (events and present) and not spread.can_act(present):
+        agent = spread.lacking(reactions[0], present)
+        who = f"there is no `{agent}`" if present else "nobody is there"
+        hint = f"counts start at 0: add a line such as `init {agent}[10]`"
+        unit.expressions.warn("W0312", f"{who} at the start, so nothing happens", reactions[0].span, hint)
+    elif (unseeded := spread.unseeded(present)) is not None:
+        agent = spread.lacking(unseeded, present)
+        message = f"`{unseeded.name}` can never happen, since there is no `{agent}` at the start"
+        hint = f"add some, as in `init {agent}[1]`, or write `init {agent}[0]` if none are meant"
+        unit.expressions.warn("W0312", message, unseeded.span, hint)
+    elif start and reactions and not added and not spread.can_act(set()):
+        counts = [
+            effect.value for change in start for effect in change.effects if isinstance(effect, SetCount)
+        ]
+        if all(is_static(count, unit.parameters) for count in counts):
+            message, hint = (
+                "nobody is there at the start, so nothing happens",
+                "give some agent a count above 0",
+            )
+            unit.trace.masks[Diagnostic("W0312", message, start[0].span, hint)] = counts
+
+
+class _Spread:
+    """Which agents can come to be there, whatever their indices and locations."""
+
+    def __init__(self, unit: Unit, reactions: Sequence[Reaction]) -> None:
+        self._species, self._reactions = unit.population.species, reactions
+        self._agents = [species.agent for species in self._species]
+        self._signed = {species.agent for species in self._species if species.is_signed}
+
+    def set_by(self, changes: Iterable[Change]) -> set[str]:
+        agents = set()
+        for effect in (effect for change in changes for effect in change.effects):
+            if isinstance(effect, SetCount | Transfer):
+                ends = effect.destinations if isinstance(effect, Transfer) else [effect.destination]
+                agents |= {self._agents[species] for end in ends for species in end.species}
+        return agents
+
+    def reached(self, start: set[str]) -> set[str]:
+        present, everyone, waiting = set(start), set(self._agents), self._reactions
+        while waiting and present != everyone:
+            known, blocked = len(present), []
+            for reaction in waiting:
+                if (made := self._made(reaction)) <= present:
+                    continue
+                if self._can_fire(reaction, present):
+                    present |= made
+                else:
+                    blocked.append(reaction)
+            waiting = blocked if len(present) > known else []
+        return present
+
+    def can_act(self, present: set[str]) -> bool:
+        return any(self._can_fire(reaction, present) for reaction in self._reactions)
+
+    def unseeded(self, present: set[str]) -> Reaction | None:
+        """A reaction that can't start, but would multiply the absent agents and so keep itself going.
+
+        A small part of a model may well be idle on purpose, as a second strain is.
+        """
+        agents = {species.agent for species in self._species if not species.is_counter}
+        if 2 * len(agents - present) < len(agents):
+            return None
+        absent = {k for k, agent in enumerate(self._agents) if agent in agents and agent not in present}
+        tried = set()
+        for reaction in self._reactions:
+            gain = sum(term.amount for term in reaction.stoichiometry if term.species in absent)
+            if gain > 0 and reaction.span not in tried:
+                tried.add(reaction.span)
+                if self._can_fire(reaction, self.reached(present | self._made(reaction))):
+                    return reaction
+        return None
+
+    def lacking(self, reaction: Reaction, present: set[str]) -> str:
+        """An agent that a reaction waits for."""
+        read = [*(term.species for term in reaction.reactants), *sorted(species_read([reaction.rate]))]
+        absent = [agent for k in read if (agent := self._agents[k]) not in present] or self._agents
+        return next((each for each in absent if self._can_fire(reaction, present | {each})), absent[0])
+
+    def _made(self, reaction: Reaction) -> set[str]:
+        changed = reaction.stoichiometry if self._signed else reaction.products
+        return {self._agents[term.species] for term in changed}
+
+    def _can_fire(self, reaction: Reaction, present: set[str]) -> bool:
+        needed = {self._agents[term.species] for term in reaction.reactants} - self._signed
+        return needed <= present and not self._is_zero(reaction.fluid_rate, present)
+
+    def _is_zero(self, expr: Expr, present: set[str]) -> bool:
+        """Whether it is 0 for lack of someone. A rate of 0 itself is a choice."""
+        match expr:
+            case Count(species):
+                return self._agents[species] not in present
+            case Apply("*" | "min", operands):
+                return any(self._is_zero(operand, present) for operand in operands)
+            case Apply("+" | "-" | "max", parts) | Apply("if", (_, *parts)) | SetSum(_, parts):
+                terms = [part for part in parts if part != ZERO]
+                return bool(terms) and all(self._is_zero(term, present) for term in terms)
+            case Aggregate(body):
+                return self._is_zero(body, present)
+            case Apply(operator, (first, *_)) if operator in ("/", *KEEP_ZERO):
+                return self._is_zero(first, present)
+        return False

@@ -1,0 +1,168 @@
+"""Warnings for models that are valid, but not what was meant, and none for those that are right."""
+
+import re
+
+import pytest
+
+import slang
+from slang.sbml import import_sbml
+from slang.standard_models import standard_models
+from tests.support import MODELS, SHARED, needs_shared
+
+CODES = {"W0310", "W0311", "W0312", "W0313", "W0314"}
+
+
+def codes(remarks):
+    return [each.code for each in remarks if each.code in CODES]
+
+
+def warned(lines):
+    return codes(slang.parse(f"space line(2); param a = 1, b = 2, K = 50; {lines}").warnings)
+
+
+@pytest.mark.parametrize(
+    "agents",
+    [
+        "agent A = (recover, a * A).B; agent B",
+        "agent A = (recover, A / b).B; agent B",
+        "agent A = (recover, a * A + b * A).nil; agent B",
+        "let flow = (a + b) * A; agent A = (recover, flow).B; agent B",
+        "agent A = (infect, a * A * B / (A + B)).B; agent B",
+        "agent A = (infect, a * A * B / K).B; agent B",
+        "agent A = infect?.B; agent B = (infect!, a * B).B",
+        "agent A = infect?.B; agent B = (infect!, a * A).B",
+        "agent A = infect?.B; agent B = (infect!, a).B + (recover, b * B).nil",
+        "agent A = (birth, a * A).(A || A) + (die, b).nil; agent B",
+        "agent A = (birth, a * A * (1 - A / K)).(A || A); agent B",
+        "agent A = (move, a * A / degree).A@nb; agent B",
+        "set age = 1..2; agent C(k: age) = (die, k * C(k)).nil; agent A, B; init C(1)[3]",
+    ],
+)
+def test_a_whole_rate_in_a_prefix(agents):
+    assert warned(f"{agents}; init A[9] || B[1]") == ["W0310"]
+
+
+@pytest.mark.parametrize(
+    "agents",
+    [
+        "agent A = (birth, a).(A || A) + (die, b * A / K).nil; agent B",
+        "agent A = (birth, a).(A || A) + (die, b * A).nil; agent B",
+        "agent A = (birth, a).(A || A) + (die, A / K).B; agent B",
+        "agent A = (birth, a * (1 - A / K)).(A || A) + (die, a + b * A).nil; agent B",
+        "agent A = (grow, a).B + (starve, b * A).nil; agent B = (lay, a).(B || A)",
+        "agent A = eat?.nil; agent B = (eat!, a).(B || B) + (die, a).nil + (fight, b * B).nil",
+        "agent A = (infect, a * B).B; agent B",
+        "agent A = (infect, a * B / (A + B)).B; agent B",
+        "agent A = (mate, a * A / (K + A)).(A || A); agent B",
+        "agent A = (eaten, a * A * B / (K + A^2)).nil; agent B",
+        "agent A = (leave, a * A / K).A@nb; agent B",
+        "agent A = (follow, a * nb.A).A@nb; agent B",
+        "agent A, B; rule infect: A -> B rate a * A * B / (A + B)",
+        "agent A, B; rule use: A -> nil rate a * B / (K + A)",
+    ],
+)
+def test_a_rate_may_read_its_own_count(agents):
+    assert warned(f"{agents}; init A[9] || B[1]") == []
+
+
+def test_the_rate_of_one_individual_in_a_rule():
+    lines = "agent S, I; let N = S + I; rule infect: S + I -> 2 I rate a * I / N; init S[9] || I[1]"
+    assert warned(lines) == ["W0311"]
+
+
+SEIR = "agent S = (infect, a * I / (S + I)).E + (die, b).nil; agent E = (onset, a).I; agent I; "
+
+
+@pytest.mark.parametrize(
+    ("lines", "said"),
+    [
+        (SEIR, "nobody is there"),
+        (SEIR + "at 1: a = 0", "nobody is there"),
+        (SEIR + "init S[0] || I[0]", "nobody is there"),
+        (SEIR + "init S[a - 1]; init S -> I with probability 0.1", "nobody is there"),
+        (SEIR + "init S[9]", "`infect` can never happen, since there is no `I`"),
+        ("agent A = (go, a).B; agent B; init B[9]", "there is no `A`"),
+        ("agent S, I; rule come: nil -> S rate a; rule infect: S + I -> 2 I rate S * I", "no `I`"),
+        (SEIR + "init S[9] || E[1]", None),
+        (SEIR + "init S[9] || I[0]", None),
+        (SEIR + "init S[9]; at 3: I = 1", None),
+        (SEIR + "rule come: nil -> S rate a; rule bring: nil -> E rate a", None),
+        ("agent A; observe wave = sin(t)", None),
+        ("signed agent X; rule fall: X -> nil rate a", None),
+    ],
+)
+def test_nobody_at_the_start(lines, said):
+    messages = [each.message for each in slang.parse(f"param a = 1, b = 2; {lines}").warnings]
+    assert [said in message for message in messages] == [True] * bool(said)
+
+
+def test_a_start_is_judged_by_the_values_of_a_run():
+    model = slang.parse("param n = 5, k = 1; agent A = (die, k).nil; init A[n]")
+    found = [codes(model.run("ode", params=params).notes) for params in ({"n": 0}, {"k": 0}, {})]
+    assert found == [["W0312"], [], []]
+
+
+@pytest.mark.parametrize(
+    "share",
+    [
+        "let w = exp(-edge.km / scale) / sum(exp(-edge.km / scale))",
+        "param near = exp(-(edge.km / scale)^1.1), all = sum(near), w = near / all",
+        "let pull = nb.A * 0.1^(edge.km / scale), w = pull / sum(pull)",
+        "set way = 1..2; param u(k: way) = exp(-4000 * k / scale), w = u(1) / u",
+    ],
+)
+def test_weights_that_underflow(share, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "edges.csv").write_text("from,to,km\na,b,5\na,c,4100\nb,c,4000\nc,d,4000\n")
+    model = slang.parse(f"""
+        space graph("edges.csv", directed = true)
+        param scale = 5, m = 1
+        {share}
+        agent A = (move, m * w).A@nb
+        init A[10]
+    """)
+    runs = (model.run("ode", until=1, params=params) for params in ({}, {"m": 2}, {"scale": 500}))
+    assert [codes(result.notes) for result in runs] == [["W0313"], ["W0313"], []]
+
+
+@pytest.mark.parametrize(
+    ("lines", "every", "is_warned"),
+    [
+        ("at 7 every 7: C = 0", 7, True),
+        ("at 7 every 7: C = 0", 1, True),
+        ("at 7: C = 0; at 14: C = 0", 7, True),
+        ("at 7 every 7: C -> nil with probability 1", 7, True),
+        ("at 7 every 7: last = fired(infect); observe weekly = fired(infect) - last", 7, True),
+        ("at 7.001 every 7: C = 0", 7, False),
+        ("at 7: C = 0", 7, False),
+        ("at 7 every 7: last = C, C = 0; observe weekly = last", 7, False),
+        ("at 7 every 7: I = 0", 7, False),
+    ],
+)
+def test_a_tally_that_is_cleared_at_its_outputs(lines, every, is_warned):
+    agents = "agent S = (infect, 0.1).(I || C); agent I = (recover, 1).nil; agent C; init S[99]"
+    result = slang.parse(f"param last = 0; {agents}; {lines}").run("ode", until=21, every=every)
+    assert codes(result.notes) == ["W0314"] * is_warned
+
+
+@pytest.mark.parametrize(
+    "path", [*standard_models().values(), *MODELS.glob("*.sir")], ids=lambda path: path.name
+)
+def test_no_model_of_the_project_gets_one(path):
+    assert codes(slang.load(path).warnings) == []
+
+
+@needs_shared
+@pytest.mark.parametrize("path", sorted(SHARED.glob("models/*.sir")), ids=lambda path: path.name)
+def test_no_published_model_gets_one(path, monkeypatch):
+    monkeypatch.chdir(path.parent)
+    text = re.sub(r"^(estimate|data) .*", "", path.read_text(encoding="utf-8"), flags=re.MULTILINE)
+    assert codes(slang.parse(text).warnings) == []
+
+
+@needs_shared
+def test_no_imported_model_gets_one():
+    pytest.importorskip("libsbml")
+    paths = sorted(SHARED.glob("data/**/*.xml"))
+    assert paths
+    assert [path.name for path in paths if codes(slang.parse(import_sbml(path)).warnings)] == []
