@@ -15,6 +15,7 @@ from slang.cli import options
 from slang.cli.terminal import show_remarks
 from slang.diagnostics import Diagnostic, UsageError, did_you_mean
 from slang.engine.options import Options
+from slang.execution.absence import absence_warnings
 from slang.methods.base import Method
 from slang.methods.table import METHODS, why_inapplicable
 from slang.network.effects import Changer
@@ -34,7 +35,7 @@ def check(model: str, params: dict[str, Any], space: str | None) -> None:
     """Find a model's faults, and say which methods apply."""
     program = options.program_of(model, space)
     network = program.lower(params)
-    show_remarks(network.remarks)
+    show_remarks((*network.remarks, *absence_warnings(network)))
     Changer(network).start()
     click.echo(f"{network.source.name}: no errors\n")
     for label, text in _description(network, program.parameter_names):

@@ -13,6 +13,7 @@ import numpy as np
 from slang.compiler.system import ReactionSystem, compiled
 from slang.diagnostics import Diagnostic, UsageError
 from slang.engine.job import Job, Monitor
+from slang.execution.absence import absence_warnings
 from slang.execution.checkpoint import saved_seed
 from slang.execution.difference import minus
 from slang.execution.ensemble import run_ensemble
@@ -91,6 +92,7 @@ def run(program: Program, request: Request, monitor: Monitor, baseline: Job | No
             *job.network.remarks,
             *noise_warnings(method, job.network),
             *mean_notes(method, job.network),
+            *absence_warnings(job.network),
             *reset_warnings(job.network, job.plan.times),
             *layout.notes(),
             *seed_notes,

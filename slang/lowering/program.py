@@ -10,7 +10,6 @@ from slang.data.calendar import Calendar
 from slang.data.files import Files
 from slang.diagnostics import Diagnostic, SlangError, Source, UsageError
 from slang.lowering import limits
-from slang.lowering.absence import warn_of_absence
 from slang.lowering.binding import ParameterMap
 from slang.lowering.changes import lower_changes
 from slang.lowering.context import Context, as_indices
@@ -127,7 +126,6 @@ class Program:
         hint = "use fewer locations or smaller sets"
         limits.check(len(species) * space.size, limits.STORED_VALUES, "counts", space.span, hint)
         warn_of_whole_rates(unit, transitions.offers, reactions)
-        warn_of_absence(unit, reactions, start, events)
         warn_of_underflow(unit, (reaction.rate for reaction in reactions))
         outputs = observables if unit.has_outputs else ()
         remarks = (*self._notes, *space.notes, *self.files.notes, *unit.errors.remarks)

@@ -2,12 +2,16 @@
 
 import re
 
+import numpy as np
 import pytest
 
 import slang
+from slang.execution.absence import absence_warnings
+from slang.execution.resets import reset_warnings
 from slang.sbml import import_sbml
 from slang.standard_models import standard_models
-from tests.support import MODELS, SHARED, needs_shared
+from tests.support import MODELS, ROOT, SHARED, needs_shared
+from tests.test_docs import blocks_of
 
 CODES = {"W0310", "W0311", "W0312", "W0313", "W0314"}
 
@@ -16,8 +20,13 @@ def codes(remarks):
     return [each.code for each in remarks if each.code in CODES]
 
 
+def codes_of(model):
+    network = model.network
+    return codes([*model.warnings, *absence_warnings(network), *reset_warnings(network, np.arange(100.0))])
+
+
 def warned(lines):
-    return codes(slang.parse(f"space line(2); param a = 1, b = 2, K = 50; {lines}").warnings)
+    return codes_of(slang.parse(f"space line(2); param a = 1, b = 2, K = 50; {lines}"))
 
 
 @pytest.mark.parametrize(
@@ -92,7 +101,8 @@ SEIR = "agent S = (infect, a * I / (S + I)).E + (die, b).nil; agent E = (onset, 
     ],
 )
 def test_nobody_at_the_start(lines, said):
-    messages = [each.message for each in slang.parse(f"param a = 1, b = 2; {lines}").warnings]
+    notes = slang.parse(f"param a = 1, b = 2; {lines}").run("ode", until=1).notes
+    messages = [each.message for each in notes if each.code]
     assert [said in message for message in messages] == [True] * bool(said)
 
 
@@ -149,7 +159,7 @@ def test_a_tally_that_is_cleared_at_its_outputs(lines, every, is_warned):
     "path", [*standard_models().values(), *MODELS.glob("*.sir")], ids=lambda path: path.name
 )
 def test_no_model_of_the_project_gets_one(path):
-    assert codes(slang.load(path).warnings) == []
+    assert codes_of(slang.load(path)) == []
 
 
 @needs_shared
@@ -157,7 +167,7 @@ def test_no_model_of_the_project_gets_one(path):
 def test_no_published_model_gets_one(path, monkeypatch):
     monkeypatch.chdir(path.parent)
     text = re.sub(r"^(estimate|data) .*", "", path.read_text(encoding="utf-8"), flags=re.MULTILINE)
-    assert codes(slang.parse(text).warnings) == []
+    assert codes_of(slang.parse(text)) == []
 
 
 @needs_shared
@@ -165,4 +175,14 @@ def test_no_imported_model_gets_one():
     pytest.importorskip("libsbml")
     paths = sorted(SHARED.glob("data/**/*.xml"))
     assert paths
-    assert [path.name for path in paths if codes(slang.parse(import_sbml(path)).warnings)] == []
+    assert [path.name for path in paths if codes_of(slang.parse(import_sbml(path)))] == []
+
+
+def test_no_model_in_the_manual_gets_one(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for page in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md")):
+        for file, language, text in blocks_of(page):
+            if file:
+                (tmp_path / file).write_text(text, encoding="utf-8")
+            if language == "sir":
+                assert codes_of(slang.parse(text)) == [], text

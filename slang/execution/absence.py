@@ -1,54 +1,56 @@
-"""Lints for a start that lacks the individuals who would set the model going."""
+"""A lint for a start that lacks the individuals who would set the model going."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator
 
+from slang.compiler.system import ReactionSystem, compiled
 from slang.diagnostics import Diagnostic
 from slang.network.algebra.degree import KEEP_ZERO
-from slang.network.analysis import is_static
+from slang.network.evaluate import Evaluator
 from slang.network.expressions import ZERO, Aggregate, Apply, Count, Expr, SetSum, species_read
-from slang.network.records import Change, Event, Reaction, SetCount, Transfer
-
-if TYPE_CHECKING:
-    from slang.lowering.unit import Unit
+from slang.network.records import Change, Network, Reaction, SetCount, Transfer
 
 
-def warn_of_absence(
-    unit: Unit, reactions: Sequence[Reaction], start: Sequence[Change], events: Sequence[Event]
-) -> None:
-    """An agent that `init` or an event names is taken to be there, unless all start at 0."""
-    spread = _Spread(unit, reactions)
-    added = spread.set_by(event.change for event in events)
-    present = spread.reached(spread.set_by(start) | added)
-    if reactions and not (events and present) and not spread.can_act(present):
-        agent = spread.lacking(reactions[0], present)
+def absence_warnings(network: Network) -> Iterator[Diagnostic]:
+    if (found := _absence(network)) is not None:
+        warning, counts = found
+        if not any(Evaluator.of_parameters(network).at_locations(count).any() for count in counts):
+            yield warning
+
+
+@compiled
+def _absence(system: ReactionSystem) -> tuple[Diagnostic, list[Expr]] | None:
+    """A warning that holds if some counts are all 0. Else an agent that `init` or an event names is there."""
+    network = system.network
+    if not network.reactions:
+        return None
+    spread, first = _Spread(network), network.reactions[0]
+    added = spread.set_by(event.change for event in network.events)
+    present = spread.reached(spread.set_by(network.start) | added)
+    has_events = any(not event.is_hidden for event in network.events)
+    if not (has_events and present) and not spread.can_act(present):
+        agent = spread.lacking(first, present)
         who = f"there is no `{agent}`" if present else "nobody is there"
         hint = f"counts start at 0: add a line such as `init {agent}[10]`"
-        unit.expressions.warn("W0312", f"{who} at the start, so nothing happens", reactions[0].span, hint)
-    elif (unseeded := spread.unseeded(present)) is not None:
+        return Diagnostic("W0312", f"{who} at the start, so nothing happens", first.span, hint), []
+    if (unseeded := spread.unseeded(present)) is not None:
         agent = spread.lacking(unseeded, present)
         message = f"`{unseeded.name}` can never happen, since there is no `{agent}` at the start"
         hint = f"add some, as in `init {agent}[1]`, or write `init {agent}[0]` if none are meant"
-        unit.expressions.warn("W0312", message, unseeded.span, hint)
-    elif start and reactions and not added and not spread.can_act(set()):
-        counts = [
-            effect.value for change in start for effect in change.effects if isinstance(effect, SetCount)
-        ]
-        if all(is_static(count, unit.parameters) for count in counts):
-            message, hint = (
-                "nobody is there at the start, so nothing happens",
-                "give some agent a count above 0",
-            )
-            unit.trace.masks[Diagnostic("W0312", message, start[0].span, hint)] = counts
+        return Diagnostic("W0312", message, unseeded.span, hint), []
+    counts = [each.value for change in network.start for each in change.effects if isinstance(each, SetCount)]
+    if not counts or added or not all(map(system.is_static, counts)) or spread.can_act(set()):
+        return None
+    message = "nobody is there at the start, so nothing happens"
+    return Diagnostic("W0312", message, network.start[0].span, "give some agent a count above 0"), counts
 
 
 class _Spread:
     """Which agents can come to be there, whatever their indices and locations."""
 
-    def __init__(self, unit: Unit, reactions: Sequence[Reaction]) -> None:
-        self._species, self._reactions = unit.population.species, reactions
+    def __init__(self, network: Network) -> None:
+        self._species, self._reactions = network.species, network.reactions
         self._agents = [species.agent for species in self._species]
         self._signed = {species.agent for species in self._species if species.is_signed}
 
@@ -61,7 +63,7 @@ class _Spread:
         return agents
 
     def reached(self, start: set[str]) -> set[str]:
-        present, everyone, waiting = set(start), set(self._agents), self._reactions
+        present, everyone, waiting = set(start), set(self._agents), list(self._reactions)
         while waiting and present != everyone:
             known, blocked = len(present), []
             for reaction in waiting:
