@@ -117,7 +117,7 @@ def _starts(calendar: Calendar, days: np.ndarray) -> np.ndarray:
 
 def warn_if_meant_as_date(unit: Unit, node: tree.Node, is_time: bool = False) -> None:
     """Where no date is expected, `2000/12/30` may well be a rate."""
-    calendar, texts = unit.declarations.calendar, [node.span.text] * is_time
+    calendar, texts = unit.declarations.calendar, [node.span.text] * isinstance(node, tree.Number)
     if isinstance(node, tree.Chain):
         spans = [operand.span for operand in node.operands]
         texts = [node.span.source.text[a.start : b.end] for a, b in zip(spans, spans[2:], strict=False)]

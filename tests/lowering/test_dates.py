@@ -76,6 +76,7 @@ def test_a_dated_run_has_an_output_each_day():
         ("", "param births = 2000/12/30, left = 1000-10-10, two = 2020 - 03 - 23", False),
         ("", "at 20200323: A = 0", False),
         ("calendar from 2020-03-01", "at 20200323: A = 0", True),
+        ("calendar from 2020-03-01", "at 2020-03-23 every 1 until 2020-04-01: A = 0", False),
         ("calendar from 2020-03-01", "param late = t > 3/23/2020", True),
     ],
 )
