@@ -126,17 +126,23 @@ class Result:
         path: FileName | None = None,
         *,
         columns: str | Sequence[str] | None = None,
-        times: float | Sequence[float] | None = None,
+        times: Any = None,
         kind: str | None = None,
+        locations: str | int | Sequence[str | int] | None = None,
+        share: bool | str | None = None,
+        log: bool = False,
+        events: bool = True,
     ) -> Figure:
         """Draw the picture that suits the keys, or one of `plots.KINDS`, and save it if given a path.
 
-        A path ends in `.png`, `.svg` or `.pdf`, or in `.gif` for a map through time.
+        A path ends in `.png`, `.svg` or `.pdf`, or in `.gif` for a map through time. `times` are
+        numbers or dates, and `locations` are ids or names. `share` asks for shares of the population or
+        for counts, or names the column to divide by.
         """
         require_matplotlib()
-        from slang.results.plots.choose import plot
+        from slang.results.plots.choose import Choices, plot
 
-        return plot(self, path, columns, times, kind)
+        return plot(self, path, Choices(columns, times, kind, locations, share, log, events))
 
     def __repr__(self) -> str:
         return as_text(self)

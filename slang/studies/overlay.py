@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from slang.results.plots.style import DASHES, INK, PALETTE, add_legend, drawing, label, new_panels
-from slang.results.plots.view import left_out
+from slang.results.plots.timeline import along, mark_events, show_dates
+from slang.results.plots.view import View, left_out
 from slang.results.result import Result
 
 _MOST_COLUMNS = 5
@@ -22,8 +23,9 @@ def overlay(
     """`noise` has the standard error of each column to draw. `others` come best first."""
     columns = list(noise)[:_MOST_COLUMNS]
     title = "; ".join(filter(None, [title, left_out(_MOST_COLUMNS, len(noise), "columns")]))
-    figure, panels = new_panels(2 * len(columns), title, across=len(columns))
-    times = reference.times
+    figure, panels, _ = new_panels(2 * len(columns), title, across=len(columns))
+    view = View.of(reference, columns)
+    times, events = along(view.calendar, reference.times), view.events_within()
     for column, above, below in zip(columns, panels, panels[len(columns) :], strict=False):
         standard = reference[column]
         lines = above.plot(times, standard, color=_REFERENCE, linewidth=5, solid_capstyle="butt")
@@ -36,10 +38,12 @@ def overlay(
                     times, values, color=colour, linestyle=dashes, linewidth=1.5, zorder=3 + 1 / (k + 1)
                 )
             lines += drawn
-        label(above, "time", column)
-        label(below, "time", f"gap in {column}")
-        above.margins(x=0)
-        below.margins(x=0)
+        for axes, name in ((above, column), (below, f"gap in {column}")):
+            label(axes, view.called("time"), name)
+            axes.margins(x=0)
+            if view.calendar is not None:
+                show_dates(axes.xaxis, 7)
+            mark_events(axes, events, view.calendar, {}, is_labelled=axes is panels[0])
     assert reference.provenance is not None
     add_legend(panels[len(columns) - 1], lines, [reference.provenance.method, *others])
     return figure

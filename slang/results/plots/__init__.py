@@ -2,7 +2,7 @@
 
 from slang.results.libraries import loading
 
-KINDS = ("series", "map", "spacetime", "sweep", "heatmap")
+KINDS = ("series", "panels", "map", "spacetime", "sweep", "heatmap")
 
 
 def require_matplotlib() -> None:

@@ -7,9 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from slang.results.plots.scales import colour_scale, is_geometric, mark_labels
-from slang.results.plots.style import add_scale, label, new_panels, ramp
-from slang.results.plots.view import View, evenly, label_text
+from slang.results.plots.scales import colouring, is_geometric, mark_labels
+from slang.results.plots.style import add_scale, label, new_panels
+from slang.results.plots.timeline import along, show_dates
+from slang.results.plots.view import View, evenly
 
 _MOST_PANELS = 12
 _MOST_CELLS_ALONG = 1500
@@ -22,28 +23,32 @@ def heatmaps(view: View, x: str, y: str) -> Figure:
         if len(view.keys[key]) > _MOST_CELLS_ALONG:  # More than a panel has pixels.
             view = view.taking(key, evenly(len(view.keys[key]), _MOST_CELLS_ALONG))
     facets, remark = view.facets((y, x), _MOST_PANELS)
-    scales = {column.name: colour_scale(column.values) for column in view.columns}
-    figure, panels = new_panels(len(facets), view.remarking(f"colours: {view.unit}").remarking(remark).title)
+    scales = {column.name: colouring(view, column) for column in view.columns}
+    figure, panels, _ = new_panels(len(facets), view.remarking(view.colour_remark).remarking(remark).title)
     for axes, (name, column) in zip(panels, facets, strict=True):
         cells = axes.pcolormesh(
-            _borders(axes, axes.xaxis, view.keys[x]),
-            _borders(axes, axes.yaxis, view.keys[y]),
+            _borders(axes, axes.xaxis, view, x),
+            _borders(axes, axes.yaxis, view, y),
             np.ma.masked_invalid(column.values),
-            cmap=ramp(column.colour),
-            norm=scales[column.name],
+            cmap=scales[column.name].cmap,
+            norm=scales[column.name].norm,
             rasterized=True,
         )
         axes.grid(False)
-        label(axes, x, y, name)
-        add_scale(axes, cells)
+        label(axes, view.called(x), view.called(y), name)
+        add_scale(axes, cells, suffix=view.suffix(column))
     return figure
 
 
-def _borders(axes: Axes, axis: Axis, labels: np.ndarray) -> np.ndarray:
-    """Where the cells for these labels meet, with the axis made to suit."""
+def _borders(axes: Axes, axis: Axis, view: View, key: str) -> np.ndarray:
+    """Where the cells for a key's labels meet, with the axis made to suit."""
+    labels = view.keys[key]
     if labels.dtype.kind not in "iuf" or len(labels) == 1:
-        mark_labels(axis, [label_text(each) for each in labels.tolist()])
+        mark_labels(axis, view.texts(key))
         return np.arange(len(labels) + 1) - 0.5
+    if key == "time" and view.calendar is not None:
+        show_dates(axis, 7)
+        return _halfway(along(view.calendar, labels))
     if is_geometric(labels):
         (axes.set_xscale if axis is axes.xaxis else axes.set_yscale)("log")
         return np.exp(_halfway(np.log(labels)))

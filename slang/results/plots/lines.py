@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import itertools
 import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,55 +18,97 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
-from slang.results.plots.scales import is_geometric, mark_labels
-from slang.results.plots.style import DASHES, add_legend, add_scale, label, new_panels, ramp
-from slang.results.plots.view import PlotColumn, View, evenly, label_text, left_out
+from slang.results.events import EventTimes
+from slang.results.plots.scales import is_geometric, make_logarithmic, mark_labels
+from slang.results.plots.style import (
+    DASHES,
+    MOST_LARGE_PANELS,
+    PALETTE,
+    add_legend,
+    add_scale,
+    label,
+    new_panels,
+    ramp,
+)
+from slang.results.plots.timeline import along, as_ticks, mark_events, show_dates
+from slang.results.plots.view import PlotColumn, View, evenly, left_out
 
-_MOST_PANELS = 12
-_MOST_NAMED_LINES = 6
+_MOST_PANELS = 64
+_MOST_COLOURED_LOCATIONS = 7
+_MOST_NAMED_SHADES = 6
 _MOST_BANDS = 4
 _MOST_SHADES = 64
 _MOST_THIN_LINES = 200
 _MOST_MARKED_POINTS = 25
 _LIGHTEST_LINE = 0.45
 _RAREST = 1e-4
+_FIRST_NUMBER = re.compile(r"\d+(?:\.\d+)?")
 
 
-def lines(view: View, x: str) -> Figure:
-    """Runs, and many locations, are a crowd of thin lines. The labels of any other key are shades."""
+@dataclass(frozen=True, eq=False)
+class _Panel:
+    """Its columns are [label of the coloured key, line of the crowd, x]. `labels` are its own, by key."""
+
+    columns: Sequence[PlotColumn]
+    labels: dict[str, str]
+
+
+def lines(view: View, x: str, apart: bool = False) -> Figure:
+    """The labels of one key are colours or shades, unless `apart`, and those of any other are panels.
+
+    Runs, and labels too many for either, are a crowd of thin lines.
+    """
     view = view.squeezed(x).ascending(x)
-    crowd = [key for key in view.others(x) if _is_crowd(key, len(view.keys[key]))]
-    shaded = view.others(x, *crowd)
-    for key in shaded:
+    crowd = [key for key in view.others(x) if _is_crowd(view, key)]
+    for key in view.others(x, *crowd):
         view = view.ascending(key)
-    view = _thinned(_thinned(view, crowd, _MOST_THIN_LINES), shaded, _MOST_SHADES)
-    combinations = itertools.product(*(view.keys[key] for key in shaded))
-    shades = [", ".join(map(label_text, labels)) for labels in combinations]
-    shape = (len(shades), -1, len(view.keys[x]))
-    columns = [view.arranged(c, [*shaded, *crowd, x]).map(lambda a: a.reshape(shape)) for c in view.columns]
-    groups = [[column] for column in columns] if shaded else _by_unit(columns)
-    pen = _Pen(x, view.keys[x], has_bands=not crowd and len(shades) <= _MOST_BANDS)
+    hue = None if apart else _coloured_key(view, view.others(x, *crowd))
+    view = _thinned(_thinned(view, crowd, _MOST_THIN_LINES), [hue] if hue else [], _MOST_SHADES)
+    panels, remark = _panels(view, x, hue, crowd)
+    is_few = hue in (None, "scenario") or len(view.keys[hue or x]) <= _MOST_BANDS
+    pen = _Pen(view, x, hue, has_bands=is_few and not crowd, is_small=len(panels) > MOST_LARGE_PANELS)
 
     view = view.remarking(view.band if pen.has_bands else "")
     view = view.remarking(f"a line for each {' and '.join(crowd)}" if crowd else "")
-    view = view.remarking(left_out(_MOST_PANELS, len(groups), "panels"))
-    figure, panels = new_panels(min(len(groups), _MOST_PANELS), view.title)
-    for axes, group in zip(panels, groups, strict=False):
-        first = group[0]
-        if shaded:
-            _draw_shades(axes, pen, first, shades, ", ".join(shaded))
+    view = view.remarking(pen.ticks_remark).remarking(remark)
+    is_split = any(panel.labels for panel in panels)
+    figure, all_axes, across = new_panels(len(panels), view.title)
+    for k, (axes, panel) in enumerate(zip(all_axes, panels, strict=True)):
+        if hue is None:
+            pen.draw_together(
+                axes, panel, has_legend=not is_split, legend_at=all_axes[across - 1] if k == 0 else None
+            )
         else:
-            _draw_together(axes, pen, group)
-        title = first.name if shaded and first.has_unit else ""
-        label(axes, x, view.unit if first.has_unit else first.name, title)
-        pen.finish(axes, group)
-        if x == "count" and view.unit == "probability":  # A spike at 0 would flatten all else.
-            axes.set(yscale="log", ylim=(_RAREST, 1.5))
+            pen.draw_by_label(axes, panel, has_legend=k == across - 1)
+        pen.finish(axes, panel, is_first=k == 0)
+        pen.label(axes, panel, is_lowest=k + across >= len(panels), is_first=k % across == 0)
     return figure
 
 
-def _is_crowd(key: str, size: int) -> bool:
-    return key == "run" or (key == "location" and size > _MOST_NAMED_LINES)
+def is_ordered(view: View, key: str) -> bool:
+    """Numbers are, and so is text such as 0-4, 5-9, 10+."""
+    labels = view.keys[key]
+    if key in ("scenario", "location", "point") and key not in view.swept:
+        return False
+    if labels.dtype.kind in "iuf":
+        return True
+    found = [_FIRST_NUMBER.search(each) for each in labels.tolist()]
+    numbers = [float(match[0]) for match in found if match]
+    return (
+        len(numbers) == len(labels) and all(a <= b for a, b in pairwise(numbers)) and numbers[0] < numbers[-1]
+    )
+
+
+def _is_crowd(view: View, key: str) -> bool:
+    return key == "run" or (len(view.keys[key]) > _MOST_PANELS and not is_ordered(view, key))
+
+
+def _coloured_key(view: View, keys: Sequence[str]) -> str | None:
+    for key in sorted(keys, key=lambda key: (key != "scenario", key == "location", -len(view.keys[key]))):
+        most = _MOST_COLOURED_LOCATIONS if key == "location" else len(PALETTE)
+        if len(view.keys[key]) <= most or is_ordered(view, key):
+            return key
+    return None
 
 
 def _thinned(view: View, keys: Sequence[str], most: int) -> View:
@@ -79,47 +122,126 @@ def _thinned(view: View, keys: Sequence[str], most: int) -> View:
     return view
 
 
+def _panels(view: View, x: str, hue: str | None, crowd: Sequence[str]) -> tuple[list[_Panel], str]:
+    """With words for those that are left out. A column is shown for all labels or for none, if it can be."""
+    hues = [hue] if hue else []
+    split = view.others(x, *hues, *crowd)
+    sizes = [len(view.keys[key]) for key in split]
+    shape = (*sizes, len(view.keys[hue]) if hue else 1, -1, len(view.keys[x]))
+    arranged = (view.arranged(column, [*split, *hues, *crowd, x]) for column in view.columns)
+    columns = [column.map(lambda values: values.reshape(shape)) for column in arranged]
+    groups = [[column] for column in columns] if hue else _by_unit(columns)
+    each = math.prod(sizes)
+    most = MOST_LARGE_PANELS if each == 1 else _MOST_PANELS // each * each or _MOST_PANELS
+    panels = []
+    for number in range(min(most, each * len(groups))):
+        where = tuple(map(int, np.unravel_index(number % each, sizes))) if sizes else ()
+        labels = {key: view.texts(key)[k] for key, k in zip(split, where, strict=True)}
+        panels.append(_Panel([column[where] for column in groups[number // each]], labels))
+    return panels, left_out(most, each * len(groups), "panels")
+
+
 def _by_unit(columns: Sequence[PlotColumn]) -> list[list[PlotColumn]]:
     """Agents share their axes. An observable may be of any size, so it gets its own."""
     agents = [column for column in columns if column.has_unit]
     return ([agents] if agents else []) + [[column] for column in columns if not column.has_unit]
 
 
-def _draw_together(axes: Axes, pen: _Pen, columns: Sequence[PlotColumn]) -> None:
-    uses: Counter[str] = Counter()
-    drawn = []
-    for column in columns:
-        drawn.append(pen.draw(axes, column[0], column.colour, DASHES[uses[column.colour] % len(DASHES)]))
-        uses[column.colour] += 1
-    if columns[0].has_unit:
-        add_legend(axes, drawn, [column.name for column in columns])
-
-
-def _draw_shades(axes: Axes, pen: _Pen, column: PlotColumn, shades: Sequence[str], key: str) -> None:
-    tones = ramp(column.colour, _LIGHTEST_LINE).resampled(len(shades))
-    drawn = [pen.draw(axes, column[k], tones(k), DASHES[0]) for k in range(len(shades))]
-    if len(shades) <= _MOST_NAMED_LINES:
-        add_legend(axes, drawn, shades, key)
-    else:
-        bar = add_scale(axes, ScalarMappable(Normalize(-0.5, len(shades) - 0.5), tones), key)
-        mark_labels(bar.ax.yaxis, shades)
-
-
 @dataclass(frozen=True, eq=False)
 class _Pen:
-    """Draws over the labels of one key."""
+    """Draws over the labels of the key `x`, in a colour for each label of the key `hue`."""
 
-    key: str
-    labels: np.ndarray
+    view: View
+    x: str
+    hue: str | None
     has_bands: bool
+    is_small: bool
 
     @property
-    def is_numeric(self) -> bool:
-        return self.labels.dtype.kind in "iuf"
+    def ticks_remark(self) -> str:
+        texts = list(dict.fromkeys(event.text for event in as_ticks(self._events(None))))
+        return f"ticks: {texts[0]:.60}" if len(texts) == 1 else "ticks: events" * bool(texts)
 
-    def draw(self, axes: Axes, column: PlotColumn, colour: ColorType, dashes: str) -> Line2D:
+    def draw_together(self, axes: Axes, panel: _Panel, has_legend: bool, legend_at: Axes | None) -> None:
+        uses: Counter[str] = Counter()
+        drawn = []
+        for column in panel.columns:
+            drawn.append(
+                self._draw(axes, column[0], column.colour, DASHES[uses[column.colour] % len(DASHES)])
+            )
+            uses[column.colour] += 1
+        if panel.columns[0].has_unit and (beside := axes if has_legend else legend_at):
+            add_legend(beside, drawn, [column.name for column in panel.columns])
+
+    def draw_by_label(self, axes: Axes, panel: _Panel, has_legend: bool) -> None:
+        assert self.hue is not None
+        [column], labels = panel.columns, self.view.texts(self.hue)
+        is_shaded = is_ordered(self.view, self.hue)
+        # Small panels share one legend, and so one colour.
+        tones = ramp(PALETTE[0] if self.is_small else column.colour, _LIGHTEST_LINE).resampled(len(labels))
+        drawn = [
+            self._draw(axes, column[k], tones(k) if is_shaded else PALETTE[k]) for k in range(len(labels))
+        ]
+        if not (has_legend or (is_shaded and not self.is_small)):
+            return
+        if is_shaded and len(labels) > _MOST_NAMED_SHADES:
+            bar = add_scale(
+                axes, ScalarMappable(Normalize(-0.5, len(labels) - 0.5), tones), self.view.called(self.hue)
+            )
+            mark_labels(bar.ax.yaxis, labels)
+        else:
+            add_legend(axes, drawn, labels, self.view.called(self.hue))
+
+    def finish(self, axes: Axes, panel: _Panel, is_first: bool) -> None:
+        labels = self.view.keys[self.x]
+        if labels.dtype.kind not in "iuf":
+            mark_labels(axes.xaxis, labels.tolist())
+        elif self.x == "time" and self.view.calendar is not None:
+            axes.margins(x=0)
+            show_dates(axes.xaxis, 4 if self.is_small else 7)
+        elif is_geometric(labels):
+            axes.set_xscale("log")
+        elif self.x == "time":
+            axes.margins(x=0)
+        values = np.concatenate([column.values.ravel() for column in panel.columns])
+        if self.view.is_logarithmic:
+            make_logarithmic(axes, values)
+        elif self.x == "count" and self.view.unit == "probability":  # A spike at 0 would flatten all else.
+            axes.set(yscale="log", ylim=(_RAREST, 1.5))
+        elif 0 <= np.nanmin(values) < np.nanmax(values) / 2 and not self.view.is_difference:
+            axes.set_ylim(bottom=-0.015 * axes.get_ylim()[1])
+        colours = (
+            dict(zip(self.view.texts("scenario"), PALETTE, strict=False)) if self.hue == "scenario" else {}
+        )
+        events = self._events(panel.labels.get("scenario"))
+        mark_events(axes, events, self.view.calendar, colours, is_first and not self.is_small)
+
+    def label(self, axes: Axes, panel: _Panel, is_lowest: bool, is_first: bool) -> None:
+        column = panel.columns[0]
+        named = [self.view.describe(key, text) for key, text in panel.labels.items()]
+        is_titled = column.has_unit if self.hue else False
+        y = self.view.unit if column.has_unit else column.name
+        if self.is_small and not column.has_unit:
+            is_titled, y = len(self.view.columns) > 1, y * (len(self.view.columns) == 1)
+        if self.view.is_difference and y:
+            y = f"difference in {y}"
+        x = self.view.called(self.x) * (is_lowest or not self.is_small)
+        label(axes, x, y * (is_first or not self.is_small), ", ".join([column.name] * is_titled + named))
+
+    def _events(self, scenario: str | None) -> list[EventTimes]:
+        if self.x != "time":
+            return []
+        return [
+            event
+            for event in self.view.events_within()
+            if scenario is None or event.scenario in (None, scenario)
+        ]
+
+    def _draw(self, axes: Axes, column: PlotColumn, colour: ColorType, dashes: str = DASHES[0]) -> Line2D:
         """Draw `column[line, x]`, and give what stands for it in a legend."""
-        x = self.labels if self.is_numeric else np.arange(len(self.labels))
+        labels = self.view.keys[self.x]
+        x = labels if labels.dtype.kind in "iuf" else np.arange(len(labels))
+        x = along(self.view.calendar, x) if self.x == "time" else x
         count = len(column.values)
         if count > 1 and len(x) > 1:
             paths = np.stack(np.broadcast_arrays(x, column.values), axis=-1)
@@ -128,22 +250,8 @@ class _Pen:
             axes.autoscale_view()
             return Line2D([], [], color=colour, linewidth=2)
         if self.has_bands and column.spread:
-            low, high = column[0].band
+            low, high = column[0].band(may_be_negative=self.view.is_difference)
             axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
-        is_marked = len(x) == 1 or (self.key != "time" and len(x) <= _MOST_MARKED_POINTS)
-        marker = "o" if is_marked else ""
-        return axes.plot(
-            x, column.values.T, color=colour, linestyle=dashes, linewidth=1.8, marker=marker, markersize=3.5
-        )[0]
-
-    def finish(self, axes: Axes, columns: Sequence[PlotColumn]) -> None:
-        if not self.is_numeric:
-            mark_labels(axes.xaxis, self.labels.tolist())
-        elif is_geometric(self.labels):
-            axes.set_xscale("log")
-        elif self.key == "time":
-            axes.margins(x=0)
-        lowest = min(np.nanmin(column.values) for column in columns)
-        highest = max(np.nanmax(column.values) for column in columns)
-        if 0 <= lowest < highest / 2:
-            axes.set_ylim(bottom=-0.015 * axes.get_ylim()[1])
+        is_marked = len(x) == 1 or (self.x != "time" and len(x) <= _MOST_MARKED_POINTS)
+        look = {"linestyle": dashes, "linewidth": 1.2 if self.is_small else 1.8, "marker": "o" * is_marked}
+        return axes.plot(x, column.values.T, color=colour, markersize=3.5, **look)[0]

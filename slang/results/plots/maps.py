@@ -9,89 +9,142 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
-from slang.results.geometry import Geometry
+from slang.results.geometry import Geometry, Lattice, Nodes, Raster, Regions, names_of
 from slang.results.output import FileName
-from slang.results.plots.basemap import Basemap, basemap_of
+from slang.results.plots.basemap import Basemap, Cells, Polygons
+from slang.results.plots.dots import Dots
 from slang.results.plots.gif import write_gif
-from slang.results.plots.scales import map_scale
-from slang.results.plots.style import (
-    FAINT_INK,
-    INK,
-    MISSING,
-    SMALL,
-    add_scale,
-    label,
-    literal,
-    new_figure,
-    ramp,
-)
-from slang.results.plots.view import PlotColumn, View, label_text
+from slang.results.plots.scales import colouring, map_scale
+from slang.results.plots.style import FAINT_INK, INK, MISSING, SMALL, Sheet, add_scale, label, literal
+from slang.results.plots.view import PlotColumn, View
 
-_MOST_ROWS = 9
+_MOST_ROWS = 12
 _MOST_ANIMATED = 9
+_MOST_NAMED_IN_A_ROW = 6
+_BLANK = ScalarMappable(Normalize(0, 1), ListedColormap(["#F2F2F2"]))
+# In inches: room for a map's title, for its ticks, for a colour bar, and for a letter of a row's name.
+_TITLE, _TICKS, _BAR, _LETTER, _GAP = 0.3, 0.55, 0.95, 0.105, 0.12
+
+Facets = Sequence[tuple[str, PlotColumn]]
 
 
-def maps(view: View, geometry: Geometry | None) -> Figure:
-    view = view.squeezed("time", "location").remarking(f"colours: {view.unit}")
-    rows, remark = view.facets(("time", "location"), _MOST_ROWS)
-    times, basemap = view.keys["time"], basemap_of(geometry, view.keys["location"])
-    if len(times) == 1:
-        return _Frame(view.remarking(remark), rows, basemap).figure
-    inches = _width(basemap, len(times))
-    height = len(rows) * (inches * basemap.aspect + 0.12) + 1.05
-    figure = new_figure(len(times) * (inches + 0.1) + 1.7, height, view.remarking(remark).title)
-    grid = figure.subplots(len(rows), len(times), squeeze=False, sharex=True, sharey=True)
-    scales = _scales(view)
-    for panels, (name, column) in zip(grid, rows, strict=True):
-        for axes, time, values in zip(panels, times, column.values, strict=True):
-            _style_map(axes, basemap, f"t = {label_text(time)}" if axes in grid[0] else "")
-            basemap.prepare(axes, scales[column.name], inches, axes is panels[0])(values)
-            axes.label_outer(remove_inner_ticks=True)
-        add_scale(panels[-1], scales[column.name])
-        _name_row(panels[0], name, column.colour)
-    return figure
+def basemap_of(geometry: Geometry | None, ids: np.ndarray, populations: np.ndarray) -> Basemap:
+    if isinstance(geometry, Lattice | Raster):
+        return Cells(geometry)
+    if isinstance(geometry, Regions):
+        return Polygons(geometry, names_of(geometry, ids))
+    return Dots(geometry or Nodes(None, np.empty((0, 2), dtype=int)), names_of(geometry, ids), populations)
 
 
-def animation(view: View, geometry: Geometry | None, path: FileName) -> Figure:
+def maps(view: View, basemap: Basemap) -> Figure:
+    view, facets = _facets(view, basemap, _MOST_ROWS)
+    if len(view.keys["time"]) == 1:
+        return _Frame(view, facets, basemap, _scales(view)).figure
+    # Small maps have no room for many names, which then get a map of their own.
+    has_key = len(basemap.named) > _MOST_NAMED_IN_A_ROW
+    draw = _wrapped if has_key and len(facets) == 1 else _rows
+    return draw(view, facets, basemap, _scales(view))
+
+
+def animation(view: View, basemap: Basemap, path: FileName) -> Figure:
     """Write a GIF with a frame for each time, and give the figure of the last."""
-    view = view.squeezed("time", "location").remarking(f"colours: {view.unit}")
-    panels, remark = view.facets(("time", "location"), _MOST_ANIMATED)
-    frame = _Frame(view.remarking(remark), panels, basemap_of(geometry, view.keys["location"]))
+    frame = _Frame(*_facets(view, basemap, _MOST_ANIMATED), basemap, _scales(view))
     write_gif(frame.figure, frame.show, len(view.keys["time"]), frame.ramps, path)
     return frame.figure
+
+
+def _facets(view: View, basemap: Basemap, most: int) -> tuple[View, Facets]:
+    view = view.squeezed("time", "location").remarking(view.colour_remark).remarking(basemap.remark)
+    facets, remark = view.facets(("time", "location"), most)
+    return view.remarking(remark), facets
+
+
+def _rows(view: View, facets: Facets, basemap: Basemap, scales: dict[str, ScalarMappable]) -> Figure:
+    times, ticks = view.keys["time"], _ticks(basemap)
+    width = min(float(np.clip(10.5 / len(times), 1.3, 4.0)), (2.4 if len(facets) > 2 else 4) / basemap.aspect)
+    width = max(width, 1.0)
+    height = width * basemap.aspect
+    row_names = [_row_name(name) for name, _ in facets]
+    left = 0.25 + ticks + _LETTER * max(len(line) for name in row_names for line in name.split("\n"))
+    right, bottom = left + len(times) * (width + _GAP) + _BAR, _TITLE + len(facets) * (height + _GAP) + ticks
+    key = _key_place(basemap, left, right, bottom) if len(basemap.named) > _MOST_NAMED_IN_A_ROW else None
+    if key is not None:
+        right, bottom = max(right, key[0] + key[2] + _BAR), max(bottom, key[1] + key[3] + ticks + _GAP)
+    sheet = Sheet(right, bottom, view.title)
+    for row, (_, column) in enumerate(facets):
+        panels = []
+        for k, time in enumerate(times):
+            axes = sheet.add(left + k * (width + _GAP), _TITLE + row * (height + _GAP), width, height)
+            _style_map(
+                axes, basemap, view.time_text(time) if row == 0 else "", row == len(facets) - 1, k == 0
+            )
+            basemap.prepare(axes, scales[column.name])(column.values[k])
+            panels.append(axes)
+        add_scale(panels[-1], scales[column.name], suffix=view.suffix(column))
+        _name_row(panels[0], row_names[row], column.colour)
+        if key is None:
+            basemap.name(panels[0], SMALL - 2)
+    if key is not None:
+        _draw_key(sheet.add(*key), basemap, len(view.keys["location"]))
+    return sheet.figure
+
+
+def _wrapped(view: View, facets: Facets, basemap: Basemap, scales: dict[str, ScalarMappable]) -> Figure:
+    """One column's maps in several rows, with the key in the last place."""
+    [(name, column)], times, ticks = facets, view.keys["time"], _ticks(basemap)
+    across = 2 if len(times) == 3 else 3
+    width = min(3.7, 4.6 / basemap.aspect)
+    height = width * basemap.aspect
+    step = width + _GAP + ticks, height + _GAP + _TITLE + ticks
+    sheet = Sheet(across * step[0] + _GAP + _BAR, math.ceil((len(times) + 1) / across) * step[1], view.title)
+    *panels, key = (
+        sheet.add(_GAP + ticks + k % across * step[0], _TITLE + k // across * step[1], width, height)
+        for k in range(len(times) + 1)
+    )
+    for axes, time, values in zip(panels, times, column.values, strict=True):
+        _style_map(axes, basemap, f"{name}, {view.time_text(time)}")
+        basemap.prepare(axes, scales[column.name])(values)
+    add_scale(panels[min(across, len(panels)) - 1], scales[column.name], suffix=view.suffix(column))
+    _draw_key(key, basemap, len(view.keys["location"]))
+    return sheet.figure
 
 
 class _Frame:
     """A map of each column side by side, at one time."""
 
-    def __init__(self, view: View, facets: Sequence[tuple[str, PlotColumn]], basemap: Basemap) -> None:
+    def __init__(
+        self, view: View, facets: Facets, basemap: Basemap, scales: dict[str, ScalarMappable]
+    ) -> None:
         across = 2 if len(facets) == 4 else min(len(facets), 3)
-        down = math.ceil(len(facets) / across)
-        inches = _width(basemap, across + 1)
-        size = across * (inches + 1.25), down * (inches * basemap.aspect + 0.8) + 0.35
-        self.figure = new_figure(*size, view.title)
-        self._times = view.keys["time"]
-        self._panels = []
-        scales = _scales(view)
+        longest = (5.5, 4.6, 3.6)[across - 1] if len(basemap.named) else (4.0, 3.3, 2.6)[across - 1]
+        width, ticks = max(longest / max(1.0, basemap.aspect / 1.2), 1.6), _ticks(basemap)
+        height = width * basemap.aspect
+        step = ticks + width + _BAR + _GAP, _TITLE + height + ticks + _GAP
+        sheet = Sheet(across * step[0], math.ceil(len(facets) / across) * step[1], view.title)
+        self.figure, self._view = sheet.figure, view
         self.ramps = [scales[name].cmap for name in dict.fromkeys(column.name for _, column in facets)]
+        self._panels = []
         for k, (name, column) in enumerate(facets):
-            axes = self.figure.add_subplot(down, across, k + 1)
+            axes = sheet.add(
+                _GAP + ticks + k % across * step[0], _TITLE + k // across * step[1], width, height
+            )
             _style_map(axes, basemap, name)
             clock = axes.set_title("", loc="right", y=1, color=INK, fontsize=SMALL + 1)
-            self._panels.append(
-                (basemap.prepare(axes, scales[column.name], inches, k % across == 0), clock, column.values)
-            )
-            add_scale(axes, scales[column.name])
+            update = basemap.prepare(axes, scales[column.name])
+            names = basemap.name(axes, SMALL - 2) if k == 0 else []
+            self._panels.append((update, clock, names, column.values))
+            add_scale(axes, scales[column.name], suffix=view.suffix(column))
         self.show(0)
 
     def show(self, moment: int) -> list[Artist]:
-        """Turn to the time of that number, and give the artists that changed."""
+        """Turn to the time of that number, and give the artists to draw again."""
         changed: list[Artist] = []
-        for update, clock, values in self._panels:
-            clock.set_text(f"t = {label_text(self._times[moment])}")
-            changed += [*update(values[moment]), clock]
+        for update, clock, names, values in self._panels:
+            clock.set_text(self._view.time_text(self._view.keys["time"][moment]))
+            changed += [*update(values[moment]), *names, clock]
         return changed
 
 
@@ -99,13 +152,38 @@ def _scales(view: View) -> dict[str, ScalarMappable]:
     scales = {}
     for column in view.columns:
         values = view.arranged(column, [*view.others("location"), "location"]).values
-        scales[column.name] = ScalarMappable(map_scale(values), ramp(column.colour))
+        scales[column.name] = colouring(view, column, None if view.suffix(column) else map_scale(values))
     return scales
+
+
+def _key_place(
+    basemap: Basemap, left: float, right: float, bottom: float
+) -> tuple[float, float, float, float]:
+    """Below the rows, or beside them if it is tall."""
+    if basemap.aspect < 1:
+        width = min(6.5, 4.2 / basemap.aspect)
+        return max(left, (left + right - _BAR - width) / 2), bottom + _GAP, width, width * basemap.aspect
+    return right + _ticks(basemap), _TITLE, 5.2 / basemap.aspect, 5.2
+
+
+def _draw_key(axes: Axes, basemap: Basemap, count: int) -> None:
+    _style_map(axes, basemap, "")
+    basemap.prepare(axes, _BLANK)(np.zeros(count))
+    basemap.name(axes, SMALL - 2 if axes.bbox.size.max() > 4.5 * axes.figure.dpi else SMALL - 3)
+    basemap.explain(axes)
+
+
+def _ticks(basemap: Basemap) -> float:
+    return _TICKS if any(basemap.axis_names) else 0.0
+
+
+def _row_name(name: str) -> str:
+    return "\n".join(literal(part, 18) for part in name.split(", "))
 
 
 def _name_row(axes: Axes, name: str, colour: str) -> None:
     axes.annotate(
-        "\n".join(literal(part, 18) for part in name.split(", ")),
+        name,
         (0, 0.5),
         xycoords=axes.transAxes,
         xytext=(-44 if axes.get_ylabel() else -8, 0),
@@ -118,15 +196,15 @@ def _name_row(axes: Axes, name: str, colour: str) -> None:
     )
 
 
-def _width(basemap: Basemap, across: int) -> float:
-    """A map's width in inches, where that many stand side by side."""
-    return float(np.clip(10 / across, 1.3, 4.0)) / max(1.0, basemap.aspect)
-
-
-def _style_map(axes: Axes, basemap: Basemap, title: str) -> None:
-    axes.set_box_aspect(basemap.aspect)
+def _style_map(
+    axes: Axes, basemap: Basemap, title: str, is_lowest: bool = True, is_first: bool = True
+) -> None:
     axes.set_facecolor("white")
     axes.grid(False)
     axes.spines[:].set(color=MISSING, linewidth=0.6)
     axes.tick_params(colors=FAINT_INK, labelsize=SMALL - 1, length=2)
-    label(axes, *basemap.axis_names, title)
+    axes.tick_params(bottom=is_lowest, labelbottom=is_lowest, left=is_first, labelleft=is_first)
+    x, y = basemap.axis_names
+    label(axes, x * is_lowest, y * is_first, title)
+    if not (x or y):
+        axes.set_axis_off()

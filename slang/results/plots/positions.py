@@ -9,17 +9,24 @@ from scipy.sparse import csgraph
 
 _MOST_FOR_SPRINGS = 400
 _PIVOTS = 30
+_SHORTENING = 0.5
+_MOST_SET_APART = 300
+_MOST_PUSHES = 300
+_CLEARANCE = 0.3
+"""Between dots, as a part of the smallest radius."""
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
-def lay_out(size: int, edges: np.ndarray) -> np.ndarray:
-    """An (x, y) row per node: the largest component in the middle, and the rest in a ring around it."""
+def lay_out(size: int, edges: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    """An (x, y) row per node: the largest component in the middle, and the rest in a ring around it.
+
+    With `weights`, the nodes that have most to do with each other stand closest.
+    """
     if len(edges) == 0:
         return _disc(size)
     # SciPy 1.13 finds shortest paths only with 32-bit indices.
-    graph = sparse.coo_array(
-        (np.ones(len(edges)), tuple(edges.T.astype(np.int32))), shape=(size, size)
-    ).tocsr()
+    lengths = np.ones(len(edges)) if weights is None else _lengths(size, edges, weights)
+    graph = sparse.coo_array((lengths, tuple(edges.T.astype(np.int32))), shape=(size, size)).tocsr()
     _, component = csgraph.connected_components(graph, directed=False)
     is_inner = component == np.bincount(component).argmax()
     inner = np.flatnonzero(is_inner)
@@ -27,11 +34,53 @@ def lay_out(size: int, edges: np.ndarray) -> np.ndarray:
     outer = outer[np.argsort(component[outer], kind="stable")]
 
     positions = np.empty((size, 2))
-    positions[inner] = _connected(graph[inner][:, inner])
+    positions[inner] = (_connected if weights is None else _by_lengths)(graph[inner][:, inner])
     angles = 2 * np.pi * np.arange(len(outer)) / max(1, len(outer))
     radii = 1.15 + min(1.0, len(outer) / size) * (np.arange(len(outer)) * _GOLDEN_ANGLE % 1)
     positions[outer] = radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
     return positions
+
+
+def set_apart(positions: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """Push dots that overlap apart, as in Dorling's cartograms. The larger of two moves less."""
+    if len(positions) > _MOST_SET_APART:
+        return positions
+    needed = radii[:, None] + radii + _CLEARANCE * radii.min()
+    np.fill_diagonal(needed, 0)
+    yielding = radii / (radii[:, None] + radii)
+    # Dots on one spot need a direction to part in.
+    nudges = 1e-6 * radii.min() * (_disc(len(positions)) @ [1, 1j])
+    points = positions @ [1, 1j]
+    for _ in range(_MOST_PUSHES):
+        gaps = (points + nudges)[:, None] - (points + nudges)
+        distances = np.abs(gaps) + np.eye(len(points))
+        overlaps = np.maximum(needed - distances, 0)
+        if overlaps.max() < _CLEARANCE * radii.min() / 2:
+            break
+        points = points + 0.7 * (gaps / distances * overlaps * yielding).sum(axis=1)
+    return np.column_stack([points.real, points.imag])
+
+
+def _lengths(size: int, edges: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """An edge is short if it is a large part of all that its two ends have."""
+    weights = np.maximum(weights / weights.max(), 1e-12)
+    totals = np.bincount(edges.ravel(), np.repeat(weights, 2), size)
+    return (weights / np.sqrt(totals[edges].prod(axis=1))) ** -_SHORTENING
+
+
+def _by_lengths(graph: sparse.csr_array) -> np.ndarray:
+    """Stress majorization, from classical scaling, with the longer side of the picture across."""
+    wanted = csgraph.dijkstra(graph, directed=False)
+    squares = wanted**2 - (wanted**2).mean(axis=0)
+    squares -= squares.mean(axis=1, keepdims=True)
+    values, directions = np.linalg.eigh(-squares / 2)
+    points = directions[:, -2:] * np.sqrt(np.abs(values[-2:])) @ [1j, 1] + 1e-3 * _disc(len(wanted)) @ [1, 1j]
+    pulls = np.divide(1, wanted**2, out=np.zeros_like(wanted), where=wanted > 0)
+    inverse = np.linalg.pinv(np.diag(pulls.sum(axis=1)) - pulls)
+    for _ in range(100):
+        points = inverse @ (pulls * wanted * np.exp(1j * np.angle(points[:, None] - points))).sum(axis=1)
+    points *= np.exp(-0.5j * np.angle((points**2).sum()))
+    return _within_circle(np.column_stack([points.real, points.imag]))
 
 
 def _disc(size: int) -> np.ndarray:

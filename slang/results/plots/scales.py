@@ -5,13 +5,55 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, SymLogNorm
+from matplotlib.ticker import NullFormatter
 
-from slang.results.plots.style import literal
+from slang.results.plots.style import Numbers, diverging, literal, ramp
+from slang.results.plots.view import PlotColumn, View
 
 _MOST_TICKS = 8
 _WIDE_RANGE = 50
+_DECADES_OF_AN_AXIS = 8
+_DECADES_OF_COLOUR = 5
+
+
+def colouring(view: View, column: PlotColumn, usual: Normalize | None = None) -> ScalarMappable:
+    """A column's colours. Differences have 0 in the middle."""
+    scale = usual or colour_scale(column.values)
+    largest = _largest(column.values)
+    if view.is_difference:
+        scale = Normalize(-largest, largest)
+    if view.is_logarithmic:
+        low = -largest if view.is_difference or np.any(column.values < 0) else 0
+        scale = SymLogNorm(_floor(column.values, _DECADES_OF_COLOUR), linscale=0.5, vmin=low, vmax=largest)
+    return ScalarMappable(scale, diverging() if view.is_difference else ramp(column.colour))
+
+
+def make_logarithmic(axes: Axes, values: np.ndarray) -> None:
+    """A zero runs off the bottom. With negative values, the axis is linear close to 0."""
+    largest, floor = _largest(values), _floor(values, _DECADES_OF_AN_AXIS)
+    if np.any(values <= -floor):
+        axes.set_yscale("symlog", linthresh=_floor(values, _DECADES_OF_COLOUR - 1))
+    else:
+        top = max(axes.get_ylim()[1], largest)
+        axes.set_yscale("log")
+        axes.set_ylim(0.8 * floor, max(1.3 * top, 12 * floor))
+    axes.yaxis.set_major_formatter(Numbers())
+    axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def _largest(values: np.ndarray) -> float:
+    return float(np.abs(values).max(where=np.isfinite(values), initial=0)) or 1.0
+
+
+def _floor(values: np.ndarray, decades: int) -> float:
+    """The power of ten below the smallest size, but at most so many powers below the largest."""
+    largest = _largest(values)
+    smallest = np.abs(values).min(where=np.abs(values) > 0, initial=largest)
+    return float(10 ** max(np.floor(np.log10(smallest)), np.ceil(np.log10(largest)) - decades))
 
 
 def colour_scale(values: np.ndarray) -> Normalize:

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 from matplotlib.figure import Figure
 
-from slang.results.plots.scales import is_geometric
+from slang.results.plots.scales import is_geometric, make_logarithmic
 from slang.results.plots.style import label, new_panels
 from slang.results.plots.view import View, left_out
 
@@ -16,17 +16,19 @@ _MOST_ROWS = 6
 _MOST_PARAMETERS = 6
 
 
-def scatter(view: View, parameters: Mapping[str, np.ndarray]) -> Figure:
-    """`parameters` has the value of each at each point."""
-    view = view.squeezed("point")
-    rows, remark = view.facets(["point"], _MOST_ROWS)
+def scatter(view: View, key: str, parameters: Mapping[str, np.ndarray]) -> Figure:
+    """`parameters` has the value of each at each label of `key`."""
+    view = view.squeezed(key)
+    rows, remark = view.facets([key], _MOST_ROWS)
     view = view.remarking(remark).remarking(left_out(_MOST_PARAMETERS, len(parameters), "parameters"))
     shown = list(parameters.items())[:_MOST_PARAMETERS]
-    figure, panels = new_panels(len(rows) * len(shown), view.title, len(shown) if len(shown) > 1 else None)
-    size = float(np.clip(2000 / len(view.keys["point"]), 4, 24))
+    figure, panels, _ = new_panels(len(rows) * len(shown), view.title, len(shown) if len(shown) > 1 else None)
+    size = float(np.clip(2000 / len(view.keys[key]), 4, 24))
     for axes, ((name, column), (parameter, values)) in zip(panels, product(rows, shown), strict=True):
         axes.scatter(values, column.values, s=size, color=column.colour, alpha=0.8, linewidths=0)
-        if is_geometric(np.unique(values)):
+        if is_geometric(np.unique(values[np.isfinite(values)])):
             axes.set_xscale("log")
+        if view.is_logarithmic:
+            make_logarithmic(axes, column.values)
         label(axes, parameter, view.unit if column.has_unit else column.name, name)
     return figure

@@ -18,10 +18,11 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
-from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize, to_rgb
+from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize, to_rgb, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import Formatter, MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
@@ -40,11 +41,16 @@ RULE = "#E4E4E4"
 MISSING = "#BBBBBB"
 SMALL = 9
 ROUND_STEPS = (1, 2, 5, 10)
+MOST_LARGE_PANELS = 12
+HALO = [withStroke(linewidth=1.6, foreground=(1, 1, 1, 0.8))]
+"""Keeps small text readable on any colour."""
 
 _CUSTOMARY = dict(zip("SIRE", PALETTE, strict=False))
 _DOTS_PER_INCH = 150
 _LONGEST_NAME = 48
 _PANEL = (3.9, 2.9)
+_SMALL_PANEL = (2.1, 1.55)
+_TITLE_LINE = 0.17
 _SINGLE_PANEL = (7.2, 4.2)
 _NEEDED_SETTINGS: dict[Any, Any] = {
     # LaTeX may be missing, and would read a name such as `S_1` as mathematics.
@@ -85,6 +91,13 @@ def ramp(colour: str, lightest: float = 0.04) -> Colormap:
     return LinearSegmentedColormap.from_list("ramp", stops).with_extremes(bad=MISSING)
 
 
+def diverging() -> Colormap:
+    """Blue below nearly white, and red above it."""
+    below, above = (ramp(colour)(np.linspace(0, 1, 128)) for colour in PALETTE[:2])
+    stops = [*below[:0:-1], to_rgba("#F7F7F7"), *above[1:]]
+    return LinearSegmentedColormap.from_list("diverging", stops, N=255).with_extremes(bad=MISSING)
+
+
 def literal(text: str, longest: int = _LONGEST_NAME) -> str:
     """Text that Matplotlib shows as it is, and never reads as mathematics."""
     text = "".join(c if c.isprintable() else " " for c in text)
@@ -105,22 +118,49 @@ def new_figure(width: float, height: float, title: str = "") -> Figure:
     figure = Picture((width, height), dpi=110, layout=layout, facecolor="white")
     FigureCanvasAgg(figure)
     if title:
-        lines = textwrap.wrap(title, int(width * 14))
-        heading = "\n".join(literal(line, len(line)) for line in lines)
+        heading = "\n".join(literal(line, len(line)) for line in _title_lines(title, width))
         figure.suptitle(heading, x=0.1 / width, ha="left", fontsize=SMALL, color=FAINT_INK)
     return figure
 
 
-def new_panels(count: int, title: str = "", across: int | None = None) -> tuple[Figure, list[Axes]]:
-    """A figure with that many styled axes, in rows."""
-    across = across or (2 if count == 4 else min(count, 3))
+def _title_lines(title: str, width: float) -> list[str]:
+    return textwrap.wrap(title, int(width * 14))
+
+
+class Sheet:
+    """A figure whose axes are placed by hand, in inches from the top left corner below its title.
+
+    A map must know its size before it is drawn, to fit dots and names.
+    """
+
+    def __init__(self, width: float, height: float, title: str) -> None:
+        self._top = 0.1 + _TITLE_LINE * len(_title_lines(title, width))
+        self.figure = new_figure(width, self._top + height, title)
+        self.figure.set_layout_engine("none")
+        for heading in self.figure.texts:
+            heading.set_y(1 - 0.08 / self.figure.get_figheight())
+
+    def add(self, left: float, top: float, width: float, height: float) -> Axes:
+        across, down = self.figure.get_size_inches()
+        bottom = down - self._top - top - height
+        return self.figure.add_axes((left / across, bottom / down, width / across, height / down))
+
+
+def new_panels(count: int, title: str = "", across: int | None = None) -> tuple[Figure, list[Axes], int]:
+    """A figure with that many styled axes in rows, and how many there are in a row."""
+    is_small = across is None and count > MOST_LARGE_PANELS
+    across = across or (math.ceil(math.sqrt(count)) if is_small else 2 if count == 4 else min(count, 3))
     down = math.ceil(count / across)
     width, height = _SINGLE_PANEL if count == 1 else (_PANEL[0] * max(across, 2.4), _PANEL[1] * down + 0.5)
+    if is_small:
+        width, height = _SMALL_PANEL[0] * across + 1, _SMALL_PANEL[1] * down + 0.7
     figure = new_figure(width, height, title)
     panels = [figure.add_subplot(down, across, k + 1) for k in range(count)]
     for axes in panels:
         style_axes(axes)
-    return figure, panels
+        if is_small:
+            axes.locator_params(nbins=3)
+    return figure, panels, across
 
 
 def style_axes(axes: Axes) -> None:
@@ -132,7 +172,7 @@ def style_axes(axes: Axes) -> None:
     axes.grid(axis="y", color=RULE, linewidth=0.7)
     axes.set_axisbelow(True)
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=ROUND_STEPS))
-    axes.yaxis.set_major_formatter(_Numbers())
+    axes.yaxis.set_major_formatter(Numbers())
 
 
 def label(axes: Axes, x: str = "", y: str = "", title: str = "") -> None:
@@ -162,11 +202,12 @@ def add_legend(axes: Axes, lines: Sequence[Line2D], names: Sequence[str], title:
         text.set_text(literal(name))
 
 
-def add_scale(axes: Axes, shown: ScalarMappable, name: str = "") -> Colorbar:
+def add_scale(axes: Axes, shown: ScalarMappable, name: str = "", suffix: str = "") -> Colorbar:
     """A colour bar beside the axes, and as tall as they are."""
     anchor = ScaledTranslation(0.1, 0, axes.figure.dpi_scale_trans)
-    place = axes.inset_axes((1, 0, 0.045, 1), transform=axes.transAxes + anchor)
-    bar = axes.figure.colorbar(shown, cax=place, format=_Numbers())
+    width = min(0.045, 0.14 * axes.figure.dpi / axes.bbox.width)
+    place = axes.inset_axes((1, 0, width, 1), transform=axes.transAxes + anchor)
+    bar = axes.figure.colorbar(shown, cax=place, format=Numbers(suffix))
     if type(shown.norm) is Normalize:
         bar.locator = MaxNLocator(5, steps=ROUND_STEPS)
     place.set_title(literal(name, 16), loc="left", color=INK, fontsize=SMALL)
@@ -194,13 +235,17 @@ def drawing() -> Iterator[None]:
         yield
 
 
-class _Numbers(Formatter):
+class Numbers(Formatter):
     """Short ticks with no shared factor, and with as many digits as it takes to tell them apart."""
 
+    def __init__(self, suffix: str = "") -> None:
+        self._suffix = suffix
+
     def __call__(self, x: float, pos: int | None = None) -> str:
-        return short_number(x)
+        return short_number(x) + self._suffix
 
     def format_ticks(self, values: list[float]) -> list[str]:
         scale = max(map(abs, values), default=0.0)
         short = [short_number(0.0 if abs(value) < 1e-12 * scale else value) for value in values]
-        return short if len(set(short)) == len(short) else [f"{value:.13g}" for value in values]
+        texts = short if len(set(short)) == len(short) else [f"{value:.13g}" for value in values]
+        return [text + self._suffix for text in texts]

@@ -11,8 +11,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from slang.data.calendar import Calendar
 from slang.diagnostics import UsageError
 from slang.results.display import heading
+from slang.results.events import EventTimes
+from slang.results.geometry import names_of
 from slang.results.plots.style import colours
 
 if TYPE_CHECKING:
@@ -40,12 +43,11 @@ class PlotColumn:
     def __getitem__(self, where: tuple[int | slice, ...] | int) -> PlotColumn:
         return self.map(lambda values: values[where])
 
-    @property
-    def band(self) -> tuple[np.ndarray, ...]:
+    def band(self, may_be_negative: bool) -> tuple[np.ndarray, ...]:
         if len(self.spread) != 1:
             return self.spread
         low, high = self.values - self.spread[0], self.values + self.spread[0]
-        return (low if np.any(self.values < 0) else np.maximum(low, 0)), high
+        return (low if may_be_negative or np.any(self.values < 0) else np.maximum(low, 0)), high
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,12 @@ class View:
     unit: str
     band: str
     remarks: tuple[str, ...]
+    calendar: Calendar | None
+    events: tuple[EventTimes, ...]
+    swept: tuple[str, ...]
+    is_difference: bool
+    is_share: bool = False
+    is_logarithmic: bool = False
 
     @classmethod
     def of(cls, result: Result, names: Sequence[str] | None) -> View:
@@ -73,11 +81,51 @@ class View:
             colour = palette.get(_subject(result, name), colours([name])[name])
             columns.append(PlotColumn(name, values, spread, colour, name in agents or "unit" in result.stats))
             band = band or words
-        return cls(result.keys, tuple(columns), _unit(result), band, (heading(result),))
+        keys = dict(result.keys)
+        if "location" in keys:
+            keys["location"] = names_of(result.geometry, keys["location"])
+        swept, is_difference = tuple(result.stats.get("swept", ())), "baseline" in result.stats
+        remarks, calendar = (heading(result),), _drawable_calendar(result)
+        return cls(
+            keys, tuple(columns), _unit(result), band, remarks, calendar, result.events, swept, is_difference
+        )
 
     @property
     def title(self) -> str:
         return "; ".join(filter(None, self.remarks))
+
+    @property
+    def colour_remark(self) -> str:
+        return f"colours: {'difference in ' * self.is_difference}{self.unit}"
+
+    def suffix(self, column: PlotColumn) -> str:
+        """What follows each number on a column's scale."""
+        return "%" if self.is_share and column.has_unit else ""
+
+    def called(self, key: str) -> str:
+        return "date" if key == "time" and self.calendar is not None else key
+
+    def texts(self, key: str) -> list[str]:
+        """A key's labels."""
+        if key == "time" and self.calendar is not None:
+            return [self.time_text(time) for time in self.keys[key]]
+        return [label_text(label) for label in self.keys[key].tolist()]
+
+    def time_text(self, time: float) -> str:
+        if self.calendar is None:
+            return f"t = {label_text(time)}"
+        return str(self.calendar.dates(time))
+
+    def describe(self, key: str, text: str) -> str:
+        """A name speaks for itself, and a number needs its key."""
+        is_name = key == "scenario" or (key == "location" and not text.isdigit())
+        return text if is_name and key not in self.swept else f"{self.called(key)} = {text}"
+
+    def events_within(self) -> list[EventTimes]:
+        """Those after the first time shown, and up to the last."""
+        first, last = self.keys["time"][[0, -1]]
+        cut = (replace(e, times=tuple(time for time in e.times if first < time <= last)) for e in self.events)
+        return [event for event in cut if event.times]
 
     def of_agents(self) -> View:
         return replace(
@@ -92,12 +140,21 @@ class View:
         columns = tuple(column.map(lambda values: values.take(positions, axis)) for column in self.columns)
         return replace(self, keys={**self.keys, key: self.keys[key][positions]}, columns=columns)
 
+    def blank_but(self, key: str, positions: np.ndarray) -> View:
+        """With no values at the other labels of a key."""
+        mask = np.full(len(self.keys[key]), np.nan)
+        mask[positions] = 1
+        mask = mask.reshape([-1 if name == key else 1 for name in self.keys])
+        return replace(
+            self, columns=tuple(column.map(lambda values: values * mask) for column in self.columns)
+        )
+
     def at(self, key: str, position: int) -> View:
         """Without a key, which is fixed at one label. The title says so."""
         where = (slice(None),) * list(self.keys).index(key) + (position,)
         keys = {name: labels for name, labels in self.keys.items() if name != key}
         fixed = replace(self, keys=keys, columns=tuple(column[where] for column in self.columns))
-        return fixed.remarking(f"{key} = {label_text(self.keys[key][position])}")
+        return fixed.remarking(f"{self.called(key)} = {self.texts(key)[position]}")
 
     def squeezed(self, *kept: str) -> View:
         """Without the keys that have one label, but for those named."""
@@ -124,16 +181,18 @@ class View:
         """Each column over `keys` alone, named for the labels of the others; and words for any left out."""
         others = self.others(*keys)
         sizes = [len(self.keys[key]) for key in others]
+        pairs = ((where, column) for where in np.ndindex(*sizes) for column in self.columns)
+        if "scenario" in others:  # They are there to be compared.
+            pairs = ((where, column) for column in self.columns for where in np.ndindex(*sizes))
         found = (
             (self._name(column, others, where), self.arranged(column, [*others, *keys])[where])
-            for where in np.ndindex(*sizes)
-            for column in self.columns
+            for where, column in pairs
         )
         count = math.prod(sizes) * len(self.columns)
         return list(itertools.islice(found, most)), left_out(most, count, "panels")
 
     def _name(self, column: PlotColumn, keys: Sequence[str], where: tuple[int, ...]) -> str:
-        labels = (f"{key} = {label_text(self.keys[key][k])}" for key, k in zip(keys, where, strict=True))
+        labels = (self.describe(key, self.texts(key)[k]) for key, k in zip(keys, where, strict=True))
         return ", ".join([column.name, *labels])
 
 
@@ -148,6 +207,14 @@ def left_out(most: int, count: int, things: str) -> str:
 def evenly(count: int, most: int) -> np.ndarray:
     """Positions among `count`, evenly apart, with the first and the last."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
+
+
+def _drawable_calendar(result: Result) -> Calendar | None:
+    """Matplotlib has no dates outside the years 1 to 9999, and pads an axis of one time by years."""
+    if result.calendar is None or "time" not in result.keys or not len(result.times):
+        return None
+    first, last = result.calendar.times(np.array(["0010", "9900"], dtype="datetime64[D]"))
+    return result.calendar if first <= result.times[0] and result.times[-1] <= last else None
 
 
 def _subject(result: Result, name: str) -> str:

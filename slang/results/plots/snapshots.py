@@ -1,0 +1,47 @@
+"""The few times at which maps show most."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from slang.results.plots.view import View, evenly
+
+_MOST_LOOKED_AT = 5000
+_ENDS = (0.03, 0.97)
+
+
+def eventful(view: View, count: int) -> np.ndarray:
+    """The positions of so many times, with equal parts of all that happens between them."""
+    size = len(view.keys["time"])
+    keys = ["time", *view.others("time")]
+    done = _progress(view.arranged(column, keys).values.reshape(size, -1) for column in view.columns)
+    if count >= size or not done[-1] > 0:
+        return evenly(size, count)
+    chosen: list[int] = []
+    for goal in np.linspace(*_ENDS, count) * done[-1]:
+        # Where several goals fall in one step, the times on either side of it are taken.
+        step = np.searchsorted(done, goal)
+        moment = step - (done[step] - goal) / (done[step] - done[step - 1])
+        chosen.append(next(k for k in np.argsort(np.abs(np.arange(size) - moment)) if k not in chosen))
+    return np.sort(chosen)
+
+
+def _progress(columns: Iterable[np.ndarray]) -> np.ndarray:
+    """How much has happened by each time, for columns as [time, location].
+
+    A change counts where it widens the range of a location's past values, or narrows that of those to
+    come. So noise about a steady state, which would outweigh all else, counts for little.
+    """
+    parts = []
+    for column in columns:
+        values = column[:, evenly(column.shape[1], _MOST_LOOKED_AT)]
+        values = np.where(np.isfinite(values), values, np.nan)
+        done = _ranges(values) - _ranges(values[::-1])[::-1]
+        parts.append((done - done[0]) / ((done[-1] - done[0]) or 1))
+    return np.sum(parts, axis=0)
+
+
+def _ranges(values: np.ndarray) -> np.ndarray:
+    return np.nansum(np.fmax.accumulate(values) - np.fmin.accumulate(values), axis=1)
