@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import re
 import sys
 from collections.abc import Callable
@@ -18,6 +19,7 @@ from slang.methods.table import METHODS
 from slang.model import LARGEST_MODEL_FILE, decode_program, open_program
 from slang.network.records import Network
 from slang.results.output import check_apart
+from slang.results.plots import KINDS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -53,6 +55,12 @@ def number_list(context: click.Context, option: click.Parameter, given: str | No
         return None if given is None else [float(item) for item in given.split(",")]
     except ValueError:
         raise click.BadParameter(f"write numbers with commas between them, not {given!r}") from None
+
+
+def word_list(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> list[str] | None:
+    """As in a row of CSV, an item with a comma in it goes in quotes."""
+    rows = csv.reader((each.replace("\n", " ") for each in given), skipinitialspace=True)
+    return [item.strip() for row in rows for item in row] if given else None
 
 
 def _keys(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> tuple[str, ...]:
@@ -122,6 +130,27 @@ solver_options = _together(
         "mesh", "Cells along the longer side. Default: by an error estimate.", type=int, metavar="N"
     ),
 )
+picture_options = _together(
+    click.option("--kind", type=click.Choice(KINDS), help="The picture. Default: what suits the result."),
+    click.option(
+        "--columns", multiple=True, metavar="LIST", callback=word_list, help="The columns to draw, as in S,I."
+    ),
+    click.option(
+        "--locations",
+        multiple=True,
+        metavar="LIST",
+        callback=word_list,
+        help="The locations to draw, by id or name.",
+    ),
+    click.option(
+        "--share/--count",
+        default=None,
+        help="Draw shares of the population, or counts. Default: shares on a map of unequal places.",
+    ),
+    click.option("--share-of", metavar="COLUMN", help="Draw shares of this column."),
+    click.option("--log", is_flag=True, help="Draw values on a logarithmic scale."),
+    click.option("--no-events", is_flag=True, help="Leave out the marks of events."),
+)
 run_options = _together(
     click.option("--method", default="ssa", metavar="NAME", help=f"{', '.join(METHODS)}. Default: ssa."),
     time_options,
@@ -149,7 +178,19 @@ run_options = _together(
     click.option(
         "--plot", "picture", metavar="FILE", help="Draw a .png, .svg or .pdf, or a map through time as .gif."
     ),
+    picture_options,
 )
+
+
+def take_choices(given: dict[str, Any]) -> dict[str, Any]:
+    """Take `picture_options` out of a command's options, and give those that are set as `plot` takes them."""
+    choices = {name: given.pop(name) for name in ("kind", "columns", "locations", "share")}
+    if (whole := given.pop("share_of")) is not None:
+        if choices["share"] is False:
+            raise click.UsageError("give either --count or --share-of")
+        choices["share"] = whole
+    choices |= {"log": given.pop("log") or None, "events": False if given.pop("no_events") else None}
+    return {name: value for name, value in choices.items() if value is not None}
 
 
 def checked_network(program: Program, params: dict[str, Any], *outputs: str | None) -> Network:

@@ -17,7 +17,7 @@ from slang.execution.run import with_seed
 from slang.lowering import Program
 from slang.model import Model, read
 from slang.results.output import PICTURE_SUFFIXES, RESULT_SUFFIXES, check_apart, check_writable, suffix_of
-from slang.results.plots import KINDS, require_matplotlib
+from slang.results.plots import require_matplotlib
 from slang.results.result import Result
 
 _table_option = click.option(
@@ -39,6 +39,7 @@ def run(
     **given: Any,
 ) -> None:
     """Simulate or solve a model."""
+    choices = _choices(given, picture)
     _check_outputs(output, picture)
     program, shown = _begin(model, space, method, given, frozenset(), output, picture)
 
@@ -51,9 +52,9 @@ def run(
     result = _chosen_table(result, table)
     show_result(result, output)
     if picture is not None:
-        if _is_animation(picture) and "location" not in result.keys and table is None:
+        if _needs_locations(picture, choices) and "location" not in result.keys and table is None:
             result = outcome(by=(*given["by"], "location"), checkpoint=None)
-        result.plot(picture)
+        result.plot(picture, **choices)
 
 
 @click.command()
@@ -68,6 +69,7 @@ def run(
 )
 @click.option("--baseline", metavar="NAME", help="Give each scenario minus this one, run by run.")
 @options.run_options
+@_table_option
 def sweep(
     model: str,
     space: str | None,
@@ -77,6 +79,7 @@ def sweep(
     baseline: str | None,
     output: str | None,
     picture: str | None,
+    table: str | None,
     **given: Any,
 ) -> None:
     """Run a model over a grid or a table of parameter values."""
@@ -84,8 +87,9 @@ def sweep(
 
     if bool(vary) == bool(points):
         raise click.UsageError("give either --vary or --points")
-    if picture is not None and _is_animation(picture) and "location" not in given["by"]:
-        raise UsageError("E1106", "a .gif is a map through time", hint="add --by location")
+    choices = _choices(given, picture)
+    if picture is not None and _needs_locations(picture, choices) and "location" not in given["by"]:
+        raise UsageError("E1106", "this picture needs a result by location", hint="add --by location")
     check_apart([output, picture], [points] if points else [])
     _check_outputs(output, picture)
     program, shown = _begin(model, space, method, given, SPREADING_OPTIONS, output, picture)
@@ -93,9 +97,10 @@ def sweep(
     with progress_bar("sweep") as progress:
         result = Model(program).sweep(values, method, baseline=baseline, progress=progress, **given)
     show_remarks(note for note in result.notes if note not in shown)
+    result = _chosen_table(result, table)
     show_result(result, output)
     if picture is not None:
-        result.plot(picture)
+        result.plot(picture, **choices)
 
 
 @click.command()
@@ -131,24 +136,19 @@ def compare(model: str, space: str | None, output: str | None, picture: str | No
 @click.command()
 @click.argument("result_file", metavar="RESULT.nc")
 @click.option("-o", "--output", required=True, metavar="FILE", help="A .png, .svg, .pdf or .gif file.")
-@click.option("--columns", metavar="LIST", help="The columns to draw, as in S,I.")
 @click.option(
-    "--times", metavar="LIST", callback=options.number_list, help="The times of the maps, as in 0,20,50."
+    "--times",
+    multiple=True,
+    metavar="LIST",
+    callback=options.word_list,
+    help="The times or dates to show, as in 0,20,50.",
 )
-@click.option("--kind", type=click.Choice(KINDS), help="Default: what suits the result.")
+@options.picture_options
 @_table_option
-def plot(
-    result_file: str,
-    output: str,
-    columns: str | None,
-    times: list[float] | None,
-    kind: str | None,
-    table: str | None,
-) -> None:
+def plot(result_file: str, output: str, times: list[str] | None, table: str | None, **given: Any) -> None:
     """Draw a saved result."""
     check_writable(output, PICTURE_SUFFIXES)
-    names = None if columns is None else [name.strip() for name in columns.split(",")]
-    _chosen_table(read(result_file), table).plot(output, columns=names, times=times, kind=kind)
+    _chosen_table(read(result_file), table).plot(output, times=times, **options.take_choices(given))
 
 
 def _check_outputs(
@@ -194,5 +194,14 @@ def _chosen_table(result: Result, name: str | None) -> Result:
     return result.tables[name]
 
 
-def _is_animation(picture: str) -> bool:
-    return Path(picture).suffix.lower() == ".gif"
+def _choices(given: dict[str, Any], picture: str | None) -> dict[str, Any]:
+    choices = options.take_choices(given)
+    if choices and picture is None:
+        flags = "--kind, --columns, --locations, --share, --count, --share-of, --log and --no-events"
+        raise click.UsageError(f"{flags} choose what a picture shows, so they need --plot FILE")
+    return choices
+
+
+def _needs_locations(picture: str, choices: dict[str, Any]) -> bool:
+    is_map = Path(picture).suffix.lower() == ".gif" or choices.get("kind") in ("map", "spacetime")
+    return is_map or "locations" in choices

@@ -7,7 +7,9 @@ from dataclasses import replace
 from functools import partial
 
 from slang.engine.job import Batch, Job, Monitor
+from slang.execution.outputs import with_outputs
 from slang.methods.base import Method, Sampler
+from slang.methods.table import METHODS
 
 
 def minus(method: Method, baseline: Job) -> Method:
@@ -15,16 +17,21 @@ def minus(method: Method, baseline: Job) -> Method:
 
     The baseline is simulated alongside, so no run has to be kept, or sent to a worker.
     """
-    assert method.sampler is not None
+    own, other = method.sampler, with_outputs(METHODS[method.name], baseline.network).sampler
+    assert own is not None and other is not None
     baseline = replace(baseline, options=replace(baseline.options, cluster=None))
-    return replace(method, sampler=partial(_Differences, method.sampler, baseline))
+    return replace(method, sampler=partial(_Differences, own, partial(other, baseline)))
 
 
 class _Differences:
     def __init__(
-        self, sampler: Callable[[Job, Monitor], Sampler], baseline: Job, job: Job, monitor: Monitor
+        self,
+        own: Callable[[Job, Monitor], Sampler],
+        baseline: Callable[[Monitor], Sampler],
+        job: Job,
+        monitor: Monitor,
     ) -> None:
-        self._own, self._baseline = sampler(job, monitor), sampler(baseline, monitor)
+        self._own, self._baseline = own(job, monitor), baseline(monitor)
         self.batch_size = min(self._own.batch_size, self._baseline.batch_size)
 
     def sample(self, first: int, count: int, monitor: Monitor) -> Batch:

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from slang.results.geometry import Nodes
 from slang.results.plots.basemap import MOST_NAMED, MOST_VECTOR_SHAPES, Basemap, Update, framed
 from slang.results.plots.names import draw_names
-from slang.results.plots.positions import lay_out, set_apart
+from slang.results.plots.positions import lay_out, set_apart, shrunk
 from slang.results.plots.projection import project
 from slang.results.plots.style import FAINT_INK, MISSING, SMALL, short_number
 from slang.results.plots.view import evenly
@@ -44,7 +44,8 @@ class Dots(Basemap):
             cover = _COVER_OF_NODES if nodes.weights is None else _COVER_OF_FLOWS
         self._is_sized = populations.max() > _UNEQUAL * populations.min()
         self._populations = populations if self._is_sized else np.ones(count)
-        self._radii = _radii(positions, self._populations, cover)
+        radii = _radii(positions, self._populations, cover)
+        self._radii = radii if nodes.coordinates is None else shrunk(positions, radii)
         self._positions = set_apart(positions, self._radii)
         self._names = names.tolist()
         if count <= MOST_NAMED or (nodes.names is not None and count <= _MOST_AMONG_NAMES):
@@ -52,8 +53,9 @@ class Dots(Basemap):
                 : count if count <= MOST_NAMED else _MOST_NAMED_OF_MANY
             ]
         rims = np.concatenate([self._positions + side * self._radii[:, None] for side in (-1, 1)])
-        self._corners, self.aspect = framed(rims, 0.14 if len(self.named) else 0.05)
-        self.remark = "areas: population" if self._is_sized else ""
+        self._corners, self.aspect = framed(rims, 0.1 if len(self.named) else 0.05)
+        remarks = {"areas: population": self._is_sized, "placed by their flows": cover == _COVER_OF_FLOWS}
+        self.remark = "; ".join(remark for remark, applies in remarks.items() if applies)
 
     def prepare(self, axes: Axes, scale: ScalarMappable) -> Update:
         count = len(self._names)
@@ -131,7 +133,7 @@ class Dots(Basemap):
 
 
 def _strongest(nodes: Nodes) -> np.ndarray:
-    """Each node's two strongest edges, where they differ and the layout comes from them."""
+    """Each node's two strongest edges, where they differ."""
     if nodes.weights is None:
         return nodes.links[:0]
     ends, edges = nodes.links.ravel(), np.repeat(np.arange(len(nodes.links)), 2)

@@ -1,4 +1,4 @@
-"""Where to draw the nodes of a graph that has no coordinates. The same graph always looks the same."""
+"""Where to draw dots: apart, and by their edges if they have no coordinates. The same graph always looks the same."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ _MOST_FOR_SPRINGS = 400
 _PIVOTS = 30
 _SHORTENING = 0.5
 _MOST_SET_APART = 300
+_MOST_SHRINKING = 0.6
 _MOST_PUSHES = 300
 _CLEARANCE = 0.3
 """Between dots, as a part of the smallest radius."""
@@ -41,16 +42,24 @@ def lay_out(size: int, edges: np.ndarray, weights: np.ndarray | None = None) -> 
     return positions
 
 
+def shrunk(positions: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """Smaller radii, if a little smaller is enough for no dots to overlap."""
+    if len(positions) > _MOST_SET_APART:
+        return radii
+    points = positions @ [1, 1j]
+    factor = (np.abs(points[:, None] - points) / _room_for(radii) + np.eye(len(points))).min()
+    return radii * factor if _MOST_SHRINKING <= factor < 1 else radii
+
+
 def set_apart(positions: np.ndarray, radii: np.ndarray) -> np.ndarray:
     """Push dots that overlap apart, as in Dorling's cartograms. The larger of two moves less."""
     if len(positions) > _MOST_SET_APART:
         return positions
-    needed = radii[:, None] + radii + _CLEARANCE * radii.min()
+    points, needed = positions @ [1, 1j], _room_for(radii)
     np.fill_diagonal(needed, 0)
     yielding = radii / (radii[:, None] + radii)
     # Dots on one spot need a direction to part in.
-    nudges = 1e-6 * radii.min() * (_disc(len(positions)) @ [1, 1j])
-    points = positions @ [1, 1j]
+    nudges = 1e-6 * radii.min() * (_disc(len(points)) @ [1, 1j])
     for _ in range(_MOST_PUSHES):
         gaps = (points + nudges)[:, None] - (points + nudges)
         distances = np.abs(gaps) + np.eye(len(points))
@@ -59,6 +68,11 @@ def set_apart(positions: np.ndarray, radii: np.ndarray) -> np.ndarray:
             break
         points = points + 0.7 * (gaps / distances * overlaps * yielding).sum(axis=1)
     return np.column_stack([points.real, points.imag])
+
+
+def _room_for(radii: np.ndarray) -> np.ndarray:
+    """How far apart the centres of each two dots should be."""
+    return radii[:, None] + radii + _CLEARANCE * radii.min()
 
 
 def _lengths(size: int, edges: np.ndarray, weights: np.ndarray) -> np.ndarray:
