@@ -26,10 +26,10 @@ def heading(result: Result) -> str:
     parts = [PurePath(result.provenance.model_name).name, result.provenance.method]
     if result.stats.get("runs", 1) > 1:
         parts.append(f"{result.stats['runs']:,} runs")
-    if "baseline" in result.stats:
-        parts.append(f"minus {result.stats['baseline']}")
     if result.provenance.seed is not None:
         parts.append(f"seed {result.provenance.seed}")
+    if "baseline" in result.stats:
+        parts.append(f"minus the baseline ({result.stats['baseline']})")
     return ", ".join(parts)
 
 

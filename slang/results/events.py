@@ -23,7 +23,7 @@ class EventTimes:
 def events_of(network: Network, end: float) -> tuple[EventTimes, ...]:
     found = []
     for event in network.events:
-        if isinstance(event.trigger, At) and not getattr(event, "is_hidden", False):
+        if isinstance(event.trigger, At) and not event.is_hidden:
             times = occurrences(event.trigger, end, event.change.span)
             if 0 < len(times := times[times <= end]) <= _MOST_TIMES:
                 found.append(EventTimes(" ".join(event.change.span.text.split()), tuple(times.tolist())))

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from slang.results.plots.style import DASHES, INK, PALETTE, add_legend, drawing, label, new_panels
-from slang.results.plots.timeline import along, mark_events, show_dates
+from slang.results.plots.timeline import EventMarks, along, show_dates
 from slang.results.plots.view import View, left_out
 from slang.results.result import Result
 
@@ -22,10 +22,10 @@ def overlay(
 ) -> Figure:
     """`noise` has the standard error of each column to draw. `others` come best first."""
     columns = list(noise)[:_MOST_COLUMNS]
-    title = "; ".join(filter(None, [title, left_out(_MOST_COLUMNS, len(noise), "columns")]))
-    figure, panels, _ = new_panels(2 * len(columns), title, across=len(columns))
     view = View.of(reference, columns)
-    times, events = along(view.calendar, reference.times), view.events_within()
+    times, marks = along(view.calendar, reference.times), EventMarks(view)
+    title = "; ".join(filter(None, [title, left_out(_MOST_COLUMNS, len(noise), "columns"), marks.caption]))
+    figure, panels, _ = new_panels(2 * len(columns), title, across=len(columns))
     for column, above, below in zip(columns, panels, panels[len(columns) :], strict=False):
         standard = reference[column]
         lines = above.plot(times, standard, color=_REFERENCE, linewidth=5, solid_capstyle="butt")
@@ -43,7 +43,7 @@ def overlay(
             axes.margins(x=0)
             if view.calendar is not None:
                 show_dates(axes.xaxis, 7)
-            mark_events(axes, events, view.calendar, {}, is_labelled=axes is panels[0])
+            marks.draw(axes, {})
     assert reference.provenance is not None
     add_legend(panels[len(columns) - 1], lines, [reference.provenance.method, *others])
     return figure

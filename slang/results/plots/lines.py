@@ -18,19 +18,22 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
-from slang.results.events import EventTimes
 from slang.results.plots.scales import is_geometric, make_logarithmic, mark_labels
 from slang.results.plots.style import (
     DASHES,
+    INK,
+    LABEL_COLOURS,
     MOST_LARGE_PANELS,
     PALETTE,
+    SMALL,
     add_legend,
     add_scale,
     label,
+    literal,
     new_panels,
     ramp,
 )
-from slang.results.plots.timeline import along, as_ticks, mark_events, show_dates
+from slang.results.plots.timeline import EventMarks, along, show_dates
 from slang.results.plots.view import PlotColumn, View, evenly, left_out
 
 _MOST_PANELS = 64
@@ -66,22 +69,28 @@ def lines(view: View, x: str, apart: bool = False) -> Figure:
     view = _thinned(_thinned(view, crowd, _MOST_THIN_LINES), [hue] if hue else [], _MOST_SHADES)
     panels, remark = _panels(view, x, hue, crowd)
     is_few = hue in (None, "scenario") or len(view.keys[hue or x]) <= _MOST_BANDS
-    pen = _Pen(view, x, hue, has_bands=is_few and not crowd, is_small=len(panels) > MOST_LARGE_PANELS)
+    marks = EventMarks(view) if x == "time" else None
+    pen = _Pen(view, x, hue, marks, has_bands=is_few and not crowd, is_small=len(panels) > MOST_LARGE_PANELS)
 
     view = view.remarking(view.band if pen.has_bands else "")
     view = view.remarking(f"a line for each {' and '.join(crowd)}" if crowd else "")
-    view = view.remarking(pen.ticks_remark).remarking(remark)
-    is_split = any(panel.labels for panel in panels)
+    view = view.remarking(remark).remarking(marks.caption if marks else "")
     figure, all_axes, across = new_panels(len(panels), view.title)
+    shared_legend = all_axes[across - 1]
     for k, (axes, panel) in enumerate(zip(all_axes, panels, strict=True)):
-        if hue is None:
-            pen.draw_together(
-                axes, panel, has_legend=not is_split, legend_at=all_axes[across - 1] if k == 0 else None
-            )
+        if hue is not None:
+            pen.draw_by_label(axes, panel, has_legend=axes is shared_legend)
         else:
-            pen.draw_by_label(axes, panel, has_legend=k == across - 1)
-        pen.finish(axes, panel, is_first=k == 0)
-        pen.label(axes, panel, is_lowest=k + across >= len(panels), is_first=k % across == 0)
+            drawn = pen.draw_together(axes, panel)
+            if k == 0 and panel.columns[0].has_unit:
+                add_legend(
+                    shared_legend if panel.labels else axes, drawn, [each.name for each in panel.columns]
+                )
+        pen.finish(axes, panel)
+        pen.label(axes, panel, is_lowest=k + across >= len(panels))
+    if pen.is_small:
+        measures = dict.fromkeys(view.measure(panel.columns[0]) for panel in panels)
+        figure.supylabel(literal(", or ".join(measures), 80), color=INK, fontsize=SMALL + 1)
     return figure
 
 
@@ -105,7 +114,7 @@ def _is_crowd(view: View, key: str) -> bool:
 
 def _coloured_key(view: View, keys: Sequence[str]) -> str | None:
     for key in sorted(keys, key=lambda key: (key != "scenario", key == "location", -len(view.keys[key]))):
-        most = _MOST_COLOURED_LOCATIONS if key == "location" else len(PALETTE)
+        most = _MOST_COLOURED_LOCATIONS if key == "location" else len(LABEL_COLOURS)
         if len(view.keys[key]) <= most or is_ordered(view, key):
             return key
     return None
@@ -154,15 +163,11 @@ class _Pen:
     view: View
     x: str
     hue: str | None
+    marks: EventMarks | None
     has_bands: bool
     is_small: bool
 
-    @property
-    def ticks_remark(self) -> str:
-        texts = list(dict.fromkeys(event.text for event in as_ticks(self._events(None))))
-        return f"ticks: {texts[0]:.60}" if len(texts) == 1 else "ticks: events" * bool(texts)
-
-    def draw_together(self, axes: Axes, panel: _Panel, has_legend: bool, legend_at: Axes | None) -> None:
+    def draw_together(self, axes: Axes, panel: _Panel) -> list[Line2D]:
         uses: Counter[str] = Counter()
         drawn = []
         for column in panel.columns:
@@ -170,8 +175,7 @@ class _Pen:
                 self._draw(axes, column[0], column.colour, DASHES[uses[column.colour] % len(DASHES)])
             )
             uses[column.colour] += 1
-        if panel.columns[0].has_unit and (beside := axes if has_legend else legend_at):
-            add_legend(beside, drawn, [column.name for column in panel.columns])
+        return drawn
 
     def draw_by_label(self, axes: Axes, panel: _Panel, has_legend: bool) -> None:
         assert self.hue is not None
@@ -180,7 +184,8 @@ class _Pen:
         # Small panels share one legend, and so one colour.
         tones = ramp(PALETTE[0] if self.is_small else column.colour, _LIGHTEST_LINE).resampled(len(labels))
         drawn = [
-            self._draw(axes, column[k], tones(k) if is_shaded else PALETTE[k]) for k in range(len(labels))
+            self._draw(axes, column[k], tones(k) if is_shaded else LABEL_COLOURS[k])
+            for k in range(len(labels))
         ]
         if not (has_legend or (is_shaded and not self.is_small)):
             return
@@ -192,7 +197,7 @@ class _Pen:
         else:
             add_legend(axes, drawn, labels, self.view.called(self.hue))
 
-    def finish(self, axes: Axes, panel: _Panel, is_first: bool) -> None:
+    def finish(self, axes: Axes, panel: _Panel) -> None:
         labels = self.view.keys[self.x]
         if labels.dtype.kind not in "iuf":
             mark_labels(axes.xaxis, labels.tolist())
@@ -210,32 +215,22 @@ class _Pen:
             axes.set(yscale="log", ylim=(_RAREST, 1.5))
         elif 0 <= np.nanmin(values) < np.nanmax(values) / 2 and not self.view.is_difference:
             axes.set_ylim(bottom=-0.015 * axes.get_ylim()[1])
-        colours = (
-            dict(zip(self.view.texts("scenario"), PALETTE, strict=False)) if self.hue == "scenario" else {}
-        )
-        events = self._events(panel.labels.get("scenario"))
-        mark_events(axes, events, self.view.calendar, colours, is_first and not self.is_small)
+        if self.marks is not None:
+            names = self.view.texts("scenario") if self.hue == "scenario" else []
+            self.marks.draw(axes, dict(zip(names, LABEL_COLOURS, strict=False)), panel.labels.get("scenario"))
 
-    def label(self, axes: Axes, panel: _Panel, is_lowest: bool, is_first: bool) -> None:
+    def label(self, axes: Axes, panel: _Panel, is_lowest: bool) -> None:
+        """Small panels leave what they share to the figure."""
         column = panel.columns[0]
-        named = [self.view.describe(key, text) for key, text in panel.labels.items()]
-        is_titled = column.has_unit if self.hue else False
-        y = self.view.unit if column.has_unit else column.name
-        if self.is_small and not column.has_unit:
-            is_titled, y = len(self.view.columns) > 1, y * (len(self.view.columns) == 1)
-        if self.view.is_difference and y:
-            y = f"difference in {y}"
-        x = self.view.called(self.x) * (is_lowest or not self.is_small)
-        label(axes, x, y * (is_first or not self.is_small), ", ".join([column.name] * is_titled + named))
-
-    def _events(self, scenario: str | None) -> list[EventTimes]:
-        if self.x != "time":
-            return []
-        return [
-            event
-            for event in self.view.events_within()
-            if scenario is None or event.scenario in (None, scenario)
-        ]
+        own = [self.view.describe(key, text) for key, text in panel.labels.items()]
+        is_named = self.hue is not None or (self.is_small and not column.has_unit)
+        title = ", ".join(
+            [column.name] * (is_named and not (self.is_small and len(self.view.columns) == 1)) + own
+        )
+        if self.is_small:
+            label(axes, self.view.called(self.x) * is_lowest, "", title)
+        else:
+            label(axes, self.view.called(self.x), self.view.measure(column), title)
 
     def _draw(self, axes: Axes, column: PlotColumn, colour: ColorType, dashes: str = DASHES[0]) -> Line2D:
         """Draw `column[line, x]`, and give what stands for it in a legend."""

@@ -30,5 +30,5 @@ def scatter(view: View, key: str, parameters: Mapping[str, np.ndarray]) -> Figur
             axes.set_xscale("log")
         if view.is_logarithmic:
             make_logarithmic(axes, column.values)
-        label(axes, parameter, view.unit if column.has_unit else column.name, name)
+        label(axes, parameter, view.measure(column), name)
     return figure

@@ -54,7 +54,7 @@ def as_shares(view: View, result: Result, of: str | None, agents_only: bool) -> 
         for column in view.columns
     )
     name = of or (" + ".join(agents) if len(agents) <= _MOST_SPELT_OUT else "all agents")
-    return replace(view, columns=columns, unit=f"% of {name}", is_share=True)
+    return replace(view, columns=columns, unit=f"% of {name}", share_of=name)
 
 
 def _own(result: Result) -> Result:

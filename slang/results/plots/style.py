@@ -34,6 +34,8 @@ PALETTE = (
     *("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"),
     *("#332288", "#882255", "#999933", "#555555"),
 )
+LABEL_COLOURS = tuple(PALETTE[k] for k in (0, 1, 2, 4, 9, 3, 5, 7, 8, 6))
+"""For lines that run close together: the least alike come first."""
 DASHES = ("-", "--", ":", "-.")
 INK = "#222222"
 FAINT_INK = "#666666"
@@ -159,7 +161,7 @@ def new_panels(count: int, title: str = "", across: int | None = None) -> tuple[
     for axes in panels:
         style_axes(axes)
         if is_small:
-            axes.locator_params(nbins=3)
+            axes.locator_params(nbins=4)
     return figure, panels, across
 
 

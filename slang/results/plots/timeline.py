@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,12 +14,14 @@ from numpy.typing import ArrayLike
 
 from slang.data.calendar import Calendar
 from slang.results.events import EventTimes
-from slang.results.plots.style import FAINT_INK, HALO, SMALL, literal
+from slang.results.plots.style import FAINT_INK, SMALL
+from slang.results.plots.view import View
 
 _MOST_LINES_OF_ONE = 4
 _MOST_LINES = 12
-_LONGEST_LABEL = 30
-_LABELS_APART = 0.035
+_LONGEST_CAPTION = 60
+_NUMBERS_APART = 0.04
+_HEADROOM = 0.05
 
 
 def along(calendar: Calendar | None, times: ArrayLike) -> np.ndarray:
@@ -34,52 +37,70 @@ def show_dates(axis: Axis, ticks: int) -> None:
     axis.get_offset_text().set(color=FAINT_INK, fontsize=SMALL)
 
 
-def as_ticks(events: Sequence[EventTimes]) -> list[EventTimes]:
-    """The events that are too many for a line each."""
-    repeated = [event for event in events if len(event.times) > _MOST_LINES_OF_ONE]
-    times = {time for event in events if event not in repeated for time in event.times}
-    return list(events) if len(times) > _MOST_LINES else repeated
+class EventMarks:
+    """A numbered, dotted line at each time of an event, or ticks along the top where there would be many."""
+
+    def __init__(self, view: View) -> None:
+        self._calendar, events = view.calendar, view.events_within()
+        lined = [event for event in events if len(event.times) <= _MOST_LINES_OF_ONE]
+        self._lined = lined if len({time for event in lined for time in event.times}) <= _MOST_LINES else []
+        self._ticked = [event for event in events if event not in self._lined]
+        texts = dict.fromkeys(event.text for event in sorted(self._lined, key=lambda event: event.times))
+        self._numbers = {text: str(number) for number, text in enumerate(texts, 1)}
+
+    @property
+    def caption(self) -> str:
+        parts = [f"({number}) {_shortened(text)}" for text, number in self._numbers.items()]
+        if ticked := list(dict.fromkeys(event.text for event in self._ticked)):
+            parts.append(f"ticks: {_shortened(ticked[0]) if len(ticked) == 1 else 'events'}")
+        return "; ".join(parts)
+
+    def draw(self, axes: Axes, colours: Mapping[str, ColorType], scenario: str | None = None) -> None:
+        """The events of all scenarios, or of one. An event that only one has takes its colour."""
+        ticked, lined = (
+            [event for event in events if scenario is None or event.scenario in (None, scenario)]
+            for events in (self._ticked, self._lined)
+        )
+        if not (ticked or lined):
+            return
+        scale = axes.yaxis.get_transform()
+        low, high = scale.transform(np.array(axes.get_ylim()))
+        axes.set_ylim(top=scale.inverted().transform(np.array([high + _HEADROOM * (high - low)]))[0])
+        top = axes.get_xaxis_transform()
+        for event in ticked:
+            times = along(self._calendar, event.times)
+            axes.vlines(times, 0.975, 1, colors=[_colour([event], colours)], linewidth=0.7, transform=top)
+        last = -np.inf
+        for time in sorted({time for event in lined for time in event.times}):
+            together, x = (
+                [event for event in lined if time in event.times],
+                float(along(self._calendar, time)),
+            )
+            colour = _colour(together, colours)
+            axes.axvline(x, color=colour, linewidth=0.9, linestyle=(0, (1, 2)), zorder=1.5)
+            is_crowded = x - last < _NUMBERS_APART * np.ptp(axes.get_xlim())
+            last = -np.inf if is_crowded else x
+            numbers = ",".join(sorted({self._numbers[event.text] for event in together}, key=int))
+            place: dict[str, Any] = {
+                "xycoords": top,
+                "xytext": (0, -5 - 11 * is_crowded),
+                "textcoords": "offset points",
+            }
+            ring = {"boxstyle": "round,pad=0.2,rounding_size=0.5", "fc": "white", "ec": colour, "lw": 0.6}
+            look: dict[str, Any] = {
+                "color": colour,
+                "fontsize": SMALL - 2,
+                "ha": "center",
+                "va": "center",
+                "bbox": ring,
+            }
+            axes.annotate(numbers, (x, 1), in_layout=False, **place, **look)
 
 
-def mark_events(
-    axes: Axes,
-    events: Sequence[EventTimes],
-    calendar: Calendar | None,
-    colours: Mapping[str, ColorType],
-    is_labelled: bool,
-) -> None:
-    """A dotted line at each time, or a tick at the top. An event of one scenario has its colour."""
-    ticked = as_ticks(events)
-    for event in ticked:
-        colour, times = colours.get(event.scenario or "", FAINT_INK), along(calendar, event.times)
-        axes.vlines(times, 0.975, 1, colors=[colour], linewidth=0.7, transform=axes.get_xaxis_transform())
-    by_time: dict[float, list[EventTimes]] = {}
-    for event in events:
-        for time in () if event in ticked else event.times:
-            by_time.setdefault(time, []).append(event)
-    last, gap = -np.inf, _LABELS_APART * np.ptp(axes.get_xlim())
-    for time, together in sorted(by_time.items()):
-        first, *others = {event.scenario for event in together}
-        colour, x = FAINT_INK if others else colours.get(first or "", FAINT_INK), float(along(calendar, time))
-        axes.axvline(x, color=colour, linewidth=0.9, linestyle=(0, (1, 2)), zorder=1.5)
-        if is_labelled and x - last >= gap:
-            actions = dict.fromkeys(event.text.partition(": ")[2] or event.text for event in together)
-            _label(axes, x, "; ".join(actions), colour)
-            last = x
+def _colour(events: Sequence[EventTimes], colours: Mapping[str, ColorType]) -> ColorType:
+    first, *others = {event.scenario for event in events}
+    return FAINT_INK if others or first is None else colours.get(first, FAINT_INK)
 
 
-def _label(axes: Axes, x: float, text: str, colour: ColorType) -> None:
-    axes.annotate(
-        literal(text, _LONGEST_LABEL),
-        (x, 1),
-        xycoords=axes.get_xaxis_transform(),
-        xytext=(-1, -2),
-        textcoords="offset points",
-        rotation=90,
-        ha="right",
-        va="top",
-        color=colour,
-        fontsize=SMALL - 2,
-        path_effects=HALO,
-        in_layout=False,
-    )
+def _shortened(text: str) -> str:
+    return text if len(text) <= _LONGEST_CAPTION else text[: _LONGEST_CAPTION - 1] + "…"

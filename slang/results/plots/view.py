@@ -63,7 +63,7 @@ class View:
     events: tuple[EventTimes, ...]
     swept: tuple[str, ...]
     is_difference: bool
-    is_share: bool = False
+    share_of: str | None = None
     is_logarithmic: bool = False
 
     @classmethod
@@ -96,11 +96,16 @@ class View:
 
     @property
     def colour_remark(self) -> str:
-        return f"colours: {'difference in ' * self.is_difference}{self.unit}"
+        unit = self.unit if self.share_of is None else f"share of each location's {self.share_of}"
+        return f"colours: {'difference in ' * self.is_difference}{unit}"
+
+    def measure(self, column: PlotColumn) -> str:
+        """What an axis says of a column's values."""
+        return "difference in " * self.is_difference + (self.unit if column.has_unit else column.name)
 
     def suffix(self, column: PlotColumn) -> str:
         """What follows each number on a column's scale."""
-        return "%" if self.is_share and column.has_unit else ""
+        return "%" if self.share_of and column.has_unit else ""
 
     def called(self, key: str) -> str:
         return "date" if key == "time" and self.calendar is not None else key
