@@ -10,6 +10,7 @@ import numpy as np
 
 from slang.diagnostics import Diagnostic
 from slang.engine.options import Options
+from slang.network.records import Event as ModelEvent
 from slang.network.records import Network
 from slang.results.plan import Plan
 
@@ -25,6 +26,8 @@ class Monitor:
     on_progress: Callable[[float], None] | None = None
     notes: list[Diagnostic] = field(default_factory=list)
     cancelled: Event = field(default_factory=Event)
+    acted: list[tuple[ModelEvent, float]] = field(default_factory=list)
+    """Each `when` as it acted, and the time, under a method that tells."""
 
     def note(self, diagnostic: Diagnostic) -> None:
         """Keep a warning or a note, once."""

@@ -101,7 +101,7 @@ def run(program: Program, request: Request, monitor: Monitor, baseline: Job | No
         provenance=provenance,
         geometry=geometry_of(job.network.space) if job.plan.by_location else None,
         calendar=calendar,
-        events=events_of(job.network, job.plan.times[-1]),
+        events=events_of(job.network, job.plan.times[-1], monitor.acted),
     )
 
 

@@ -7,13 +7,12 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from slang.data.calendar import Calendar
+from slang.data.calendar import Calendar, as_moment
 from slang.diagnostics import Diagnostic, UsageError
 from slang.execution.request import one_or_many
 from slang.lowering.overrides import is_finite
@@ -80,16 +79,11 @@ def grid_of(vary: Mapping[Any, Any], calendar: Calendar | None = None) -> Points
 
 def time_of(value: Any, calendar: Calendar | None) -> float | None:
     """The time of a date, which may be text. It is None for what is no date."""
-    if isinstance(value, str) and _DATE.fullmatch(value.strip()):
-        try:
-            value = date.fromisoformat(value.strip())
-        except ValueError:
-            raise wrong(f"there is no day {value}", "write the year, the month and the day") from None
-    if not isinstance(value, date | np.datetime64):
+    if (moment := as_moment(value)) is None:
         return None
     if calendar is None:
         raise wrong("a date needs a `calendar`", "give the model a line such as `calendar from 2020-03-01`")
-    return float(calendar.times(np.datetime64(value)))
+    return float(calendar.times(moment))
 
 
 def parse_vary(arguments: Sequence[str], calendar: Calendar | None = None) -> dict[str, np.ndarray]:

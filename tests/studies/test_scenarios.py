@@ -171,7 +171,7 @@ def test_a_slip_in_a_cell_names_its_line(decay, tmp_path, cell):
 
 def test_a_date_is_its_time():
     model = slang.parse(DATED)
-    days = ["2020-03-02", date(2020, 3, 3), pd.Timestamp("2020-03-04"), "2 + 2", pd.NaT]
+    days = ["2020-03-02", date(2020, 3, 3), pd.Timestamp("2020-03-04"), "2020-03-01 + 4", pd.NaT]
     result = model.sweep({"scenario": list("abcde"), "cull": days}, "ode", **TIMES)
     assert result["cull"][:, 0].tolist() == [1, 2, 3, 4, 9]
     assert model.sweep({"cull": "2020-03-02:2020-03-16:3"}, "ode", **TIMES)["cull"].tolist() == [1, 8, 15]

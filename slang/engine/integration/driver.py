@@ -18,7 +18,7 @@ from slang.engine.integration.watched import watches_of
 from slang.engine.job import Monitor
 from slang.engine.options import Options
 from slang.engine.triggers import HOLDING, SPENT, WAITING, Marks
-from slang.network.records import Network
+from slang.network.records import Event, Network
 from slang.numerics.ode import solver as statuses
 from slang.numerics.ode.corrector import NO_NEWTON, newton_for
 from slang.numerics.ode.function import Function, python_errors
@@ -75,6 +75,10 @@ class Integrator:
     def marks(self) -> Marks:
         """Those of each `when`, after `record`."""
         return self._schedule.marks if self._schedule else {}
+
+    @property
+    def acted(self) -> list[tuple[Event, float]]:
+        return self._schedule.acted if self._schedule else []
 
     def __iter__(self) -> Iterator[np.ndarray]:
         return (self.advance(float(time)) for time in self._times if time >= self._time)

@@ -14,7 +14,7 @@ from slang.engine.integration.sharp import in_passing
 from slang.engine.triggers import DUE, WAITING, Marks, Triggers, event_times, updated_marks, whens_of
 from slang.network.expressions import Expr
 from slang.network.faults import cascade_error
-from slang.network.records import Event, Network
+from slang.network.records import At, Event, Network
 
 Truths = Callable[[float, np.ndarray], list[np.ndarray]]
 """Where the condition of each `when` holds, at a time and in a state."""
@@ -42,6 +42,8 @@ class Schedule:
         self.all_marks = np.empty(0)
         """At the first look, the marks take the shapes of the truths, and become views of this."""
         self._paces: dict[int, _Pace] = {}
+        self.acted: list[tuple[Event, float]] = []
+        """The events that have acted at no set time."""
 
     @property
     def next_time(self) -> float:
@@ -54,6 +56,8 @@ class Schedule:
             assert self._problem.apply is not None, "a method that takes events gives `apply`"
             for event, among in due:
                 y = self._problem.apply(event.change, t, y, among)
+                if not isinstance(event.trigger, At):
+                    self.acted.append((event, t))
             has_fired = True
         return y, has_fired
 

@@ -50,6 +50,7 @@ class FluidKernel(Kernel):
         states, whole, slot = self._advance.states, self._advance.monitor, self._slot
         monitor = replace(whole, on_progress=lambda done: whole.progress((slot + done) / len(states)))
         solve_sliding(self._solve, replace(self._job, network=states.networks[slot]), monitor)
+        whole.acted.extend(self._solver.acted)
         return FINISHED
 
     def _solve(self, job: Job, monitor: Monitor, unit: float = 1.0) -> None:

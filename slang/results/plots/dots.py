@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -66,7 +68,8 @@ class Dots(Basemap):
         order = np.random.default_rng(0).permutation(count)
         order = order[np.argsort(-self._radii[order], kind="stable")]
         dots = axes.scatter(
-            *self._positions[order].T,
+            self._positions[order, 0],
+            self._positions[order, 1],
             s=np.maximum(self._diameters(axes, self._radii[order]), 1.0) ** 2,
             edgecolors=FAINT_INK,
             linewidths=0.3 if count <= _MOST_OUTLINED else 0,
@@ -90,7 +93,7 @@ class Dots(Basemap):
         examples = 10 ** np.floor(np.log10(most)) * np.array([1, 0.3, 0.1])
         radii = self._radii.max() * np.sqrt(examples / most)
         examples, radii = (each[radii >= self._radii.min()] for each in (examples, radii))
-        look = {
+        look: dict[str, Any] = {
             "marker": "o",
             "linestyle": "",
             "color": FAINT_INK,

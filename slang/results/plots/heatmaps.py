@@ -31,9 +31,9 @@ def heatmaps(view: View, x: str, y: str) -> Figure:
             _borders(axes, axes.yaxis, view, y),
             np.ma.masked_invalid(column.values),
             cmap=scales[column.name].cmap,
-            norm=scales[column.name].norm,
             rasterized=True,
         )
+        cells.set_norm(scales[column.name].norm)
         axes.grid(False)
         label(axes, view.called(x), view.called(y), name)
         add_scale(axes, cells, suffix=view.suffix(column))

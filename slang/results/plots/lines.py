@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -248,5 +249,9 @@ class _Pen:
             low, high = column[0].band(may_be_negative=self.view.is_difference)
             axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
         is_marked = len(x) == 1 or (self.x != "time" and len(x) <= _MOST_MARKED_POINTS)
-        look = {"linestyle": dashes, "linewidth": 1.2 if self.is_small else 1.8, "marker": "o" * is_marked}
+        look: dict[str, Any] = {
+            "linestyle": dashes,
+            "linewidth": 1.2 if self.is_small else 1.8,
+            "marker": "o" * is_marked,
+        }
         return axes.plot(x, column.values.T, color=colour, markersize=3.5, **look)[0]

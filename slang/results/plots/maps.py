@@ -169,7 +169,7 @@ def _key_place(
 def _draw_key(axes: Axes, basemap: Basemap, count: int) -> None:
     _style_map(axes, basemap, "")
     basemap.prepare(axes, _BLANK)(np.zeros(count))
-    basemap.name(axes, SMALL - 2 if axes.bbox.size.max() > 4.5 * axes.figure.dpi else SMALL - 3)
+    basemap.name(axes, SMALL - 2 if max(axes.bbox.size) > 4.5 * axes.figure.dpi else SMALL - 3)
     basemap.explain(axes)
 
 

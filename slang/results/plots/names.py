@@ -43,7 +43,8 @@ def draw_names(
         within = [k for k, half in halves.items() if np.hypot(half[0] - 1, half[1] / 2) <= radii[k]]
     else:
         within = [k for k, half in halves.items() if (half <= 1.25 * unit * room[k]).all()]
-    boxes, drawn = np.empty((0, 2, 2)), []
+    boxes = np.empty((0, 2, 2))
+    drawn: list[Artist] = []
     for k in dict.fromkeys([*within, *texts]):
         spots, gaps = _spots(centres[k], radii[k], halves[k])
         is_free = ((spots - halves[k] >= bounds[0]) & (spots + halves[k] <= bounds[1])).all(axis=1)
@@ -60,8 +61,19 @@ def draw_names(
             ends = _leader(offset, radii[k], halves[k]) / unit + positions[k]
             drawn += axes.plot(*ends.T, color=FAINT_INK, linewidth=0.4, zorder=3, scalex=False, scaley=False)
         x, y = positions[k] + offset / unit
-        style = {"ha": "center", "va": "center_baseline", "color": INK, "path_effects": HALO}
-        drawn.append(axes.text(x, y, texts[k], fontsize=size, zorder=4, **style))
+        drawn.append(
+            axes.text(
+                x,
+                y,
+                texts[k],
+                fontsize=size,
+                zorder=4,
+                ha="center",
+                va="center_baseline",
+                color=INK,
+                path_effects=HALO,
+            )
+        )
     return drawn
 
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from slang.data.calendar import as_moment
 from slang.diagnostics import UsageError, did_you_mean
 from slang.results.geometry import names_of
 from slang.results.plots.view import label_text
@@ -23,12 +23,13 @@ def nearest_times(result: Result, times: Any) -> np.ndarray:
     known, found = result.times, []
     slack = 1e-9 * known[-1]
     for given in _items(times) or [None]:
-        time, is_date = _time(result, given)
+        moment = as_moment(given)
+        time = _number(given) if moment is None else _time(result, moment)
         # The day that holds the first time may begin before it.
-        is_first_day = is_date and np.datetime64(given, "D") == result.dates[0]
+        is_first_day = moment is not None and moment.astype("datetime64[D]") == result.dates[0]
         if not (known[0] - slack <= time <= known[-1] + slack or is_first_day):
-            first, last = result.dates[[0, -1]] if is_date else map(label_text, known[[0, -1]])
-            what = given if is_date else f"time {label_text(time)}"
+            first, last = map(label_text, known[[0, -1]]) if moment is None else result.dates[[0, -1]]
+            what = f"time {label_text(time)}" if moment is None else given
             raise UsageError("E1106", f"{what} is outside the result, which runs from {first} to {last}")
         found.append(np.abs(known - time).argmin())
     return np.unique(found)
@@ -51,18 +52,17 @@ def _items(given: Any) -> list[Any]:
     return list(given.ravel() if isinstance(given, np.ndarray) else given) if is_many else [given]
 
 
-def _time(result: Result, given: Any) -> tuple[float, bool]:
-    """With whether it was given as a date."""
+def _number(given: Any) -> float:
     try:
-        if not isinstance(given, date | np.datetime64) and not (isinstance(given, str) and "-" in given[4:5]):
-            return float(given), False
-        moment = np.datetime64(given)
+        return float(given)
     except (TypeError, ValueError):
-        hint = "a date is written as 2020-03-23"
-        raise UsageError("E1106", "each of `times` must be a number or a date", hint=hint) from None
+        raise UsageError("E1106", "each of `times` must be a number, or a date such as 2020-03-23") from None
+
+
+def _time(result: Result, moment: np.datetime64) -> float:
     if result.calendar is None:
-        raise UsageError("E1106", f"the model has no `calendar`, so {given} is no time", hint="give a number")
-    return float(result.calendar.times(moment)), True
+        raise UsageError("E1106", "a date is no time here: the model has no `calendar`", hint="give a number")
+    return float(result.calendar.times(moment))
 
 
 def _position(wanted: str, ids: list[str], names: list[str]) -> int:

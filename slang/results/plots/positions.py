@@ -1,4 +1,4 @@
-"""Where to draw dots: apart, and by their edges if they have no coordinates. The same graph always looks the same."""
+"""Where to draw dots: apart, and by their edges if they have no coordinates."""
 
 from __future__ import annotations
 
