@@ -14,8 +14,9 @@ from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from slang.results.geometry import Lattice, Raster, Regions
-from slang.results.plots.names import draw_names
+from slang.results.plots.names import name_regions
 from slang.results.plots.style import FAINT_INK, MISSING, ROUND_STEPS
+from slang.results.plots.view import evenly
 
 Update = Callable[[np.ndarray], list[Artist]]
 """Shows these values, one per location, in place of the last. It gives the artists that changed."""
@@ -29,17 +30,18 @@ class Basemap:
     aspect: float
     """A map's height over its width."""
     axis_names = ("", "")
-    """A map without them has no ticks and no frame."""
+    """A map without them has no ticks."""
+    is_framed = True
     named = np.empty(0, dtype=int)
-    """The locations to name, the most important first."""
+    """The locations to name."""
     remark = ""
 
     def prepare(self, axes: Axes, scale: ScalarMappable) -> Update:
         """Draw what never changes, on axes that have their final size."""
         raise NotImplementedError
 
-    def name(self, axes: Axes, size: float) -> list[Artist]:
-        """Write the names of locations on a prepared map."""
+    def name(self, axes: Axes, size: float, spill: float = 0) -> list[Artist]:
+        """Write the names of locations on a prepared map, which has `spill` inches to spare on each side."""
         return []
 
     def explain(self, axes: Axes) -> None:
@@ -75,6 +77,8 @@ class Cells(Basemap):
 
 
 class Polygons(Basemap):
+    is_framed = False
+
     def __init__(self, regions: Regions, names: np.ndarray) -> None:
         from slang.results.plots.insets import arranged
 
@@ -85,13 +89,9 @@ class Polygons(Basemap):
         self._patches = [
             PathPatch(Path.make_compound_path(*(Path(r, closed=True) for r in each))) for each in own
         ]
-        self._corners, self.aspect = framed(np.concatenate([*rings, *self._frames]), 0.02)
-        self._names = names.tolist()
-        if len(names) <= MOST_NAMED and all(own):
-            largest = [max(each, key=lambda ring: abs(_crosses(ring).sum())) for each in own]
-            self._middles = np.array([_centroid(ring) for ring in largest])
-            self._room = np.array([np.ptp(ring, axis=0) / 2 for ring in largest])
-            self.named = np.argsort(self._room.prod(axis=1))
+        self._names, self._rings = names.tolist(), own
+        self.named = np.arange(len(names) if len(names) <= MOST_NAMED and all(own) else 0)
+        self._corners, self.aspect = framed(np.concatenate([*rings, *self._frames]), 0.04)
 
     def prepare(self, axes: Axes, scale: ScalarMappable) -> Update:
         count = len(self._patches)
@@ -113,11 +113,20 @@ class Polygons(Basemap):
 
         return update
 
-    def name(self, axes: Axes, size: float) -> list[Artist]:
+    def name(self, axes: Axes, size: float, spill: float = 0) -> list[Artist]:
         if not len(self.named):
             return []
-        radii = np.zeros(len(self._names))
-        return draw_names(axes, self._names, self.named, self._middles, radii, size, self._room)
+        largest = [max(each, key=lambda ring: abs(_crosses(ring).sum())) for each in self._rings]
+        middles = np.array([_centroid(ring) for ring in largest])
+        room = np.array([np.ptp(ring, axis=0) / 2 for ring in largest])
+        return name_regions(axes, self._names, middles, room, self._land(), size - 1, 72 * spill)
+
+    def _land(self) -> np.ndarray:
+        """Points all over the regions, and along their borders."""
+        grid = np.stack(np.meshgrid(*np.linspace(*self._corners, 80).T), axis=-1).reshape(-1, 2)
+        rings = [ring[evenly(len(ring), 200)] for each in self._rings for ring in each]
+        is_land = np.any([Path(ring).contains_points(grid) for ring in rings], axis=0)
+        return np.concatenate([grid[is_land], *rings])
 
 
 def framed(points: np.ndarray, margin: float) -> tuple[np.ndarray, float]:

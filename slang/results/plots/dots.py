@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 
 from slang.results.geometry import Nodes
 from slang.results.plots.basemap import MOST_NAMED, MOST_VECTOR_SHAPES, Basemap, Update, framed
-from slang.results.plots.names import draw_names
+from slang.results.plots.names import name_dots
 from slang.results.plots.positions import lay_out, set_apart, shrunk
 from slang.results.plots.projection import project
 from slang.results.plots.style import FAINT_INK, MISSING, SMALL, short_number
@@ -24,6 +24,7 @@ _MOST_EDGES = 10_000
 _MOST_OUTLINED = 1000
 _MOST_NAMED_OF_MANY = 30
 _MOST_AMONG_NAMES = 5000
+_FEW = 6
 _UNEQUAL = 1.5
 # Parts of the map's area, and of its longer side.
 _COVER_OF_PLACES, _COVER_OF_NODES, _COVER_OF_FLOWS = 0.14, 0.16, 0.34
@@ -55,7 +56,8 @@ class Dots(Basemap):
                 : count if count <= MOST_NAMED else _MOST_NAMED_OF_MANY
             ]
         rims = np.concatenate([self._positions + side * self._radii[:, None] for side in (-1, 1)])
-        self._corners, self.aspect = framed(rims, 0.1 if len(self.named) else 0.05)
+        margin = 0.3 if len(self.named) <= _FEW else 0.12
+        self._corners, self.aspect = framed(rims, margin if len(self.named) else 0.05)
         remarks = {"areas: population": self._is_sized, "placed by their flows": cover == _COVER_OF_FLOWS}
         self.remark = "; ".join(remark for remark, applies in remarks.items() if applies)
 
@@ -83,8 +85,8 @@ class Dots(Basemap):
 
         return update
 
-    def name(self, axes: Axes, size: float) -> list[Artist]:
-        return draw_names(axes, self._names, self.named, self._positions, self._radii, size)
+    def name(self, axes: Axes, size: float, spill: float = 0) -> list[Artist]:
+        return name_dots(axes, self._names, self.named, self._positions, self._radii, size)
 
     def explain(self, axes: Axes) -> None:
         if not self._is_sized:
@@ -113,7 +115,7 @@ class Dots(Basemap):
             handlelength=room,
             frameon=False,
             loc="lower left",
-            bbox_to_anchor=(0.98, 0),
+            bbox_to_anchor=(1.01, 0),
             borderaxespad=0,
         )
         legend.get_title().set_color(FAINT_INK)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 from scipy import ndimage
@@ -60,7 +61,12 @@ def _outlying(rings: Sequence[np.ndarray], locations: np.ndarray) -> list[np.nda
     low, high = _corners(list(boxes[main]))
     margin = _OUTLYING * (high - low).max()
     is_far = (boxes[:, 0] < low - margin).any(axis=1) | (boxes[:, 1] > high + margin).any(axis=1)
-    far = [part for part in parts if is_far[part].any()]
+    far: list[np.ndarray] = []
+    for part in (part for part in parts if is_far[part].any()):
+        # The islands of one region share an inset.
+        shares = [np.isin(locations[other], locations[part]).any() for other in far]
+        joined = np.concatenate([part, *compress(far, shares)])
+        far = [*compress(far, np.logical_not(shares)), joined]
     is_main = len(set(locations[main])) >= _LEAST_MAIN_SHARE * len(set(locations))
     is_worth_it = np.ptp(whole, axis=0).prod() > _LEAST_GAIN * (high - low).prod()
     if not (is_main and is_worth_it and len(far) <= _MOST_INSETS):

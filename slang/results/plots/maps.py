@@ -161,7 +161,7 @@ def _key_place(
 ) -> tuple[float, float, float, float]:
     """Below the rows, or beside them if it is tall."""
     if basemap.aspect < 1:
-        width = min(6.5, 4.2 / basemap.aspect)
+        width = min(7.0, 4.6 / basemap.aspect)
         return max(left, (left + right - _BAR - width) / 2), bottom + _GAP, width, width * basemap.aspect
     return right + _ticks(basemap), _TITLE, 5.2 / basemap.aspect, 5.2
 
@@ -169,7 +169,8 @@ def _key_place(
 def _draw_key(axes: Axes, basemap: Basemap, count: int) -> None:
     _style_map(axes, basemap, "")
     basemap.prepare(axes, _BLANK)(np.zeros(count))
-    basemap.name(axes, SMALL - 2 if max(axes.bbox.size) > 4.5 * axes.figure.dpi else SMALL - 3)
+    is_large = max(axes.bbox.size) > 4.5 * axes.figure.dpi
+    basemap.name(axes, SMALL - 2 if is_large else SMALL - 3, _TICKS * is_large)
     basemap.explain(axes)
 
 
@@ -206,5 +207,6 @@ def _style_map(
     axes.tick_params(bottom=is_lowest, labelbottom=is_lowest, left=is_first, labelleft=is_first)
     x, y = basemap.axis_names
     label(axes, x * is_lowest, y * is_first, title)
+    axes.spines[:].set_visible(basemap.is_framed)
     if not (x or y):
-        axes.set_axis_off()
+        axes.set(xticks=[], yticks=[])

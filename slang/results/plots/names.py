@@ -1,8 +1,9 @@
-"""The names of locations on a map, each where it covers no other name and no other dot."""
+"""The names of locations on a map, each where it covers no other name and no other location."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -10,86 +11,149 @@ from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-from slang.results.plots.style import FAINT_INK, HALO, INK, literal
+from slang.results.plots.style import FAINT_INK, INK, literal
 
 _LONGEST = 20
-_GAPS = (1.0, 6.0, 12.0, 20.0, 30.0)
-"""In points, between a dot and its name. From the second on, a line joins the two."""
-_DIRECTIONS = np.radians([0, 180, 90, 270, 45, 135, 315, 225, 20, 160, 340, 200, 70, 110, 290, 250])
-_SPECK = 1.5
+_GAPS = (1.0, 6.0, 12.0, 20.0, 30.0, 42.0)
+"""In points, between a location and its name. From the second on, a line joins the two."""
+_ANGLES = np.radians([0, 180, 90, 270, 45, 135, 315, 225, 20, 160, 340, 200, 70, 110, 290, 250])
+_WAYS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+_ALONG_A_LINE = np.linspace(0, 1, 8)[:, None]
+_SPECK = 1.0
+_FITS, _NEARLY_FITS = 1.25, 2.0
+_ATTEMPTS = 6
+_BACKING = {"boxstyle": "round,pad=0.08", "facecolor": "white", "alpha": 0.6, "linewidth": 0}
+"""Keeps a name readable on a dark colour."""
 
 
-def draw_names(
+def name_dots(
+    axes: Axes, names: Sequence[str], order: np.ndarray, positions: np.ndarray, radii: np.ndarray, size: float
+) -> list[Artist]:
+    """Name these dots, in this order: within the dot, or beside it, or not at all if there is no room."""
+    plan = _Plan(axes, size, positions, radii)
+
+    def place(k: int) -> bool:
+        text, radius = literal(names[k], _LONGEST), radii[k] * plan.unit
+        half = plan.half_size(text)
+        fits = np.hypot(half[0] - 1, half[1] / 2) <= radius
+        return (fits and plan.put_on(text, positions[k])) or plan.put_beside(
+            text, positions[k], max(radius, _SPECK)
+        )
+
+    return plan.draw_best(order.tolist(), place)
+
+
+def name_regions(
     axes: Axes,
     names: Sequence[str],
-    order: np.ndarray,
-    positions: np.ndarray,
-    radii: np.ndarray,
+    middles: np.ndarray,
+    room: np.ndarray,
+    land: np.ndarray,
     size: float,
-    room: np.ndarray | None = None,
+    spill: float,
 ) -> list[Artist]:
-    """Name these locations, in this order, and leave out one that has no room.
+    """A name too large for its `room`, a half width and half height, goes clear of the `land` if it can.
 
-    `radii` are those of all the dots. A name stands on its location if it fits in the dot, or in the
-    half width and half height of `room`. All are in the axes' own units.
+    On another region it would pass for that one's.
     """
-    points = 72 / axes.figure.dpi
-    centres = axes.transData.transform(positions) * points
-    unit = points * axes.bbox.width / np.ptp(axes.get_xlim())
-    radii, bounds = np.maximum(radii * unit, _SPECK), axes.bbox.get_points() * points
-    texts = {k: literal(names[k], _LONGEST) for k in order.tolist()}
-    halves = {k: _half_size(text, size) for k, text in texts.items()}
-    if room is None:
-        within = [k for k, half in halves.items() if np.hypot(half[0] - 1, half[1] / 2) <= radii[k]]
-    else:
-        within = [k for k, half in halves.items() if (half <= 1.25 * unit * room[k]).all()]
-    boxes = np.empty((0, 2, 2))
-    drawn: list[Artist] = []
-    for k in dict.fromkeys([*within, *texts]):
-        spots, gaps = _spots(centres[k], radii[k], halves[k])
-        is_free = ((spots - halves[k] >= bounds[0]) & (spots + halves[k] <= bounds[1])).all(axis=1)
-        is_free &= ~(np.abs(spots[:, None] - boxes[:, 0]) < halves[k] + boxes[:, 1]).all(axis=2).any(axis=1)
-        apart = np.maximum(np.abs(spots[:, None] - centres) - halves[k], 0)
-        covers = np.hypot(apart[..., 0], apart[..., 1]) < radii
-        covers[0, k] = k not in within
-        if not (is_free := is_free & ~covers.any(axis=1)).any():
-            continue
-        best = is_free.argmax()
-        boxes = np.concatenate([boxes, [(spots[best], halves[k])]])
-        offset = spots[best] - centres[k]
-        if gaps[best] > _GAPS[0]:
-            ends = _leader(offset, radii[k], halves[k]) / unit + positions[k]
-            drawn += axes.plot(*ends.T, color=FAINT_INK, linewidth=0.4, zorder=3, scalex=False, scaley=False)
-        x, y = positions[k] + offset / unit
-        drawn.append(
-            axes.text(
-                x,
-                y,
-                texts[k],
-                fontsize=size,
-                zorder=4,
-                ha="center",
-                va="center_baseline",
-                color=INK,
-                path_effects=HALO,
-            )
+    plan = _Plan(axes, size, land, np.zeros(len(land)), spill)
+
+    def excess(text: str, k: int) -> float:
+        return float((plan.half_size(text) / (plan.unit * room[k])).max())
+
+    texts = [literal(name, _LONGEST) for name in names]
+    folded = [min(text, text.replace(" ", "\n", 1), key=partial(excess, k=k)) for k, text in enumerate(texts)]
+    excesses = [excess(text, k) for k, text in enumerate(folded)]
+
+    def place(k: int) -> bool:
+        if excesses[k] <= _FITS and plan.put_on(folded[k], middles[k]):
+            return True
+        is_beside = plan.put_beside(texts[k], middles[k], 0.0)
+        return is_beside or (excesses[k] <= _NEARLY_FITS and plan.put_on(folded[k], middles[k]))
+
+    return plan.draw_best(np.argsort(excesses).tolist(), place)
+
+
+class _Plan:
+    """Places names clear of each other, and of some discs. It is given data units, and works in points."""
+
+    def __init__(
+        self, axes: Axes, size: float, centres: np.ndarray, radii: np.ndarray, spill: float = 0
+    ) -> None:
+        """A name may `spill` so far over the sides of the axes."""
+        self._axes, self._size = axes, size
+        self.unit = 72 / axes.figure.dpi * axes.bbox.width / np.ptp(axes.get_xlim())
+        self._bounds = np.transpose([axes.get_xlim(), axes.get_ylim()]) * self.unit + [
+            [-spill, 0],
+            [spill, 0],
+        ]
+        self._centres, self._radii = centres * self.unit, np.maximum(radii * self.unit, _SPECK)
+        self._taken = np.empty((0, 2, 2))
+        """The middle and half size of each name, and of points along the lines to them."""
+        self._halves: dict[str, np.ndarray] = {}
+        self._placed: list[tuple[str, np.ndarray, np.ndarray]] = []
+
+    def draw_best(self, order: list[int], place: Callable[[int], bool]) -> list[Artist]:
+        """Those that found no room go first in the next attempt."""
+        attempts = []
+        for _ in range(_ATTEMPTS):
+            self._taken, self._placed = self._taken[:0], []
+            left_out = [k for k in order if not place(k)]
+            attempts.append(self._placed)
+            if not left_out:
+                break
+            order = list(dict.fromkeys(left_out + order))
+        return [artist for placed in max(attempts, key=len) for artist in self._draw(*placed)]
+
+    def half_size(self, text: str) -> np.ndarray:
+        if text not in self._halves:
+            self._halves[text] = np.array(_half_size(text, self._size))
+        return self._halves[text]
+
+    def put_on(self, text: str, position: np.ndarray) -> bool:
+        """Say whether there was room."""
+        spot, half = position * self.unit, self.half_size(text)
+        if is_free := bool(self._are_free(spot[None], half)[0]):
+            self._put(text, spot, half, np.empty((0, 2)))
+        return is_free
+
+    def put_beside(self, text: str, position: np.ndarray, radius: float) -> bool:
+        centre, half = position * self.unit, self.half_size(text)
+        for gap in _GAPS:
+            spots = centre + _WAYS * (radius + gap) + half * np.clip(2 * _WAYS, -1, 1)
+            for spot in spots[self._are_free(spots, half)]:
+                apart = np.maximum(np.abs(spot - self._centres) - half, 0)
+                end = np.clip(centre, spot - half, spot + half)
+                start = centre + (end - centre) * radius / np.hypot(*(end - centre))
+                line = (start + _ALONG_A_LINE * (end - start))[: len(_ALONG_A_LINE) * (gap > _GAPS[0])]
+                if (np.hypot(*apart.T) >= self._radii).all() and self._are_free(line, np.zeros(2)).all():
+                    self._put(text, spot, half, line)
+                    return True
+        return False
+
+    def _are_free(self, spots: np.ndarray, half: np.ndarray) -> np.ndarray:
+        are_inside = ((spots - half >= self._bounds[0]) & (spots + half <= self._bounds[1])).all(axis=1)
+        overlaps = (np.abs(spots[:, None] - self._taken[:, 0]) < half + self._taken[:, 1]).all(axis=2)
+        return are_inside & ~overlaps.any(axis=1)
+
+    def _put(self, text: str, spot: np.ndarray, half: np.ndarray, line: np.ndarray) -> None:
+        self._taken = np.concatenate(
+            [self._taken, [(spot, half)], np.stack([line, np.zeros_like(line)], axis=1)]
         )
-    return drawn
+        self._placed.append((text, spot / self.unit, line / self.unit))
+
+    def _draw(self, text: str, spot: np.ndarray, line: np.ndarray) -> list[Artist]:
+        name = self._axes.text(spot[0], spot[1], text, fontsize=self._size, color=INK, zorder=4)
+        name.set(ha="center", va="center", linespacing=1.0, bbox=_BACKING)
+        if not len(line):
+            return [name]
+        return [
+            *self._axes.plot(*line[[0, -1]].T, color=FAINT_INK, linewidth=0.5, zorder=3, clip_on=False),
+            name,
+        ]
 
 
-def _half_size(text: str, size: float) -> np.ndarray:
-    width, _, _ = text_to_path.get_text_width_height_descent(text, FontProperties(size=size), ismath=False)
-    return np.array([0.52 * width + 0.8, 0.62 * size])
-
-
-def _spots(centre: np.ndarray, radius: float, half: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where the middle of a name could go, best first, and its gap to the dot there."""
-    ways = np.column_stack([np.cos(_DIRECTIONS), np.sin(_DIRECTIONS)])
-    around = [centre + ways * (radius + gap) + half * np.clip(2 * ways, -1, 1) for gap in _GAPS]
-    return np.concatenate([[centre], *around]), np.append(0, np.repeat(_GAPS, len(ways)))
-
-
-def _leader(offset: np.ndarray, radius: float, half: np.ndarray) -> np.ndarray:
-    """A line from the rim of a dot at the origin to the nearest point of a name."""
-    end = np.clip(0, offset - half, offset + half)
-    return np.array([end * (radius > _SPECK) * radius / np.hypot(*end), end])
+def _half_size(text: str, size: float) -> tuple[float, float]:
+    font, lines = FontProperties(size=size), text.split("\n")
+    width = max(text_to_path.get_text_width_height_descent(line, font, ismath=False)[0] for line in lines)
+    return 0.52 * width + 0.8, 0.6 * size * len(lines)

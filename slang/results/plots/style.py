@@ -22,7 +22,6 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize, to_r
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import Formatter, MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
@@ -44,8 +43,6 @@ MISSING = "#BBBBBB"
 SMALL = 9
 ROUND_STEPS = (1, 2, 5, 10)
 MOST_LARGE_PANELS = 12
-HALO = [withStroke(linewidth=1.6, foreground=(1, 1, 1, 0.8))]
-"""Keeps small text readable on any colour."""
 
 _CUSTOMARY = dict(zip("SIRE", PALETTE, strict=False))
 _DOTS_PER_INCH = 150
