@@ -18,7 +18,7 @@ _GAPS = (1.0, 6.0, 12.0, 20.0, 30.0, 42.0)
 """In points, between a location and its name. From the second on, a line joins the two."""
 _ANGLES = np.radians([0, 180, 90, 270, 45, 135, 315, 225, 20, 160, 340, 200, 70, 110, 290, 250])
 _WAYS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
-_ALONG_A_LINE = np.linspace(0, 1, 8)[:, None]
+_ALONG_A_LINE = np.linspace(0, 1, 20)[:, None]
 _SPECK = 1.0
 _FITS, _NEARLY_FITS = 1.25, 2.0
 _ATTEMPTS = 6
@@ -126,7 +126,7 @@ class _Plan:
                 end = np.clip(centre, spot - half, spot + half)
                 start = centre + (end - centre) * radius / np.hypot(*(end - centre))
                 line = (start + _ALONG_A_LINE * (end - start))[: len(_ALONG_A_LINE) * (gap > _GAPS[0])]
-                if (np.hypot(*apart.T) >= self._radii).all() and self._are_free(line, np.zeros(2)).all():
+                if (np.hypot(*apart.T) >= self._radii).all() and self._is_clear(line):
                     self._put(text, spot, half, line)
                     return True
         return False
@@ -136,9 +136,15 @@ class _Plan:
         overlaps = (np.abs(spots[:, None] - self._taken[:, 0]) < half + self._taken[:, 1]).all(axis=2)
         return are_inside & ~overlaps.any(axis=1)
 
+    def _is_clear(self, line: np.ndarray) -> bool:
+        """Whether a line crosses no name, no other line and no dot."""
+        dots = self._radii > _SPECK
+        distances = np.linalg.norm(line[1:, None] - self._centres[dots], axis=2)
+        return bool(self._are_free(line, np.zeros(2)).all() and (distances >= self._radii[dots]).all())
+
     def _put(self, text: str, spot: np.ndarray, half: np.ndarray, line: np.ndarray) -> None:
         self._taken = np.concatenate(
-            [self._taken, [(spot, half)], np.stack([line, np.zeros_like(line)], axis=1)]
+            [self._taken, [(spot, half)], np.stack([line, np.full_like(line, _SPECK)], axis=1)]
         )
         self._placed.append((text, spot / self.unit, line / self.unit))
 
