@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numbers
 import os
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -12,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from slang.data.column import Column
+from slang.data.dates import is_date, read_dates
 from slang.data.files import Files
 from slang.data.table import TableColumn, positions
 from slang.diagnostics import DataError, Diagnostic, SlangError, Span
@@ -20,6 +23,9 @@ from slang.lowering import Program
 from slang.lowering.overrides import is_finite
 from slang.studies.sweep_points import SCENARIO, Points, Value, check_count, distinct, name_of, time_of, wrong
 
+_ARITHMETIC = re.compile(r"\d+([-/]\d+)?")
+"""`1/2000` could be a month, and is far more likely a rate."""
+_YEAR = re.compile(r"\d{4}")
 _ROW_NUMBERS = ("", "Unnamed: 0")
 """The heading of those that R and pandas write, and what pandas makes of it."""
 
@@ -29,6 +35,29 @@ class _Column:
     name: str
     cells: Sequence[Any]
     span: Callable[[int], Span | None] = lambda row: None
+
+
+class _Dates(Column):
+    """Some rows of a column."""
+
+    def __init__(self, column: _Column, rows: Sequence[int]) -> None:
+        self._column, self._rows = column, rows
+
+    @property
+    def name(self) -> str:
+        return self._column.name
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __iter__(self) -> Iterator[str]:
+        return (self._column.cells[row] for row in self._rows)
+
+    def span(self, row: int) -> Span | None:
+        return self._column.span(self._rows[row])
+
+    def numbers(self, *, needed: np.ndarray | None = None) -> np.ndarray:
+        return np.full(len(self), np.nan)
 
 
 def is_table(vary: Any) -> bool:
@@ -135,12 +164,23 @@ def _as_declared(heading: str, program: Program) -> str:
 
 
 def _values(column: _Column, program: Program) -> np.ndarray:
-    values = [_value(column, row, program) for row in range(len(column.cells))]
+    moments = _written_dates(column, program)
+    values = [_value(moments.get(row, cell), column, row, program) for row, cell in enumerate(column.cells)]
     return np.array(values, dtype=float if all(isinstance(value, float) for value in values) else object)
 
 
-def _value(column: _Column, row: int, program: Program) -> Value:
-    cell = column.cells[row]
+def _written_dates(column: _Column, program: Program) -> dict[int, np.datetime64]:
+    """By row, in any spelling that a data file may have."""
+    texts = {row: cell.strip() for row, cell in enumerate(column.cells) if isinstance(cell, str)}
+    rows = [row for row, text in texts.items() if is_date(text) and not _ARITHMETIC.fullmatch(text)]
+    calendar = program.files.calendar
+    if calendar is None or not rows:
+        # `1/7/24` is then a division. Any true date is refused, whichever day it is.
+        return {row: np.datetime64(date.min) for row in rows if _YEAR.search(texts[row])}
+    return dict(zip(rows, read_dates(_Dates(column, rows), calendar.start), strict=True))
+
+
+def _value(cell: Any, column: _Column, row: int, program: Program) -> Value:
     if _is_empty(cell) or (isinstance(cell, str) and cell == "NA" and cell not in program.parameter_names):
         return None
     try:

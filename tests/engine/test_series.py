@@ -41,7 +41,9 @@ def test_values_and_their_integral(tmp_path, method, is_linear, knots, locations
     )
     middles = (np.arange(13_000) + 0.5) / 1000
     for place in range(locations):
-        assert result["seen"][:, place] == pytest.approx(by_hand(result.times, place, knots, is_linear, period))
+        assert result["seen"][:, place] == pytest.approx(
+            by_hand(result.times, place, knots, is_linear, period)
+        )
         integral = scale * by_hand(middles, place, knots, is_linear, period).sum() / 1000
         error = 1e-6 * integral if method == "ode" else 4 * integral**0.5
         assert result["A"][-1, place] == pytest.approx(integral, abs=error)
@@ -63,6 +65,8 @@ def test_a_neighbours_series_and_its_sensitivity(tmp_path):
 @pytest.mark.parametrize("method", ["master", "moments"])
 def test_other_methods_take_a_repeat_and_refuse_locations(tmp_path, method):
     rest = "agent A\nrule r: nil -> A rate s"
-    assert load(tmp_path, 4, 1, ", repeat = 4", rest).run(method, until=9)["A"][-1] == pytest.approx(20, rel=1e-4)
+    assert load(tmp_path, 4, 1, ", repeat = 4", rest).run(method, until=9)["A"][-1] == pytest.approx(
+        20, rel=1e-4
+    )
     with pytest.raises(slang.SlangError, match="a series that differs by location"):
         load(tmp_path, 4, 2, "", rest).run(method)

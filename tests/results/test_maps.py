@@ -98,7 +98,7 @@ def test_a_hole_in_a_raster_is_unlike_an_empty_cell():
 
 def test_dots_follow_their_populations_and_neither_they_nor_their_names_overlap():
     random = np.random.default_rng(1)
-    coordinates = np.concatenate([random.uniform(0, 4, (12, 2)), [[2, 2]] * 3]) + (0, 50)
+    coordinates = np.concatenate([random.uniform((0, 50), (4, 54), (12, 2)), [[2, 52]] * 3])
     populations, names = random.uniform(1e4, 1e5, 15), np.array([f"Town {k}" for k in range(15)])
     result = epidemic(populations, np.zeros((1, 15)), Nodes(coordinates, NO_LINKS, None, True, names))
     figure = result.plot(columns="I")
@@ -173,7 +173,8 @@ def test_the_five_times_are_where_something_happens_despite_noise():
 
 
 def test_differences_are_mapped_about_zero_as_shares_of_the_baselines_population():
-    text = "space line(2)\nparam p = 0.2\nagent S\nagent I\nlet N = 1000 * 100^index\ninit S[(1 - p) * N] || I[p * N]"
+    text = "space line(2)\nparam p = 0.2\nagent S\nagent I\nlet N = 1000 * 100^index\n"
+    text += "init S[(1 - p) * N] || I[p * N]"
     scenarios = {"nothing": {}, "less": {"p": 0.05}}
     result = slang.parse(text).sweep(scenarios, "ode", baseline="nothing", by="location", times=[0])
     figure = result.plot(columns="I", kind="map")

@@ -162,7 +162,7 @@ def test_wrong_scenarios_are_refused(decay, vary, baseline, words):
         decay.sweep(vary, "ode", baseline=baseline)
 
 
-@pytest.mark.parametrize("cell", ["2 *", "hihg", "2020-03-02"])
+@pytest.mark.parametrize("cell", ["2 *", "hihg", "2020-03-02", "3/23/2020"])
 def test_a_slip_in_a_cell_names_its_line(decay, tmp_path, cell):
     (tmp_path / "s.csv").write_text(f"scenario,k\na,1\nb,{cell}\n")
     with pytest.raises(DataError, match=r"(?s)E0406.*s.csv:3:3"):
@@ -175,6 +175,19 @@ def test_a_date_is_its_time():
     result = model.sweep({"scenario": list("abcde"), "cull": days}, "ode", **TIMES)
     assert result["cull"][:, 0].tolist() == [1, 2, 3, 4, 9]
     assert model.sweep({"cull": "2020-03-02:2020-03-16:3"}, "ode", **TIMES)["cull"].tolist() == [1, 8, 15]
+
+
+@pytest.mark.parametrize("cells", ["4.3.2020 23.03.2020", "3/4/2020 3/23/2020", "4-Mar-20 2020-W13"])
+def test_dates_in_a_file_may_be_spelt_in_any_way(tmp_path, cells):
+    (tmp_path / "s.csv").write_text("scenario,cull,k\na,{},1/2000\nb,{},\nc,,\n".format(*cells.split()))
+    result = slang.parse(DATED).sweep(tmp_path / "s.csv", "ode", **TIMES)
+    assert result["cull"][:, 0].tolist() == [3, 22, 9] and result["k"][0, 0] == 1 / 2000
+
+
+def test_a_day_that_could_be_the_month_is_refused(tmp_path):
+    (tmp_path / "s.csv").write_text("scenario,cull\na,\nb,3/4/2020\n")
+    with pytest.raises(DataError, match=r"(?s)could be 3 April 2020 or 4 March.*s.csv:3"):
+        slang.parse(DATED).sweep(tmp_path / "s.csv", "ode")
 
 
 def test_the_command_gives_dated_differences(tmp_path, capsys, monkeypatch):

@@ -123,7 +123,9 @@ class Polygons(Basemap):
 
     def _land(self) -> np.ndarray:
         """Points all over the regions, and along their borders."""
-        grid = np.stack(np.meshgrid(*np.linspace(*self._corners, 80).T), axis=-1).reshape(-1, 2)
+        grid = np.stack(np.meshgrid(*np.linspace(self._corners[0], self._corners[1], 80).T), axis=-1).reshape(
+            -1, 2
+        )
         rings = [ring[evenly(len(ring), 200)] for each in self._rings for ring in each]
         is_land = np.any([Path(ring).contains_points(grid) for ring in rings], axis=0)
         return np.concatenate([grid[is_land], *rings])

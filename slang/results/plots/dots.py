@@ -43,7 +43,7 @@ class Dots(Basemap):
         elif is_tangle and nodes.weights is None:
             positions, cover = lay_out(count, self._edges), _COVER_OF_NODES
         else:
-            positions = lay_out(count, nodes.links, nodes.weights)
+            positions = lay_out(count, nodes.links, _per_head(nodes, populations))
             cover = _COVER_OF_NODES if nodes.weights is None else _COVER_OF_FLOWS
         self._is_sized = populations.max() > _UNEQUAL * populations.min()
         self._populations = populations if self._is_sized else np.ones(count)
@@ -135,6 +135,13 @@ class Dots(Basemap):
             zorder=1,
         )
         axes.add_collection(lines, autolim=False)
+
+
+def _per_head(nodes: Nodes, populations: np.ndarray) -> np.ndarray | None:
+    """The edges' weights, less what is owed to the sizes of their ends."""
+    if nodes.weights is None:
+        return None
+    return nodes.weights / np.sqrt(np.maximum(populations, 1)[nodes.links].prod(axis=1))
 
 
 def _strongest(nodes: Nodes) -> np.ndarray:

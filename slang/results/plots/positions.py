@@ -9,7 +9,6 @@ from scipy.sparse import csgraph
 
 _MOST_FOR_SPRINGS = 400
 _PIVOTS = 30
-_SHORTENING = 0.5
 _MOST_SET_APART = 300
 _MOST_SHRINKING = 0.6
 _MOST_PUSHES = 300
@@ -21,12 +20,12 @@ _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 def lay_out(size: int, edges: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
     """An (x, y) row per node: the largest component in the middle, and the rest in a ring around it.
 
-    With `weights`, the nodes that have most to do with each other stand closest.
+    With `weights`, an edge is as long as a gravity model would have it: the flow falls with the square.
     """
     if len(edges) == 0:
         return _disc(size)
     # SciPy 1.13 finds shortest paths only with 32-bit indices.
-    lengths = np.ones(len(edges)) if weights is None else _lengths(size, edges, weights)
+    lengths = np.ones(len(edges)) if weights is None else np.maximum(weights / weights.max(), 1e-12) ** -0.5
     graph = sparse.coo_array((lengths, tuple(edges.T.astype(np.int32))), shape=(size, size)).tocsr()
     _, component = csgraph.connected_components(graph, directed=False)
     is_inner = component == np.bincount(component).argmax()
@@ -73,13 +72,6 @@ def set_apart(positions: np.ndarray, radii: np.ndarray) -> np.ndarray:
 def _room_for(radii: np.ndarray) -> np.ndarray:
     """How far apart the centres of each two dots should be."""
     return radii[:, None] + radii + _CLEARANCE * radii.min()
-
-
-def _lengths(size: int, edges: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """An edge is short if it is a large part of all that its two ends have."""
-    weights = np.maximum(weights / weights.max(), 1e-12)
-    totals = np.bincount(edges.ravel(), np.repeat(weights, 2), size)
-    return (weights / np.sqrt(totals[edges].prod(axis=1))) ** -_SHORTENING
 
 
 def _by_lengths(graph: sparse.csr_array) -> np.ndarray:

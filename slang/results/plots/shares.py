@@ -34,7 +34,10 @@ def counts_mislead(result: Result) -> bool:
     most, least = most[most > 0], least[most > 0]
     if not len(most) or most.max() < _LEAST_POPULATION or least.min() < 0:
         return False
-    return bool(most.max() >= _WIDELY * np.quantile(most, 0.1) and np.mean(most <= _STEADY * least) >= 0.5)
+    return bool(
+        most.max() >= _WIDELY * np.quantile(most, 0.1, method="lower")
+        and np.mean(most <= _STEADY * least) >= 0.5
+    )
 
 
 def as_shares(view: View, result: Result, of: str | None, agents_only: bool) -> View:
