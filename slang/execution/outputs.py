@@ -16,7 +16,8 @@ from slang.execution.tasks import part_of
 from slang.methods.base import Method, Varied
 from slang.network.expressions import Peak, parameters_read, walk
 from slang.network.records import Network
-from slang.results.outputs import Outputs, Reading
+from slang.results.observable_derivatives import DifferentiableReading
+from slang.results.observables import Outputs, Reading
 from slang.results.plan import Plan, Quantity, Solution
 from slang.results.result import Result
 
@@ -38,15 +39,17 @@ def with_outputs(method: Method, network: Network) -> Method:
 
 
 @compiled
-def _outputs(system: ReactionSystem, quantities: tuple[Quantity, ...], by_location: bool) -> Outputs:
+def _compiled(system: ReactionSystem, quantities: tuple[Quantity, ...], by_location: bool) -> Outputs:
     places = system.network.space.size if by_location else 1
     return Outputs(system.network, Plan(np.zeros(1), quantities, by_location, places))
 
 
+def _outputs(job: Job) -> Outputs:
+    return _compiled(job.network, job.plan.quantities, job.plan.by_location)
+
+
 def _reading(job: Job) -> Reading:
-    return Reading(
-        _outputs(job.network, job.plan.quantities, job.plan.by_location), job.network, job.plan.times
-    )
+    return Reading(_outputs(job), job.network, job.plan.times)
 
 
 def _run_size(reading: Reading) -> int:
@@ -124,13 +127,16 @@ def _differentiate(
                 f"the `peak_time` in `{quantity.column}` jumps between output times, so its sensitivity is 0"
             )
             monitor.note(Diagnostic(None, message))
-    reading = _reading(job)
-    return _read(method.differentiate(_whole(job, reading), keys, varied, monitor), reading)
+    reading = DifferentiableReading(_outputs(job), job.network, job.plan.times)
+    measured = method.differentiate(_whole(job, reading), keys, varied, monitor)
+    solution = _read(measured, reading)
+    derivatives = {key: reading.derivatives(each[None])[0] for key, each in measured.derivatives.items()}
+    return replace(solution, derivatives=derivatives)
 
 
 def _check_moves_no_window(job: Job, keys: Sequence[str]) -> None:
     parameters = job.network.parameters
-    for window in filter(None, _outputs(job.network, job.plan.quantities, job.plan.by_location).windows):
+    for window in filter(None, _outputs(job).windows):
         read = list(parameters_read([window]))
         for key in read:
             if key in keys:
@@ -145,7 +151,6 @@ def _read(solution: Solution, reading: Reading) -> Solution:
         extra_columns={name: each[reading.rows] for name, each in solution.extra_columns.items()},
         tables={name: _at_rows(table, reading.rows) for name, table in solution.tables.items()},
         stats=solution.stats,
-        derivatives={key: reading.derivatives(each[None])[0] for key, each in solution.derivatives.items()},
     )
 
 

@@ -31,7 +31,6 @@ from slang.network.expressions import (
     Total,
     add,
     apply,
-    factors,
     fold,
     product,
     rewrite,
@@ -98,24 +97,36 @@ def _share(count: Count, gate: Expr, is_drawn_on: Expr) -> Expr:
 
 def _unfelt(reaction: Reaction) -> list[Count]:
     """The reactants that can run out by themselves, without the rate slowing down enough to prevent it."""
-    rate = reaction.fluid_rate
-    is_abrupt = bool(reaction.reactants) and _degree(rate) < 1 and not _pool(reaction)
-    return [term.count for term in reaction.reactants if is_abrupt or not vanishes_with(rate, term.count)]
+    rate, pool = reaction.fluid_rate, _pool(reaction)
+
+    def is_abrupt(count: Count) -> bool:
+        return count not in pool and _degree(rate, [count] if pool else None) < 1
+
+    counts = (term.count for term in reaction.reactants)
+    return [count for count in counts if is_abrupt(count) or not vanishes_with(rate, count)]
 
 
 def _pool(reaction: Reaction) -> list[Count]:
     """The counts that can run out together, as under `c * A / (A + B)`, which slows down if only `A` does."""
     rate, counts = reaction.fluid_rate, [term.count for term in reaction.reactants]
-    for factor in factors(rate):
-        if isinstance(factor, Apply) and factor.operator == "/" and factor.operands[0] in counts:
-            # A reactant's share of a whole may run out while another reactant does not.
-            whole = [node for node in walk(factor, skip=Aggregate) if isinstance(node, Count)]
-            if _degree(rate) >= 1 and _degree(factor, whole) == _degree(rate, whole) == 0:
-                return whole
+    for share in _shares(rate, counts):
+        whole = [node for node in walk(share, skip=Aggregate) if isinstance(node, Count)]
+        if _degree(share, whole) == _degree(rate, whole) == 0:
+            return whole
     if not any(vanishes_with(rate, count) for count in counts) or _degree(rate) >= 1:
         return []
     others = [node for node in walk(rate, skip=Aggregate) if isinstance(node, Count) and node not in counts]
     return [*counts, *others] if others and _degree(rate, counts) >= 1 else []
+
+
+def _shares(rate: Expr, counts: Sequence[Count]) -> list[Expr]:
+    """Its factors that divide a reactant by a whole, which may run out while another reactant does not."""
+    match rate:
+        case Apply("*", parts) | Apply("if", (_, *parts, Number(0))):
+            return [share for part in parts for share in _shares(part, counts)]
+        case Apply("/", (top, _)) if top in counts:
+            return [rate]
+    return []
 
 
 def _drained(reaction: Reaction) -> list[Count]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from slang.diagnostics import ModelError, did_you_mean
+from slang.diagnostics import ModelError, Span, did_you_mean
 from slang.network.expressions import ONE, ZERO, Apply, Count, EdgeSum, Expr, add, apply, product, reads
 from slang.syntax import tree
 
@@ -62,6 +62,11 @@ def _apparent_rate(offer: Offer) -> Expr:
     # Where nobody has a rate, it is not evaluated.
     is_risky = reads(rate, lambda node: isinstance(node, Apply) and node.operator in _MAY_NOT_BE_FINITE)
     return apply("if", apply(">", offer.count, ZERO), rate, ZERO) if is_risky else rate
+
+
+def passive_syncs(syncs: Sequence[tree.Sync], offers: Sequence[Offer]) -> tuple[Span, ...]:
+    passive = {offer.prefix.action.name.name for offer in offers if offer.prefix.rate is None}
+    return tuple(sync.span for sync in syncs if sync.action.name in passive)
 
 
 def faults_of(sync: tree.Sync, declarations: Declarations) -> Iterator[ModelError]:

@@ -13,6 +13,7 @@ from slang.lowering import limits
 from slang.lowering.binding import ParameterMap
 from slang.lowering.changes import lower_changes
 from slang.lowering.context import Context, as_indices
+from slang.lowering.cooperation import passive_syncs
 from slang.lowering.declarations import Declarations
 from slang.lowering.definitions import NeedsLocalParameter
 from slang.lowering.geography import SPACE_OPTION, SpaceChoice
@@ -126,7 +127,7 @@ class Program:
         hint = "use fewer locations or smaller sets"
         limits.check(len(species) * space.size, limits.STORED_VALUES, "counts", space.span, hint)
         warn_of_whole_rates(unit, transitions.offers, reactions)
-        warn_of_underflow(unit, (reaction.rate for reaction in reactions))
+        warn_of_underflow(unit, [*(offer.rate for offer in transitions.offers), *transitions.rule_rates])
         outputs = observables if unit.has_outputs else ()
         remarks = (*self._notes, *space.notes, *self.files.notes, *unit.errors.remarks)
         network = Network(
@@ -141,6 +142,7 @@ class Program:
             events=(*events, *unit.hidden_events),
             observables=measured_observables(outputs, unit.parameters) if outputs else observables,
             outputs=outputs,
+            passive_syncs=passive_syncs(declarations.syncs, transitions.offers),
             remarks=tuple(dict.fromkeys(remarks)),
             calendar=declarations.calendar,
         )

@@ -72,6 +72,7 @@ class Transitions:
         """The reaction of each direction, and whether it is counted at the far end."""
         self._reaction_count = 0
         self.offers: list[Offer] = []
+        self.rule_rates: list[Expr] = []
         self._steps: dict[tuple[str, str], list[_Step]] = defaultdict(list)
 
     def lower(self) -> None:
@@ -210,6 +211,7 @@ class Transitions:
             lambda: rule.backward_rate and unit.expressions.lower(rule.backward_rate, context),
         ]
         (reactants,), outcomes, rate, backward_rate = unit.gather(lambda lower: lower(), parts)
+        self.rule_rates += filter(None, (rate, backward_rate))
         needed, indices = merged(reactants.terms), as_indices(tuple(context.bound.values()))
         self._check_reads_reactants(rule, rule.rate, needed, rate)
         transitions = []

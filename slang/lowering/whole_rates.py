@@ -5,6 +5,7 @@ A rate may rightly read its own agent's count, as crowding and saturation do. Th
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -17,30 +18,25 @@ from slang.syntax import tree
 if TYPE_CHECKING:
     from slang.lowering.unit import Unit
 
+_OTHER_SIDE = {"!": "?", "?": "!"}
+
 
 def warn_of_whole_rates(unit: Unit, offers: Sequence[Offer], reactions: Sequence[Reaction]) -> None:
     """`(recover, gamma * I)` on `I` happens at the rate `gamma * I * I`."""
-    sides: dict[tuple[str, str], set[int]] = {}
+    sides = defaultdict[tuple[str, str], set[int]](set)
     for offer in offers:
-        sides.setdefault((offer.prefix.action.name.name, offer.prefix.action.role), set()).add(offer.species)
+        sides[offer.prefix.action.name.name, offer.prefix.action.role].add(offer.species)
+    judged = set()
     for offer in offers:
         action, written = offer.prefix.action, offer.prefix.rate
-        partners = sides.get((action.name.name, {"!": "?", "?": "!"}.get(action.role, "none")), ())
-        terms = [_quotient(term) for term in _terms(offer.rate)]
-        for count in (each for each in terms[0][0] if isinstance(each, Count)) if terms else ():
-            is_own = count == offer.count
-            is_partner = count.species in partners and count.far == action.is_far
-            if written is None or not (is_own or is_partner):
-                continue
-            if not all(_is_whole(unit, count, *term) for term in terms):
-                continue
-            if species_read([offer.rate]) == {offer.species} and _may_be_crowding(offer, terms, reactions):
-                continue
+        partners = sides[action.name.name, _OTHER_SIDE[action.role]] if action.role else set()
+        if written is None or written in judged or (count := _counted_twice(unit, offer, partners)) is None:
+            continue
+        judged.add(written)
+        if not _may_be_crowding(offer, reactions):
             name = "nb." * count.far + unit.population.species[count.species].agent
             message = f"this rate is for each `{name}`, so `{action.name.name}` goes with `{name}` squared"
-            hint = (
-                f"leave out the factor `{name}`; if the square is meant, write a `rule` with the whole rate"
-            )
+            hint = f"leave out the factor `{name}`; if the square is meant, write it in a `rule`"
             unit.expressions.warn("W0310", message, written.span, hint)
 
 
@@ -60,6 +56,16 @@ def warn_of_rate_of_one(unit: Unit, written: tree.Node, reaction: Reaction) -> N
             unit.expressions.warn("W0311", message, written.span, hint)
 
 
+def _counted_twice(unit: Unit, offer: Offer, partners: set[int]) -> Count | None:
+    """A factor of the rate by which it is multiplied anyway: the own count, or a partner's."""
+    terms = [_quotient(term) for term in _terms(offer.rate)]
+    for count in (each for top, _ in terms[:1] for each in top if isinstance(each, Count)):
+        is_partner = count.species in partners and count.far == offer.prefix.action.is_far
+        if (count == offer.count or is_partner) and all(_is_whole(unit, count, *term) for term in terms):
+            return count
+    return None
+
+
 def _is_whole(unit: Unit, count: Count, top: Sequence[Expr], bottom: Sequence[Expr]) -> bool:
     if count not in top:
         return False
@@ -71,28 +77,19 @@ def _is_whole(unit: Unit, count: Count, top: Sequence[Expr], bottom: Sequence[Ex
     return not reading and not (capacities and len(top) > 1)
 
 
-def _may_be_crowding(
-    offer: Offer, terms: Sequence[tuple[list[Expr], list[Expr]]], reactions: Sequence[Reaction]
-) -> bool:
+def _may_be_crowding(offer: Offer, reactions: Sequence[Reaction]) -> bool:
     """Whether it is a loss in proportion to the count, among individuals that breed or also die otherwise."""
-    own = [each for each in reactions if each.span == offer.prefix.span]
-    if offer.per_edge or not all(
-        Term(offer.species, -1) in each.stoichiometry for each in own if _needs(each, offer)
-    ):
+    reading = [each for term in _terms(offer.rate) for each in _quotient(term)[0] if contains(each, Count)]
+    if offer.per_edge or reading != [offer.count] * len(_terms(offer.rate)):
         return False
-    if any(sum(contains(each, Count) for each in top) > 1 for top, _ in terms):
-        return False
+    loss = Term(offer.species, -1)
+    losses = [each for each in reactions if loss in each.stoichiometry]
+    own = [each for each in losses if each.span == offer.prefix.span]
     births = [each for each in reactions if each.reactants and _only_adds(each)]
-    if any(term.species == offer.species for each in births for term in each.stoichiometry):
+    if own and any(term.species == offer.species for each in births for term in each.stoichiometry):
         return True
-    deaths = [
-        each for each in reactions if _needs(each, offer) and each.stoichiometry == (Term(offer.species, -1),)
-    ]
+    deaths = [each for each in losses if each.stoichiometry == (loss,)]
     return any(each in deaths for each in own) and (bool(births) or len(deaths) > 1)
-
-
-def _needs(reaction: Reaction, offer: Offer) -> bool:
-    return any(term.count == offer.count for term in reaction.reactants)
 
 
 def _only_adds(reaction: Reaction) -> bool:

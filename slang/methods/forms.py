@@ -9,10 +9,16 @@ from slang.methods.base import Method
 from slang.network.forms import special_forms
 from slang.network.records import Network, draw_of
 
+_NEEDING_RATES = ("binomial", "moments")
+"""A passive side is taken as it arrives, which neither a fixed step nor a smooth closure can follow."""
+
 
 def why_not_taken(method: Method, network: Network) -> Diagnostic | None:
     for form, span in () if method.engine else special_forms(network):
         return Diagnostic("E0508", f"`{method.name}` can't take {form}", span)
+    if network.passive_syncs and method.name in _NEEDING_RATES:
+        message = f"`{method.name}` can't take a `sync` with a passive side"
+        return Diagnostic("E0336", message, network.passive_syncs[0], "give both sides rates")
     return None
 
 

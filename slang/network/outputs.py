@@ -1,6 +1,6 @@
 """Splits an expression with `incidence` and its kin into plain parts to measure, and what is done with those.
 
-A method measures the parts, and never sees an `Output`. `results/outputs.py` works out the rest.
+A method measures the parts, and never sees an `Output`. `results/observables.py` works out the rest.
 """
 
 from __future__ import annotations

@@ -319,6 +319,8 @@ class Network:
     calendar: Calendar | None = None
     outputs: tuple[Observable, ...] = ()
     """All observables as written, if any holds an `Output`. `observables` then has what must be measured."""
+    passive_syncs: tuple[Span, ...] = ()
+    """The `sync` lines of the actions that have a side without rates."""
 
     @cached_property
     def compilations(self) -> Compilations:

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import slang
-from slang.diagnostics import ModelError
+from slang.diagnostics import MethodError, ModelError
 from slang.network.evaluate import Evaluator, State
 
 TWO_OF_EACH = """
@@ -65,6 +65,10 @@ def exact_means(senders, receivers, time):
 )
 def test_the_chain_is_that_of_pepa(sides, method, options):
     runs = {} if method == "master" else {"runs": 2000, "seed": 1}
+    if method == "binomial" and sides != "active":
+        with pytest.raises(MethodError, match="`sync` with a passive side"):
+            two_of_each(*SIDES[sides]).run(method, **options)
+        return
     result = two_of_each(*SIDES[sides]).run(method, times=[0.5, 1.5], **runs, **options)
     before, after = (exact_means(*SIDES[sides], time) for time in result.times)
     expected = {"served": (before - after)[:2].sum()} | dict(
@@ -87,18 +91,21 @@ def test_the_fluid_limit_of_active_sides():
 
 
 @pytest.mark.parametrize("kinds", [1, 3])
-@pytest.mark.parametrize("roles", ["!?", "?!"])
-def test_a_passive_side_that_runs_empty_passes_on_what_arrives_until_it_fills_again(kinds, roles):
+@pytest.mark.parametrize(
+    ("roles", "rate"), [("!?", "5"), ("?!", "5"), ("!?", "10 / Server"), ("!?", "5 + 0 * t")]
+)
+def test_a_passive_side_that_runs_empty_passes_on_what_arrives_until_it_fills_again(kinds, roles, rate):
     model = slang.parse(f"""
         set kind = 1..{kinds}
         param inflow = 4
         sync serve with min
-        agent Server = (serve{roles[0]}, 5).Server
+        agent Server = (serve{roles[0]}, {rate}).Server
         agent Job(k: kind) = serve{roles[1]}.Done(k)
         agent Done(k: kind)
         rule arrive(k: kind): nil -> Job(k) rate inflow * k / sum(j in kind: j)
         init Server[2] || Job(k: kind)[12 * k / sum(j in kind: j)]
         at 5: inflow = 13
+        at 9: stop
     """)
     result = model.run("ode", until=8, every=1, by="kind")
     shares = np.arange(1, kinds + 1) / np.arange(1, kinds + 1).sum()

@@ -24,7 +24,7 @@ from slang.methods.traits.start import Constants, Shape
 from slang.network.expressions import Expr, product, walk
 from slang.network.records import Network
 from slang.results.layout import Layout
-from slang.results.outputs import Outputs
+from slang.results.observables import Outputs
 
 _REPORTED = 2
 """The mean and cv2 of every carrier are columns of the result."""

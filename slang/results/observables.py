@@ -14,7 +14,6 @@ from functools import reduce
 
 import numpy as np
 
-from slang.network.algebra.derivatives import partials
 from slang.network.analysis import at_near_end, scope_of
 from slang.network.evaluate import OPERATIONS, Evaluator
 from slang.network.expressions import (
@@ -86,8 +85,8 @@ class Reading:
         """Where each output time is among the plan's."""
         self._starts = {window: np.searchsorted(needed, each) for window, each in starts.items()}
         self._read = 0
-        self._counters: dict[Incidence, np.ndarray] = {}
-        """The latest rows of each counter, back to where the next window starts."""
+        self._counters: dict[Incidence, dict[int, np.ndarray]] = {}
+        """Each counter, in the rows so far at which a window starts that has not ended."""
         self._peaks: dict[Peak, tuple[np.ndarray, np.ndarray]] = {}
         """Each peak so far, and its time."""
 
@@ -102,13 +101,6 @@ class Reading:
         with np.errstate(all="ignore"):
             self._load(measured)
             return self._stacked([self._value(value) for value in self._outputs.values])
-
-    def derivatives(self, measured: np.ndarray) -> np.ndarray:
-        """Those of the values, from those of the parts. All times must have been read in one call."""
-        self._slopes_measured = self._by_part(measured)
-        self._slopes: dict[tuple[Expr, bool], np.ndarray] = {}
-        with np.errstate(all="ignore"):
-            return self._stacked([self._slope(value) for value in self._outputs.values])
 
     def _load(self, measured: np.ndarray) -> None:
         self._first, self._read = self._read, self._read + measured.shape[1]
@@ -165,12 +157,15 @@ class Reading:
 
     def _incidence(self, node: Incidence) -> np.ndarray:
         counter, starts = self._measured[node.body], self._starts[node.window]
-        if node in self._counters:
-            counter = np.concatenate([self._counters[node], counter], axis=1)
-        first = self._read - counter.shape[1]
-        if self._due.stop < len(starts):
-            self._counters[node] = counter[:, starts[self._due.stop] - first :].copy()
-        grown = counter[:, self.rows[self._due] - first] - counter[:, starts[self._due] - first]
+        kept, due, later = self._counters.get(node, {}), starts[self._due], starts[self._due.stop :]
+        before = counter[:, np.maximum(due - self._first, 0)]
+        for k in np.flatnonzero(due < self._first):
+            before[:, k] = kept[due[k]]
+        self._counters[node] = {
+            row: kept[row] if row < self._first else counter[:, row - self._first].copy()
+            for row in np.unique(later[later < self._read])
+        }
+        grown = counter[:, self._own_rows] - before
         # Only a signed agent lets a counter fall. Else that is a solver's rounding.
         return grown if self._network.signed else np.maximum(grown, 0.0)
 
@@ -183,43 +178,6 @@ class Reading:
         if body.shape[1]:
             self._peaks[node] = highest[:, -1:].copy(), times[:, -1:].copy()
         return highest, np.where(np.isnan(highest), np.nan, times)
-
-    def _slope(self, expr: Expr, on_edges: bool = False) -> np.ndarray:
-        if (expr, on_edges) not in self._slopes:
-            self._slopes[expr, on_edges] = self._compute_slope(expr, on_edges)
-        return self._slopes[expr, on_edges]
-
-    def _compute_slope(self, expr: Expr, on_edges: bool) -> np.ndarray:
-        zero = np.zeros((1, 1, 1))
-        if on_edges and (near := self._at_one_end(expr)) is not None:
-            return self._onto_edges(expr, self._slope(near))
-        match expr:
-            case _ if expr in self._slopes_measured and not on_edges:
-                return self._slopes_measured[expr][:, self.rows]
-            case Apply() | SetSum():
-                terms = (
-                    (self._value(partial, on_edges), self._slope(child, on_edges))
-                    for child, partial in partials(expr, expr.children.__contains__).items()
-                )
-                # A branch that is not taken, or a value that does not move, may be infinitely steep.
-                return sum((np.where((a == 0) | (b == 0), 0.0, a * b) for a, b in terms), zero)
-            case Total(body):
-                return self._total(self._slope(body))
-            case EdgeSum(body):
-                return self._edge_sum(self._slope(body, on_edges=True))
-            case Incidence(_, body, window):
-                counter = self._slopes_measured[body]
-                return counter[:, self.rows] - counter[:, self._starts[window]]
-            case Peak("peak", body):
-                self._peaks.clear()
-                rows = np.searchsorted(self._times, np.nan_to_num(self._peak(expr)[1]))
-                return np.take_along_axis(self._filled(self._slope(body)), rows, axis=1)
-            case Extreme(_, body):
-                # At a tie, the mean over those that tie.
-                is_extreme = self._value(body) == self._value(expr)
-                slopes = self._total(np.where(is_extreme, self._slope(body), 0.0))
-                return slopes / self._total(is_extreme)
-        return zero
 
     def _filled(self, values: np.ndarray) -> np.ndarray:
         return np.broadcast_to(values, (*self._shape, values.shape[2]))
