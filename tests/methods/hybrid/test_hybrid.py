@@ -165,7 +165,7 @@ def test_refusals(text, options, code):
 
 
 def test_hubs_are_not_taken_for_typical_locations():
-    text = SIR.replace("S[49] || I[1]", "S[4]")
+    text = SIR.replace("S[49] || I[1]", "S[4] || I[0]")
     model = slang.parse(text, space="barabasi_albert(30, 2)")
     options = {"focus": "index == 0", "until": 0.1, "seed": 1}
     assert [note.message[-8:] for note in model.run("hybrid", **options).notes] == ["`master`"]
@@ -183,7 +183,7 @@ def test_growth_is_foreseen_in_choosing_the_background():
 
 
 def test_hubs_that_are_too_many_to_keep_apart_are_averaged_with_a_warning():
-    model = slang.parse(SIR.replace("S[49] || I[1]", "S[4]"), space="barabasi_albert(2000, 2)")
+    model = slang.parse(SIR.replace("S[49] || I[1]", "S[4] || I[0]"), space="barabasi_albert(2000, 2)")
     result = model.run("hybrid", focus="index == 0", background="master", until=0.1, seed=1)
     assert result.notes[-1].code == "W0901"
 
