@@ -9,7 +9,7 @@ from slang.data.calendar import Calendar
 from slang.data.members import SetUse, read_labels
 from slang.data.table import Table
 from slang.data.text import decode, read_bytes
-from slang.data.workbook import is_zipped, read_sheet
+from slang.data.workbook import is_zipped, read_sheet, read_whole_sheet
 from slang.diagnostics import DataError, Diagnostic, Span
 
 LARGEST_FILE = 1_000_000_000
@@ -41,6 +41,21 @@ class Files:
             self.binaries[name] = read_bytes(self._path(name), span, limit)
         return self.binaries[name]
 
+    def starts_with(self, name: str, span: Span | None, *signatures: bytes) -> bool:
+        """Whether it is a binary file of one of these kinds."""
+        if name in self.texts:
+            return False
+        raw = self.binaries[name] = self._bytes(name, span)
+        return raw.startswith(signatures)
+
+    def beside(self, name: str, suffix: str) -> bytes | None:
+        """The file of the same name with another suffix, if there is one."""
+        stem = name.removesuffix(self._path(name).suffix)
+        for other in (stem + suffix, stem + suffix.upper()):
+            if other in self.binaries or self._path(other).is_file():
+                return self.binary(other, None)
+        return None
+
     def text(self, name: str, span: Span | None) -> str:
         if name not in self.texts:
             self._decode(name, self._bytes(name, span))
@@ -62,11 +77,19 @@ class Files:
                 self._sheets[name, sheet] = read_sheet(name, self.binaries[name], sheet, span)
             table = self._sheets[name, sheet]
         elif sheet is not None:
-            raise DataError("E0451", f"`{name}` is text, so it has no sheets", span, "leave out `sheet`")
+            raise _no_sheets(name, span)
         else:
             table = Table.parse(name, self.texts[name], least_width)
         self._note(table.notes)
         return table
+
+    def sheet_text(self, name: str, span: Span | None, sheet: str | None) -> tuple[str, str]:
+        """What messages call a sheet, and its cells from A1 on as CSV."""
+        if not self.is_workbook(name, span):
+            raise _no_sheets(name, span)
+        title, text, notes = read_whole_sheet(name, self.binaries[name], sheet, span)
+        self._note(notes)
+        return title, text
 
     def labels(
         self, name: str, span: Span | None, use: SetUse | None = None, sheet: str | None = None
@@ -80,6 +103,7 @@ class Files:
 
     def _decode(self, name: str, raw: bytes) -> None:
         text, notes = decode(raw, name)
+        self.binaries.pop(name, None)
         self.texts[name] = text if text.endswith("\n") else text + "\n"
         self._note(notes)
 
@@ -89,3 +113,7 @@ class Files:
 
     def _note(self, notes: Sequence[Diagnostic]) -> None:
         self._notes.update(dict.fromkeys(notes))
+
+
+def _no_sheets(name: str, span: Span | None) -> DataError:
+    return DataError("E0451", f"`{name}` is text, so it has no sheets", span, "leave out `sheet`")

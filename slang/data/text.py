@@ -35,6 +35,7 @@ _LETTERS_OF_PAGE = {
 _SIGNS = "‘’“”–—…€£°±×·µ²³©«»\xa0"
 _OTHER_PAGES = ("cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gb18030", "big5", "cp949")
 _SAMPLE_LINES = 500
+_DECLARATION = re.compile(rb"""<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]+)""")
 _STRAY = re.compile("[\udc80-\udcff]")
 
 
@@ -85,6 +86,8 @@ def decode(raw: bytes, name: str) -> tuple[str, tuple[Diagnostic, ...]]:
     for signature, kind in _OTHER_FORMATS.items():
         if raw.startswith(signature):
             raise _not_text(name, f"it is {kind}")
+    if declared := _as_declared(raw, name):
+        return declared
     encoding = _unicode_encoding(raw)
     try:
         return _tidy(raw.decode(encoding), name), ()
@@ -109,6 +112,24 @@ def excerpt(name: str, text: str, start: int, end: int) -> Span:
 
 def _not_text(name: str, reason: str) -> DataError:
     return DataError("E0404", f"`{name}` is not plain text: {reason}", None, "save it as UTF-8 text or CSV")
+
+
+def _as_declared(raw: bytes, name: str) -> tuple[str, tuple[Diagnostic, ...]] | None:
+    """XML says what its encoding is. None if it does not, or if that can't be true."""
+    if not (declared := _DECLARATION.match(raw)):
+        return None
+    page = declared[1].decode()
+    try:
+        text = raw.decode(page)
+    except (LookupError, ValueError):
+        return None
+    if not text.startswith("<?xml"):
+        return None
+    notes: tuple[Diagnostic, ...] = ()
+    if not raw.isascii() and text != (as_utf8 := raw.decode(errors="replace")) and "\ufffd" not in as_utf8:
+        message = f"`{name}` is read as {page}, which it declares, though it could be UTF-8"
+        notes = (Diagnostic(None, message, None, 'if it is, write `encoding="UTF-8"` in its first line'),)
+    return _tidy(text, name), notes
 
 
 def _unicode_encoding(raw: bytes) -> str:

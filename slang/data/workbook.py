@@ -38,6 +38,27 @@ def is_zipped(raw: bytes) -> bool:
 
 def read_sheet(name: str, raw: bytes, wanted: str | None, span: Span | None) -> Table:
     """The sheet called `wanted`, or else the first that is shown and holds anything."""
+    title, rows, marks, notes = _read_cells(name, raw, wanted, span)
+    text = _as_csv(rows, name, span)
+    layout = find_layout(text, 1, ",")
+    if layout is None:
+        raise DataError("E0405", f"`{title}` has no rows", span)
+    table = Table(title, text, layout, marks)
+    table.notes += notes
+    return table
+
+
+def read_whole_sheet(
+    name: str, raw: bytes, wanted: str | None, span: Span | None
+) -> tuple[str, str, list[Diagnostic]]:
+    """Its title, its cells from A1 on as CSV, and notes. To a raster, an empty margin counts."""
+    title, rows, _, notes = _read_cells(name, raw, wanted, span)
+    return title, _as_csv(rows, name, span, from_left=True).rstrip("\n") + "\n", notes
+
+
+def _read_cells(
+    name: str, raw: bytes, wanted: str | None, span: Span | None
+) -> tuple[str, list[list[str]], set[str], list[Diagnostic]]:
     from openpyxl import load_workbook
 
     try:
@@ -58,15 +79,9 @@ def read_sheet(name: str, raw: bytes, wanted: str | None, span: Span | None) -> 
         reason = str(error).partition("\n")[0][:200] or type(error).__name__
         hint = "open it in a spreadsheet program and save it again, as `.xlsx` or CSV"
         raise DataError("E0450", f"can't read `{name}` as a workbook: {reason}", span, hint) from None
-    text = _as_csv(rows, name, span)
-    layout = find_layout(text, 1, ",")
-    if layout is None:
-        raise DataError("E0405", f"`{title}` has no rows", span)
-    table = Table(title, text, layout, marks)
-    if others:
-        hint = f"`sheet = NAME` picks one; it also has {listed([other.title for other in others])}"
-        table.notes.append(Diagnostic(None, f"the sheet `{sheet.title}` of `{name}` is read", span, hint))
-    return table
+    hint = f"`sheet = NAME` picks one; it also has {listed([other.title for other in others])}"
+    note = Diagnostic(None, f"the sheet `{sheet.title}` of `{name}` is read", span, hint)
+    return title, rows, marks, [note] if others else []
 
 
 def _check_archive(archive: zipfile.ZipFile, name: str, span: Span | None) -> None:
@@ -166,9 +181,9 @@ def _fill_merged(rows: list[list[str]], markup: bytes) -> None:
                 row[left - 1] = cell
 
 
-def _as_csv(rows: list[list[str]], name: str, span: Span | None) -> str:
+def _as_csv(rows: list[list[str]], name: str, span: Span | None, from_left: bool = False) -> str:
     used = {k for row in rows for k, cell in enumerate(row) if cell}
-    left, right = min(used, default=0), max(used, default=0) + 1
+    left, right = 0 if from_left else min(used, default=0), max(used, default=0) + 1
     if sum(map(any, rows)) * (right - left) > MOST_CELLS:
         raise _too_large(name, f"{MOST_CELLS:,} cells in a sheet", span)
     lines = (

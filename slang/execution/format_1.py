@@ -29,7 +29,7 @@ VERSION = "0.1.0 (checkpoint format 1)"
 
 _LARGEST_BATCH = 2048
 _MOST_BLOCKS = 1024
-_LATER_WARNINGS = ("W0306", "W0310", "W0311", "W0313")
+_LATER_WARNINGS = ("W0306", "W0412", "W0413", "W0310", "W0311", "W0313")
 """The digest counts a network's remarks, and that release did not make these."""
 _NAME_AND_FIELDS: dict[type, str] = {
     Span: "Span",

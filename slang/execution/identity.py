@@ -13,6 +13,7 @@ import math
 import numbers
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from functools import partial
 from types import CodeType, FunctionType
@@ -91,16 +92,21 @@ def _graph(space: Space, tokens: list[str]) -> object:
     words = {token.strip("`").casefold() for token in tokens}
     # To a model that compares a column with "01", that is not the same as "1".
     is_spelling_read = any(map(_QUOTED_NUMBER.fullmatch, tokens))
-    columns = {}
+    columns: dict[tuple[str, str], object] = {}
     for table, names, as_numbers, as_text in (
         ("place", space.place_columns, space.place_numbers, space.place_text),
-        ("edge", space.edge_columns, space.edge_numbers, space.edge_text),
+        ("edge", () if space.is_complete else space.edge_columns, space.edge_numbers, space.edge_text),
     ):
         for name in (name for name in names if name.casefold() in words):
             try:
                 columns[table, name] = as_text(name) if is_spelling_read else as_numbers(name)
             except DataError:
-                columns[table, name] = as_text(name)
+                with suppress(DataError):  # Then the model does not read it.
+                    columns[table, name] = as_text(name)
+    if space.is_complete:
+        return [space.ids, columns]
+    if "edge.distance" in "".join(tokens) and "distance" not in map(str.casefold, space.edge_columns):
+        columns["edge", "distance"] = space.coordinates
     return [space.ids, space.edges.starts, space.edges.targets, columns]
 
 

@@ -124,6 +124,10 @@ def _fired(unit: Unit, call: tree.Call, context: Context) -> Expr:
     return Count(unit.population.counter(call, context))
 
 
+def _raster(unit: Unit, call: tree.Call, context: Context) -> Expr:
+    return unit.geography.layer(call)
+
+
 def _share(unit: Unit, call: tree.Call, context: Context) -> Expr:
     match call.arguments:
         case [tree.Name(name=name)] if (label := context.bound.get(name)) and label.of.trait:
@@ -139,6 +143,7 @@ _SPECIAL: dict[str, Callable[[Unit, tree.Call, Context], Expr]] = {
     "incidence": lower_incidence,
     **dict.fromkeys(("peak", "peak_time", "highest", "lowest"), lower_extreme),
     "share": _share,
+    "raster": _raster,
     "table": lower_table,
     "series": lower_series,
 }

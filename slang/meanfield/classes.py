@@ -138,7 +138,7 @@ def averaged_classes(system: ReactionSystem, measured: Sequence[Expr], apart: np
 
 def _require_even(system: ReactionSystem, expressions: Sequence[Expr]) -> None:
     space, hint = system.network.space, "keep locations apart with `--resolve location`"
-    if isinstance(space, Grid) and space.border == "absorbing" and space.neighbours not in ("full", "none"):
+    if space.is_absorbing:
         raise MethodError("E0901", "an absorbing border leaves no location typical of all", space.span, hint)
     for node in uneven_parameters(system, expressions):
         where = "edge" if system.parameters[node.key].scope == Scope.EDGE else "location"

@@ -30,7 +30,7 @@ from slang.network.records import (
     Transfer,
     When,
 )
-from slang.space import Grid, Space
+from slang.space import Space
 
 Parameters = Mapping[str, Parameter]
 
@@ -74,7 +74,7 @@ def is_one_sided(expr: Expr, parameters: Parameters) -> bool:
 
 def has_absorbing_border(space: Space) -> bool:
     """Whether some edges leave the space."""
-    return isinstance(space, Grid) and space.border == "absorbing" and bool(space.steps)
+    return space.is_absorbing
 
 
 def at_far_end(expr: Expr, parameters: Parameters) -> Expr:

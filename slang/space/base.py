@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from slang.diagnostics import Diagnostic, Span
+from slang.diagnostics import DataError, Diagnostic, Span
 from slang.space.outlines import Outlines
 
 OUTSIDE = -1
@@ -31,6 +31,20 @@ class Edges:
         """From `source * size + target` for each edge, in increasing order."""
         starts = np.searchsorted(keys, np.arange(size + 1, dtype=np.int64) * size)
         return cls(starts.astype(np.int64), (keys % size).astype(np.int32))
+
+    @classmethod
+    def of_pairs(cls, pairs: np.ndarray, size: int) -> Edges:
+        """Undirected, from a row of two locations for each. Loops and repeats are dropped."""
+        one, other = pairs[pairs[:, 0] != pairs[:, 1]].astype(np.int64).T
+        keys = np.append(one * size + other, other * size + one)
+        keys.sort()
+        return cls.from_keys(keys[np.diff(keys, prepend=-1) > 0], size)
+
+    @classmethod
+    def of_all_pairs(cls, size: int) -> Edges:
+        targets = np.tile(np.arange(size - 1, dtype=np.int32), (size, 1))
+        targets += targets >= np.arange(size, dtype=np.int32)[:, None]
+        return cls(np.arange(size + 1, dtype=np.int64) * (size - 1), targets.ravel())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Edges, (self.starts, self.targets)
@@ -72,6 +86,16 @@ class Space(ABC):
     @property
     def is_complete(self) -> bool:
         """Whether all pairs are edges. A method should then do without `edges`, which number p^2."""
+        return False
+
+    @property
+    def listed(self) -> Space:
+        """The same space, for a model that reads values on its edges. A complete one has none to give."""
+        return self
+
+    @property
+    def is_absorbing(self) -> bool:
+        """Whether some edges lead `OUTSIDE`."""
         return False
 
     @property
@@ -131,3 +155,17 @@ class Space(ABC):
     def edge_numbers(self, column: str) -> np.ndarray:
         """A column as floats, in the order of `edges.targets`."""
         raise KeyError(column)
+
+    def edge_warning(self) -> Diagnostic | None:
+        """What a model that reads numbers on the edges should know."""
+        return None
+
+    def distances(self, span: Span | None) -> np.ndarray:
+        """The length of each edge. `span` is what needs them."""
+        message = f"a distance is needed, and the locations of {self.description} have no positions"
+        raise DataError("E0420", message, span, "use a `grid`, `places`, `regions` or a `raster`")
+
+    @property
+    def distance_unit(self) -> str | None:
+        """That of a projected map, if it names one."""
+        return None

@@ -5,22 +5,28 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Sequence
 from itertools import combinations, islice
+from typing import TypeVar
 
 import numpy as np
 
+from slang.data.column import Column
 from slang.data.headings import is_usual, names_destination, names_origin, names_value, words
-from slang.data.indexed import is_row_numbers
 from slang.data.numbering import number_cells
 from slang.data.numbers import is_number
 from slang.data.records import records
 from slang.data.table import Table, TableColumn, listed, named
 from slang.diagnostics import DataError, Diagnostic, Span
-from slang.space.graph import EdgeList
+from slang.space.attributes import Locator
+from slang.space.edge_list import EdgeList
 
 Given = tuple[str, Span | None]
 """A file's or a column's name, and where the model gives it."""
 
+C = TypeVar("C", bound=Column)
+
 _PAIRS = ({"u", "v"}, {"i", "j"})
+_SPELLING = re.compile(r"(?<![^\0])0+(?=[0-9]+(?![^\0]))|\.0(?![^\0])|\s(?=\s)")
+"""Leading zeros, a float's `.0`, and doubled spaces."""
 _MOST_COMPARED = 12
 _ROWS_COMPARED = 100_000
 
@@ -34,11 +40,12 @@ def read_edge_table(
         raise DataError("E0405", f"`{table.name}` has only one column", table.span(0, 0), hint)
     headed, notes = (True, ()) if any(ends) else _is_headed(table, known_ids)
     columns = table.columns(headed)
-    columns = [column for column in columns if not is_row_numbers(column) or len(columns) == 2]
+    columns = [column for column in columns if not column.is_row_numbers or len(columns) == 2]
     if len(columns) < 2:
         raise DataError("E0405", f"`{table.name}` has only one column", table.span(0, 0))
     names = [column.name for column in columns] if headed else _names_without_header(table, columns)
-    origin, destination = _end_columns(columns, names, ends, known_ids, span)
+    given = [named(columns, *end) if end else None for end in ends]
+    origin, destination = end_columns(f"`{table.name}`", columns, names, given, known_ids, span)
     ids, numbers = number_cells([origin, destination])
     sources, targets = numbers.T
 
@@ -54,9 +61,25 @@ def read_edge_table(
         hint = "remove it: it would be an edge"
         raise DataError("E0405", "the header is repeated", id_span(ids.index(origin.name)), hint)
     others = [pair for pair in zip(names, columns, strict=True) if pair[1] not in (origin, destination)]
+    if not known_ids:
+        notes += lookalike_warnings(ids, id_span)
     return EdgeList(
         ids, sources, targets, by_heading(others), edge_span=origin.span, id_span=id_span, notes=notes
     )
+
+
+def lookalike_warnings(ids: Sequence[str], where: Locator) -> tuple[Diagnostic, ...]:
+    """Where edges alone name the locations, another spelling of one makes a second location."""
+    plain = _SPELLING.sub("", "\0".join(ids).casefold()).split("\0")
+    if len(set(plain)) == len(plain):
+        return ()
+    seen: dict[str, int] = {}
+    later = next(k for k, name in enumerate(plain) if seen.setdefault(name, k) != k)
+    earlier = seen[plain[later]]
+    there = f" on line {span.line}" if (span := where(earlier)) else ""
+    message = f"`{ids[later]}` is another location than `{ids[earlier]}`{there}"
+    hint = "if they are one, spell them alike; if not, list both in a table of `places`"
+    return (Diagnostic("W0413", message, where(later), hint),)
 
 
 def by_heading(columns: Sequence[tuple[str, TableColumn]]) -> dict[str, TableColumn]:
@@ -88,7 +111,7 @@ def _is_headed(table: Table, known_ids: Collection[str]) -> tuple[bool, tuple[Di
         return any(is_usual(column.name) for column in rest), ()
     if known_ids or has_end_headings(first) or table.seems_headed or _are_paired(*first[:2]):
         return not any(map(is_number, first)), ()
-    if any(map(is_number, first)) or table.length < 4:
+    if any(map(is_number, first)) or table.length < 2:
         return False, ()
     hint = f'if it is a header, write `from = "{first[0]}", to = "{first[1]}"`'
     message = "the first row is taken as an edge, though no other row has either of its ends"
@@ -116,14 +139,16 @@ def _names_without_header(table: Table, columns: Sequence[TableColumn]) -> list[
     return ["from", "to", "weight", *(f"column{k + 1}" for k in range(3, len(columns)))][: len(columns)]
 
 
-def _end_columns(
-    columns: Sequence[TableColumn],
+def end_columns(
+    what: str,
+    columns: Sequence[C],
     names: Sequence[str],
-    given: Sequence[Given | None],
-    known_ids: Collection[str],
-    span: Span | None,
-) -> tuple[TableColumn, TableColumn]:
-    origin, destination = (named(columns, *end) if end else None for end in given)
+    given: Sequence[C | None] = (None, None),
+    known_ids: Collection[str] = (),
+    span: Span | None = None,
+) -> tuple[C, C]:
+    """Where the edges of a table start and end. `given` are those that the model names."""
+    origin, destination = given
     if origin is not None and origin is destination:
         raise DataError("E0408", "`from` and `to` name the same column", span)
     free = [(name, c) for name, c in zip(names, columns, strict=True) if c not in (origin, destination)]
@@ -142,14 +167,17 @@ def _end_columns(
     scores = [_likeness(*pair, known_ids) for pair in pairs] if len(pairs) > 1 else [(1.0, 1.0)]
     best = [pair for pair, score in zip(pairs, scores, strict=True) if score == max(scores)]
     if len(best) > 1 and not (origins and destinations):
-        message = (
-            f"can't tell which columns of `{columns[0].table.name}` are an edge's ends, of {listed(names)}"
+        message = f"can't tell which columns of {what} are an edge's ends, of {listed(names)}"
+        raise DataError(
+            "E0408",
+            message,
+            span,
+            "call them `from` and `to`, or name them: `from = ..., to = ...`",
         )
-        raise DataError("E0408", message, span, "name them: `from = ..., to = ...`")
     return best[0]
 
 
-def _likeness(one: TableColumn, other: TableColumn, known_ids: Collection[str]) -> tuple[float, float]:
+def _likeness(one: Column, other: Column, known_ids: Collection[str]) -> tuple[float, float]:
     """How much two columns look like the two ends: ids of places, or words, and with values in common."""
     first, second = set(islice(one, _ROWS_COMPARED)), set(islice(other, _ROWS_COMPARED))
     if known_ids:

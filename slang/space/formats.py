@@ -16,29 +16,35 @@ from slang.data.records import SPACES, records
 from slang.data.table import Table, TableColumn
 from slang.data.text import excerpt
 from slang.diagnostics import DataError, Span, did_you_mean
-from slang.space.graph import EdgeList, Values
+from slang.space.attributes import Reordered, Values
+from slang.space.edge_list import EdgeList, nowhere
+from slang.space.graphml import parse_graphml
 from slang.space.limits import check_size
 from slang.space.markup import EDGE_LIST, GML, GRAPHML, Markup
 from slang.space.objects import from_networkx
+from slang.space.repeats import Pooling
 
 LARGEST_MARKUP = 200_000_000
 """NetworkX needs about twenty times a file's size in memory."""
 
 _COMMENTS = r"(?:\s++|#.*+)*+"
 _GML = re.compile(r"^\s*graph\s*\[", re.M)
+_GML_NUMBER = re.compile(
+    r'"[^"]*+"|(?<![\w.])(?:(?P<digits>[0-9]++)(?=[eE][+-]?[0-9])|(?P<word>Inf|NaN)\b)|#.*+'
+)
 _WITH_DICTS = re.compile(rf"{_COMMENTS}\S+[ \t]\S+[ \t]\{{.*\}}[ \t]*\n")
 _BANNER = re.compile(
     r"\s*%+MatrixMarket\s+matrix[ \t]+(\w+)[ \t]+(\w+)[ \t]*([\w-]*).*\n(?:\s++|%.*+)*+", re.I
 )
 
 
-def read_marked_format(name: str, text: str) -> EdgeList | None:
+def read_marked_format(name: str, text: str, pooling: Pooling | None = None) -> EdgeList | None:
     """The graph, if the text is in one of these formats. Its content tells, not its name."""
     head = text[:10_000].lstrip()
     if re.match(r"%+MatrixMarket", head, re.I):
-        return _read_matrix_market(name, text)
+        return _read_matrix_market(name, text, pooling)
     if re.match(r"<(\?xml|!|graphml)", head):
-        return _read_with_networkx(Markup(name, text, GRAPHML), _parse_graphml)
+        return _read_with_networkx(Markup(name, text, GRAPHML), parse_graphml)
     if _GML.search(head):
         return _read_with_networkx(Markup(name, text, GML), _parse_gml)
     if _WITH_DICTS.match(head):
@@ -68,16 +74,6 @@ def _read_with_networkx(file: Markup, parse: Callable[[str], Any]) -> EdgeList:
     return replace(listed, directed=directed, id_span=lambda position: _find(name, text, ids[position]))
 
 
-def _parse_graphml(text: str) -> Any:
-    import networkx
-
-    if "<!ENTITY" in text:
-        raise ValueError("it declares entities")
-    # The text is decoded already, whatever encoding it declares.
-    text = re.sub(r"^\s*<\?xml.*?\?>", lambda match: "\n" * match[0].count("\n"), text, count=1, flags=re.S)
-    return networkx.parse_graphml(text, force_multigraph=True)
-
-
 def _check_declared(file: Markup, graph: Any) -> None:
     """NetworkX merges two nodes with one id, and makes a node of an edge's mistyped end."""
     seen: set[str] = set()
@@ -100,7 +96,14 @@ def _parse_gml(text: str) -> Any:
     # As a multigraph, so that repeated edges are judged as they are in any other file.
     if not re.search(r"\bmultigraph\s+1", text):
         text = _GML.sub(r"\g<0> multigraph 1 ", re.sub(r"\bmultigraph\s+0", "", text), count=1)
-    return networkx.parse_gml(text, label=None)
+    return networkx.parse_gml(_GML_NUMBER.sub(_as_networkx_spells, text), label=None)
+
+
+def _as_networkx_spells(number: re.Match[str]) -> str:
+    """It takes `2e-05` for 2 and a key `e`, and knows `Inf` and `NaN` in capitals only."""
+    if number["digits"]:
+        return f"{number['digits']}.0"
+    return number[0].upper() if number["word"] else number[0]
 
 
 def _parse_edge_list(text: str) -> Any:
@@ -130,7 +133,7 @@ def _find(name: str, text: str, word: str) -> Span | None:
     return excerpt(name, text, *found.span()) if found else None
 
 
-def _read_matrix_market(name: str, text: str) -> EdgeList:
+def _read_matrix_market(name: str, text: str, pooling: Pooling | None) -> EdgeList:
     """Read as a table, so that a fault is named with its line. Ids count from 1, as the file's rows do."""
     banner = _BANNER.match(text)
     layout, field, symmetry = (word.lower() for word in banner.groups()) if banner else ("", "", "")
@@ -152,6 +155,8 @@ def _read_matrix_market(name: str, text: str) -> EdgeList:
     else:
         sources, targets = (_indices(column, size) for column in columns[:2]) if entries else np.empty((2, 0))
     weights = columns[-1].numbers() if field != "pattern" and entries else np.ones(entries)
+    if field != "pattern" and layout == "coordinate":
+        weights = _pooled(sources.astype(np.int64) * size + targets.astype(np.int64), weights, pooling)
     rows = np.flatnonzero(weights)
     return EdgeList(
         [str(k + 1) for k in range(size)],
@@ -161,8 +166,16 @@ def _read_matrix_market(name: str, text: str) -> EdgeList:
         directed=False if is_symmetric else None,
         is_numbered=True,
         is_matrix=not is_symmetric and field != "pattern",
-        edge_span=lambda row: columns[0].span(int(rows[row])),
+        edge_span=Reordered(columns[0], rows).span if entries else nowhere,
     )
+
+
+def _pooled(cells: np.ndarray, weights: np.ndarray, pooling: Pooling | None) -> np.ndarray:
+    """The entries of one cell add up, as in SciPy and MATLAB. The first gets the sum, and the others 0."""
+    _, firsts, which = np.unique(cells, return_index=True, return_inverse=True)
+    pooled = np.zeros_like(weights)
+    pooled[firsts] = np.bincount(which, weights) / (np.bincount(which) if pooling == "mean" else 1)
+    return pooled
 
 
 def _entries(

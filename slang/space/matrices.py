@@ -8,13 +8,13 @@ from itertools import islice
 import numpy as np
 
 from slang.data.headings import is_usual, names_id
-from slang.data.indexed import is_row_numbers
 from slang.data.labels import Axis
 from slang.data.numbers import are_mostly_numbers, is_number, readings
 from slang.data.table import Table, TableColumn, positions, refuse_totals
 from slang.diagnostics import DataError, Diagnostic, Span
+from slang.space.attributes import Values
+from slang.space.edge_list import EdgeList
 from slang.space.edge_tables import has_end_headings
-from slang.space.graph import EdgeList, Values
 
 _WIDEST_EDGE_LIST = 3
 
@@ -28,7 +28,7 @@ def read_matrix(table: Table, places: int | None) -> EdgeList | None:
     for labels in dict.fromkeys([*islice(wordy, _WIDEST_EDGE_LIST), headed[0]]):
         # A column of remarks is left out, and a damaged column of the matrix is not.
         others = [c for c in headed if c is not labels and (c not in wordy or c.name in labels.sample)]
-        others = [column for column in others if not is_row_numbers(column)]
+        others = [column for column in others if not column.is_row_numbers]
         if _are_labels(labels, others):
             return _labelled(labels, others)
     if has_end_headings(table.first_row) or any(map(is_usual, table.first_row)):

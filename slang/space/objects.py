@@ -1,19 +1,20 @@
-"""Spaces from Python: NetworkX graphs, SciPy sparse matrices, arrays and data frames."""
+"""Spaces from Python, and NetworkX graphs from wherever they come."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Number
 from typing import Any
 
 import numpy as np
 
-from slang.data.frames import indexed_array
-from slang.data.table import Table
 from slang.diagnostics import DataError
+from slang.space.array_objects import from_array, from_data_array, from_pandas
+from slang.space.attributes import Attribute, Locator, Values
 from slang.space.base import Space
-from slang.space.edge_tables import read_edge_table
-from slang.space.graph import Attribute, EdgeList, Graph, Locator, Values
+from slang.space.edge_list import EdgeList
+from slang.space.graph import Graph
 from slang.space.limits import check_size
 from slang.space.markup import DeclarationFinder, Markup
 
@@ -22,13 +23,15 @@ def space_from_object(value: Any) -> Space:
     """A matrix is directed unless it is symmetric. A data frame is a matrix, or a table of edges."""
     if isinstance(value, Space):
         return value
-    if hasattr(value, "is_directed") and hasattr(value, "nodes"):
+    if hasattr(value, "iloc"):
+        listed = from_pandas(value)
+    elif hasattr(value, "dims") and hasattr(value, "to_series"):
+        listed = from_data_array(value)
+    elif hasattr(value, "is_directed") and hasattr(value, "nodes"):
         listed = from_networkx(value, [str(node) for node in value.nodes])
-    elif hasattr(value, "columns") and hasattr(value, "iloc"):
-        listed = _from_frame(value)
     else:
-        listed = _from_matrix(value)
-    return Graph(listed, bool(listed.directed), None)
+        listed = from_array(value)
+    return Graph(replace(listed, is_from_python=True), bool(listed.directed), None)
 
 
 def from_networkx(graph: Any, ids: Sequence[str], file: Markup | None = None) -> EdgeList:
@@ -73,43 +76,9 @@ def _attributes(
     found: dict[str, Attribute] = {}
     for name in names:
         values = [item.get(name, defaults.get(name, "")) for item in items]
-        if all(isinstance(value, (str, int, float, np.generic)) or value is None for value in values):
-            array = np.array(["" if value is None else value for value in values], dtype=object)
+        is_plain = all(isinstance(value, str | Number | np.generic) or value is None for value in values)
+        # A weight that can't be read must not pass for one that is left out.
+        if is_plain or str(name).casefold() in ("weight", "distance"):
+            array = np.fromiter(("" if value is None else value for value in values), object, len(values))
             found[str(name)] = Values(array, f"`{name}` of {what}", where)
     return found
-
-
-def _from_frame(frame: Any) -> EdgeList:
-    ids = [str(label) for label in frame.index]
-    if set(ids) == set(map(str, frame.columns)):
-        return replace(_from_matrix(indexed_array(frame, [ids, ids], "space")), ids=ids)
-    table = Table.parse("the data frame", frame.to_csv(index=False, lineterminator="\n"), least_width=2)
-    return read_edge_table(table, (None, None), (), None)
-
-
-def _from_matrix(value: Any) -> EdgeList:
-    from scipy import sparse
-
-    hint = "a space is text such as 'grid(9, 9)', a NetworkX graph, a square matrix or a table of edges"
-    try:
-        matrix: Any = value if sparse.issparse(value) else np.asarray(value, dtype=float)
-    except (TypeError, ValueError):
-        raise DataError("E0415", f"can't make a space of this {type(value).__name__}", None, hint) from None
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.dtype.kind == "c":
-        raise DataError(
-            "E0415", f"a space needs a real square matrix, not one of shape {matrix.shape}", None, hint
-        )
-    check_size(matrix.shape[0], matrix.nnz if hasattr(matrix, "nnz") else int(np.count_nonzero(matrix)), None)
-    matrix = sparse.csr_array(matrix, dtype=float, copy=True)
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    if not np.isfinite(matrix.data).all():
-        raise DataError("E0415", "the space's matrix has an entry that is missing or not finite")
-    entries = matrix.tocoo()
-    return EdgeList(
-        [str(k) for k in range(matrix.shape[0])],
-        entries.row.astype(np.int32),
-        entries.col.astype(np.int32),
-        {"weight": Values(entries.data, "the weight of edge")},
-        directed=bool((matrix != matrix.T).nnz),
-    )

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -12,30 +12,17 @@ from slang.data.headings import is_year, names_category, names_id
 from slang.data.numbers import is_number
 from slang.data.table import Table, TableColumn, listed, named, positions, refuse_totals
 from slang.diagnostics import DataError, Diagnostic, Span, did_you_mean
+from slang.space.attributes import Attribute, Reordered
+from slang.space.edge_list import EdgeList
 from slang.space.edge_tables import Given, by_heading
-from slang.space.graph import Attribute, EdgeList
+from slang.space.located import Places
 
 _MOST_NAMED = 10
 
 
-@dataclass(frozen=True, eq=False)
-class _Reordered:
-    """A graph file's own data on its nodes, in the order of the places table."""
-
-    attribute: Attribute
-    order: np.ndarray
-
-    def text(self) -> np.ndarray:
-        return self.attribute.text()[self.order]
-
-    def numbers(self) -> np.ndarray:
-        return self.attribute.numbers()[self.order]
-
-
 def with_places(edges: EdgeList, table: Table, given_id: Given | None, span: Span | None) -> EdgeList:
     """The same edges, between the table's places."""
-    # A bare matrix's ids count from 0 and are ours. Those of Matrix Market count from 1, and may be meant.
-    wanted = set() if edges.is_numbered and edges.ids[:1] == ["0"] else set(edges.ids)
+    wanted = meant_ids(edges)
     is_bare_list = table.layout.width == 1 and table.first_row[0] in wanted and given_id is None
     columns = table.columns(not is_bare_list)
     id_column = (
@@ -46,20 +33,43 @@ def with_places(edges: EdgeList, table: Table, given_id: Given | None, span: Spa
     rows = positions(id_column, "id")
     if rows and (last := next(reversed(rows))) not in wanted:
         refuse_totals(last, id_column, "location")
-    if edges.is_numbered and not (wanted and wanted <= rows.keys()):
+    data = by_heading([(column.name, column) for column in columns])
+    return _between(edges, rows, data, table.name, f"{id_column.title} of `{table.name}`", span)
+
+
+def with_map(edges: EdgeList, places: Places, file: str, span: Span | None) -> EdgeList:
+    """The same edges, between a map's places."""
+    rows = {name: row for row, name in enumerate(places.ids)}
+    joined = _between(edges, rows, places.data, file, f"the ids of `{file}`", span)
+    return replace(joined, shapes=places.shapes, notes=(*edges.notes, *places.notes))
+
+
+def meant_ids(edges: EdgeList) -> set[str]:
+    """A bare matrix's ids count from 0 and are ours. Matrix Market's count from 1, and may be meant."""
+    return set() if edges.is_numbered and edges.ids[:1] == ["0"] else set(edges.ids)
+
+
+def _between(
+    edges: EdgeList,
+    rows: Mapping[str, int],
+    columns: Mapping[str, Attribute],
+    file: str,
+    where: str,
+    span: Span | None,
+) -> EdgeList:
+    if edges.is_numbered and not ((wanted := meant_ids(edges)) and wanted <= rows.keys()):
         if len(rows) != len(edges.ids):
-            message = f"the matrix has {len(edges.ids):,} rows, and `{table.name}` has {len(rows):,} places"
+            message = f"the matrix has {len(edges.ids):,} rows, and `{file}` has {len(rows):,} places"
             raise DataError("E0409", message, span)
         renumbered = np.arange(len(rows), dtype=np.int32)
     else:
-        _check_known(edges, rows, id_column)
+        _check_known(edges, rows, where)
         renumbered = np.fromiter(map(rows.__getitem__, edges.ids), np.int32, len(edges.ids))
     data: dict[str, Attribute] = {}
     if len(rows) == len(edges.ids):
-        data = {name: _Reordered(own, np.argsort(renumbered)) for name, own in edges.place_data.items()}
-    data.update(by_heading([(column.name, column) for column in columns]))
+        data = {name: Reordered(own, np.argsort(renumbered)) for name, own in edges.place_data.items()}
     sources, targets = renumbered[edges.sources], renumbered[edges.targets]
-    return replace(edges, ids=list(rows), sources=sources, targets=targets, place_data=data)
+    return replace(edges, ids=list(rows), sources=sources, targets=targets, place_data={**data, **columns})
 
 
 def _starts_with_a_place(id_column: TableColumn, columns: Sequence[TableColumn], wanted: set[str]) -> bool:
@@ -96,9 +106,8 @@ def _id_column(
     return best[0]
 
 
-def _check_known(edges: EdgeList, rows: Collection[str], id_column: TableColumn) -> None:
+def _check_known(edges: EdgeList, rows: Collection[str], where: str) -> None:
     unknown = islice((k for k, name in enumerate(edges.ids) if name not in rows), _MOST_NAMED)
-    where = f"{id_column.title} of `{id_column.table.name}`"
     faults = [
         Diagnostic(
             "E0409", f"`{edges.ids[k]}` is not in {where}", edges.id_span(k), _hint(edges.ids[k], rows)

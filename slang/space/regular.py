@@ -49,9 +49,7 @@ class Complete(Space):
                 self.span,
                 "write rates on edges as products of what is here and what is at `nb`",
             )
-        targets = np.tile(np.arange(others, dtype=np.int32), (self.size, 1))
-        targets += targets >= np.arange(self.size, dtype=np.int32)[:, None]
-        return Edges(np.arange(self.size + 1, dtype=np.int64) * others, targets.ravel())
+        return Edges.of_all_pairs(self.size)
 
 
 @dataclass(eq=False)
@@ -78,6 +76,10 @@ class Grid(Space):
     def is_complete(self) -> bool:
         return self.neighbours == "full"
 
+    @property
+    def is_absorbing(self) -> bool:
+        return self.border == "absorbing" and bool(self.steps)
+
     @cached_property
     def steps(self) -> tuple[tuple[int, int], ...]:
         """The (row, col) steps to a cell's neighbours, in the order of `edges`."""
@@ -101,7 +103,7 @@ class Grid(Space):
 
     @property
     def edge_columns(self) -> tuple[str, ...]:
-        return () if self.is_complete else ("drow", "dcol")
+        return ("drow", "dcol")
 
     def edge_numbers(self, column: str) -> np.ndarray:
         _, exists = self._neighbour_table()

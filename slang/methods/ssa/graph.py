@@ -29,7 +29,8 @@ def steps_to_neighbours(space: Space) -> tuple[np.ndarray, np.ndarray]:
     edges = space.edges
     if not isinstance(space, Grid):
         ports = np.where(space.degree > 0, edges.starts[:-1], edges.starts[-1])
-        return np.append(edges.targets - edges.sources, 0).astype(np.int32), ports
+        steps = np.where(edges.targets == OUTSIDE, 0, edges.targets - edges.sources)
+        return np.append(steps, 0).astype(np.int32), ports
     (rows, row_kinds), (cols, col_kinds) = _kinds(space.rows), _kinds(space.cols)
     lists = []
     for cell in (rows[:, None] * space.cols + cols).ravel():
