@@ -36,13 +36,12 @@ class Basemap:
     """The locations to name."""
     remark = ""
 
-    def prepare(self, axes: Axes, scale: ScalarMappable) -> Update:
-        """Draw what never changes, on axes that have their final size."""
-        raise NotImplementedError
+    def prepare(self, axes: Axes, scale: ScalarMappable, name_size: float = 0, spill: float = 0) -> Update:
+        """Draw what never changes, on axes that have their final size.
 
-    def name(self, axes: Axes, size: float, spill: float = 0) -> list[Artist]:
-        """Write the names of locations on a prepared map, which has `spill` inches to spare on each side."""
-        return []
+        With a `name_size`, locations are named. A name may `spill` so many inches over either side.
+        """
+        raise NotImplementedError
 
     def explain(self, axes: Axes) -> None:
         """Add a legend of what else the map shows."""
@@ -57,7 +56,7 @@ class Cells(Basemap):
         self.axis_names = ("col", "row" if grid.rows > 1 else "")
         self.remark = "grey: no location" if len(self._cells) < grid.rows * grid.cols else ""
 
-    def prepare(self, axes: Axes, scale: ScalarMappable) -> Update:
+    def prepare(self, axes: Axes, scale: ScalarMappable, name_size: float = 0, spill: float = 0) -> Update:
         image = axes.imshow(np.zeros(self._shape), cmap=scale.cmap, aspect="auto", origin="upper")
         image.set_norm(scale.norm)
         # Sharp cells where they can be seen, and no moiré where they can't.
@@ -93,7 +92,7 @@ class Polygons(Basemap):
         self.named = np.arange(len(names) if len(names) <= MOST_NAMED and all(own) else 0)
         self._corners, self.aspect = framed(np.concatenate([*rings, *self._frames]), 0.04)
 
-    def prepare(self, axes: Axes, scale: ScalarMappable) -> Update:
+    def prepare(self, axes: Axes, scale: ScalarMappable, name_size: float = 0, spill: float = 0) -> Update:
         count = len(self._patches)
         shapes = PatchCollection(
             self._patches,
@@ -106,16 +105,15 @@ class Polygons(Basemap):
         for low, high in self._frames:
             axes.add_patch(Rectangle(low, *(high - low), fill=False, edgecolor=MISSING, linewidth=0.5))
         axes.set(xlim=self._corners[:, 0], ylim=self._corners[:, 1])
+        names = self._name(axes, name_size, spill) if name_size and len(self.named) else []
 
         def update(values: np.ndarray) -> list[Artist]:
             shapes.set(facecolor=scale.to_rgba(values))
-            return [shapes]
+            return [shapes, *names]
 
         return update
 
-    def name(self, axes: Axes, size: float, spill: float = 0) -> list[Artist]:
-        if not len(self.named):
-            return []
+    def _name(self, axes: Axes, size: float, spill: float) -> list[Artist]:
         largest = [max(each, key=lambda ring: abs(_crosses(ring).sum())) for each in self._rings]
         middles = np.array([_centroid(ring) for ring in largest])
         room = np.array([np.ptp(ring, axis=0) / 2 for ring in largest])
@@ -123,9 +121,8 @@ class Polygons(Basemap):
 
     def _land(self) -> np.ndarray:
         """Points all over the regions, and along their borders."""
-        grid = np.stack(np.meshgrid(*np.linspace(self._corners[0], self._corners[1], 80).T), axis=-1).reshape(
-            -1, 2
-        )
+        low, high = self._corners
+        grid = np.stack(np.meshgrid(*np.linspace(low, high, 80).T), axis=-1).reshape(-1, 2)
         rings = [ring[evenly(len(ring), 200)] for each in self._rings for ring in each]
         is_land = np.any([Path(ring).contains_points(grid) for ring in rings], axis=0)
         return np.concatenate([grid[is_land], *rings])

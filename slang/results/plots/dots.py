@@ -16,7 +16,7 @@ from slang.results.plots.basemap import MOST_NAMED, MOST_VECTOR_SHAPES, Basemap,
 from slang.results.plots.names import name_dots
 from slang.results.plots.positions import lay_out, set_apart, shrunk
 from slang.results.plots.projection import project
-from slang.results.plots.style import FAINT_INK, MISSING, SMALL, short_number
+from slang.results.plots.style import FAINT_INK, INK, MISSING, SMALL, short_number
 from slang.results.plots.view import evenly
 
 _MOST_EDGES_A_NODE = 12
@@ -24,6 +24,7 @@ _MOST_EDGES = 10_000
 _MOST_OUTLINED = 1000
 _MOST_NAMED_OF_MANY = 30
 _MOST_AMONG_NAMES = 5000
+_LUMINANCE = (0.3, 0.59, 0.11)
 _FEW = 6
 _UNEQUAL = 1.5
 # Parts of the map's area, and of its longer side.
@@ -61,7 +62,7 @@ class Dots(Basemap):
         remarks = {"areas: population": self._is_sized, "placed by their flows": cover == _COVER_OF_FLOWS}
         self.remark = "; ".join(remark for remark, applies in remarks.items() if applies)
 
-    def prepare(self, axes: Axes, scale: ScalarMappable) -> Update:
+    def prepare(self, axes: Axes, scale: ScalarMappable, name_size: float = 0, spill: float = 0) -> Update:
         count = len(self._names)
         axes.set(xlim=self._corners[:, 0], ylim=self._corners[:, 1])
         axes.locator_params(nbins=4)
@@ -78,15 +79,17 @@ class Dots(Basemap):
             rasterized=count > MOST_VECTOR_SHAPES,
             zorder=2,
         )
+        named = self.named if name_size else self.named[:0]
+        names, within = name_dots(axes, self._names, named, self._positions, self._radii, name_size)
 
         def update(values: np.ndarray) -> list[Artist]:
-            dots.set(facecolor=scale.to_rgba(values[order]))
-            return [dots]
+            colours = scale.to_rgba(values)
+            dots.set(facecolor=colours[order])
+            for location, name in within.items():
+                name.set_color("white" if colours[location, :3] @ _LUMINANCE < 0.5 else INK)
+            return [dots, *names]
 
         return update
-
-    def name(self, axes: Axes, size: float, spill: float = 0) -> list[Artist]:
-        return name_dots(axes, self._names, self.named, self._positions, self._radii, size)
 
     def explain(self, axes: Axes) -> None:
         if not self._is_sized:

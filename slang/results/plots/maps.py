@@ -24,6 +24,7 @@ from slang.results.plots.view import PlotColumn, View
 _MOST_ROWS = 12
 _MOST_ANIMATED = 9
 _MOST_NAMED_IN_A_ROW = 6
+_NAME = SMALL - 2
 _BLANK = ScalarMappable(Normalize(0, 1), ListedColormap(["#F2F2F2"]))
 # In inches: room for a map's title, for its ticks, for a colour bar, and for a letter of a row's name.
 _TITLE, _TICKS, _BAR, _LETTER, _GAP = 0.3, 0.55, 0.95, 0.105, 0.12
@@ -81,12 +82,10 @@ def _rows(view: View, facets: Facets, basemap: Basemap, scales: dict[str, Scalar
             _style_map(
                 axes, basemap, view.time_text(time) if row == 0 else "", row == len(facets) - 1, k == 0
             )
-            basemap.prepare(axes, scales[column.name])(column.values[k])
+            basemap.prepare(axes, scales[column.name], _NAME * (key is None and k == 0))(column.values[k])
             panels.append(axes)
         add_scale(panels[-1], scales[column.name], suffix=view.suffix(column))
         _name_row(panels[0], row_names[row], column.colour)
-        if key is None:
-            basemap.name(panels[0], SMALL - 2)
     if key is not None:
         _draw_key(sheet.add(*key), basemap, len(view.keys["location"]))
     return sheet.figure
@@ -133,18 +132,17 @@ class _Frame:
             )
             _style_map(axes, basemap, name)
             clock = axes.set_title("", loc="right", y=1, color=INK, fontsize=SMALL + 1)
-            update = basemap.prepare(axes, scales[column.name])
-            names = basemap.name(axes, SMALL - 2) if k == 0 else []
-            self._panels.append((update, clock, names, column.values))
+            update = basemap.prepare(axes, scales[column.name], _NAME - (across == 3))
+            self._panels.append((update, clock, column.values))
             add_scale(axes, scales[column.name], suffix=view.suffix(column))
         self.show(0)
 
     def show(self, moment: int) -> list[Artist]:
         """Turn to the time of that number, and give the artists to draw again."""
         changed: list[Artist] = []
-        for update, clock, names, values in self._panels:
+        for update, clock, values in self._panels:
             clock.set_text(self._view.time_text(self._view.keys["time"][moment]))
-            changed += [*update(values[moment]), *names, clock]
+            changed += [*update(values[moment]), clock]
         return changed
 
 
@@ -168,9 +166,8 @@ def _key_place(
 
 def _draw_key(axes: Axes, basemap: Basemap, count: int) -> None:
     _style_map(axes, basemap, "")
-    basemap.prepare(axes, _BLANK)(np.zeros(count))
     is_large = max(axes.bbox.size) > 4.5 * axes.figure.dpi
-    basemap.name(axes, SMALL - 2 if is_large else SMALL - 3, _TICKS * is_large)
+    basemap.prepare(axes, _BLANK, _NAME if is_large else _NAME - 1, _TICKS * is_large)(np.zeros(count))
     basemap.explain(axes)
 
 

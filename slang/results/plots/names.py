@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
+from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 
 from slang.results.plots.style import FAINT_INK, INK, literal
@@ -28,19 +29,28 @@ _BACKING = {"boxstyle": "round,pad=0.08", "facecolor": "white", "alpha": 0.6, "l
 
 def name_dots(
     axes: Axes, names: Sequence[str], order: np.ndarray, positions: np.ndarray, radii: np.ndarray, size: float
-) -> list[Artist]:
-    """Name these dots, in this order: within the dot, or beside it, or not at all if there is no room."""
+) -> tuple[list[Artist], dict[int, Text]]:
+    """Name these dots, in this order: within the dot, or beside it, or not at all if there is no room.
+
+    It gives all that is drawn, and the names that stand within their dots.
+    """
     plan = _Plan(axes, size, positions, radii)
 
     def place(k: int) -> bool:
-        text, radius = literal(names[k], _LONGEST), radii[k] * plan.unit
+        text, radius = literal(names[k], _LONGEST), max(radii[k] * plan.unit, _SPECK)
         half = plan.half_size(text)
-        fits = np.hypot(half[0] - 1, half[1] / 2) <= radius
-        return (fits and plan.put_on(text, positions[k])) or plan.put_beside(
-            text, positions[k], max(radius, _SPECK)
+        excess = np.hypot(half[0] - 1, half[1] / 2) / radius
+        if excess <= 1 and plan.put_on(text, positions[k]):
+            return True
+        return plan.put_beside(text, positions[k], radius) or (
+            excess <= _NEARLY_FITS and plan.put_on(text, positions[k])
         )
 
-    return plan.draw_best(order.tolist(), place)
+    lines, texts = plan.draw_best(order.tolist(), place)
+    within = {
+        k: text for k, text in texts.items() if np.allclose(text.get_position(), positions[k], 1e-12, 0)
+    }
+    return [*lines, *texts.values()], within
 
 
 def name_regions(
@@ -71,7 +81,10 @@ def name_regions(
         is_beside = plan.put_beside(texts[k], middles[k], 0.0)
         return is_beside or (excesses[k] <= _NEARLY_FITS and plan.put_on(folded[k], middles[k]))
 
-    return plan.draw_best(np.argsort(excesses).tolist(), place)
+    lines, written = plan.draw_best(np.argsort(excesses).tolist(), place)
+    for text in written.values():
+        text.set_bbox(_BACKING)
+    return [*lines, *written.values()]
 
 
 class _Plan:
@@ -83,27 +96,35 @@ class _Plan:
         """A name may `spill` so far over the sides of the axes."""
         self._axes, self._size = axes, size
         self.unit = 72 / axes.figure.dpi * axes.bbox.width / np.ptp(axes.get_xlim())
-        self._bounds = np.transpose([axes.get_xlim(), axes.get_ylim()]) * self.unit + [
-            [-spill, 0],
-            [spill, 0],
-        ]
+        self._bounds = np.transpose([axes.get_xlim(), axes.get_ylim()]) * self.unit
+        self._bounds[:, 0] += (-spill, spill)
         self._centres, self._radii = centres * self.unit, np.maximum(radii * self.unit, _SPECK)
         self._taken = np.empty((0, 2, 2))
         """The middle and half size of each name, and of points along the lines to them."""
         self._halves: dict[str, np.ndarray] = {}
         self._placed: list[tuple[str, np.ndarray, np.ndarray]] = []
 
-    def draw_best(self, order: list[int], place: Callable[[int], bool]) -> list[Artist]:
-        """Those that found no room go first in the next attempt."""
+    def draw_best(
+        self, order: list[int], place: Callable[[int], bool]
+    ) -> tuple[list[Artist], dict[int, Text]]:
+        """The lines, and each location's name. Those that found no room go first in the next attempt."""
         attempts = []
         for _ in range(_ATTEMPTS):
             self._taken, self._placed = self._taken[:0], []
-            left_out = [k for k in order if not place(k)]
-            attempts.append(self._placed)
-            if not left_out:
+            attempts.append(dict(zip([k for k in order if place(k)], self._placed, strict=True)))
+            if len(attempts[-1]) == len(order):
                 break
-            order = list(dict.fromkeys(left_out + order))
-        return [artist for placed in max(attempts, key=len) for artist in self._draw(*placed)]
+            order = sorted(order, key=attempts[-1].__contains__)
+        lines: list[Artist] = []
+        texts = {}
+        for k, (text, (x, y), line) in max(attempts, key=len).items():
+            texts[k] = self._axes.text(x, y, text, fontsize=self._size, color=INK, ha="center", va="center")
+            texts[k].set(linespacing=1.0, zorder=4)
+            if len(line):
+                lines += self._axes.plot(
+                    *line[[0, -1]].T, color=FAINT_INK, linewidth=0.5, clip_on=False, zorder=3
+                )
+        return lines, texts
 
     def half_size(self, text: str) -> np.ndarray:
         if text not in self._halves:
@@ -147,16 +168,6 @@ class _Plan:
             [self._taken, [(spot, half)], np.stack([line, np.full_like(line, _SPECK)], axis=1)]
         )
         self._placed.append((text, spot / self.unit, line / self.unit))
-
-    def _draw(self, text: str, spot: np.ndarray, line: np.ndarray) -> list[Artist]:
-        name = self._axes.text(spot[0], spot[1], text, fontsize=self._size, color=INK, zorder=4)
-        name.set(ha="center", va="center", linespacing=1.0, bbox=_BACKING)
-        if not len(line):
-            return [name]
-        return [
-            *self._axes.plot(*line[[0, -1]].T, color=FAINT_INK, linewidth=0.5, zorder=3, clip_on=False),
-            name,
-        ]
 
 
 def _half_size(text: str, size: float) -> tuple[float, float]:

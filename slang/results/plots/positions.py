@@ -85,6 +85,9 @@ def _by_lengths(graph: sparse.csr_array) -> np.ndarray:
     inverse = np.linalg.pinv(np.diag(pulls.sum(axis=1)) - pulls)
     for _ in range(100):
         points = inverse @ (pulls * wanted * np.exp(1j * np.angle(points[:, None] - points))).sum(axis=1)
+    # A few remote nodes would leave the rest little room.
+    usual = np.quantile(np.abs(points), 0.8)
+    points = np.minimum(np.abs(points), usual + (np.abs(points) - usual) / 4) * np.exp(1j * np.angle(points))
     points *= np.exp(-0.5j * np.angle((points**2).sum()))
     return _within_circle(np.column_stack([points.real, points.imag]))
 

@@ -9,6 +9,7 @@ import numpy as np
 from slang.results.plots.view import View, evenly
 
 _MOST_LOOKED_AT = 5000
+_ROUNDING = 1e-6
 _ENDS = (0.03, 0.97)
 
 
@@ -31,15 +32,17 @@ def eventful(view: View, count: int) -> np.ndarray:
 def _progress(columns: Iterable[np.ndarray]) -> np.ndarray:
     """How much has happened by each time, for columns as [time, location].
 
-    A change counts where it widens the range of a location's past values, or narrows that of those to
-    come. So noise about a steady state, which would outweigh all else, counts for little.
+    A change counts where it widens the range of past values, or narrows that of those to come, in a
+    location or in their sum. So noise about a steady state counts for little.
     """
     parts = []
     for column in columns:
         values = column[:, evenly(column.shape[1], _MOST_LOOKED_AT)]
         values = np.where(np.isfinite(values), values, np.nan)
-        done = _ranges(values) - _ranges(values[::-1])[::-1]
-        parts.append((done - done[0]) / ((done[-1] - done[0]) or 1))
+        for each in (values, np.nansum(values, axis=1, keepdims=True)):
+            done = _ranges(each) - _ranges(each[::-1])[::-1]
+            is_rounding = done[-1] - done[0] <= _ROUNDING * np.nansum(np.abs(each[0]))
+            parts.append(np.zeros(len(done)) if is_rounding else (done - done[0]) / (done[-1] - done[0]))
     return np.sum(parts, axis=0)
 
 
