@@ -84,18 +84,21 @@ def _columns_of_labels(columns: Sequence[TableColumn], use: SetUse) -> Sequence[
     )
     if is_named or len(first) not in (0, 1, len(columns)):
         return ()
-    if len(first) < 2 or numbered_from(headings) is not None or all(map(_AGE_GROUP.fullmatch, headings)):
+    if len({is_number(heading) for heading in headings}) > 1:
+        return ()
+    if numbered_from(headings) is not None or all(map(_AGE_GROUP.fullmatch, headings)):
         return columns
     return () if _may_be_labels(first) else columns
 
 
 def _may_be_labels(column: TableColumn) -> bool:
-    """Numbers that are labels rise, or are codes of one length."""
+    """Numbers that are labels differ, and are whole or rise. One alone is where counting starts."""
     cells = list(column)
+    if len(cells) < 2:
+        return cells in (["0"], ["1"])
     if len(set(cells)) < len(cells) or not all(map(is_number, cells)):
         return False
-    is_codes = all(cell.isdecimal() and len(cell) == len(cells[0]) > 2 for cell in cells)
-    return is_codes or bool((np.diff(column.numbers()) > 0).all())
+    return all(map(str.isdecimal, cells)) or bool((np.diff(column.numbers()) > 0).all())
 
 
 def _may_be_years(columns: Sequence[TableColumn]) -> bool:

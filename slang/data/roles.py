@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
@@ -125,14 +126,17 @@ class _Roles:
 
     def _labels_column(self, axis: Axis, across: Axis | None) -> Column | None:
         """Of two columns that hold an index's labels, the origin or the leftmost is first."""
-        is_alone = sum(other.labels == axis.labels for other in self.wanted.axes) == 1
+        axes = self.wanted.axes
+        # Where ids and labels are both numbers, only its heading tells the column of locations.
+        minds_places = isinstance(axis, Locations) or self.rows > math.prod(len(a) for a in axes if a is not across)
+        minds_places = minds_places and sum(other.labels == axis.labels for other in axes) == 1
         candidates = sorted(
             self._may_be_keys(axis) if self.times else self.free,
             key=lambda column: (
                 across is not None and across.find(column.name) is not None,
                 self._names_values(column) and column.is_numeric,
                 column.is_row_numbers,
-                is_alone and column.is_numeric and names_place(column.name) != isinstance(axis, Locations),
+                minds_places and column.is_numeric and names_place(column.name) != isinstance(axis, Locations),
                 names_destination(column.name) - names_origin(column.name),
             ),
         )

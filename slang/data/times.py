@@ -45,7 +45,6 @@ def read_times(columns: Sequence[Column], calendar: Calendar | None, remark: Rem
         return Times(column, column.numbers(), [column])
     clock = _clock_column(named)
     if len(dated) > 1 or clock:
-        # One date for all rows says when the file was made.
         dated = [column for column in dated if len(column.distinct[0]) > 1] or dated[: clock is None]
     if dated := dated or _dated_by_numbers(columns, clock):
         return _from_dates(dated, clock, named, calendar, remark)
@@ -85,9 +84,9 @@ def _headings_as_times(headings: Headings, calendar: Calendar | None) -> np.ndar
 
 def _plain_column(columns: Sequence[Column], named: Sequence[Column], dated: Sequence[Column]) -> Column:
     """The column of times that are plain numbers."""
-    if dated:
-        timed = [column for column in (*named, *columns) if column in named or is_about_time(column.name)]
-        if column := next((column for column in timed if column.is_numeric), None):
+    if dated := [column for column in dated if _may_be_times(column)]:
+        timed = [column for column in columns if is_about_time(column.name) or names_date(column.name)]
+        if column := next((column for column in (*named, *timed) if column.is_numeric), None):
             return column
         raise _needs_calendar(dated[0])
     numeric = [column for column in columns if column.is_numeric]
@@ -100,6 +99,11 @@ def _plain_column(columns: Sequence[Column], named: Sequence[Column], dated: Seq
     return next(
         (column for column in numeric if column.name and _rises_from_0(column)), (timed or numeric)[0]
     )
+
+
+def _may_be_times(dates: Column) -> bool:
+    """One date for all rows may say when the file was made."""
+    return len(dates.distinct[0]) > 1 or len(dates) == 1 or names_date(dates.name)
 
 
 def _rises_from_0(column: Column) -> bool:

@@ -62,7 +62,7 @@ def test_a_table_as_people_save_it_gives_what_a_clean_one_does(way, holding):
         ("Land,2019,2020\nnorth,5,6\nsouth,7,8", ("north", "south")),
         ("child,2000\nadult,8000", ("child", "adult")),
         ("young,mid,old\n6.5,2,1\n1.5,7,2\n0.5,2,3", ("young", "mid", "old")),
-        ('"",young,old\n1,6,2\n2,1,7', ("young", "old")),
+        ('"",young,old\n1,6.5,2\n2,1,7', ("young", "old")),
         ("0-4,5+\n1,2\n3,4", ("0-4", "5+")),
         ("young,old\n20,80", ("young", "old")),
         ("young,old", ("young", "old")),
