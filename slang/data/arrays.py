@@ -19,7 +19,7 @@ def is_data_array(value: Any) -> bool:
 
 
 def as_series(array: Any, wanted: Wanted) -> Any:
-    """A pandas Series with a level for each dimension."""
+    """A pandas Series with a level for each dimension, or a plain array if there is nothing to match."""
     for dim in _bare(array):
         along = [each for each in array.coords.values() if each.dims == (dim,) and each.dtype.kind in "OUSM"]
         if len(along) == 1:
@@ -30,6 +30,8 @@ def as_series(array: Any, wanted: Wanted) -> Any:
             if dim not in axes or array.sizes[dim] != len(axes[dim]):
                 hint = "give it coordinates, or call it after its set"
                 raise DataError("E0415", f"the dimension `{dim}` fits no index", None, hint)
+        if array.ndim == 1 and axes[bare[0]] is next(wanted.all_axes()):
+            return array.values
         array = array.assign_coords({dim: list(axes[dim].labels) for dim in bare})
     return array.to_series()
 
@@ -56,7 +58,7 @@ def _axes_of_dimensions(array: Any, wanted: Wanted) -> dict[Any, Axis]:
     """Each takes the index that it is called after or whose labels it has, or else the next one."""
     dims = [dim for dim in array.dims if not names_time(str(dim)) or any(_names(dim, a) for a in wanted.axes)]
     dims.sort(key=lambda dim: names_destination(str(dim)) - names_origin(str(dim)))
-    free, found = wanted.all_axes(), {}
+    free, found = list(wanted.all_axes()), {}
     tests = [
         lambda dim, axis: axis.index == dim,
         _names,

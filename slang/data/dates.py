@@ -52,7 +52,7 @@ _PLAIN = str.maketrans("–—−‐年月", "------", "日")
 def read_dates(column: Column, start: date) -> np.ndarray:
     """Each cell as a `datetime64`. A year of two digits is in the century that is nearest to `start`."""
     cells, rows = column.distinct
-    found = [date_readings(cell, start.year) for cell in cells]
+    found = [date_readings(_under(column, cell), start.year) for cell in cells]
     for cell, readings in zip(cells, found, strict=True):
         if not readings:
             what = f"`{cell[:40]}` is not a date" if cell else "this cell is empty"
@@ -63,7 +63,7 @@ def read_dates(column: Column, start: date) -> np.ndarray:
 
 
 def are_mostly_dates(column: Column) -> bool:
-    verdicts = [is_date(cell) for cell in column.sample[:20] if cell]
+    verdicts = [is_date(_under(column, cell)) for cell in column.sample[:20] if cell]
     return 2 * sum(verdicts) >= len(verdicts) > 0
 
 
@@ -92,6 +92,12 @@ def month_named(word: str) -> int | None:
     word = _plain(word).rstrip(".")
     months = [k for k, names in enumerate(_MONTHS, 1) if f" {word}" in f" {names}"]
     return months[0] if len(months) == 1 and len(word) > 2 and word.isalpha() else None
+
+
+def _under(column: Column, cell: str) -> str:
+    """Under a heading such as `year_week`, `2020-09` and `202009` are a week."""
+    is_weekly = re.fullmatch(r"(year|iso|epi|calendar|[\W_])*week", column.name, re.I)
+    return re.sub(r"^([12]\d{3})(?:[-_/ ](\d\d?)|(\d\d))$", r"\1-W\2\3", cell) if is_weekly else cell
 
 
 def _plain(cell: str) -> str:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +14,7 @@ from slang.data.column import Column, Headings
 from slang.data.labels import Axis, Locations
 from slang.data.table import listed
 from slang.data.times import Times
-from slang.diagnostics import DataError, Diagnostic, Span, did_you_mean
+from slang.diagnostics import DataError, Diagnostic, Span
 
 MOST_VALUES = 200_000_000
 """Of one parameter, over all its times, labels and locations."""
@@ -37,8 +38,10 @@ class Wanted:
     remark: Callable[[Diagnostic], None] = lambda remark: None
     takes_other_locations: bool = True
 
-    def all_axes(self) -> list[Axis]:
-        return [*self.axes, *filter(None, [self.locations()])]
+    def all_axes(self) -> Iterator[Axis]:
+        yield from self.axes
+        if locations := self.locations():
+            yield locations
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,7 @@ class Entries:
         """The flat positions of the cells, by group and then by time. None comes twice, and no `OTHER`."""
         groups, times = self.groups.ravel(), self.cell_times.ravel()
         order = np.lexsort((times, groups))[np.count_nonzero(groups == OTHER) :]
-        repeats = np.flatnonzero((np.diff(groups[order]) == 0) & (np.diff(times[order]) == 0))
+        repeats = np.flatnonzero(like_the_next([groups, times], order))
         if repeats.size:
             first = repeats[order[repeats + 1].argmin()]
             raise self._repeated(int(order[first]), int(order[first + 1]))
@@ -104,8 +107,17 @@ class Entries:
             message = (
                 f"{self.source} has no row for {listed(self.labels(int(counts.argmin()))) or 'the values'}"
             )
-            raise DataError("E0409", message, self.wanted.span)
+            raise DataError("E0409", message, self.wanted.span, self.other_ids())
         return counts
+
+    def other_ids(self) -> str | None:
+        """A hint for where rows seem to be lacking, and may only be misspelt."""
+        for axis, column in self.keys[-1:]:
+            if column is not None and (
+                others := [cell for cell in column.distinct[0] if axis.find(cell) is None]
+            ):
+                return f"it has {listed(others)}, which the space has not"
+        return None
 
     def labels(self, group: int) -> list[str]:
         index = np.unravel_index(group, self.shape) if self.keys else ()
@@ -149,28 +161,35 @@ class Entries:
         is_there = np.zeros(len(axis), dtype=bool)
         is_there[positions[positions != OTHER]] = True
         if not is_there.all() and (is_locations or isinstance(column, Headings)):
-            raise self._lacking([axis.labels[k] for k in np.flatnonzero(~is_there)[:9]], column, others)
+            raise self._lacking([axis.labels[k] for k in np.flatnonzero(~is_there)[:9]], column)
         if others:
-            self.wanted.remark(self._left_out(others, axis, column, positions))
+            self.wanted.remark(self._left_out(others, column, positions))
         return positions[rows]
 
-    def _lacking(self, missing: list[str], column: Column, others: list[str]) -> DataError:
+    def _lacking(self, missing: list[str], column: Column) -> DataError:
         is_across = isinstance(column, Headings)
         message = f"{self.source} has no {'column' if is_across else 'row'} for {listed(missing)}"
         span = column.span(0) if is_across else self.wanted.span
-        hint = f"it has {listed(others)}, which the space has not" if others else None
-        return DataError("E0409", message, span, hint)
+        return DataError("E0409", message, span, self.other_ids())
 
-    def _left_out(self, others: list[str], axis: Axis, column: Column, positions: np.ndarray) -> Diagnostic:
+    def _left_out(self, others: list[str], column: Column, positions: np.ndarray) -> Diagnostic:
         cells, rows = column.distinct
-        counts = np.bincount(rows)
-        is_rare = (positions == OTHER) & (counts < counts[positions != OTHER].min())
-        for cell in (cells[k] for k in np.flatnonzero(is_rare)[:20]):
-            if not cell.isdecimal() and (hint := did_you_mean(cell, axis.labels[:10_000])):
-                message = f"`{cell}` is no location of the space, so its rows are left out"
-                return Diagnostic("W0431", message, column.span_of(cell), hint)
+        counts, is_other = np.bincount(rows), positions == OTHER
+        kept = {cells[k]: k for k in np.flatnonzero(~is_other)[:10_000]}
+        for k in sorted(np.flatnonzero(is_other), key=counts.__getitem__)[:10]:
+            close = [] if cells[k].isdecimal() else get_close_matches(cells[k], kept, 1, 0.8)
+            if close and (
+                counts[k] < counts[~is_other].min() or self._are_apart(column, int(k), kept[close[0]])
+            ):
+                message = f"`{cells[k]}` is no location of the space, so its rows are left out"
+                return Diagnostic("W0431", message, column.span_of(cells[k]), f"did you mean `{close[0]}`?")
         message = f"{self.source} has {len(others):,} id{'s' * (len(others) > 1)} that the space has not"
         return Diagnostic(None, message, column.span_of(others[0]), f"left out: {listed(others)}")
+
+    def _are_apart(self, column: Column, first: int, second: int) -> bool:
+        """Whether two of the column's distinct cells have no time in common, as two spellings of one id."""
+        cells = self._spread(column, column.distinct[1])
+        return not np.isin(self.cell_times[cells == first], self.cell_times[cells == second]).any()
 
     def _repeated(self, first: int, second: int) -> DataError:
         labels = self.labels(int(self.groups.flat[second]))
@@ -187,3 +206,8 @@ class Entries:
         earlier = blamed.span(first_row)
         hint = f"it is also on line {earlier.line}" if earlier else None
         return DataError("E0410", f"{what} is repeated", blamed.span(row), hint)
+
+
+def like_the_next(keys: Sequence[np.ndarray], order: np.ndarray) -> np.ndarray:
+    """For each row in this order but the last, whether the next has the same keys."""
+    return np.logical_and.reduce([key[order[1:]] == key[order[:-1]] for key in keys])

@@ -89,7 +89,7 @@ def _check_finite(array: np.ndarray, wanted: Wanted) -> None:
 
 
 def _by_location(wanted: Wanted) -> Wanted:
-    return replace(wanted, axes=wanted.all_axes(), locations=lambda: None)
+    return replace(wanted, axes=list(wanted.all_axes()), locations=lambda: None)
 
 
 def _has_times(columns: Sequence[Column], wanted: Wanted) -> bool:
@@ -126,7 +126,7 @@ def _without_xarray(value: Any, wanted: Wanted) -> Any:
         raise DataError("E0415", "there is a Dataset", None, "pass one of its variables")
     if not is_data_array(value):
         return value
-    first = next(iter(wanted.all_axes()), None)
+    first = next(wanted.all_axes(), None)
     if isinstance(first, Locations) and (rows := as_grid(value, first)) is not None:
         return rows
     return as_series(value, wanted)
@@ -174,6 +174,8 @@ def _from_series(series: Any, wanted: Wanted) -> np.ndarray:
 
 def _from_frame(frame: Any, wanted: Wanted) -> np.ndarray:
     """A side without labels is in the order of the set, or in a square in that of the other side."""
+    if frame.shape[1] == frame.index.nlevels == len(wanted.axes) == 1:
+        return _from_series(frame.iloc[:, 0], wanted)
     first, last = wanted.axes[0], wanted.axes[-1]
     is_square = len(wanted.axes) == 2 and first.labels == last.labels and frame.shape == (len(last),) * 2
     is_wide = len(wanted.axes) > 1 and frame.shape == (math.prod(map(len, wanted.axes[:-1])), len(last))

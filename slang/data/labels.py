@@ -121,4 +121,6 @@ def _loosely(label: str) -> object:
     try:
         return float(label)
     except ValueError:
-        return "".join(label.casefold().replace("–", "-").replace("_", " ").split())
+        return "".join(
+            unicodedata.normalize("NFKC", label).casefold().replace("–", "-").replace("_", " ").split()
+        )

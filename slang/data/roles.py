@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from slang.data.column import Column, Headings
-from slang.data.entries import Entries, Wanted
+from slang.data.entries import Entries, Wanted, like_the_next
 from slang.data.headings import names_destination, names_origin, names_place
 from slang.data.labels import Axis, Locations
 from slang.data.numbers import is_number
@@ -107,8 +107,7 @@ class _Roles:
         """Whether some rows are alike in the keys found so far."""
         if not self.row_keys:
             return self.rows > 1
-        order = np.lexsort(self.row_keys)
-        return bool(np.logical_and.reduce([np.diff(key[order]) == 0 for key in self.row_keys]).any())
+        return bool(like_the_next(self.row_keys, np.lexsort(self.row_keys)).any())
 
     def _named_for_indices(self, across: Axis | None) -> list[tuple[Axis, Column]]:
         """Those that are called after the indices, if all are, or else after a set that one index has."""
@@ -128,7 +127,9 @@ class _Roles:
         """Of two columns that hold an index's labels, the origin or the leftmost is first."""
         axes = self.wanted.axes
         # Where ids and labels are both numbers, only its heading tells the column of locations.
-        minds_places = isinstance(axis, Locations) or self.rows > math.prod(len(a) for a in axes if a is not across)
+        minds_places = isinstance(axis, Locations) or self.rows > math.prod(
+            len(a) for a in axes if a is not across
+        )
         minds_places = minds_places and sum(other.labels == axis.labels for other in axes) == 1
         candidates = sorted(
             self._may_be_keys(axis) if self.times else self.free,
@@ -136,7 +137,9 @@ class _Roles:
                 across is not None and across.find(column.name) is not None,
                 self._names_values(column) and column.is_numeric,
                 column.is_row_numbers,
-                minds_places and column.is_numeric and names_place(column.name) != isinstance(axis, Locations),
+                minds_places
+                and column.is_numeric
+                and names_place(column.name) != isinstance(axis, Locations),
                 names_destination(column.name) - names_origin(column.name),
             ),
         )
@@ -189,11 +192,12 @@ class _Roles:
         numeric = [column for column in self.free if column.is_numeric and not column.is_row_numbers]
         if any(map(self._names_values, numeric)) or not (locations := self.wanted.locations()):
             return None
-        if not locations.coverage(column.name for column in numeric):
+        found = [column for column in self.free if locations.find(column.name) is not None]
+        if not any(column.is_numeric for column in found):
             return None
-        if len(numeric) == 1 < len(locations):
-            if not is_number(numeric[0].name):
-                self._warn_of_one_location(numeric[0].name, numeric[0], -1)
+        if len(numeric) == len(found) == 1 < len(locations):
+            if not is_number(found[0].name):
+                self._warn_of_one_location(found[0].name, found[0], -1)
             return None
         return Headings(self._headed_by(locations))
 

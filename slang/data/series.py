@@ -12,7 +12,7 @@ from slang.data.calendar import Calendar
 from slang.data.column import Column
 from slang.data.dates import are_mostly_dates, is_date
 from slang.data.entries import Entries, Wanted
-from slang.data.headings import is_about_time, is_year, names_date, names_time
+from slang.data.headings import is_about_time, is_year, names_category, names_date, names_place, names_time
 from slang.data.numbers import is_number
 from slang.data.roles import find_entries, index_across, picked_column
 from slang.data.table import Table, listed
@@ -62,15 +62,22 @@ def timed_entries(
     source: str, columns: Sequence[Column], wanted: Wanted, calendar: Calendar | None
 ) -> Entries:
     """The cells of a table that has times or dates, and is long or wide over locations and labels."""
-    is_numbered = len(columns) > 2 and columns[0].is_row_numbers
     if len(columns) < 2 or not len(columns[0]):
         raise DataError("E0405", f"{source} needs rows with a time and a value", wanted.span)
-    picked = picked_column(source, columns, wanted)
-    others = [column for column in columns[is_numbered:] if column is not picked or is_year(column.name)]
-    times = read_times(others, calendar, wanted.remark)
+    times = read_times(_may_hold_times(source, columns, wanted), calendar, wanted.remark)
     rest = [column for column in columns if column not in times.used]
     across = index_across(rest, wanted) if times.used else None
     return find_entries(source, columns, wanted, across, times)
+
+
+def _may_hold_times(source: str, columns: Sequence[Column], wanted: Wanted) -> Sequence[Column]:
+    picked = picked_column(source, columns, wanted)
+    free = [column for column in columns if column is not picked or is_year(column.name)]
+    if not any(names_time(column.name) for column in free):
+        for axis in wanted.all_axes():
+            if len(free) > axis.coverage(column.name for column in free) == len(axis) > 1:
+                free = [column for column in free if axis.find(column.name) is None]
+    return free[1:] if len(columns) > 2 and len(free) > 1 and free[0].is_row_numbers else free
 
 
 def _is_headed(table: Table) -> bool:
@@ -81,6 +88,8 @@ def _is_headed(table: Table) -> bool:
         map(are_mostly_dates, columns)
     ):
         return not any(is_year(cell) for column in columns for cell in column.sample[:1])
+    if (names_place(first_row[0]) or names_category(first_row[0])) and all(map(is_number, first_row[1:])):
+        return first_row[0] not in columns[0].sample
     # The other headings are ids or labels that are numbers.
     return any(
         (are_mostly_dates(column) and not column.is_numeric and not any(map(str.isdecimal, column.name)))
@@ -100,7 +109,9 @@ def _check_starts(entries: Entries, times: np.ndarray, starts: np.ndarray, calen
     labels = entries.labels(group)
     message = f"the series{f' for {listed(labels)}' * bool(labels)} starts at time {times[starts[group]]:g}"
     hint = "add a row for time 0"
-    if calendar and is_year(written) and float(written) == times[starts[group]]:
+    if labels and (others := entries.other_ids()):
+        hint = f"{hint}; {others}"
+    elif calendar and is_year(written) and float(written) == times[starts[group]]:
         hint = "if these are years, call the column `year`"
     elif calendar:
         hint = f"add a row for time 0, which is {calendar.start}, or start the calendar later"

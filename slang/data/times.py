@@ -11,7 +11,7 @@ import numpy as np
 from slang.data.calendar import Calendar
 from slang.data.column import Column, Headings
 from slang.data.dates import are_mostly_dates, is_date, month_named, read_dates
-from slang.data.headings import is_about_time, is_year, names_date, names_time, part_of_date
+from slang.data.headings import is_about_time, is_year, names_date, names_place, names_time, part_of_date
 from slang.data.numbers import is_number
 from slang.diagnostics import DataError, Diagnostic
 
@@ -39,7 +39,7 @@ def read_times(columns: Sequence[Column], calendar: Calendar | None, remark: Rem
     dated = [column for column in columns if _holds_dates(column)]
     named = [column for column in columns if names_time(column.name) and column not in dated]
     if not dated and not named and (headings := times_across(columns)):
-        return Times(headings, _headings_as_times(headings, calendar), ())
+        return Times(headings, _headings_as_times(headings, calendar, remark), ())
     if calendar is None:
         column = _plain_column(columns, named, dated)
         return Times(column, column.numbers(), [column])
@@ -60,8 +60,11 @@ def read_times(columns: Sequence[Column], calendar: Calendar | None, remark: Rem
 
 
 def times_across(columns: Sequence[Column]) -> Headings | None:
-    """The headings that are dates or years, if there are several."""
+    """The headings that are dates or years, or that are all numbers beside ids or labels, if several are."""
     found = [column for column in columns if is_year(column.name) or is_date(column.name)]
+    others = [column for column in columns if not is_number(column.name)]
+    if others and all(not column.is_numeric or names_place(column.name) for column in others):
+        found = max(found, [column for column in columns if column not in others], key=len)
     return Headings(found) if len(found) > 1 else None
 
 
@@ -72,14 +75,16 @@ def _holds_dates(column: Column) -> bool:
     )
 
 
-def _headings_as_times(headings: Headings, calendar: Calendar | None) -> np.ndarray:
+def _headings_as_times(headings: Headings, calendar: Calendar | None, remark: Remark) -> np.ndarray:
     if calendar is None:
         if not all(map(is_number, headings)):
             raise _needs_calendar(headings)
         return headings.numbers()
     if all(map(is_year, headings)):
         return _from_years(headings, calendar)
-    return calendar.times(read_dates(headings, calendar.start))
+    if all(map(is_number, headings)) and not all(map(is_date, headings)) and not _counts_days(headings):
+        return headings.numbers()
+    return calendar.times(_moments(headings, calendar, remark))
 
 
 def _plain_column(columns: Sequence[Column], named: Sequence[Column], dated: Sequence[Column]) -> Column:
@@ -107,7 +112,10 @@ def _may_be_times(dates: Column) -> bool:
 
 
 def _rises_from_0(column: Column) -> bool:
-    return column.is_numeric and (numbers := column.numbers())[0] <= 0 and bool((np.diff(numbers) > 0).all())
+    if not column.is_numeric:
+        return False
+    numbers = column.numbers()
+    return numbers[0] <= 0 and bool((numbers[1:] > numbers[:-1]).all())
 
 
 def _needs_calendar(column: Column) -> DataError:
@@ -152,14 +160,7 @@ def _from_dates(
     if len(dated) > 1 and column.name.casefold() != "date":
         hint = "to use another, call it `date`"
         remark(Diagnostic(None, f"the times are taken from {column.title}", column.span(0), hint))
-    if column.is_numeric and not are_mostly_dates(column):
-        moments = _SPREADSHEET_DAY_0 + (column.numbers() * _MICROSECONDS_IN_A_DAY).astype("timedelta64[us]")
-        message = (
-            f"these are taken as a spreadsheet's dates, so the first is {moments[0].astype('datetime64[D]')}"
-        )
-        remark(Diagnostic(None, message, column.span(0), "if that is wrong, save them as in 2020-03-23"))
-    else:
-        moments = read_dates(column, calendar.start)
+    moments = _moments(column, calendar, remark)
     used = [*dated, *(other for other in named if is_about_time(other.name))]
     # Slang's own output has both, and its times are the finer.
     if clock and all(map(is_number, clock.distinct[0])):
@@ -167,6 +168,15 @@ def _from_dates(
         if np.abs(times).max() < 1e6 and (calendar.dates(times) == moments).all():
             return Times(clock, times, used)
     return Times(column, calendar.times(moments), used)
+
+
+def _moments(column: Column, calendar: Calendar, remark: Remark) -> np.ndarray:
+    if not column.is_numeric or are_mostly_dates(column):
+        return read_dates(column, calendar.start)
+    moments = _SPREADSHEET_DAY_0 + (column.numbers() * _MICROSECONDS_IN_A_DAY).astype("timedelta64[us]")
+    message = f"these are taken as a spreadsheet's dates, so the first is {moments[0].astype('M8[D]')}"
+    remark(Diagnostic(None, message, column.span(0), "if that is wrong, save them as in 2020-03-23"))
+    return moments
 
 
 def _from_years(column: Column, calendar: Calendar) -> np.ndarray:

@@ -9,6 +9,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from datetime import datetime, time
+from itertools import islice
 from typing import Any
 
 from slang.data.headings import is_year
@@ -28,6 +29,7 @@ _FORMULA = re.compile(
     rb"<(?:\w+:)?c\b(?P<attributes>[^<>]*)>\s*<(?:\w+:)?f\b(?:[^<>]*/>|[^<>]*>[^<]*<[^<>]*>)"
     rb"\s*(?:<(?:\w+:)?v\b[^<>/]*>(?P<value>[^<]*))?"
 )
+_ABOUT = re.compile(r"read[ _]?me|notes?|about|info(rmation)?|cover( sheet)?|contents|metadata", re.I)
 _NEEDS_QUOTES = re.compile(r'[,"#%]|^sep=')
 _LIKE_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
 
@@ -37,7 +39,7 @@ def is_zipped(raw: bytes) -> bool:
 
 
 def read_sheet(name: str, raw: bytes, wanted: str | None, span: Span | None) -> Table:
-    """The sheet called `wanted`, or else the first that is shown and holds anything."""
+    """The sheet called `wanted`, or else the first that is shown and holds a table."""
     title, rows, marks, notes = _read_cells(name, raw, wanted, span)
     text = _as_csv(rows, name, span)
     layout = find_layout(text, 1, ",")
@@ -103,18 +105,27 @@ def _candidates(book: Any, wanted: str | None, name: str, span: Span | None) -> 
     """The sheets that could be meant, the likeliest first."""
     sheets = book.worksheets
     if wanted is None:
-        filled = [
-            sheet
-            for sheet in sheets
-            if any(cell.value is not None for row in _rows(sheet, name, span) for cell in row)
-        ]
-        return [sheet for sheet in filled if sheet.sheet_state == "visible"] or filled or sheets[:1]
+        tops = {sheet: _top(sheet, name, span) for sheet in sheets}
+        filled = [sheet for sheet in sheets if tops[sheet]]
+        shown = [sheet for sheet in filled if sheet.sheet_state == "visible"] or filled or sheets[:1]
+        return sorted(shown, key=lambda sheet: _is_about_others(sheet.title, tops[sheet]))
     for sheet in sheets:
         if _tidy(sheet.title).casefold() == _tidy(wanted).casefold():
             return [sheet]
     titles = [sheet.title for sheet in sheets]
     hint = did_you_mean(wanted, titles) or f"its sheets are {listed(titles)}"
     raise DataError("E0451", f"`{name}` has no sheet `{wanted}`", span, hint)
+
+
+def _top(sheet: Any, name: str, span: Span | None) -> list[list[Any]]:
+    """What the first filled rows hold."""
+    rows = ([cell.value for cell in row if cell.value is not None] for row in _rows(sheet, name, span))
+    return list(islice(filter(None, rows), 30))
+
+
+def _is_about_others(title: str, rows: list[list[Any]]) -> bool:
+    is_one_column = all(len(row) == 1 and isinstance(row[0], str) for row in rows)
+    return bool(_ABOUT.fullmatch(title)) or (is_one_column and any(len(row[0].split()) > 3 for row in rows))
 
 
 def _rows(sheet: Any, name: str, span: Span | None) -> Iterator[tuple[Any, ...]]:

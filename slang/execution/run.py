@@ -132,8 +132,8 @@ def _recorded_names(system: ReactionSystem, declared: tuple[str, ...]) -> tuple[
 def _as_json(value: Any) -> Any:
     if getattr(value, "dims", ()):  # xarray
         value = value.to_series()
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
+    if isinstance(value, np.ndarray) or getattr(value, "ndim", None) == 0:
+        value = np.asarray(value).tolist()
     if isinstance(value, Mapping) or hasattr(value, "iloc"):
         return {str(key): _as_json(item) for key, item in value.items()}
     if isinstance(value, str | int | float):

@@ -2,25 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from slang.data.labels import Axis, Locations, Numbered
+from slang.diagnostics import ModelError
 from slang.lowering.context import Label
 from slang.space import Complete, Grid, Space
 from slang.syntax import tree
 
 
 def axes_of(definition: tree.Definition, labels: Sequence[Label]) -> list[Axis]:
-    """None for one element, which has no `labels` left."""
+    """There are none without `labels`, as where one element is given."""
     return [
         Axis(label.of.labels, label.of.name, binder.name.name)
         for binder, label in zip(definition.binders, labels, strict=False)
     ]
 
 
-def locations_of(space: Space) -> Locations:
+def locations_of(get_space: Callable[[], Space]) -> Locations | None:
+    """None for data that the space itself is made from."""
+    try:
+        space = get_space()
+    except ModelError as error:
+        if error.code == "E0204":
+            return None
+        raise
     if isinstance(space, Grid | Complete):
         return Numbered(space.size, (space.rows, space.cols) if isinstance(space, Grid) else None)
     if cells := space.cells:

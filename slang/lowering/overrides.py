@@ -56,7 +56,7 @@ class Overrides:
         if value is None or isinstance(value, float | tree.Node):
             return value
         if (key, space) not in self._read:
-            locations = cache(lambda: locations_of(space()))
+            locations = cache(lambda: locations_of(space))
             wanted = Wanted(name, axes_of(self._declarations.parameters[name], labels), locations)
             self._read[key, space] = read_given(value, wanted, self._declarations.calendar)
         times, values = self._read[key, space]

@@ -10,7 +10,7 @@ import numpy as np
 
 from slang.data.entries import Wanted
 from slang.data.indexed import read_values
-from slang.data.labels import Locations
+from slang.data.labels import Locations, Numbered
 from slang.data.members import SetUse
 from slang.data.series import Timing, read_series
 from slang.data.table import Table
@@ -20,7 +20,6 @@ from slang.lowering.axes import axes_of, element_of, locations_of
 from slang.lowering.context import Context, Label, indexed_name
 from slang.network.expressions import Expr, Number
 from slang.network.records import Parameter, Scope, TimeSeries
-from slang.space import Complete
 from slang.syntax import tree
 
 if TYPE_CHECKING:
@@ -97,14 +96,9 @@ def _wanted(unit: Unit, given: Arguments, context: Context) -> Wanted:
 
 
 def _locations(unit: Unit) -> Locations | None:
-    """None without a space, and for a table that the space itself is made from."""
-    try:
-        space = unit.geography.space()
-    except ModelError as error:
-        if error.code == "E0204":
-            return None
-        raise
-    return None if isinstance(space, Complete) and space.size == 1 else locations_of(space)
+    """None without a space."""
+    locations = locations_of(unit.geography.space)
+    return None if isinstance(locations, Numbered) and len(locations) == 1 else locations
 
 
 def _word(given: Arguments, option: str) -> str | None:

@@ -91,7 +91,14 @@ def test_the_first_sheet_that_is_shown_and_filled_is_read_unless_one_is_named(sa
     def hide(book):
         book["old"].sheet_state = "hidden"
 
-    files = saved(hide, empty=[], old=[["k"], ["o"]], first=[["k"], ["f"]], second=[["k"], ["s"]])
+    files = saved(
+        hide,
+        empty=[],
+        notes=[["All of this is made up."]],
+        old=[["k"], ["o"]],
+        first=[["k"], ["f"]],
+        second=[["k"], ["s"]],
+    )
     assert (cells(files, "SECOND"), cells(files, "old"), files.notes) == ([["s"]], [["o"]], ())
     assert cells(files) == [["f"]]
     assert "`second`" in files.notes[0].hint

@@ -39,4 +39,5 @@ def read_as_dates(text):
             assert str(error)
         else:
             assert np.isfinite(times).all()
-            assert times[0] <= 0 < np.diff(times).min(initial=1)
+            assert times[0] <= 0
+            assert (times[1:] > times[:-1]).all()

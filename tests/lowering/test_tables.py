@@ -113,7 +113,9 @@ def test_a_column_goes_to_an_index_before_it_holds_locations(load):
 
 def test_a_space_may_be_made_from_a_table(load):
     model = 'set k = {a, b}\nparam n(i: k) = table("f.csv")\nspace line(n(b))\nagent A\nobserve u = index'
-    assert at_start(load(model, "k,n,remark\na,1,ok\nb,3,ok")) == [[0, 1, 2]]
+    model = load(model, "k,n,remark\na,1,ok\nb,3,ok")
+    assert at_start(model) == [[0, 1, 2]]
+    assert at_start(model, n=frame_of("k,size\na,1\nb,2")) == [[0, 1]]
 
 
 def test_other_locations_are_left_out_with_a_note(load):
@@ -134,6 +136,8 @@ def test_other_locations_are_left_out_with_a_note(load):
         (TABLE, WIDE.replace("3", ""), "E0406.*f.csv:3:5"),
         (SERIES, "time,town,n\n0,Ash,1\n2,Brook,2", "E0414.*for `Brook`.*f.csv:3:1"),
         (SERIES, "time,town,n\n0,Ash,1\n0,Brook,2\n0,Ash,3", "E0410.*time 0 for `Ash`.*f.csv:4:1"),
+        (SERIES, "time,Ash,Brook\n0,1,", "E0406.*f.csv:2:5"),
+        (SERIES, "time,town,n\n0,Ash,1\n0,Brok,1\n2,Brook,2", "E0414.*it has `Brok`"),
         (SERIES, "time,Ash,Brok\n0,1,2", "E0409.*no column for `Brook`"),
         (SERIES, "time,age,n\n0,young,1\n0,olde,2", "E0409.*did you mean `old`"),
         (SERIES.replace('f.csv"', 'f.csv", column = m'), "time,n\n0,1", "E0408.*no column `m`"),
@@ -162,6 +166,8 @@ def test_a_fault_is_named(model, text, message, load):
             SIZES,
             [[1, 2], [5, 6]],
         ),
+        ("at,Brook,Ash\n2,2,5\n0,2,1", [[1, 2], [1, 2]], [[5, 2], [5, 2]]),
+        ("town,0,2\nBrook,2,2\nAsh,1,5", [[1, 2], [1, 2]], [[5, 2], [5, 2]]),
         ("town,2020-01-01,2020-01-03\nBrook,2,2\nAsh,1,5", [[1, 2], [1, 2]], [[5, 2], [5, 2]]),
     ],
 )
@@ -172,6 +178,10 @@ def test_a_series_by_label_and_location_in_a_file_or_a_frame(text, start, later,
         seen(load(calendar + GIVEN), (1, 3), n=frame_of(text)),
     ):
         assert (found[:, 0].tolist(), found[:, 1].tolist()) == (start, later)
+
+
+def test_times_may_be_the_unnamed_index_of_a_saved_frame(load):
+    assert seen(load(SERIES, ",young,old\n0,0,3\n2,1,5"), (1, 2))[:, :, 0].tolist() == [[0, 1], [3, 5]]
 
 
 def test_each_location_is_interpolated_between_its_own_times(load):
@@ -196,6 +206,24 @@ def test_each_location_is_interpolated_between_its_own_times(load):
 def test_a_series_that_repeats(rows, mode, expected, load):
     model = f'param n = series("f.csv", repeat = 7, interpolate = {mode})\nagent A\nobserve u = n'
     assert seen(load(model, f"day,n\n{rows}"), (0, 2, 6, 7, 76)).ravel() == pytest.approx(expected)
+
+
+def test_a_series_by_location_repeats(load):
+    model = TOWNS + 'param n = series("f.csv", repeat = 7)\nobserve u = n'
+    found = seen(load(model, "day,town,n\n1,Ash,1\n3,Ash,2\n0,Brook,3\n6,Brook,4"), (0, 2, 6.5, 15.5))
+    assert found.tolist() == [[[2, 3], [1, 3], [2, 4], [1, 3]]]
+
+
+@pytest.mark.parametrize(
+    ("text", "code"),
+    [
+        ("time,town,n\n0,Ash,1\n1,Ash,2", "W0430"),
+        ("time,town,n\n0,Ash,1\n0,Brook,2\n1,Broook,3", "W0431"),
+        ("time,town,n\n0,Ash,1\n0,Brook,2\n0,Brooks,3", None),
+    ],
+)
+def test_doubtful_ids_get_a_warning(text, code, load):
+    assert [remark.code for remark in remarks(load(SERIES, text))] == [code]
 
 
 def test_a_series_past_the_limit_is_refused(load, monkeypatch):
@@ -285,7 +313,7 @@ def test_dated_objects(value, load):
     ],
 )
 def test_objects_on_a_grid(value, expected):
-    model = slang.parse("space grid(2, 3)\nparam n = 0\nagent A\nobserve u = n")
+    model = slang.parse("space grid(2, 3)\nparam n = row\nagent A\nobserve u = n")
     assert at_start(model, n=value) == [list(expected)]
 
 
