@@ -29,11 +29,6 @@ from slang.diagnostics import DataError, Diagnostic
 _SOURCE = "it"
 
 
-def indexed_array(value: Any, axes: Sequence[Sequence[str]], name: str) -> np.ndarray:
-    """Finite floats with a dimension for each list of labels. What has labels is matched by them."""
-    return read_given(value, Wanted(name, [Axis(labels) for labels in axes]), None)[1]
-
-
 def read_given(value: Any, wanted: Wanted, calendar: Calendar | None) -> tuple[np.ndarray | None, np.ndarray]:
     """The times and values of a series, as `series_of` gives them; or None and the values of a table.
 

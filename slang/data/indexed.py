@@ -36,10 +36,6 @@ def values_of(source: str, columns: Sequence[Column], wanted: Wanted, across: Ax
     return entries.numbers().ravel()[entries.order].reshape(entries.shape)
 
 
-def is_row_numbers(column: TableColumn) -> bool:
-    return column.is_row_numbers
-
-
 def _matrix(columns: Sequence[TableColumn]) -> np.ndarray:
     return np.column_stack([column.numbers() for column in columns])
 

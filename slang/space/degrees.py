@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from slang.data.headings import names_id, words
-from slang.data.indexed import is_row_numbers
 from slang.data.numbers import is_number
 from slang.data.table import Table, TableColumn
 from slang.diagnostics import DataError, Span
@@ -36,7 +35,7 @@ def read_degrees(table: Table, size: int, span: Span | None) -> tuple[np.ndarray
 
 def _columns(table: Table, span: Span | None) -> tuple[TableColumn, TableColumn | None]:
     columns = table.columns(not any(map(is_number, table.first_row)))
-    columns = [column for column in columns if not is_row_numbers(column)]
+    columns = [column for column in columns if not column.is_row_numbers]
     named = [column for column in columns if {"degree", "degrees", "k"} & set(words(column.name))]
     if len(columns) > 1:
         columns = [

@@ -4,11 +4,17 @@ import pytest
 import xarray as xr
 
 import slang
-from slang.data.frames import indexed_array
+from slang.data.entries import Wanted
+from slang.data.frames import read_given
+from slang.data.labels import Axis
 
 AGES = ("child", "adult")
 WIDE = pd.DataFrame({"adult": [4, 2], "child": [3, 1]}, index=["adult", "child"])
 LONG = WIDE.stack().rename("n").reset_index()
+
+
+def indexed_array(value, axes, name):
+    return read_given(value, Wanted(name, [Axis(labels) for labels in axes]), None)[1]
 
 
 @pytest.mark.parametrize(
