@@ -23,11 +23,13 @@ def test_the_last_row_is_right_or_the_fault_is_named(name, tmp_path, capsys):
         assert not exit_status(["import", str(FOLDER / case["sbml"]), "-o", str(model)])
     else:
         model.write_text(case["model"])
+    for file, text in case.get("files", {}).items():
+        (tmp_path / file).write_text(text)
     capsys.readouterr()
     status = exit_status(["run", str(model), *shlex.split(case["run"])])
     output, messages = capsys.readouterr()
-    if any(re.search(rf"^{kind}\[[EW]\d+\]", messages, re.MULTILINE) for kind in case.get("may", [])):
-        assert "model.sir:" in messages
+    if any(re.search(rf"^{kind}\b", messages, re.MULTILINE) for kind in case.get("may", [])):
+        assert re.search(r"--> \S+:\d", messages) and case.get("words", "") in messages
         return
     assert not status, messages
     *_, last = csv.DictReader(output.splitlines())
