@@ -87,10 +87,12 @@ def _links(space: Space) -> tuple[np.ndarray, np.ndarray | None]:
     if space.is_complete or len(space.edges.targets) > 2 * _MOST_EDGES:
         return np.empty((0, 2), dtype=np.int32), None
     ends = np.sort([space.edges.sources, space.edges.targets], axis=0).astype(np.int64)
-    pairs, of_edge = np.unique(ends[0] * space.size + ends[1], return_inverse=True)
+    pairs = np.unique(of_edge := ends[0] * space.size + ends[1])
     strengths = _strengths(space) if space.size <= _MOST_WEIGHED_NODES else None
     links = np.column_stack(np.divmod(pairs, space.size)).astype(np.int32)
-    return links, None if strengths is None else np.bincount(of_edge, strengths, len(pairs))
+    return links, None if strengths is None else np.bincount(
+        np.searchsorted(pairs, of_edge), strengths, len(pairs)
+    )
 
 
 def _strengths(space: Space) -> np.ndarray | None:

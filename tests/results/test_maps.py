@@ -1,5 +1,7 @@
 """All places and shapes here are made up."""
 
+import json
+import sys
 from dataclasses import replace
 from itertools import combinations
 
@@ -191,3 +193,38 @@ def test_a_gif_of_regions_changes_with_each_frame(tmp_path):
             film.seek(frame)
             brightness.append(np.asarray(film.convert("L")).mean())
     assert len(brightness) == 3 and np.all(np.diff(brightness) < 0)
+
+
+def test_regions_from_a_file_are_drawn_from_the_saved_result_without_the_extra(tmp_path, monkeypatch):
+    pytest.importorskip("pyogrio")
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"id": code, "name": name},
+            "geometry": {"type": "Polygon", "coordinates": [box(left, 50).tolist()]},
+        }
+        for left, code, name in ((0, "w", "West"), (1, "e", "East"))
+    ]
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    model = slang.parse('space regions("a.geojson")\nagent X\ninit X[1]')
+    model.run("ode", times=[0], by="location").save("out.nc")
+    (tmp_path / "a.geojson").unlink()
+    for library in ("shapely", "pyogrio", "rasterio"):
+        monkeypatch.setitem(sys.modules, library, None)
+    axes = slang.read("out.nc").plot().axes[0]
+    assert [text.get_text() for text in sorted(axes.texts, key=lambda text: text.get_position())] == [
+        "West",
+        "East",
+    ]
+    width, height = np.ptp(axes.findobj(PatchCollection)[0].get_paths()[0].vertices, axis=0)
+    assert width / height == pytest.approx(np.cos(np.radians(50)), rel=0.02)
+
+
+def test_a_raster_from_a_file_is_drawn_as_it_is_written(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.csv").write_text("1,,3\n4,0,6\n")
+    result = slang.parse('space raster("a.csv")\nagent X\ninit X[place.value]').run(
+        "ode", times=[0], by="location"
+    )
+    assert mapped(result.plot()) == [1, None, 3, 4, 0, 6]

@@ -13,7 +13,7 @@ from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
-from slang.results.geometry import Lattice, Raster, Regions
+from slang.results.geometry import Lattice, Raster, Regions, names_of
 from slang.results.plots.names import name_regions
 from slang.results.plots.style import FAINT_INK, MISSING, ROUND_STEPS
 from slang.results.plots.view import evenly
@@ -78,9 +78,10 @@ class Cells(Basemap):
 class Polygons(Basemap):
     is_framed = False
 
-    def __init__(self, regions: Regions, names: np.ndarray) -> None:
+    def __init__(self, regions: Regions, ids: np.ndarray) -> None:
         from slang.results.plots.insets import arranged
 
+        names = names_of(regions, ids)
         rings, self._frames = arranged(regions)
         own: list[list[np.ndarray]] = [[] for _ in names]
         for location, ring in zip(regions.locations, rings, strict=True):
@@ -88,7 +89,7 @@ class Polygons(Basemap):
         self._patches = [
             PathPatch(Path.make_compound_path(*(Path(r, closed=True) for r in each))) for each in own
         ]
-        self._names, self._rings = names.tolist(), own
+        self._names, self._ids, self._rings = names.tolist(), ids.tolist(), own
         self.named = np.arange(len(names) if len(names) <= MOST_NAMED and all(own) else 0)
         self._corners, self.aspect = framed(np.concatenate([*rings, *self._frames]), 0.04)
 
@@ -117,7 +118,7 @@ class Polygons(Basemap):
         largest = [max(each, key=lambda ring: abs(_crosses(ring).sum())) for each in self._rings]
         middles = np.array([_centroid(ring) for ring in largest])
         room = np.array([np.ptp(ring, axis=0) / 2 for ring in largest])
-        return name_regions(axes, self._names, middles, room, self._land(), size - 1, 72 * spill)
+        return name_regions(axes, self._names, self._ids, middles, room, self._land(), size - 1, 72 * spill)
 
     def _land(self) -> np.ndarray:
         """Points all over the regions, and along their borders."""

@@ -25,6 +25,7 @@ _MOST_OUTLINED = 1000
 _MOST_NAMED_OF_MANY = 30
 _MOST_AMONG_NAMES = 5000
 _LUMINANCE = (0.3, 0.59, 0.11)
+_WIDEST_EXAMPLE = 26
 _FEW = 6
 _UNEQUAL = 1.5
 # Parts of the map's area, and of its longer side.
@@ -35,7 +36,7 @@ _LARGEST_EQUAL, _LARGEST, _SMALLEST = 0.04, 0.085, 0.012
 class Dots(Basemap):
     def __init__(self, nodes: Nodes, names: np.ndarray, populations: np.ndarray) -> None:
         count = len(names)
-        is_tangle = len(nodes.links) > _MOST_EDGES_A_NODE * count
+        is_tangle = len(nodes.links) > min(_MOST_EDGES_A_NODE, max(2.5, count / 4)) * count
         self._edges = _strongest(nodes) if is_tangle else nodes.links[evenly(len(nodes.links), _MOST_EDGES)]
         if nodes.coordinates is not None:
             positions = project(nodes.coordinates) if nodes.is_geographic else nodes.coordinates
@@ -95,9 +96,11 @@ class Dots(Basemap):
         if not self._is_sized:
             return
         most = self._populations.max()
-        examples = 10 ** np.floor(np.log10(most)) * np.array([1, 0.3, 0.1])
+        examples = 10 ** np.floor(np.log10(most)) * np.array([1, 0.3, 0.1, 0.03, 0.01])
         radii = self._radii.max() * np.sqrt(examples / most)
-        examples, radii = (each[radii >= self._radii.min()] for each in (examples, radii))
+        diameters = self._diameters(axes, radii)
+        shown = np.flatnonzero((radii >= self._radii.min()) & (diameters <= _WIDEST_EXAMPLE))[:3]
+        examples, diameters = examples[shown], diameters[shown]
         look: dict[str, Any] = {
             "marker": "o",
             "linestyle": "",
@@ -105,12 +108,11 @@ class Dots(Basemap):
             "fillstyle": "none",
             "markeredgewidth": 0.5,
         }
-        diameters = self._diameters(axes, radii)
         room = diameters.max(initial=0) / (SMALL - 1)
         legend = axes.legend(
             [Line2D([], [], markersize=diameter, **look) for diameter in diameters],
             [short_number(example) for example in examples],
-            title="population" * bool(len(examples)),
+            title="individuals" * bool(len(examples)),
             title_fontsize=SMALL - 1,
             fontsize=SMALL - 1,
             labelcolor=FAINT_INK,

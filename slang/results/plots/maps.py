@@ -36,7 +36,7 @@ def basemap_of(geometry: Geometry | None, ids: np.ndarray, populations: np.ndarr
     if isinstance(geometry, Lattice | Raster):
         return Cells(geometry)
     if isinstance(geometry, Regions):
-        return Polygons(geometry, names_of(geometry, ids))
+        return Polygons(geometry, ids)
     return Dots(geometry or Nodes(None, np.empty((0, 2), dtype=int)), names_of(geometry, ids), populations)
 
 
@@ -73,7 +73,7 @@ def _rows(view: View, facets: Facets, basemap: Basemap, scales: dict[str, Scalar
     right, bottom = left + len(times) * (width + _GAP) + _BAR, _TITLE + len(facets) * (height + _GAP) + ticks
     key = _key_place(basemap, left, right, bottom) if len(basemap.named) > _MOST_NAMED_IN_A_ROW else None
     if key is not None:
-        right, bottom = max(right, key[0] + key[2] + _BAR), max(bottom, key[1] + key[3] + ticks + _GAP)
+        right, bottom = max(right, key[0] + key[2] + _BAR + _GAP), max(bottom, key[1] + key[3] + ticks + _GAP)
     sheet = Sheet(right, bottom, view.title)
     for row, (_, column) in enumerate(facets):
         panels = []

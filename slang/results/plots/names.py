@@ -56,6 +56,7 @@ def name_dots(
 def name_regions(
     axes: Axes,
     names: Sequence[str],
+    ids: Sequence[str],
     middles: np.ndarray,
     room: np.ndarray,
     land: np.ndarray,
@@ -64,16 +65,22 @@ def name_regions(
 ) -> list[Artist]:
     """A name too large for its `room`, a half width and half height, goes clear of the `land` if it can.
 
-    On another region it would pass for that one's.
+    On another region it would pass for that one's. Where many are too large, ids of letters stand in.
     """
     plan = _Plan(axes, size, land, np.zeros(len(land)), spill)
 
     def excess(text: str, k: int) -> float:
         return float((plan.half_size(text) / (plan.unit * room[k])).max())
 
-    texts = [literal(name, _LONGEST) for name in names]
-    folded = [min(text, text.replace(" ", "\n", 1), key=partial(excess, k=k)) for k, text in enumerate(texts)]
-    excesses = [excess(text, k) for k, text in enumerate(folded)]
+    are_codes = all(map(str.isalpha, ids)) and len("".join(ids)) < len("".join(names))
+    for labels in (names, ids) if are_codes else (names,):
+        texts = [literal(label, _LONGEST) for label in labels]
+        folded = [
+            min(text, text.replace(" ", "\n", 1), key=partial(excess, k=k)) for k, text in enumerate(texts)
+        ]
+        excesses = [excess(text, k) for k, text in enumerate(folded)]
+        if np.quantile(excesses, 0.75) <= 1:
+            break
 
     def place(k: int) -> bool:
         if excesses[k] <= _FITS and plan.put_on(folded[k], middles[k]):

@@ -21,11 +21,14 @@ def eventful(view: View, count: int) -> np.ndarray:
     if count >= size or not done[-1] > 0:
         return evenly(size, count)
     chosen: list[int] = []
+    is_idle = np.append(False, done[1:] == 0)
     for goal in np.linspace(*_ENDS, count) * done[-1]:
         # Where several goals fall in one step, the times on either side of it are taken.
         step = np.searchsorted(done, goal)
         moment = step - (done[step] - goal) / (done[step] - done[step - 1])
-        chosen.append(next(k for k in np.argsort(np.abs(np.arange(size) - moment)) if k not in chosen))
+        chosen.append(
+            next(k for k in np.argsort(np.abs(np.arange(size) - moment) + is_idle) if k not in chosen)
+        )
     return np.sort(chosen)
 
 
