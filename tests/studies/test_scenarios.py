@@ -203,3 +203,11 @@ def test_the_command_gives_dated_differences(tmp_path, capsys, monkeypatch):
         "cull": [9, 9, 1, 1],
         "X": [0, 0, 0, -100],
     }
+
+
+def test_peaks_are_found_before_the_runs_are_subtracted():
+    model = slang.parse(DECAY + "observe worst = peak(incidence(die))")
+    options = {"runs": 40, "seed": 2, **TIMES}
+    result = model.sweep(SCENARIOS, baseline="slow", **options)
+    runs = np.array([model.run(params=params, by="run", **options)["worst"] for params in SCENARIOS.values()])
+    np.testing.assert_allclose(result.sd("worst"), (runs - runs[0]).std(axis=1, ddof=1), atol=1e-10)
