@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from slang.data.column import Column
 from slang.data.files import Files
-from slang.data.headings import names_id, words
+from slang.data.headings import names_id, names_place, words
 from slang.data.numbers import is_number
 from slang.data.table import Table, listed, refuse_totals
 from slang.diagnostics import DataError, Diagnostic, Span, did_you_mean
@@ -23,7 +23,19 @@ if TYPE_CHECKING:
     from slang.space.regions import Regions
 
 _CODE = re.compile("[0-9]+")
-_AMOUNTS = {"population", "pop", "size", "count", "value", "weight", "amount", "area", "capacity", "n"}
+_AMOUNTS = {
+    "population",
+    "pop",
+    "size",
+    "count",
+    "value",
+    "weight",
+    "amount",
+    "area",
+    "capacity",
+    "n",
+    "year",
+}
 _CODES = {"fips", "geoid", "zip", "postcode", "insee", "ags"}
 
 
@@ -103,7 +115,11 @@ def _id_column(
         if _distinct_share(column) == 1:
             return column
     # One that nearly serves is a column of ids with a fault.
-    nearly = (c for c in texts + codes if _distinct_share(c) > 0.5 or _is_plainly_codes(c) or c is columns[0])
+    nearly = (
+        column
+        for column in texts + codes
+        if _distinct_share(column) >= 0.5 or _is_plainly_codes(column) or names_place(column.name)
+    )
     return next(nearly, columns[0] if is_sure else None)
 
 

@@ -1,5 +1,6 @@
 """Building spaces and reading them back, for tests."""
 
+from math import asin, cos, radians, sin, sqrt
 from pathlib import Path
 
 from slang.data.files import Files
@@ -20,3 +21,13 @@ def edges_of(graph, column=None):
 
 def both_ways(edges):
     return edges | {(b, a): value for (a, b), value in edges.items()}
+
+
+def pairs_of(graph):
+    return {(a, b) for a, b in edges_of(graph) if a < b}
+
+
+def great_circle(lon, lat, other_lon, other_lat):
+    """Kilometres, by the haversine formula."""
+    across, up = sin(radians(other_lon - lon) / 2), sin(radians(other_lat - lat) / 2)
+    return 2 * 6371.0088 * asin(sqrt(up**2 + cos(radians(lat)) * cos(radians(other_lat)) * across**2))
