@@ -42,11 +42,9 @@ def files(tmp_path, monkeypatch):
 @pytest.mark.parametrize("method", ["ode", "moments", "ssa", "tau"])
 @pytest.mark.parametrize("form", SPACES)
 def test_a_walk_has_the_mean_of_the_matrix_exponential(form, method):
-    is_random = method in ("ssa", "tau")
-    result = slang.parse(MODEL, form).run(
-        method, until=0.5, **({"runs": RUNS, "seed": 1} if is_random else {})
-    )
-    noise = result.sd("A")[-1] / RUNS**0.5 if is_random else 0
+    options = {"ode": {}, "moments": {"resolve": "location"}}.get(method, {"runs": RUNS, "seed": 1})
+    result = slang.parse(MODEL, form).run(method, until=0.5, by="location", **options)
+    noise = result.sd("A")[-1] / RUNS**0.5 if "runs" in options else 0
     assert (np.abs(result["A"][-1] - expected(form, len(result["A"][-1]))) <= 4 * noise + 1e-4).all()
 
 
