@@ -13,8 +13,8 @@ from slang.data.files import Files
 from slang.diagnostics import DataError, Diagnostic, ModelError, Span, did_you_mean
 from slang.space import generators
 from slang.space.base import Space
+from slang.space.calls import Argument, Call
 from slang.space.degrees import read_degrees
-from slang.space.edge_tables import Given
 from slang.space.generators import RandomGraph
 from slang.space.graph_files import GraphOptions, read_graph
 from slang.space.limits import check_size
@@ -38,74 +38,7 @@ WORD_OPTIONS = frozenset(
 _NEIGHBOURS = {"von_neumann": 4, "moore": 8, "full": 0, "none": 0}
 
 
-@dataclass(frozen=True)
-class Argument:
-    value: float | str | bool
-    span: Span | None
-
-
-@dataclass(frozen=True)
-class _Call:
-    """A form's arguments by name, each checked as it is taken."""
-
-    arguments: Mapping[str, Argument]
-    files: Files
-    span: Span | None
-
-    def wrong(self, name: str, need: str, hint: str | None = None) -> ModelError:
-        argument = self.arguments[name]
-        shown = f"{argument.value:.12g}" if isinstance(argument.value, float) else f"`{argument.value}`"
-        return ModelError("E0412", f"`{name}` must be {need}, not {shown}", argument.span, hint)
-
-    def number(self, name: str, default: float = 0) -> float:
-        value = self.arguments[name].value if name in self.arguments else default
-        if isinstance(value, str) or not math.isfinite(value):
-            raise self.wrong(name, "a number")
-        return float(value)
-
-    def whole(self, name: str, least: int, most: float = math.inf) -> int:
-        value = self.number(name)
-        if abs(value - round(value)) > 1e-9 or not least <= round(value) <= most:
-            limits = f"of at least {least}" if most == math.inf else f"from {least} to {most:,}"
-            raise self.wrong(name, f"a whole number {limits}")
-        return round(value)
-
-    def size(self, name: str, least: int = 1) -> int:
-        size = self.whole(name, least)
-        check_size(size, 0, self.span)
-        return size
-
-    def word(self, name: str, choices: Sequence[str]) -> Any:
-        """One of `choices`, by default the first."""
-        value = self.arguments[name].value if name in self.arguments else choices[0]
-        if value not in choices:
-            need = ", ".join(choices[:-1]) + f" or {choices[-1]}"
-            raise self.wrong(name, need, did_you_mean(str(value), choices))
-        return value
-
-    def text(self, name: str) -> tuple[str, Span | None]:
-        argument = self.arguments[name]
-        if not isinstance(argument.value, str):
-            raise self.wrong(name, "text in quotes")
-        return argument.value, argument.span
-
-    def given(self, name: str) -> Given | None:
-        return self.text(name) if name in self.arguments else None
-
-    def sheet(self, name: str = "sheet") -> str | None:
-        """A sheet may be called 2020."""
-        value = self.arguments[name].value if name in self.arguments else None
-        return value if value is None or isinstance(value, str) else f"{value:.12g}"
-
-    def truth(self, name: str) -> bool | None:
-        if name not in self.arguments:
-            return None
-        if self.arguments[name].value not in (0, 1):
-            raise self.wrong(name, "true or false")
-        return bool(self.arguments[name].value)
-
-
-def _frame(call: _Call, rows: int, cols: int, neighbours: Any) -> Grid:
+def _frame(call: Call, rows: int, cols: int, neighbours: Any) -> Grid:
     border = call.word("border", get_args(Border))
     if border == "absorbing" and neighbours in ("full", "none"):
         raise call.wrong("border", f"closed or periodic with `{neighbours}` neighbours")
@@ -115,7 +48,7 @@ def _frame(call: _Call, rows: int, cols: int, neighbours: Any) -> Grid:
     return Grid(rows, cols, neighbours, border, spacing, call.span)
 
 
-def _neighbourhood(call: _Call) -> tuple[Any, float | None]:
+def _neighbourhood(call: Call) -> tuple[Any, float | None]:
     """The neighbours, and the radius where it reaches beyond the adjacent cells."""
     if "radius" not in call.arguments:
         return call.word("neighbours", list(_NEIGHBOURS)), None
@@ -128,27 +61,27 @@ def _neighbourhood(call: _Call) -> tuple[Any, float | None]:
     return "moore" if radius + 1e-9 >= math.sqrt(2) else "von_neumann", radius if radius + 1e-9 >= 2 else None
 
 
-def _lattice(call: _Call, rows: int, cols: int, neighbours: Any, radius: float | None) -> Space:
+def _lattice(call: Call, rows: int, cols: int, neighbours: Any, radius: float | None) -> Space:
     check_size(rows * cols, rows * cols * _NEIGHBOURS.get(neighbours, 2), call.span)
     frame = _frame(call, rows, cols, neighbours)
     return frame if radius is None else Raster(frame, np.arange(frame.size), radius)
 
 
-def _grid(call: _Call) -> Space:
+def _grid(call: Call) -> Space:
     return _lattice(call, call.size("rows"), call.size("cols"), *_neighbourhood(call))
 
 
-def _line(call: _Call) -> Space:
+def _line(call: Call) -> Space:
     return _lattice(call, 1, call.size("n"), "line", _neighbourhood(call)[1])
 
 
-def _raster_file(call: _Call) -> RasterFile:
+def _raster_file(call: Call) -> RasterFile:
     band = call.whole("band", 1) if "band" in call.arguments else None
     nodata = call.number("nodata") if "nodata" in call.arguments else None
     return RasterFile(*call.text("file"), call.sheet(), band, nodata)
 
 
-def _raster(call: _Call) -> Space:
+def _raster(call: Call) -> Space:
     neighbours, radius = _neighbourhood(call)
     layer = read_layer(call.files, _raster_file(call))
     is_cell, (rows, cols) = ~np.isnan(layer.values), layer.values.shape
@@ -161,13 +94,13 @@ def _raster(call: _Call) -> Space:
     return Raster(frame, numbers, radius, values, layer.georeference, tuple(layer.notes))
 
 
-def _places(call: _Call) -> Space:
+def _places(call: Call) -> Space:
     options = call.given("id"), call.given("layer"), call.sheet()
     places = read_places(call.files, call.text("file"), *options)
     return _nearby(call, places) or AllPairs(places, call.span)
 
 
-def _regions(call: _Call) -> Space:
+def _regions(call: Call) -> Space:
     name, span = file = call.text("file")
     features = read_features(call.files, file, call.given("layer"))
     if features is None:
@@ -177,7 +110,7 @@ def _regions(call: _Call) -> Space:
     return _nearby(call, places) or Joined(places, regions.edges(), call.span)
 
 
-def _nearby(call: _Call, places: Places) -> Space | None:
+def _nearby(call: Call, places: Places) -> Space | None:
     """None without `within` and `nearest`."""
     within = call.number("within") if "within" in call.arguments else None
     nearest = call.whole("nearest", 1) if "nearest" in call.arguments else None
@@ -188,12 +121,12 @@ def _nearby(call: _Call, places: Places) -> Space | None:
     return Joined(places, nearby_edges(places.positions(call.span), within, nearest, call.span), call.span)
 
 
-def _complete(call: _Call) -> Space:
+def _complete(call: Call) -> Space:
     return Complete(call.size("n"), call.span)
 
 
 def _random(
-    call: _Call, kind: str, mean_degree: float, generate: Callable[..., generators.Ends], *arguments: Any
+    call: Call, kind: str, mean_degree: float, generate: Callable[..., generators.Ends], *arguments: Any
 ) -> Space:
     size = call.size("n")
     check_size(size, size * mean_degree, call.span)
@@ -201,7 +134,7 @@ def _random(
     return RandomGraph(size, description, generate, arguments, call.whole("seed", 0), call.span)
 
 
-def _random_regular(call: _Call) -> Space:
+def _random_regular(call: Call) -> Space:
     size = call.size("n")
     degree = call.whole("degree", 0, size - 1)
     if size * degree % 2:
@@ -209,28 +142,28 @@ def _random_regular(call: _Call) -> Space:
     return _random(call, "a random regular graph", degree, generators.random_regular, degree)
 
 
-def _erdos_renyi(call: _Call) -> Space:
+def _erdos_renyi(call: Call) -> Space:
     size, mean_degree = call.size("n"), call.number("mean_degree")
     if not 0 <= mean_degree <= size - 1:
         raise call.wrong("mean_degree", f"from 0 to {size - 1:,}")
     return _random(call, "an Erdős–Rényi graph", mean_degree, generators.erdos_renyi, mean_degree)
 
 
-def _barabasi_albert(call: _Call) -> Space:
+def _barabasi_albert(call: Call) -> Space:
     size = call.size("n", 2)
     links = call.whole("m", 1, size - 1)
     mean_degree = 2 * links * (size - links) / size
     return _random(call, "a Barabási–Albert graph", mean_degree, generators.barabasi_albert, links)
 
 
-def _configuration(call: _Call) -> Space:
+def _configuration(call: Call) -> Space:
     table = call.files.rows(*call.text("file"), sheet=call.sheet())
     degrees, shares = read_degrees(table, call.size("n"), call.span)
     mean_degree = float(np.average(degrees, weights=shares))
     return _random(call, "a configuration model", mean_degree, generators.configuration, degrees, shares)
 
 
-def _graph(call: _Call) -> Space:
+def _graph(call: Call) -> Space:
     options = GraphOptions(
         directed=call.truth("directed"),
         repeats=call.word("repeats", get_args(Pooling)) if "repeats" in call.arguments else None,
@@ -246,7 +179,7 @@ def _graph(call: _Call) -> Space:
 
 @dataclass(frozen=True)
 class _Form:
-    build: Callable[[_Call], Space]
+    build: Callable[[Call], Space]
     required: tuple[str, ...]
     options: tuple[str, ...] = ()
 
@@ -278,7 +211,7 @@ def build_space(
         hint = did_you_mean(form, FORMS) or f"the spaces are {', '.join(FORMS)}"
         raise ModelError("E0412", f"unknown space `{form}`", span, hint)
     arguments = _by_name(form, FORMS[form].options, positional, named, span)
-    return FORMS[form].build(_Call(arguments, files, span))
+    return FORMS[form].build(Call(arguments, files, span))
 
 
 def layer_values(
@@ -289,7 +222,7 @@ def layer_values(
     span: Span | None,
 ) -> tuple[np.ndarray, Sequence[Diagnostic]]:
     """For `raster(...)` in an expression: the value at each location, and what was guessed."""
-    file = _raster_file(_Call(_by_name("raster", _OF_A_LAYER, positional, named, span), files, span))
+    file = _raster_file(Call(_by_name("raster", _OF_A_LAYER, positional, named, span), files, span))
     layer = read_layer(files, file)
     return values_at(space, layer, file), layer.notes
 

@@ -70,7 +70,10 @@ def read_edge_table(
 
 def lookalike_warnings(ids: Sequence[str], where: Locator) -> tuple[Diagnostic, ...]:
     """Where edges alone name the locations, another spelling of one makes a second location."""
-    plain = _SPELLING.sub("", "\0".join(ids).casefold()).split("\0")
+    joined = "\0".join(ids)
+    if joined.replace("\0", "").isdecimal() and len(set(map(len, ids))) == 1:
+        return ()
+    plain = _SPELLING.sub("", joined.casefold()).split("\0")
     if len(set(plain)) == len(plain):
         return ()
     seen: dict[str, int] = {}

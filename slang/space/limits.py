@@ -10,6 +10,8 @@ MOST_EDGES = 200_000_000
 MOST_IN_ALL_PAIRS = 10_000
 MOST_CELLS = 100_000_000
 """Of a raster, with its holes."""
+MOST_IN_A_WINDOW = 1001**2
+"""Cells in the square that a `radius` reaches across."""
 MOST_REGIONS = 1_000_000
 MOST_VERTICES = 30_000_000
 

@@ -102,7 +102,11 @@ def _read_geojson(name: str, text: str, span: Span | None) -> Features:
         columns = {key: [row.get(key) for row in rows] for key in {key: None for row in rows for key in row}}
         own_ids = [feature.get("id") for feature in features]
         if None not in own_ids and "id" not in map(str.casefold, columns):
-            columns = {"id": own_ids, **columns}
+            # As in GDAL, whole numbers there only count the features.
+            are_names = any(isinstance(each, str) for each in own_ids)
+            columns = (
+                {"id": own_ids, **columns} if are_names else {**columns, "fid": columns.get("fid", own_ids)}
+            )
         properties = [_property(name, key, values, where) for key, values in columns.items()]
         return Features(name, geometries, properties, *_declared_system(name, document, span), where)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from slang.diagnostics import Diagnostic, Span
 from slang.space.base import OUTSIDE, Cells, Edges, Space
-from slang.space.limits import check_all_pairs, check_size
+from slang.space.limits import MOST_IN_A_WINDOW, check_all_pairs, check_count, check_size
 from slang.space.positions import Positions
 from slang.space.regular import Grid
 
@@ -57,6 +57,9 @@ class Raster(Space):
         self.description = f"{what}, {reach}, {frame.border} border"
         if not frame.is_complete:
             check_size(self.size, self._most_edges(), self.span, _FEWER)
+            check_count(
+                "this `radius`", self._window, MOST_IN_A_WINDOW, "cells in its square", self.span, _FEWER
+            )
 
     @property
     def is_complete(self) -> bool:
@@ -161,11 +164,15 @@ class Raster(Space):
         return self.frame.rows, self.frame.cols
 
     def _most_edges(self) -> float:
-        """Holes aside, and without listing the steps, of which there may be too many."""
+        """An estimate that needs no list of the steps, of which there may be too many."""
         if self.radius is None:
             return self.size * len(self.frame.steps)
-        steps = min(math.pi * self.radius * self.radius, math.prod(b - a + 1 for a, b in self._reaches()))
+        steps = min(math.pi * self.radius * self.radius, self._window)
         return self.size * (steps if self.is_absorbing else min(steps, self.size - 1))
+
+    @property
+    def _window(self) -> int:
+        return math.prod(high - low + 1 for low, high in self._reaches())
 
     def _reaches(self) -> list[tuple[int, int]]:
         """The least and the greatest step along each side. Round a periodic side, the shorter way counts."""
@@ -182,7 +189,6 @@ class Raster(Space):
         if self.radius is None:
             return np.array(self.frame.steps, dtype=np.int64).reshape(-1, 2)
         sides = [np.arange(low, high + 1) for low, high in self._reaches()]
-        check_size(0, max(len(sides[0]) * len(sides[1]) * self.size / 8, 0), self.span, _FEWER)
         lengths = np.hypot(sides[0][:, None], sides[1])
         down, right = np.nonzero((lengths > 0) & (lengths <= self.radius + 1e-9))
         return np.column_stack([sides[0][down], sides[1][right]])

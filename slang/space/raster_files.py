@@ -8,12 +8,14 @@ import numpy as np
 
 from slang.data.files import Files
 from slang.diagnostics import DataError, Diagnostic, Span
+from slang.space.ascii_grids import USUAL_NODATA, read_ascii_grid
 from slang.space.base import Cells, Space
 from slang.space.extras import reading_with
 from slang.space.limits import check_cells
 from slang.space.map_files import coordinate_system
 from slang.space.raster import Georeference, Raster
-from slang.space.raster_text import USUAL_NODATA, Layer, read_raster_text
+from slang.space.raster_cells import Layer
+from slang.space.raster_tables import read_raster_table
 from slang.space.regular import Grid
 
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -39,9 +41,11 @@ def read_layer(files: Files, file: RasterFile) -> Layer:
     elif file.band is not None:
         raise DataError("E0424", f"`{name}` is no GeoTIFF, so it has no bands", span, "leave out `band`")
     elif files.is_workbook(name, span) or file.sheet is not None:
-        layer = read_raster_text(*files.sheet_text(name, span, file.sheet), is_sheet=True)
+        layer = read_raster_table(*files.sheet_text(name, span, file.sheet), is_sheet=True)
+    elif grid := read_ascii_grid(name, files.text(name, span)):
+        layer = _with_coordinate_system(grid, files, file)
     else:
-        layer = _with_coordinate_system(read_raster_text(name, files.text(name, span)), files, file)
+        layer = read_raster_table(name, files.text(name, span))
     values = layer.values
     if file.nodata is not None:
         with np.errstate(over="ignore"):

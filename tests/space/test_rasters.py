@@ -121,8 +121,8 @@ def test_steps_and_distances_on_grids():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("1,2\n3\n", "1 cells.*r.txt:2"),
-        ("1,2\n3,4\n5\n", "1 cells.*r.txt:3"),
+        ("1,2\n3\n", "1 cell,.*r.txt:2"),
+        ("1,2\n3,4\n5\n", "1 cell,.*r.txt:3"),
         ("1,x,3\n4,5,6\n", "`x` is not a number.*r.txt:1"),
         ("1,2\nx,4\n", "`x` is not a number.*r.txt:2"),
         ("1,2\n3,inf\n", "`inf` is not a number"),
