@@ -113,7 +113,7 @@ def _read_geojson(name: str, text: str, span: Span | None) -> Features:
 
 def _parse_json(name: str, text: str) -> Any:
     """One object, a list of features, or a feature on each line."""
-    decoder, values, position = json.JSONDecoder(strict=False), [], 0
+    decoder, values, position = json.JSONDecoder(strict=False, object_hook=_packed), [], 0
     try:
         while start := re.compile(r"\S").search(text, position):
             value, position = decoder.raw_decode(text, start.start())
@@ -124,6 +124,17 @@ def _parse_json(name: str, text: str) -> Any:
         message = f"can't read `{name}` as GeoJSON: {error.msg.lower().removesuffix(' at')}"
         raise DataError("E0423", message, span, "mend it here, or export it again") from None
     return values[0] if len(values) == 1 else {"features": values}
+
+
+def _packed(members: dict[str, Any]) -> dict[str, Any]:
+    """Rings as arrays, as soon as they are parsed. Lists would take ten times the memory."""
+    with suppress(KeyError, TypeError, ValueError):  # What is damaged is named later, with its feature.
+        if members["type"] == "Polygon":
+            members["coordinates"] = [np.array(ring, dtype=float) for ring in members["coordinates"]]
+        elif members["type"] == "MultiPolygon":
+            parts = members["coordinates"]
+            members["coordinates"] = [[np.array(ring, dtype=float) for ring in part] for part in parts]
+    return members
 
 
 def _lower_keys(members: Any) -> dict[str, Any]:

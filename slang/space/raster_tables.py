@@ -47,7 +47,8 @@ def read_raster_table(name: str, text: str, is_sheet: bool = False) -> Layer:
             break
         add_blank_rows(end, row.start)
         if len(row.cells) != width:
-            message = f"this row has {len(row.cells):,} cell{'s' * (len(row.cells) > 1)}, and the first has {width:,}"
+            counted = f"{len(row.cells):,} cell{'s' * (len(row.cells) > 1)}"
+            message = f"this row has {counted}, and the first has {width:,}"
             hint = "each row of a raster needs all its cells; write a hole as `NaN`"
             raise DataError("E0405", message, cells.span(row, width), hint)
         rows.append(cells.numbers(row, labelled))

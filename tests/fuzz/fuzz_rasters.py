@@ -1,4 +1,4 @@
-"""Fuzzes the reader of rasters as text: `pip install atheris`, then `python -m tests.fuzz.fuzz_rasters CORPUS`.
+"""Fuzzes the readers of rasters: `pip install atheris`, then `python -m tests.fuzz.fuzz_rasters CORPUS`.
 
 The folder CORPUS is seeded with small samples. Each find belongs among the examples of test_rasters.py.
 """

@@ -1,4 +1,4 @@
-"""Methods have shortcuts for grids and complete graphs, which must not be taken on spaces that look like them."""
+"""Shortcuts for grids and complete graphs must not be taken on spaces that only look like them."""
 
 from itertools import permutations
 
