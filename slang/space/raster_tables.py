@@ -84,7 +84,7 @@ def _above_the_cells(cells: CellText, head: list[TextRow]) -> tuple[int, bool, l
     is_cornerless = len(above) == width - 1 > 1 and all(map(is_word, above))
     has_corner = len(above) == width > 1 and all(above[1:]) and (not above[0] or _are_counting(above[1:]))
     labelled = is_cornerless or has_corner or (width > 1 and len(below) > 1 and all(map(is_word, firsts)))
-    return skipped, labelled, notes[:1] + notes[1:][-1:]
+    return skipped, labelled and len(below[0].cells) > 1, notes[:1] + notes[1:][-1:]
 
 
 def _is_title(row: TextRow, width: int) -> bool:
@@ -108,19 +108,21 @@ def _are_counting(cells: Sequence[str]) -> bool:
 
 
 def _doubts(cells: CellText, values: np.ndarray, starts: list[int], skipped: int) -> Iterator[Diagnostic]:
-    def line(row: int) -> Span:
-        return cells.line(starts[row])
-
-    if (blank := np.flatnonzero(np.isnan(values).all(axis=1))).size and not line(blank[0]).text.strip(
-        ',;|\t "'
-    ):
+    """Blanks on opposite sides are a margin. Others may be left over from a spreadsheet."""
+    is_blank_row, is_blank_col = np.isnan(values).all(axis=1), np.isnan(values).all(axis=0)
+    first = cells.line(starts[0])
+    if is_blank_row[0] and is_blank_row[-1]:
+        is_blank_row &= (
+            np.maximum.accumulate(~is_blank_row) & np.maximum.accumulate(~is_blank_row[::-1])[::-1]
+        )
+    if is_blank_row.any() and not (line := cells.line(starts[is_blank_row.argmax()])).text.strip(',;|\t "'):
         hint = "if it only sets rows apart, remove it"
-        yield Diagnostic(None, "this blank row is taken as a row of holes", line(blank[0]), hint)
-    width = values.shape[1]
-    if np.isnan(values[:, -1]).all() and line(0).text.rstrip().endswith(cells.delimiter):
+        yield Diagnostic(None, "this blank row is taken as a row of holes", line, hint)
+    if is_blank_col[-1] and not is_blank_col[0] and first.text.rstrip(" ").endswith(cells.delimiter):
         hint = "if it is no part of the raster, remove the delimiter that ends each row"
-        yield Diagnostic(None, "the last column is blank, and is taken as holes", line(0), hint)
-    is_counting = width > 2 and len(values) > 1 and (values[0] == np.arange(width)).all()
+        yield Diagnostic(None, "the last column is blank, and is taken as holes", first, hint)
+    height, width = values.shape
+    is_counting = width > 2 and height > 1 and (values[0] == np.arange(width)).all()
     if is_counting and not skipped and not (np.diff(values[1]) == 1).all():
         hint = "if it is a header, remove it: pandas leaves it out with `header=False`"
-        yield Diagnostic("W0410", "this row counts the columns, and is taken as cells", line(0), hint)
+        yield Diagnostic("W0410", "this row counts the columns, and is taken as cells", first, hint)

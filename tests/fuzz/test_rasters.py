@@ -15,6 +15,7 @@ def damaged(draw):
 @settings(derandomize=True, deadline=None, database=None, max_examples=200)
 @given(damaged())
 @example(b'Mita\nt\n\n"2"x:Jn\n\n1e at all\n')
+@example(b";,2-3\nx ,y,")
 def test_a_damaged_raster_is_read_or_refused(raw):
     outcome = read_raster(raw)
     assert not isinstance(outcome, str) or outcome.startswith("error[E04")
