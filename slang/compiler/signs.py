@@ -32,6 +32,10 @@ class Signs:
                 return self._holds(expr) and self._stays_nonnegative(key)
             case Series(key):
                 return self._system.decide(lambda bound: bool(bound.series[key].values.min() >= 0))
+            case Apply("+", (start, Apply("*", (Apply("-", (end, again)), Series(key))))) if start == again:
+                # A straight line between two values.
+                is_within = self._system.decide(lambda bound: bool(bound.series[key].values.max() <= 1))
+                is_proved = is_within and all(map(self.is_nonnegative, (start, end, Series(key))))
             case Apply("if", (_, *parts)) | Apply("+" | "*" | "/" | "min", (*parts,)):
                 is_proved = all(map(self.is_nonnegative, parts))
             case Apply("max", parts):

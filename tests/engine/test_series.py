@@ -70,3 +70,15 @@ def test_other_methods_take_a_repeat_and_refuse_locations(tmp_path, method):
     )
     with pytest.raises(slang.SlangError, match="a series that differs by location"):
         load(tmp_path, 4, 2, "", rest).run(method)
+
+
+@pytest.mark.parametrize("method", ["ssa", "tau"])
+@pytest.mark.parametrize("is_linear", [False, True])
+@pytest.mark.parametrize("term", ["nb.B / (0.2 + nb.s)", "nb.B * nb.s ^ 0.5", "nb.B / (1 + t * nb.index)"])
+def test_a_sum_of_what_moves_with_the_time(tmp_path, method, is_linear, term):
+    """The rates are linear in the counts, so the means are those of the ODEs."""
+    rest = f"agent A\nagent B = (die, 0.5).nil\ninit B[30]\nrule r: nil -> A rate sum({term})"
+    model = load(tmp_path, 4, 2, ", interpolate = linear" * is_linear, rest)
+    result = model.run(method, until=4, every=1, by="location", runs=400, seed=1)
+    expected = model.run("ode", until=4, every=1, by="location")["A"]
+    assert (abs(result["A"] - expected) <= 4 * result.sd("A") / 20 + 1e-6).all()

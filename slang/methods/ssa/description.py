@@ -105,22 +105,22 @@ class KernelDescription:
         self._local += [conditions[k] for k in self.wheres]
         steering = list(walk(*self._local, *conditions.values()))
         read = [*steering, *walk(*self.wheres.values())]
-        self.is_timed = any(isinstance(node, Time | Series) for node in steering)
+        bracketed = walk(*(each.exact for each in sums.brackets.values()))
+        clocks = [node for node in (*steering, *bracketed) if isinstance(node, Time | Series)]
+        self.is_timed = bool(clocks)
         self.loops_over_edges = any(isinstance(node, EdgeSum) for node in read)
         self.is_eager = any(isinstance(node, Total) for node in read)
 
-        self.window = self._new_bounds("window")
-        clocks = (node for node in steering if isinstance(node, Series))
-        self.series_bounds: dict[Expr, Bounds] = {
-            node: self._new_bounds(f"series {k}") for k, node in enumerate(clocks)
-        }
+        self.window = sums.clock(Time())
+        self.series_bounds = {node: sums.clock(node) for node in clocks if isinstance(node, Series)}
         couplings = sums.coupling_bounds()
         self.exact_couplings = {
             node: system.variable(f"`exact {k}", Scope.GLOBAL) for k, node in enumerate(couplings)
         }
-        in_window: dict[Expr, Bounds] = {Time(): self.window} | self.series_bounds
-        self._in_window = Encloser(in_window.get)
-        self._in_intervals = Encloser((in_window | sums.total_bounds() | couplings).get)
+        intervals = sums.clocks | sums.total_bounds() | couplings
+        self._in_intervals = within = Encloser(intervals.get)
+        for name, (low, high, _) in sums.brackets.items():
+            intervals[name] = Bounds(within(low).low, within(high).high)
         self._moving = frozenset(number for numbers in sums.couplings.values() for number in numbers)
         propensities = [self._propensity(channel) for channel in channels]
         families = group(map(self.shape_of, propensities))
@@ -132,7 +132,7 @@ class KernelDescription:
         """With a last row of zeros, for a trial that is rejected."""
         self.triggers = [self._trigger(k, each, self.wheres.get(k)) for k, each in conditions.items()]
 
-        has_lists = not (self.loops_over_edges or self.is_eager or self.reach)
+        has_lists = not (self.loops_over_edges or self.is_eager or self.reach or sums.brackets)
         actions = ActionBuilder(system, sums, builder, self._is_steady).actions(self.channels * has_lists)
         self.actions, self.factors = self._in_order(actions)
         """The factors are those of the actions, and then of the receivers. Each is a bound and a value."""
@@ -185,7 +185,8 @@ class KernelDescription:
         lower = exact = on_edge = deficit = None
         if not bounds.is_exact:
             lower = self._until_rebuild(channel.propensity(bounds.low))
-            factor = rewrite(channel.factor, self.exact_couplings.get)
+            sums = self.exact_couplings | {name: each.exact for name, each in self.sums.brackets.items()}
+            factor = rewrite(channel.factor, sums.get)
             exact = self.trial.take_totals(channel.propensity(checked(factor)))
             lows = [bounds.low] if channel.may_be_negative and not is_never_negative(bounds.low) else []
             lows += [domain_deficit(channel.factor, self._in_intervals)] if channel.may_be_nan else []
@@ -247,16 +248,13 @@ class KernelDescription:
         """A condition that is the same everywhere is read after each event, and so needs no intervals."""
         mark = self.system.variable(f"`mark {event}", Scope.GLOBAL if where is None else Scope.LOCATION)
         if where is None:
-            surely, possibly = map(self.rebuild.take_totals, self._in_window.truth(condition))
+            surely, possibly = map(self.rebuild.take_totals, self.sums.in_window.truth(condition))
             return TriggerBounds(event, mark, (surely, possibly, ONE))
         surely, possibly = map(self._until_rebuild, self._in_intervals.truth(condition))
         return TriggerBounds(event, mark, (surely, possibly, self.rebuild.take_totals(where)))
 
     def _until_rebuild(self, expr: Expr) -> Expr:
         return self.rebuild.take_slow_parts(expr, self._moving)
-
-    def _new_bounds(self, name: str) -> Bounds:
-        return Bounds(*(self.system.variable(f"`{name} {end}", Scope.GLOBAL) for end in Bounds._fields))
 
 
 def _below_zero(low: Expr) -> Expr:

@@ -161,6 +161,7 @@ class GeneralProgram:
             "HAS_BUNDLES": any(each.children for each in description.lists),
             "HAS_READERS": bool(terms or description.reach or is_watched or description.is_eager),
             "REBUILDS_ALL": bool(description.is_timed or description.bounded_totals or description.is_eager),
+            "HAS_BRACKETS": bool(sums.brackets),
             "BOUNDS_COUPLINGS": bool(description.exact_couplings),
             "HAS_LINEAR_OUTPUTS": self.has_linear_outputs,
             "MEASURES_ALL": description.measures_all,

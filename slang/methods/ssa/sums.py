@@ -1,14 +1,17 @@
 """Rewrites sums over locations and edges into running sums, which an event changes by one term.
 
 A total, or a sum over the neighbours of what each holds, is linear in its terms. After an event in one
-location, adding that term's change gives what adding up all terms again would.
+location, adding that term's change gives what adding up all terms again would. A term that moves with
+the time, such as `nb.I / nb.population`, has bounds over a window of time. Their sums bracket the true one.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from slang.compiler.couplings import Coupling, Factors
+from slang.compiler.signs import Signs
 from slang.compiler.system import ReactionSystem
 from slang.methods.ssa.layout import (
     BOUNDED_COUPLING_SIZE,
@@ -20,7 +23,8 @@ from slang.methods.ssa.layout import (
     TOTAL_SIZE,
 )
 from slang.network.algebra.conservation import change_at_ends
-from slang.network.algebra.intervals import Bounds, is_never_negative
+from slang.network.algebra.domains import may_leave_domain
+from slang.network.algebra.intervals import Bounds, Encloser, is_never_negative
 from slang.network.algebra.products import split
 from slang.network.analysis import at_far_end, has_absorbing_border
 from slang.network.expressions import (
@@ -35,12 +39,21 @@ from slang.network.expressions import (
     Total,
     apply,
     contains,
+    product,
     rewrite,
     walk,
 )
 from slang.network.records import Network, Scope, SetCount
 
 _SUMS = (EdgeSum, Total)
+
+
+class Bracket(NamedTuple):
+    """A sum over edges, and two couplings between which it stays for a window of time."""
+
+    low: Expr
+    high: Expr
+    exact: Expr
 
 
 class Sums:
@@ -63,6 +76,16 @@ class Sums:
         self.totals: dict[Expr, list[Param]] = {}
         """The numbers kept for the total of each body."""
         self.couplings: dict[Coupling, list[Param]] = {}
+        self.brackets: dict[Expr, Bracket] = {}
+        """By the name that stands for each in a propensity."""
+        self.clocks: dict[Expr, Bounds] = {}
+        """The bounds of the time and of each series, over the window."""
+        self.in_window = Encloser(lambda node: self.clock(node) if isinstance(node, Time | Series) else None)
+
+    def clock(self, node: Expr) -> Bounds:
+        if node not in self.clocks:
+            self.clocks[node] = Bounds(*self._numbers(f"clock {len(self.clocks)}", 2, Scope.GLOBAL))
+        return self.clocks[node]
 
     def for_propensities(self, expr: Expr) -> Expr:
         return self._reduced(expr, self._total, not self.is_absorbing)
@@ -86,6 +109,8 @@ class Sums:
                 return total(self._reduced(node.body, total, False))
             body = self._reduced(node.body, total, False) if self.is_complete else node.body
             products = self.factorise(body) if has_couplings or self.is_complete else None
+            if products is None and has_couplings and (timed := self._timed_products(body)):
+                return self._sum([(rewrite(part.here, rule), self._bracketed(part)) for part in timed])
             if products is None:
                 return EdgeSum(self._reduced(node.body, total, False))
             pairs = [(rewrite(p.here, rule), self.over_edges(p.there, p.weight, total)) for p in products]
@@ -126,6 +151,27 @@ class Sums:
         if products is None or any(contains(part.there, EdgeSum) for part in products):
             return None
         return products if all(self._system.is_static(part.weight) for part in products) else None
+
+    def _timed_products(self, body: Expr) -> list[Factors] | None:
+        """As `factorise`, but the neighbour's factor may read the time."""
+        products = None if self._is_plain or self.is_complete else self._edge_sums.factorise(body)
+        for part in products or ():
+            is_plain = not (
+                contains(part.there, _SUMS)
+                or may_leave_domain(part.there, Signs(self._system).is_nonnegative)
+            )
+            if not (is_plain and self._system.is_sound(part.weight)):
+                return None
+        return products
+
+    def _bracketed(self, part: Factors) -> Expr:
+        if (bounds := self.in_window(part.there)).is_exact:
+            return self.over_edges(part.there, part.weight)
+        exact = EdgeSum(product(part.weight, at_far_end(part.there, self._system.parameters)))
+        [name] = self._numbers(f"bracket {len(self.brackets)}", 1, Scope.LOCATION)
+        low, high = (self.over_edges(end, part.weight) for end in bounds)
+        self.brackets[name] = Bracket(low, high, exact)
+        return name
 
     def total_bounds(self) -> dict[Expr, Bounds]:
         return {numbers[SUM]: Bounds(numbers[LOW], numbers[HIGH]) for numbers in self.totals.values()}

@@ -56,4 +56,8 @@ def exact_nanoseconds(system: ReactionSystem) -> float:
         cost += 20.0
     if any(isinstance(node, Total) and contains(node.body, EdgeSum) for node in nodes):
         cost += 10.0 * space.size
+    sums = [node for node in nodes if isinstance(node, EdgeSum) and contains(node, Count)]
+    if any(system.edge_sums.factorise(node.body) is None for node in sums):
+        # Each neighbour adds up its own edges again.
+        cost += 2.0 * float(space.degree.mean()) ** 2
     return cost

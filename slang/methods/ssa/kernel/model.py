@@ -47,6 +47,8 @@ REBUILDS_ALL = False
 """Whether a location with no propensity can gain one in a rebuild."""
 BOUNDS_COUPLINGS = False
 """Whether couplings are read through fluctuation intervals. A single individual would leave one at once."""
+HAS_BRACKETS = False
+"""Whether couplings read the bounds of the window, and so must be added up anew for each."""
 HAS_LINEAR_OUTPUTS = False
 """Whether each output is a sum of counts."""
 MEASURES_ALL = False

@@ -17,6 +17,7 @@ from slang.methods.ssa.kernel.model import (
     BOUND,
     BOUNDED_TOTALS,
     BOUNDS_COUPLINGS,
+    HAS_BRACKETS,
     IS_THINNED,
     IS_TIMED,
     IS_WATCHED,
@@ -72,12 +73,12 @@ def _narrow(s: KernelState) -> None:
 def _open_bounds(s: KernelState) -> tuple[bool, bool]:
     """Set all that upper bounds read. Say whether the totals' intervals, and the window, have no width."""
     are_totals_exact = is_instant = True
+    if IS_TIMED:
+        is_instant = open_window(s)
     if TERMS and s.needs_recount:
         recount(s)
     if BOUNDED_TOTALS:
         are_totals_exact = open_intervals(s)
-    if IS_TIMED:
-        is_instant = open_window(s)
     prepare_shared(s)
     if s.needs_recount | REBUILDS_ALL:
         for i in range(s.size):
@@ -172,6 +173,7 @@ def rebuild(s: KernelState) -> bool:
     s.thinned, s.detours, s.trials_at_rebuild = 0, 0, s.trials
     if ACTIONS and s.by_individual:
         s.needs_recount, s.by_individual, s.next_survey = True, False, 0
+    s.needs_recount |= HAS_BRACKETS
     are_couplings_exact = s.needs_recount or not BOUNDS_COUPLINGS
     are_totals_exact, is_instant = _open_bounds(s)
     are_sums_exact = are_totals_exact & are_couplings_exact
