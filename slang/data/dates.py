@@ -44,7 +44,7 @@ _CLOCK = re.compile(
 _WEEK = re.compile(r"(\d{4})[-/ _]?(?:w|wk|week|kw)[- ]?(\d\d?)(?:-?([1-7]))?")
 _QUARTER = re.compile(r"(?P<y>\d{4})[-/ ]?q(?P<q>[1-4])|q(?P<Q>[1-4])[-/ ]?(?P<Y>\d{4})")
 _MONTH = re.compile(r"(?P<y>\d{4})(?:[-/]|-?m)(?P<m>\d\d?)|(?P<M>\d\d?)[-/](?P<Y>\d{4})")
-_COMPACT = re.compile(r"([12]\d{3})(\d\d)(\d\d)")
+_COMPACT = re.compile(r"([12]\d{3})(\d\d)(\d\d)(?:\.0)?")
 _THREE_NUMBERS = re.compile(r"(\d{1,4})(?:([-/._]) ?|( ))(\d\d?)(?:\2 ?|\3)(\d{1,4})\.?")
 _PLAIN = str.maketrans("–—−‐年月", "------", "日")
 
@@ -62,6 +62,16 @@ def read_dates(column: Column, start: date) -> np.ndarray:
     return np.array([readings[order] for readings in found], dtype="datetime64[us]")[rows]
 
 
+def read_clocks(column: Column) -> np.ndarray:
+    """Each time of day, such as `14:30`, as a `timedelta64`."""
+    cells, rows = column.distinct
+    found = [date_readings(f"1970-01-01 {cell}", 0).get(DAY_FIRST) if cell else None for cell in cells]
+    if None in found:
+        span = column.span_of(cells[found.index(None)])
+        raise DataError("E0454", f"this is no time of day, in {column.title}", span, "write it as in 14:30")
+    return np.array(found, dtype="datetime64[us]").astype(np.int64).astype("timedelta64[us]")[rows]
+
+
 def are_mostly_dates(column: Column) -> bool:
     verdicts = [is_date(_under(column, cell)) for cell in column.sample[:20] if cell]
     return 2 * sum(verdicts) >= len(verdicts) > 0
@@ -69,6 +79,12 @@ def are_mostly_dates(column: Column) -> bool:
 
 def is_date(cell: str) -> bool:
     return bool(date_readings(cell, 2000))
+
+
+def lacks_year(cell: str) -> bool:
+    """Whether it is like `23 Mar`, `3/23` or `W13`. `5-9` is rather an age group."""
+    is_range = re.fullmatch(r"[\d.]+(-\d+)?(?<!\.)", cell)
+    return not is_range and any(map(is_date, (f"{cell} 2020", f"{cell}/2020", f"{cell}2020", f"2020-{cell}")))
 
 
 def date_readings(cell: str, near_year: int) -> dict[str, datetime]:

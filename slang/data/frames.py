@@ -93,7 +93,8 @@ def _has_times(columns: Sequence[Column], wanted: Wanted) -> bool:
     if not timed:
         across = times_across(columns)
         return across is not None and not any(axis.coverage(across) for axis in wanted.all_axes())
-    keys = [column for column in columns if column not in timed and seems_key(column)]
+    is_one_time = any(column.name.casefold() == "time" and column.distinct[0] == ["0"] for column in timed)
+    keys = [column for column in columns if column not in timed and seems_key(column) and not is_one_time]
     if any(
         len(key) == len(axis) > 1 and _holds_just(key, axis) for key in keys for axis in wanted.all_axes()
     ):
@@ -104,7 +105,7 @@ def _has_times(columns: Sequence[Column], wanted: Wanted) -> bool:
             for column in timed
             if not _holds_just(column, axis) or (column.name.casefold() == "time" != axis.name.casefold())
         ]
-    return any(len(column.distinct[0]) > 1 or len(columns) == 2 for column in timed)
+    return any(is_one_time or len(column.distinct[0]) > 1 or len(columns) == 2 for column in timed)
 
 
 def _seems_timed(column: Column) -> bool:

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
+from slang.data.dates import is_date
 from slang.data.headings import is_usual, names_category
 from slang.data.numbers import are_mostly_numbers, is_number
 from slang.data.records import SPACES, TextRow, records
@@ -80,11 +81,18 @@ def _choose_delimiter(samples: dict[str, list[TextRow]], least_width: int) -> st
         agreeing = sum(len(row.cells) == width for row in cut)
         if least_width > 1 or _is_table(delimiter, cut, len(rows)):
             scores[delimiter] = (agreeing + len(cut), width)
+    if dated := [each for each in scores if any(map(_is_date_in_words, samples[each][-1].cells))]:
+        scores = {each: scores[each] for each in dated}
     if {",", SPACES} <= scores.keys() and _has_decimal_commas(samples[SPACES], scores[","][1]):
         del scores[","]
     if len(scores) > 1 and SPACES in scores and not _has_number(samples[SPACES][-1]):
         del scores[SPACES]
     return max(scores, key=lambda delimiter: scores[delimiter][0], default="\t")
+
+
+def _is_date_in_words(cell: str) -> bool:
+    """The spaces and the comma of `March 23, 2020` are no delimiters."""
+    return " " in cell and any(map(str.isalpha, cell)) and is_date(cell)
 
 
 def _is_miscut(row: TextRow) -> bool:

@@ -25,6 +25,8 @@ def find_entries(
 
     Columns go to the indices first. One that is left over holds locations, or else the headings may.
     """
+    if not columns or not len(columns[0]):
+        raise DataError("E0405", f"{source} has a header and no rows", wanted.span)
     return _Roles(source, columns, wanted, times).entries(across)
 
 
@@ -96,6 +98,9 @@ class _Roles:
         entries = Entries(self.source, self.wanted, self.values, keys, self.times)
         if ids is None:
             self._refuse_unknown_key(entries)
+            if not axes and not self.times and (locations := self.wanted.locations()):
+                message = f"no column of {self.source} holds the ids {listed(locations.labels)}"
+                raise DataError("E0409", message, self.wanted.span, "or give the parameter an index")
         return entries
 
     def _take(self, column: Column) -> Column:

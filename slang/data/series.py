@@ -77,7 +77,10 @@ def _may_hold_times(source: str, columns: Sequence[Column], wanted: Wanted) -> S
         for axis in wanted.all_axes():
             if len(free) > axis.coverage(column.name for column in free) == len(axis) > 1:
                 free = [column for column in free if axis.find(column.name) is None]
-    return free[1:] if len(columns) > 2 and len(free) > 1 and free[0].is_row_numbers else free
+    is_numbered = len(free) > 1 and len(columns) > 2 and free[0].is_row_numbers
+    return (
+        free[1:] if is_numbered and not is_year(first := free[0].sample[0]) and not is_date(first) else free
+    )
 
 
 def _is_headed(table: Table) -> bool:
@@ -107,7 +110,9 @@ def _check_starts(entries: Entries, times: np.ndarray, starts: np.ndarray, calen
     group = int(is_late.argmax())
     written, span = entries.time_of(int(entries.order[starts[group]]))
     labels = entries.labels(group)
-    message = f"the series{f' for {listed(labels)}' * bool(labels)} starts at time {times[starts[group]]:g}"
+    message = (
+        f"the series{f' for {listed(labels)}' * bool(labels)} starts at time {times[starts[group]]:.10g}"
+    )
     hint = "add a row for time 0"
     if labels and (others := entries.other_ids()):
         hint = f"{hint}; {others}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -10,7 +11,7 @@ import numpy as np
 
 from slang.data.calendar import Calendar
 from slang.data.column import Column, Headings
-from slang.data.dates import are_mostly_dates, is_date, month_named, read_dates
+from slang.data.dates import are_mostly_dates, is_date, lacks_year, month_named, read_clocks, read_dates
 from slang.data.headings import is_about_time, is_year, names_date, names_place, names_time, part_of_date
 from slang.data.numbers import is_number
 from slang.diagnostics import DataError, Diagnostic
@@ -88,27 +89,35 @@ def _headings_as_times(headings: Headings, calendar: Calendar | None, remark: Re
 
 
 def _plain_column(columns: Sequence[Column], named: Sequence[Column], dated: Sequence[Column]) -> Column:
-    """The column of times that are plain numbers."""
-    if dated := [column for column in dated if _may_be_times(column)]:
-        timed = [column for column in columns if is_about_time(column.name) or names_date(column.name)]
-        if column := next((column for column in (*named, *timed) if column.is_numeric), None):
-            return column
-        raise _needs_calendar(dated[0])
+    """The column of times that are plain numbers. Values that happen to rise must not oust dates."""
     numeric = [column for column in columns if column.is_numeric]
-    if found := named or [
-        column for column in numeric if names_date(column.name) or are_mostly_dates(column)
-    ]:
-        return next((column for column in found if column.is_numeric), found[0])
-    numeric = numeric if numeric and len(columns) > 2 else list(columns)
+    if column := next((column for column in named if column.is_numeric), None):
+        return column
     timed = [column for column in numeric if is_about_time(column.name)]
-    return next(
-        (column for column in numeric if column.name and _rises_from_0(column)), (timed or numeric)[0]
-    )
+    suspects = [column for column in columns if column in named or _seems_dated(column, dated, columns[0])]
+    if not suspects:
+        rising = (column for column in numeric if column.name and _rises_from_0(column))
+        return next(rising, (timed or (numeric if numeric and len(columns) > 2 else columns))[0])
+    if found := timed or [column for column in suspects if column.is_numeric and names_date(column.name)]:
+        return found[0]
+    if column := next((column for column in suspects if column in dated), None):
+        raise _needs_calendar(column)
+    if not (column := suspects[0]).is_numeric and lacks_year(cell := column.sample[0]):
+        hint = "write each date in full, as in 2020-03-23, and give the model a `calendar`"
+        raise DataError("E0454", f"`{cell}` has no year, in {column.title}", column.span(0), hint)
+    return column
 
 
-def _may_be_times(dates: Column) -> bool:
-    """One date for all rows may say when the file was made."""
-    return len(dates.distinct[0]) > 1 or len(dates) == 1 or names_date(dates.name)
+def _seems_dated(column: Column, dated: Sequence[Column], first: Column) -> bool:
+    if names_date(column.name) and any(column.sample):
+        return True
+    if column is not first and len(set(column.sample)) == 1 < len(column):
+        return False  # It may say when the file was made.
+    cells = column.sample[:20]
+    if not column.is_numeric:
+        return column in dated or all(map(lacks_year, cells))
+    is_years = (column is first or part_of_date(column.name) == "year") and all(map(is_year, cells))
+    return is_years or are_mostly_dates(column)
 
 
 def _rises_from_0(column: Column) -> bool:
@@ -161,6 +170,9 @@ def _from_dates(
         hint = "to use another, call it `date`"
         remark(Diagnostic(None, f"the times are taken from {column.title}", column.span(0), hint))
     moments = _moments(column, calendar, remark)
+    for other in named:
+        if re.match(r"\d\d?:\d\d", other.sample[0]):
+            moments = moments + read_clocks(other)
     used = [*dated, *(other for other in named if is_about_time(other.name))]
     # Slang's own output has both, and its times are the finer.
     if clock and all(map(is_number, clock.distinct[0])):

@@ -96,6 +96,9 @@ def test_what_is_no_date(cell):
         ("year,week,n\n2020,10,1\n2021,1,2", {0: 1, 308: 2}),
         ("year_week,n\n2020-10,1\n2020-11,2", {0: 1, 7: 2}),
         ("week,n\n202010,1\n202101,2", {0: 1, 308: 2}),
+        ("2 Mar 2020,1\n23 Mar 2020,2", {0: 1, 21: 2}),
+        ("Cases by day\nDate of report,n\n2 Mar 2020,1\n23 Mar 2020,2", {0: 1, 21: 2}),
+        ("date,time,n\n2020-03-02,0:00,1\n2020-03-02,6:00 pm,2", {0: 1, 0.75: 2}),
         ("year,quarter,n\n2020,Q1,1\n2020,Q2,2", {-61: 1, 30: 2}),
         ("year,day,n\n2020,62,1\n2020,63,2", {0: 1, 1: 2}),
         ("day,date,n\n1,2020-03-02,1\n2,2020-03-03,2", {0: 1, 1: 2}),
@@ -146,6 +149,11 @@ def test_a_fault_in_dates_is_named(text, message):
         "date,cases,deaths\n20210301,0,0\n20210302,10,1",
         "as of,cases,deaths\n20210301,0,0\n20210302,10,1",
         "year,cases,deaths\n2020,0,0\n2021,10,1",
+        "onset,cases,deaths\n1 Mar,0,0\n2 Mar,10,1",
+        "onset,cases,deaths\n3/1,0,0\n3/2,10,1",
+        ",cases,deaths\n20210301,0,0\n20210302,10,1",
+        "Jahr,cases,deaths\n2020,0,0\n2021,10,1",
+        "when,town,cases\n2021-03-01,a,0\n2021-03-01,b,1",
         "2021-03-01,0\n2021-03-02,10",
         "what,2020-03-02,2020-03-09\nall,1,2",
     ],
@@ -158,6 +166,10 @@ def test_dates_need_a_calendar(text):
 @pytest.mark.parametrize("heading", ["day", "step", "elapsed days"])
 def test_plain_times_beside_dates_need_none(heading):
     assert read(f"date,{heading},n\n2021-03-01,0,5\n2021-03-02,1,6", None) == {0: 5, 1: 6}
+
+
+def test_without_dates_the_first_column_that_rises_has_the_times():
+    assert read("s,x\n0,0\n2,5", None) == read("s,gaps,cases\n0,1,0\n2,NA,5", None) == {0: 0, 2: 5}
 
 
 def test_weeks_under_a_calendar_of_days_get_a_warning():
