@@ -28,7 +28,7 @@ _OTHER_TIMES = {
     "timestep",
     "tick",
 }
-_OTHER_TIMES |= {"elapsed", "period", "generation", "dayofyear", "doy", "x", "index", "offset"}
+_OTHER_TIMES |= {"elapsed", "dayofyear", "doy"}
 _OTHER_TIMES |= {
     "zeit",
     "tag",

@@ -75,6 +75,10 @@ class _Roles:
             self.values = [picked]
         taken = {*self.values, *(times.used if times else ())}
         self.free = [column for column in columns if column not in taken]
+        if times and any(
+            column.is_numeric and column not in times.beside for column in (*self.free, *self.values)
+        ):
+            self.free = [each for each in self.free if each not in times.beside or self._names_values(each)]
         self.row_keys = [times.values] if times and not isinstance(times.column, Headings) else []
         self.rows = len(columns[0])
 

@@ -65,7 +65,7 @@ def timed_entries(
     if len(columns) < 2 or not len(columns[0]):
         raise DataError("E0405", f"{source} needs rows with a time and a value", wanted.span)
     times = read_times(_may_hold_times(source, columns, wanted), calendar, wanted.remark)
-    rest = [column for column in columns if column not in times.used]
+    rest = [column for column in columns if column not in (*times.used, *times.beside)]
     across = index_across(rest, wanted) if times.used else None
     return find_entries(source, columns, wanted, across, times)
 

@@ -28,12 +28,14 @@ _MICROSECONDS_IN_A_DAY = 86_400e6
 class Times:
     """The model's time for each cell of `column`, which is the `Headings` where a table is wide over time.
 
-    `used` are all the columns that tell the time, and so hold no values.
+    `used` are all the columns that tell the time, and so hold no values. Those `beside` dates, such as
+    `week` or `hours`, may tell it again or be the values.
     """
 
     column: Column
     values: np.ndarray
     used: Sequence[Column]
+    beside: Sequence[Column] = ()
 
 
 def read_times(columns: Sequence[Column], calendar: Calendar | None, remark: Remark) -> Times:
@@ -173,13 +175,13 @@ def _from_dates(
     for other in named:
         if re.match(r"\d\d?:\d\d", other.sample[0]):
             moments = moments + read_clocks(other)
-    used = [*dated, *(other for other in named if is_about_time(other.name))]
+    beside = [other for other in named if is_about_time(other.name)]
     # Slang's own output has both, and its times are the finer.
     if clock and all(map(is_number, clock.distinct[0])):
         times = clock.numbers()
         if np.abs(times).max() < 1e6 and (calendar.dates(times) == moments).all():
-            return Times(clock, times, used)
-    return Times(column, calendar.times(moments), used)
+            return Times(clock, times, [clock, *dated], beside)
+    return Times(column, calendar.times(moments), dated, beside)
 
 
 def _moments(column: Column, calendar: Calendar, remark: Remark) -> np.ndarray:
