@@ -13,9 +13,9 @@ from slang.data.entries import Entries, Wanted, like_the_next
 from slang.data.headings import names_destination, names_origin, names_place
 from slang.data.labels import Axis, Locations
 from slang.data.numbers import is_number
-from slang.data.table import listed
+from slang.data.table import listed, named_in
 from slang.data.times import Times
-from slang.diagnostics import DataError, Diagnostic, did_you_mean
+from slang.diagnostics import DataError, Diagnostic
 
 
 def find_entries(
@@ -47,17 +47,8 @@ def index_across(columns: Sequence[Column], wanted: Wanted) -> Axis | None:
 
 
 def picked_column(source: str, columns: Sequence[Column], wanted: Wanted) -> Column | None:
-    """The one that `column = NAME` names, in any letter case."""
-    if wanted.column is None:
-        return None
-    for column in sorted(columns, key=lambda column: column.name != wanted.column):
-        if column.name.casefold() == wanted.column.casefold():
-            return column
-    names = [column.name for column in columns if column.name]
-    hint = did_you_mean(wanted.column, names) or (
-        f"its columns are {listed(names)}" if names else "add a header"
-    )
-    raise DataError("E0408", f"{source} has no column `{wanted.column}`", wanted.span, hint)
+    """The one that `column = NAME` names."""
+    return None if wanted.column is None else named_in(source, columns, wanted.column, wanted.span)
 
 
 class _Roles:

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, islice, pairwise
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from slang.data.numbers import decimal_marks, is_number, readings
 from slang.data.records import SPACES, TextRow, cell_matches, plain_columns, records
 from slang.data.text import excerpt
 from slang.diagnostics import DataError, Diagnostic, Span, did_you_mean
+
+AnyColumn = TypeVar("AnyColumn", bound=Column)
 
 MOST_COLUMNS = 20_000
 _BLOCK_CHARACTERS = 1 << 18
@@ -256,13 +259,17 @@ class TableColumn(Column):
 
 
 def named(columns: Sequence[TableColumn], name: str, span: Span | None) -> TableColumn:
-    """The column with this heading, in any letter case."""
+    return named_in(f"`{columns[0].table.name}`", columns, name, span)
+
+
+def named_in(source: str, columns: Sequence[AnyColumn], name: str, span: Span | None) -> AnyColumn:
+    """The column with this heading, in any letter case. `source` is what a message calls the table."""
     for column in sorted(columns, key=lambda column: column.name != name):
         if column.name.casefold() == name.casefold():
             return column
     names = [column.name for column in columns if column.name]
     hint = did_you_mean(name, names) or f"its columns are {listed(names)}"
-    raise DataError("E0408", f"`{columns[0].table.name}` has no column `{name}`", span, hint)
+    raise DataError("E0408", f"{source} has no column `{name}`", span, hint)
 
 
 def listed(names: Sequence[str]) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from slang.data.numbers import is_number
 from slang.data.records import SPACES, TextRow, records
-from slang.diagnostics import DataError, Diagnostic, Span
+from slang.diagnostics import DataError, Diagnostic
 from slang.space.limits import check_cells
 from slang.space.positions import names_position
 from slang.space.raster_cells import CellText, Layer, delimiter_of, is_prose, is_word
