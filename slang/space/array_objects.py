@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from slang.data.frame_columns import as_floats, is_numbering
-from slang.data.headings import names_destination, names_origin
+from slang.data.headings import is_usual, names_destination, names_origin
 from slang.data.labels import label_of
 from slang.diagnostics import DataError
 from slang.space.attributes import ObjectColumn, Values
@@ -80,8 +80,8 @@ def from_pandas(value: Any) -> EdgeList:
     elif index.nlevels == 2:
         ends = levels[::-1] if _is_reversed(index.names) else levels
         return _from_columns([*ends, *named], are_ends_first=True)
-    elif index.names == [None] and index.dtype.kind in "iu":
-        levels = []  # Row numbers, perhaps of a frame that was sorted or filtered.
+    elif index.names == [None] and (len(named) > 1 or index.dtype.kind in "iu"):
+        levels = []  # It only numbers or names the rows.
     return _from_columns([*levels, *named], are_ends_first=is_numbering(columns) and not levels)
 
 
@@ -109,7 +109,8 @@ def _is_matrix(frame: Any) -> bool:
     if is_numbering(columns):
         return _have_same_labels(index, columns) and (are_numbers or len(frame) > 3)
     if is_numbering(index) and not _have_same_labels(index, columns):
-        return are_numbers and len(frame) == len(columns) > 3 and not np.diagonal(frame.to_numpy()).any()
+        is_square = len(frame) == len(columns) > 2 and not any(map(is_usual, map(label_of, columns)))
+        return are_numbers and is_square and not np.diagonal(frame.to_numpy()).any()
     # A cross table lacks the origins that are no destination, and the other way round.
     return bool(set(map(label_of, index)) & set(map(label_of, columns))) or (
         are_numbers and bool(columns.name)

@@ -162,7 +162,7 @@ class Space(ABC):
 
     def distances(self, span: Span | None) -> np.ndarray:
         """The length of each edge. `span` is what needs them."""
-        message = f"a distance is needed, and the locations of {self.description} have no positions"
+        message = f"a distance is needed, and {self.description} has no positions"
         raise DataError("E0420", message, span, "use a `grid`, `places`, `regions` or a `raster`")
 
     @property

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from warnings import catch_warnings
 
 from slang.diagnostics import DataError, SlangError, Span
+
+_COPY = re.compile(r"[^\s']*(?:map|[0-9a-f-]{36})\.(?:shp|gpkg|tif)")
+"""What GDAL calls the copy that it was given."""
 
 
 @contextmanager
@@ -25,5 +29,6 @@ def reading_with(library: str, name: str, kind: str, span: Span | None) -> Itera
         raise
     except Exception as error:  # GDAL and GEOS let all kinds of exception out of a damaged file.
         reason = str(error.__cause__ or error).partition("\n")[0][:200] or type(error).__name__
+        reason = _COPY.sub(lambda _: name, reason)
         hint = "export it again from the program that made it"
         raise DataError("E0423", f"can't read `{name}` as {kind}: {reason}", span, hint) from None

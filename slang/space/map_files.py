@@ -218,6 +218,8 @@ def _read_shapefile(
     with reading_with("pyogrio", name, "a shapefile", span), tempfile.TemporaryDirectory() as folder:
         if not raw.startswith(_SHAPEFILE):
             raise ValueError("it does not start as one")
+        if len(raw) < 2 * int.from_bytes(raw[24:28], "big"):
+            raise ValueError("it is cut short")
         for suffix, part in parts.items():
             Path(folder, f"map{suffix}").write_bytes(part)
         return _read_layer(name, Path(folder, "map.shp"), None, span, _undeclared_encoding(parts))

@@ -51,6 +51,13 @@ class Positions:
         return lengths
 
 
+def great_circle(latitudes: np.ndarray, east: float, north: float) -> np.ndarray:
+    """Kilometres from each latitude to the point so many degrees east and north, by the haversine formula."""
+    across, up = np.sin(np.radians([east, north]) / 2) ** 2
+    haversine = up + across * np.cos(np.radians(latitudes)) * np.cos(np.radians(latitudes + north))
+    return 2 * EARTH_RADIUS * np.arcsin(np.sqrt(np.clip(haversine, 0, 1)))
+
+
 def names_position(heading: str) -> bool:
     return any(_axis(heading) in names for pair in _AXES for names in pair)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,7 +12,7 @@ import numpy as np
 from slang.diagnostics import Diagnostic, Span
 from slang.space.base import OUTSIDE, Cells, Edges, Space
 from slang.space.limits import MOST_IN_A_WINDOW, check_all_pairs, check_count, check_size
-from slang.space.positions import Positions
+from slang.space.positions import Positions, great_circle
 from slang.space.regular import Grid
 
 _FEWER = "use a smaller `radius`, or fewer cells"
@@ -124,16 +124,12 @@ class Raster(Space):
         return ("drow", "dcol")
 
     def edge_numbers(self, column: str) -> np.ndarray:
-        axis, edges = self.edge_columns.index(column), self.edges
+        axis = self.edge_columns.index(column)
         if self.frame.is_complete:
             along = np.divmod(self.numbers, self.frame.cols)[axis].astype(float)
-            steps = along[edges.targets] - along[edges.sources]
+            steps = along[self.edges.targets] - along[self.edges.sources]
             return _shortest(steps, self._sides[axis]) if self.frame.border == "periodic" else steps
-        steps, free = np.empty(len(edges.targets)), edges.starts[:-1].copy()
-        for step, (sources, _) in zip(self._steps, self._by_step(), strict=True):
-            steps[free[sources]] = step[axis]
-            free[sources] += 1
-        return steps
+        return self._along_edges(lambda step, sources: step[axis])
 
     def offsets(self, axis: int) -> np.ndarray:
         """How much x, or y, grows along each edge."""
@@ -146,10 +142,15 @@ class Raster(Space):
     def distances(self, span: Span | None) -> np.ndarray:
         if not self.is_geographic:
             return np.hypot(self.offsets(0), self.offsets(1))
-        here = self.coordinates[self.edges.sources]
-        there = here + np.column_stack([self.offsets(0), self.offsets(1)])
-        ends = np.arange(2 * len(here)).reshape(2, -1)
-        return Positions(np.concatenate([here, there]), True).distances(*ends)
+        centres, placement = self.coordinates, self._placement
+        if self.frame.is_complete:
+            return Positions(centres, True).distances(self.edges.sources, self.edges.targets)
+
+        def length(step: np.ndarray, sources: np.ndarray) -> np.ndarray:
+            east, north = step @ np.array([placement.down, placement.right])
+            return great_circle(centres[sources, 1], east, north)
+
+        return self._along_edges(length)
 
     @property
     def distance_unit(self) -> str | None:
@@ -192,6 +193,14 @@ class Raster(Space):
         lengths = np.hypot(sides[0][:, None], sides[1])
         down, right = np.nonzero((lengths > 0) & (lengths <= self.radius + 1e-9))
         return np.column_stack([sides[0][down], sides[1][right]])
+
+    def _along_edges(self, value: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
+        """`value` is given a step, and the locations where that is an edge."""
+        values, free = np.empty(len(self.edges.targets)), self.edges.starts[:-1].copy()
+        for step, (sources, _) in zip(self._steps, self._by_step(), strict=True):
+            values[free[sources]] = value(step, sources)
+            free[sources] += 1
+        return values
 
     def _by_step(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For each step, the locations where it is an edge, and the locations that it reaches."""

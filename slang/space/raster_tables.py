@@ -109,7 +109,8 @@ def _are_counting(cells: Sequence[str]) -> bool:
 
 def _doubts(cells: CellText, values: np.ndarray, starts: list[int], skipped: int) -> Iterator[Diagnostic]:
     """Blanks on opposite sides are a margin. Others may be left over from a spreadsheet."""
-    is_blank_row, is_blank_col = np.isnan(values).all(axis=1), np.isnan(values).all(axis=0)
+    holes = np.isnan(values)
+    is_blank_row = holes.all(axis=1)
     first = cells.line(starts[0])
     if is_blank_row[0] and is_blank_row[-1]:
         is_blank_row &= (
@@ -118,7 +119,8 @@ def _doubts(cells: CellText, values: np.ndarray, starts: list[int], skipped: int
     if is_blank_row.any() and not (line := cells.line(starts[is_blank_row.argmax()])).text.strip(',;|\t "'):
         hint = "if it only sets rows apart, remove it"
         yield Diagnostic(None, "this blank row is taken as a row of holes", line, hint)
-    if is_blank_col[-1] and not is_blank_col[0] and first.text.rstrip(" ").endswith(cells.delimiter):
+    is_abrupt = holes[:, -1].all() and holes[:, -2:].mean() < 0.75 and not holes[:, 0].all()
+    if is_abrupt and first.text.rstrip(" ").endswith(cells.delimiter):
         hint = "if it is no part of the raster, remove the delimiter that ends each row"
         yield Diagnostic(None, "the last column is blank, and is taken as holes", first, hint)
     height, width = values.shape

@@ -121,6 +121,8 @@ ARRAY = xr.DataArray(MATRIX, dims=("origin", "destination"))
         (MATRIX[list("cab")], FLOWS),
         (MATRIX.reset_index(), FLOWS),
         (MATRIX.iloc[:2], FLOWS),
+        (MATRIX.reset_index(drop=True), FLOWS),
+        (EDGES.set_axis(["u", "v", "weight"], axis=1).set_axis(list("pqr")), PATH),
         (ARRAY.isel(destination=[2, 0, 1]), FLOWS),
         (ARRAY.T, FLOWS),
         (np.ma.masked_equal([[0, 9], [2, 0]], 9), {("1", "0"): 2}),

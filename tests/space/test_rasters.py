@@ -82,6 +82,9 @@ def test_a_georeferenced_raster_has_its_own_positions(read, tmp_path):
     save_geotiff("g.tif", [[1, 2]], (10, 61), 2, "EPSG:4326")
     read("ncols 2\nnrows 1\nxllcenter 11\nyllcenter 60\ncellsize 2\n1 2\n")
     (tmp_path / "r.prj").write_text('GEOGCS["GCS_WGS_1984"]')
+    save_geotiff("d.tif", [[1, -1], [-1, 2]], (10, 61), 2, "EPSG:4326")
+    diagonal = values("sum(edge.distance)", "raster('d.tif', neighbours = moore)")
+    assert diagonal == pytest.approx([great_circle(11, 60, 13, 58)] * 2)
     for form in ("raster('r.txt')", "raster('g.tif')"):
         assert values("sum(edge.distance)", form) == pytest.approx([great_circle(11, 60, 13, 60)] * 2)
 
