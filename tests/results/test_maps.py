@@ -16,6 +16,7 @@ from slang.results.geometry import Lattice, Nodes, Raster, Regions
 from slang.results.plots.insets import arranged
 from slang.results.plots.positions import lay_out
 from slang.results.plots.projection import in_short_steps, project
+from slang.results.plots.shares import peak_populations
 from slang.results.provenance import Provenance
 from slang.results.result import Result
 
@@ -228,3 +229,12 @@ def test_a_raster_from_a_file_is_drawn_as_it_is_written(tmp_path, monkeypatch):
         "ode", times=[0], by="location"
     )
     assert mapped(result.plot()) == [1, None, 3, 4, 0, 6]
+
+
+def test_an_agent_that_is_repeated_at_each_label_is_part_of_no_share():
+    text = "space line(3)\nset age = {young, old}\nagent S(a: age), Vector\n"
+    text += "init S(young)[100 * 10^index] || S(old)[50] || Vector[70]"
+    result = slang.parse(text).run("ode", until=1, by=("location", "age"))
+    assert peak_populations(result).tolist() == [220, 1120, 10120]
+    with pytest.raises(slang.SlangError, match="`Vector` is repeated"):
+        result.plot(share=True)

@@ -27,7 +27,7 @@ def peak_populations(result: Result) -> np.ndarray:
 
 def counts_mislead(result: Result) -> bool:
     """Whether locations differ widely in a population that lasts, so that counts show only where it lives."""
-    if len(_agents(result)) < 2:
+    if len(_agents(result)) < 2 or _repeats(result):
         return False
     populations = _by_location(result)
     most, least = np.fmax.reduce(populations), np.fmin.reduce(populations)
@@ -46,6 +46,9 @@ def as_shares(view: View, result: Result, of: str | None, agents_only: bool) -> 
     if of is None and len(agents) < 2:
         hint = "name the column that holds the population, as in `--share-of N`"
         raise UsageError("E1106", "a share is of the agents together, so it needs two or more", hint=hint)
+    if of is None and (repeats := _repeats(result)):
+        message = f"`{next(iter(repeats))}` is repeated at each label, so the agents add up to no population"
+        raise UsageError("E1106", message, hint="name the column that holds it, as in `--share-of N`")
     whole = own[of] if of is not None else sum(own[name] for name in agents)
     if of is not None and of not in own.columns:
         raise UsageError("E1106", f"`{of}` is a key of the result, not a column to divide by")
@@ -70,9 +73,21 @@ def _agents(result: Result) -> list[str]:
     return [name for name in agents if name in result.columns]
 
 
+def _repeats(result: Result) -> dict[str, int]:
+    """How often each agent is shown whole, because it lacks a set by which others differ."""
+    own, repeats = _own(result), dict[str, int]()
+    by = result.provenance.options.get("by", ()) if result.provenance else ()
+    for axis in (k for k, key in enumerate(own.keys) if key in by and key not in ("run", "location")):
+        even = [name for name in _agents(result) if not np.diff(own[name], axis=axis).any()]
+        for name in even if len(even) < len(_agents(result)) else ():
+            if own[name].any():
+                repeats[name] = repeats.get(name, 1) * own.shape[axis]
+    return repeats
+
+
 def _by_location(result: Result) -> np.ndarray:
     """As [anything, location]. The keys after `location` are sets, and are summed over."""
-    own = _own(result)
-    whole = sum((own[name] for name in _agents(result)), np.zeros(own.shape))
+    own, repeats = _own(result), _repeats(result)
+    whole = sum((own[name] / repeats.get(name, 1) for name in _agents(result)), np.zeros(own.shape))
     axis = list(own.keys).index("location")
     return whole.sum(axis=tuple(range(axis + 1, whole.ndim))).reshape(-1, own.shape[axis])
