@@ -29,8 +29,8 @@ VERSION = "0.1.0 (checkpoint format 1)"
 
 _LARGEST_BATCH = 2048
 _MOST_BLOCKS = 1024
-_LATER_WARNINGS = ("W0306", "W0412", "W0413", "W0310", "W0311", "W0313")
-"""The digest counts a network's remarks, and that release did not make these."""
+_REMARKS = (None, "W0201", "W0202", "W0301", "W0302", "W0303", "W0304", "W0305", "W0401")
+"""The digest counts a network's remarks. That release made notes, and these warnings."""
 _NAME_AND_FIELDS: dict[type, str] = {
     Span: "Span",
     Source: "Source",
@@ -89,7 +89,7 @@ def ensemble_digests(job: Job, method: str, by_run: bool) -> Iterator[str]:
 def digests(job: Job, *endings: tuple[object, ...]) -> Iterator[str]:
     """The job's digest with each ending, which is what else was hashed along with it."""
     options = replace(job.options, threads=None, cluster=None, checkpoint=None)
-    remarks = tuple(each for each in job.network.remarks if each.code not in _LATER_WARNINGS)
+    remarks = tuple(each for each in job.network.remarks if each.code in _REMARKS)
     network = replace(job.network, remarks=remarks)
     # Expressions share their parts. Holding an object keeps its id from being used again.
     known: dict[int, tuple[object, bytes]] = {}
