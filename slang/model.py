@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from slang.data.text import decode, read_bytes
-from slang.diagnostics import Diagnostic, Source, UsageError
+from slang.diagnostics import Diagnostic, MethodError, Source, UsageError
 from slang.engine.job import Monitor
 from slang.engine.options import Options
 from slang.execution.request import SPREADING_OPTIONS, checked_options, checked_params, make_request
@@ -126,6 +126,12 @@ def derive(network: Network, product: str, name: str, given: Mapping[str, Any]) 
         raise UsageError("E1301", f"the method `{name}` has no {product} to give", hint=hint)
     options = checked_options(method, given)
     require_applicable(method, network, options)
+    for event in network.events if product != "source" else ():
+        if event.is_hidden:
+            hint = "give each location one value with a `table`, or use a series that all share"
+            raise MethodError(
+                "E0508", "equations can't hold a series that differs by location", event.change.span, hint
+            )
     return make(network_for(method, network), options)
 
 

@@ -6,6 +6,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +29,11 @@ class Calendar:
 
     start: date
     unit: str = "days"
+
+    @cached_property
+    def last_time(self) -> float:
+        """That of the last date that can be written."""
+        return float(self.times(date.max))
 
     def times(self, moments: ArrayLike | date) -> np.ndarray:
         """The time of each date, or of each `datetime64` with a time of day."""

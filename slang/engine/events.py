@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from slang.compiler.system import ReactionSystem, compiled
 from slang.engine.kernel import Advance, Kernel
-from slang.engine.start import note_rounding, restricted
+from slang.engine.start import note_rounding
 from slang.engine.triggers import Triggers
 from slang.network.effects import Changer
 from slang.network.evaluate import State
 from slang.network.expressions import EdgeSum, Total, walk
+from slang.network.parts import restricted, with_neighbours
 from slang.network.postponed import Queue
-from slang.network.records import Change, Scope, SetParameter
+from slang.network.records import Change, Scope, SetParameter, Transfer
 from slang.numerics.random import numpy_generator
 
 
@@ -53,6 +55,9 @@ class Events:
         change = network.events[event].change
         if places is not None and event in _self_contained(network):
             network = restricted(network, places)
+        elif places is not None and event in _moving_nearby(network):
+            count, (network, places) = len(places), with_neighbours(network, places)
+            chosen, among = places, np.arange(len(places)) < count
         elif places is not None:
             among = np.zeros(network.space.size, dtype=bool)
             among[places], chosen, places = True, slice(None), None
@@ -76,6 +81,22 @@ class Events:
 @compiled
 def _self_contained(system: ReactionSystem) -> set[int]:
     return {k for k, event in enumerate(system.network.events) if keeps_to_itself(system, event.change)}
+
+
+@compiled
+def _moving_nearby(system: ReactionSystem) -> set[int]:
+    """The events that would keep to themselves, but that they move individuals to the neighbours."""
+
+    def is_near(change: Change) -> bool:
+        weights = [each.weight for each in change.effects if isinstance(each, Transfer) and each.weight]
+        staying = [
+            replace(each, weight=None) if isinstance(each, Transfer) else each for each in change.effects
+        ]
+        reads_further = any(isinstance(node, EdgeSum | Total) for node in walk(*weights))
+        return not reads_further and keeps_to_itself(system, replace(change, effects=tuple(staying)))
+
+    events = () if system.network.space.is_complete else system.network.events
+    return {k for k, event in enumerate(events) if is_near(event.change)}
 
 
 def keeps_to_itself(system: ReactionSystem, change: Change) -> bool:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import replace
 from itertools import takewhile
 
 import numpy as np
@@ -14,9 +13,9 @@ from slang.engine.job import Monitor
 from slang.network.effects import Changer, is_random, rounding_note
 from slang.network.evaluate import State
 from slang.network.expressions import Aggregate, Expr, parameters_read, walk
-from slang.network.records import Effect, Network, Scope, SetCount, Transfer
+from slang.network.parts import restricted
+from slang.network.records import Effect, Network, SetCount, Transfer
 from slang.numerics.random import numpy_generator, seed_key
-from slang.space.part import Part
 
 _UNUSED = np.random.default_rng(0)
 """Asks for whole individuals where nothing is drawn. A new generator would take longer than the start."""
@@ -102,12 +101,3 @@ class Start:
 def note_rounding(changer: Changer, monitor: Monitor) -> None:
     if changer.rounded is not None:
         monitor.note(rounding_note(changer.rounded))
-
-
-def restricted(network: Network, places: np.ndarray) -> Network:
-    """For a change that reads no other locations."""
-    parameters = {
-        key: each.with_value(each.value[places]) if each.scope == Scope.LOCATION else each
-        for key, each in network.parameters.items()
-    }
-    return replace(network, space=Part(network.space, places), parameters=parameters)

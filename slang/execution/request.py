@@ -7,7 +7,6 @@ import numbers
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
-from datetime import date
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -73,7 +72,7 @@ def make_request(
         raise _wrong(f"`total` can't be {total!r:.40}", "it is True or False")
     params = checked_params(given.get("params"))
     times = _output_times(given, calendar)
-    if calendar and times[-1] > calendar.times(date.max):
+    if calendar and times[-1] > calendar.last_time:
         hint = "write a date as in 2020-03-23, or leave out the `calendar`"
         raise _wrong(f"time {times[-1]:.15g} lies beyond the year 9999", hint)
     return Request(name, times, params, by, bool(total), given.get("focus"), options)

@@ -32,10 +32,10 @@ _HEAD_START = np.timedelta64(1, "ms")
 """In weeks and years, a day starts so much early, or a time that is rounded down would miss it."""
 
 _YEAR, _MONTH, _DAY = r"(1[3-9]|2[01])[0-9]{2}", r"(0?[1-9]|1[0-2])", r"(0?[1-9]|[12][0-9]|3[01])"
-_LIKE_A_DATE = re.compile(
-    rf"{_YEAR}[-/]{_MONTH}[-/]{_DAY}|{_DAY}[-/]{_DAY}[-/]{_YEAR}|{_YEAR}[01][0-9][0-3][0-9]"
-)
-_PLAINLY_A_DATE = re.compile(rf"{_YEAR}-[01][0-9]-[0-3][0-9]")
+_PLAINLY_A_DATE = rf"{_YEAR}-[01][0-9]-[0-3][0-9]|(?!..00){_YEAR}-{_MONTH}-{_DAY}"
+_LIKE_A_DATE = rf"{_YEAR}[-/]{_MONTH}[-/]{_DAY}|{_DAY}[-/]{_DAY}[-/]{_YEAR}"
+_LIKE_A_TIME = rf"{_LIKE_A_DATE}|{_YEAR}-(0[1-9]|1[0-2])|{_DAY}/{_DAY}/[0-9]{{2}}"
+"""What gets a warning in any model, in one with a calendar, and as the time of an event."""
 
 
 class CalendarFields:
@@ -117,14 +117,17 @@ def _starts(calendar: Calendar, days: np.ndarray) -> np.ndarray:
 
 def warn_if_meant_as_date(unit: Unit, node: tree.Node, is_time: bool = False) -> None:
     """Where no date is expected, `2000/12/30` may well be a rate."""
-    calendar, texts = unit.declarations.calendar, [node.span.text] * isinstance(node, tree.Number)
+    calendar, texts = unit.declarations.calendar, []
+    pattern = _LIKE_A_TIME if is_time else _LIKE_A_DATE if calendar else _PLAINLY_A_DATE
     if isinstance(node, tree.Chain):
         spans = [operand.span for operand in node.operands]
         texts = [node.span.source.text[a.start : b.end] for a, b in zip(spans, spans[2:], strict=False)]
-    for text in filter((_LIKE_A_DATE if calendar or is_time else _PLAINLY_A_DATE).fullmatch, texts):
-        what = "a number" if text.isdigit() else "a division" if "/" in text else "a subtraction"
+        texts = [text for text in texts or [node.span.text] if re.fullmatch(pattern, text.replace("−", "-"))]
+    elif isinstance(node, tree.Number) and calendar and calendar.unit == "years":
+        texts = [node.span.text] * (1000 < calendar.start.year <= node.value < calendar.start.year + 200)
+    for text in texts:
+        what = "a division" if "/" in text else "a subtraction" if isinstance(node, tree.Chain) else "a time"
         hint = "write a date as in 2020-03-23"
         if not calendar:
             hint += ", and add a line such as `calendar from 2020-03-01`"
-        if calendar or not text.isdigit():
-            unit.expressions.warn("W0203", f"`{text}` is {what}, and not a date", node.span, hint)
+        unit.expressions.warn("W0203", f"`{text}` is {what}, and not a date", node.span, hint)

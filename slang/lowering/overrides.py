@@ -28,6 +28,7 @@ from slang.syntax.parser import parse_expression
 
 Given = float | tree.Node | np.ndarray | TimeSeries | None
 
+_COMPACT_DATE = re.compile(r"([0-9]{4})([0-9]{2})([0-9]{2})")
 _ELEMENT = re.compile(r"(.*?)\s*\((.*)\)")
 
 
@@ -45,7 +46,14 @@ class Overrides:
             self.names.add(name)
             if element != name:
                 self._unused.add(element)
-            self._values[element] = _plain(element, value, declarations.calendar)
+            plain = _plain(element, value, declarations.calendar)
+            # 20200323 may be a population, but not where it replaces a date.
+            if isinstance(plain, float) and (digits := _COMPACT_DATE.fullmatch(f"{plain:.9g}")):
+                is_dated = isinstance(declarations.parameters[name].value, tree.Date)
+                plain = (
+                    _plain(element, "-".join(digits.groups()), declarations.calendar) if is_dated else plain
+                )
+            self._values[element] = plain
 
     def value(self, name: str, labels: Sequence[Label], space: Callable[[], Space]) -> Given:
         """What replaces one element, if anything. An array has a number for each location."""

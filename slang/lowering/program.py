@@ -146,7 +146,7 @@ class Program:
             remarks=tuple(dict.fromkeys(remarks)),
             calendar=declarations.calendar,
         )
-        return with_stops(network)
+        return with_stops(unit, network)
 
 
 def _lower_names(unit: Unit) -> dict[str, IndexSet]:

@@ -24,23 +24,23 @@ def lower_stop(unit: Unit, span: Span) -> SetParameter:
     return SetParameter(RUNNING.key, ZERO, span)
 
 
-def with_stops(network: Network) -> Network:
+def with_stops(unit: Unit, network: Network) -> Network:
     if RUNNING.key not in network.parameters:
         return network
     parts = Counter(event.change.span for event in network.events if _does_more_than_stop(event.change))
-    parameters, events = dict(network.parameters), []
+    events = []
     for event in network.events:
         change = event.change
         goes_on: Expr = RUNNING
         if _does_more_than_stop(change) and parts[change.span] > 1:
             # The labels of a statement act at once, so one that stops the run must not stop the others.
             key, span = f"run.stopped.{change.span.start}", change.span
-            parameters[key] = Parameter(key, Scope.GLOBAL, np.array(-1.0), span=span, is_assigned=True)
+            unit.store(Parameter(key, Scope.GLOBAL, np.array(-1.0), span=span, is_assigned=True))
             change = replace(change, effects=(*change.effects, SetParameter(key, Time(), span)))
             goes_on = apply("or", RUNNING, apply("<=", Time(), Param(key)))
         events.append(event if event.is_hidden else Event(event.trigger, _only_while(goes_on, change)))
     reactions = tuple(map(_reaction, network.reactions))
-    return replace(network, parameters=parameters, reactions=reactions, events=tuple(events))
+    return replace(network, reactions=reactions, events=tuple(events))
 
 
 def _does_more_than_stop(change: Change) -> bool:

@@ -71,7 +71,7 @@ def lower_series(unit: Unit, call: tree.Call, context: Context) -> Expr:
 
     def store() -> Expr:
         series = TimeSeries(times, element_of(values, labels), timing.is_linear, timing.period)
-        return unit.store_series(indexed_name(name, own), series, call.span)
+        return unit.store_series(indexed_name(name, own), series.with_early_cycles(), call.span)
 
     return unit.once((call, own), name, call.span, store)
 

@@ -13,7 +13,7 @@ from slang.diagnostics import Diagnostic, ModelError
 from slang.lowering.context import Context
 from slang.lowering.dates import warn_if_meant_as_date
 from slang.network.analysis import scope_of
-from slang.network.expressions import Expr, apply
+from slang.network.expressions import Expr, Number, apply
 from slang.network.records import At, Change, Event, Postpone, Postponed, Scope, When
 from slang.syntax import tree
 
@@ -45,6 +45,10 @@ def lower_at(unit: Unit, at: tree.At, context: Context) -> Timed:
         raise ModelError(
             "E0320", f"this event is at time {time:g}", written.span, f"a run starts at 0{start}"
         )
+    if calendar := unit.declarations.calendar:
+        hint = "write a date as in 2020-03-23"
+        warning = Diagnostic("W0203", "this time lies beyond the year 9999", written.span, hint)
+        unit.trace.masks.setdefault(warning, []).append(apply("<=", first, Number(calendar.last_time)))
     if at.every is None:
         return Timed(At(time, None), first, None, None)
     period, every = expressions.fixed(at.every, context, "the period of an event")
@@ -55,6 +59,10 @@ def lower_at(unit: Unit, at: tree.At, context: Context) -> Timed:
     last, until = expressions.fixed(at.until, context, "the last time of an event")
     unit.decide(last, _is_finite)
     warn_if_meant_as_date(unit, at.until, is_time=True)
+    if calendar and calendar.unit == "years":
+        # A leap year puts the same date at another part of the year.
+        last = apply("+", last, apply("min", Number(1 / 365), apply("/", period, Number(2.0))))
+        until = float(unit.value_at_start(last))
     hint = "`until` takes the last time, and not a duration"
     warning = Diagnostic("W0307", "this event ends before it starts, and never happens", at.until.span, hint)
     unit.trace.masks.setdefault(warning, []).append(apply("<=", first, last))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,16 @@ class TimeSeries:
     values: np.ndarray
     is_linear: bool
     period: float | None = None
+
+    def with_early_cycles(self) -> TimeSeries:
+        """Where floats can't hold the knots, a period that is short by more than their rounding.
+
+        No knot then comes after the event, step or output that is meant to fall on it.
+        """
+        if self.period is None or not (self.times * 2**20 % 1).any():
+            return self
+        period = self.period * (1 - 5e-14)
+        return replace(self, times=np.append(self.times[:-1], period), period=period)
 
     def at(self, time: float) -> float:
         if self.period is None and self.is_linear:
@@ -67,6 +77,7 @@ class TimeSeries:
         """The start of its cycle, and its position."""
         if self.period is None:
             return 0.0, max(0, int(np.searchsorted(self.times, time, side="right")) - 1)
+        time = float(time)
         cycle = math.floor(time / self.period)
         cycle += ((cycle + 1) * self.period <= time) - (cycle * self.period > time)
         start = cycle * self.period

@@ -116,7 +116,7 @@ def network_text(network: Network) -> str:
         [_parameter(p, network) for p in network.parameters.values() if p.definition is not None],
         list(_reactions(network)),
         [_start(change, network) for change in network.start],
-        [_event(event, network) for event in network.events if not event.is_hidden],
+        [_event(event, network) for event in network.events],
         list(_observables(network)),
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
@@ -177,6 +177,9 @@ def _start(change: Change, network: Network) -> str:
 
 def _event(event: Event, network: Network) -> str:
     trigger: Any = event.trigger
+    if event.is_hidden:
+        effect: Any = event.change.effects[0]
+        return f"# {effect.key} takes every second row of `{effect.span.text}`, a knot ahead of its turn"
     if hasattr(trigger, "every"):
         every = f" every {number_text(trigger.every)}" if trigger.every else ""
         until = f" until {number_text(trigger.until)}" if trigger.until < np.inf else ""

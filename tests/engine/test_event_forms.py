@@ -263,3 +263,22 @@ def test_the_new_words_are_still_names():
     """
     result = run(text, "ode", until=3)
     assert (result["B"][-1], result["seen"][-1]) == (6, 12)
+
+
+def test_a_stop_under_hybrid_and_before_a_far_end():
+    text = "space line(4)\nagent A = (die, 1).nil\ninit A[30]\nat 1: stop"
+    mixed = slang.parse(text).run("hybrid", focus="index == 0", times=[1, 3], seed=1)
+    assert mixed["A"][1] == pytest.approx(mixed["A"][0])
+    assert run(text, "binomial", until=1e6).stats["steps"] == 16
+
+
+@pytest.mark.parametrize("method", ENGINES)
+def test_a_local_when_moves_to_its_neighbours(method):
+    text = """
+    space grid(7, 7, border = absorbing)
+    agent A, B
+    at 1 where row == 0 and col < 2 or index == 24: A = 1000 + index
+    when A > 5: A -> B@nb with probability 1 by if col == 0 then edge.drow < 0 else edge.dcol < 0
+    """
+    arrived = run(text, method, until=2, by="location")["B"][-1]
+    assert {k: n for k, n in enumerate(arrived) if n} == {0: 1001, 23: 1024}

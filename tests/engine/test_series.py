@@ -82,3 +82,25 @@ def test_a_sum_of_what_moves_with_the_time(tmp_path, method, is_linear, term):
     result = model.run(method, until=4, every=1, by="location", runs=400, seed=1)
     expected = model.run("ode", until=4, every=1, by="location")["A"]
     assert (abs(result["A"] - expected) <= 4 * result.sd("A") / 20 + 1e-6).all()
+
+
+@pytest.mark.parametrize("method", ["ode", "binomial"])
+@pytest.mark.parametrize("column", ["value", "0,1"])
+def test_a_period_that_floats_cannot_hold_keeps_in_step(tmp_path, monkeypatch, method, column):
+    monkeypatch.chdir(tmp_path)
+    rows = (f"{time}" + f",{value}" * len(column.split(",")) for time, value in [(0, 0), (0.1, 1), (0.2, 0)])
+    (tmp_path / "s.csv").write_text("\n".join([f"time,{column}", *rows]))
+    text = (
+        'space line(2)\nparam s = series("s.csv", repeat = 0.3)\nagent A, B\nrule r: nil -> A rate 1e8 * s\n'
+    )
+    options = {"step": 0.1, "seed": 1} if method == "binomial" else {}
+    result = slang.parse(text + "at 0.1 every 0.3: B = B + s").run(method, until=30, **options)
+    assert result["B"][-1] == 100 and result["A"][-1] == pytest.approx(1e9, rel=2e-4)
+
+
+def test_equations_refuse_a_series_by_location(tmp_path):
+    model = load(tmp_path, 4, 2, "", "agent A\nrule r: nil -> A rate s")
+    for make in model.equations, model.compile:
+        with pytest.raises(slang.MethodError, match="differs by location"):
+            make()
+    assert 's.odd takes every second row of `series("s.csv")`' in str(model.network)

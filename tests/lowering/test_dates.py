@@ -25,7 +25,7 @@ def test_a_date_is_its_time(unit, time):
     for until in "2020-03-23", date(2020, 3, 23), pd.Timestamp("2020-03-23", tz="Asia/Tokyo"):
         result = model.run("ode", until=until)
         assert [result.times[-1], result["seen"][0]] == pytest.approx([time, time])
-    for value in "2020-3-23", "2020-03-23 + 0", np.datetime64("2020-03-23"), datetime(2020, 3, 23):
+    for value in "2020-3-23", "2020-03-23 + 0", 20200323, np.datetime64("2020-03-23"), datetime(2020, 3, 23):
         assert model.run("ode", params={"when0": value})["seen"][0] == pytest.approx(time)
 
 
@@ -63,6 +63,20 @@ def test_an_event_on_a_date_shows_on_that_date(unit):
     assert dated(text, unit).run("ode", times=days)["A"].tolist() == list(range(1, 41))
 
 
+@pytest.mark.parametrize("first", [2020, 2021])
+@pytest.mark.parametrize("day", ["02-01", "09-01"])
+def test_a_yearly_event_reaches_its_last_date(first, day):
+    text = f"agent A\ninit A[1]\nat {first}-{day} every 1 until {first + 3}-{day}: A = A + 1"
+    assert dated(text, "years").run("ode", until=9)["A"][-1] == 5
+
+
+@pytest.mark.parametrize("method", ["pde", "master", "moments"])
+def test_other_methods_follow_the_weekdays(method):
+    text = "space line(4)\nagent A = (die, 0.1 * (weekday <= 5)).nil + (move, 0.1).A@nb\ninit A[3]\n"
+    result = dated(text + "observe seen = A * weekday").run(method, until=7)
+    assert [result["A"][-1], result["seen"][-1] / 3] == pytest.approx([3 * np.exp(-0.5)] * 2, rel=1e-3)
+
+
 def test_a_dated_run_has_an_output_each_day():
     assert dated("agent A\ninit A[1]").run("ode", until="2020-06-30").times.tolist() == list(range(189))
 
@@ -74,6 +88,13 @@ def test_a_dated_run_has_an_output_each_day():
         ("", "param late = t > 2020-03-23", True),
         ("", "at 23/03/2020: A = 0", True),
         ("", "param births = 2000/12/30, left = 1000-10-10, two = 2020 - 03 - 23", False),
+        ("", "when t >= 2020-3-23: A = 0", True),
+        ("", "param left = 2000-10-5", False),
+        ("calendar from 2020-03-01", "at 2020-04: A = 0", True),
+        ("calendar from 2020-03-01", "at 23/03/20: A = 0", True),
+        ("calendar from 2020-03-01", "at 2020−03−23: A = 0", True),
+        ("calendar from 2020-03-01", "param lock = 20200323\nat lock: A = 0", True),
+        ("calendar from 1944-01-01 in years", "at 1968: A = 0", True),
         ("", "at 20200323: A = 0", False),
         ("calendar from 2020-03-01", "at 20200323: A = 0", True),
         ("calendar from 2020-03-01", "at 2020-03-23 every 1 until 2020-04-01: A = 0", False),

@@ -23,6 +23,7 @@ from slang.methods.binomial.program import binomial_program
 from slang.network.effects import LARGEST_COUNT
 from slang.network.evaluate import State
 from slang.network.postponed import Queue
+from slang.network.records import RUNNING
 from slang.numerics.ode.function import NO_FUNCTION
 
 _MOST_STEPS = 1e9
@@ -137,6 +138,7 @@ class BinomialKernel(Kernel):
 
     def _assign(self) -> None:
         bound = self._program.system.bind(self._network)
+        self._runs.is_stopped = not self._assigned.get(RUNNING.key, 1)
         for code, function in zip(self._codes, self._functions, strict=True):
             code.assign(function, bound, self._assigned)
 

@@ -47,6 +47,8 @@ class Runs(Record):
     slot: int
     slots: int
     is_new: bool
+    is_stopped: bool
+    """Whether a `stop` has made every rate 0, so that one step does for all."""
     counts: Floats
     """As [slot, species, location]."""
     work: Floats
@@ -65,6 +67,7 @@ def advance(runs: Runs, next_event: float) -> int:
         if _is_due(runs, counts) or runs.time >= next_event:
             return EVENTS_DUE
         end, slack = _end_of_step(runs), SAME_TIME * runs.numerator / runs.denominator
+        end = np.inf if runs.is_stopped else end
         if next_event < end + slack:
             end, slack = next_event, 0.0
         last = (runs.slot + 1) * runs.outputs
