@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from slang.data.rounding import as_written
 
 UNITS = ("days", "weeks", "years")
+SPREADSHEET_DAY_0 = np.datetime64("1899-12-30", "us")
 _DAYS_IN = {"days": 1, "weeks": 7}
 _ISO_DATE = re.compile(r"([0-9]{4})-([0-9]{1,2})-([0-9]{1,2})([T ].*)?")
 _DAY = np.timedelta64(1, "D")

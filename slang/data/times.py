@@ -9,7 +9,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from slang.data.calendar import Calendar
+from slang.data.calendar import SPREADSHEET_DAY_0, Calendar
 from slang.data.column import Column, Headings
 from slang.data.dates import are_mostly_dates, is_date, lacks_year, month_named, read_clocks, read_dates
 from slang.data.headings import is_about_time, is_year, names_date, names_place, names_time, part_of_date
@@ -18,7 +18,6 @@ from slang.diagnostics import DataError, Diagnostic
 
 Remark = Callable[[Diagnostic], None]
 
-_SPREADSHEET_DAY_0 = np.datetime64("1899-12-30", "us")
 _SPREADSHEET_DAYS = (25_569, 73_050)
 """From 1970 to 2100. Smaller numbers may as well count from 1970, as R's dates do."""
 _MICROSECONDS_IN_A_DAY = 86_400e6
@@ -187,7 +186,7 @@ def _from_dates(
 def _moments(column: Column, calendar: Calendar, remark: Remark) -> np.ndarray:
     if not column.is_numeric or are_mostly_dates(column):
         return read_dates(column, calendar.start)
-    moments = _SPREADSHEET_DAY_0 + (column.numbers() * _MICROSECONDS_IN_A_DAY).astype("timedelta64[us]")
+    moments = SPREADSHEET_DAY_0 + (column.numbers() * _MICROSECONDS_IN_A_DAY).astype("timedelta64[us]")
     message = f"these are taken as a spreadsheet's dates, so the first is {moments[0].astype('M8[D]')}"
     remark(Diagnostic(None, message, column.span(0), "if that is wrong, save them as in 2020-03-23"))
     return moments

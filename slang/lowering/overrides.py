@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from slang.data.calendar import Calendar, as_moment
+from slang.data.calendar import SPREADSHEET_DAY_0, Calendar, as_moment
 from slang.data.entries import Wanted
 from slang.data.frames import read_given
 from slang.diagnostics import ModelError, Source, UsageError, did_you_mean
@@ -29,6 +29,7 @@ from slang.syntax.parser import parse_expression
 Given = float | tree.Node | np.ndarray | TimeSeries | None
 
 _COMPACT_DATE = re.compile(r"([0-9]{4})([0-9]{2})([0-9]{2})")
+_DAYS_IN_A_STUDY = 10_000
 _ELEMENT = re.compile(r"(.*?)\s*\((.*)\)")
 
 
@@ -47,12 +48,8 @@ class Overrides:
             if element != name:
                 self._unused.add(element)
             plain = _plain(element, value, declarations.calendar)
-            # 20200323 may be a population, but not where it replaces a date.
-            if isinstance(plain, float) and (digits := _COMPACT_DATE.fullmatch(f"{plain:.9g}")):
-                is_dated = isinstance(declarations.parameters[name].value, tree.Date)
-                plain = (
-                    _plain(element, "-".join(digits.groups()), declarations.calendar) if is_dated else plain
-                )
+            if isinstance(plain, float) and isinstance(declarations.parameters[name].value, tree.Date):
+                plain = _in_place_of_date(element, plain, declarations.calendar)
             self._values[element] = plain
 
     def value(self, name: str, labels: Sequence[Label], space: Callable[[], Space]) -> Given:
@@ -151,3 +148,15 @@ def _plain(name: str, value: Any, calendar: Calendar | None) -> Any:
         hint = "give a finite number, the text of an expression, an array or a data frame"
         raise UsageError("E1302", f"`{name}` can't be set to {value!r:.40}", hint=hint)
     return value
+
+
+def _in_place_of_date(name: str, number: float, calendar: Calendar | None) -> float:
+    """Elsewhere 20200323 may be a population."""
+    assert calendar is not None
+    if digits := _COMPACT_DATE.fullmatch(f"{number:.9g}"):
+        return _plain(name, "-".join(digits.groups()), calendar)
+    start = (calendar.start - SPREADSHEET_DAY_0.astype("datetime64[D]").item()).days
+    if number > _DAYS_IN_A_STUDY and abs(number - start) < _DAYS_IN_A_STUDY:
+        message = f"`{name}` is set to {number:g}, which looks like a spreadsheet's count of days"
+        raise UsageError("E1302", message, hint="write a date as in 2020-03-23")
+    return number

@@ -111,6 +111,7 @@ def test_a_date_that_is_arithmetic_gets_a_warning(calendar, line, is_warned):
     [
         ("observe w = weekday", {}, "needs a `calendar`"),
         ("", {"until": "2020-03-23"}, "no `calendar`"),
+        ("calendar from 2020-03-01\nparam p = 2020-03-09", {"params": {"p": 43913}}, "spreadsheet"),
         ("param p = 1", {"params": {"p": START}}, "no `calendar`"),
         ("calendar from 2020-03-01\nobserve date = 1", {}, "can't be called `date`"),
         ("calendar from 2020-03-01 in months", {}, "`days`, `weeks` or `years`"),
