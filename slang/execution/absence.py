@@ -9,7 +9,7 @@ from slang.diagnostics import Diagnostic
 from slang.network.algebra.degree import KEEP_ZERO
 from slang.network.evaluate import Evaluator
 from slang.network.expressions import ZERO, Aggregate, Apply, Count, Expr, SetSum, species_read
-from slang.network.records import Change, Network, Reaction, SetCount, Transfer
+from slang.network.records import Effect, Network, Reaction, SetCount, Transfer
 
 
 def absence_warnings(network: Network) -> Iterator[Diagnostic]:
@@ -26,10 +26,11 @@ def _absence(system: ReactionSystem) -> tuple[Diagnostic, list[Expr]] | None:
     if not network.reactions:
         return None
     spread, first = _Spread(network), network.reactions[0]
-    added = spread.set_by(event.change for event in network.events)
-    present = spread.reached(spread.set_by(network.start) | added)
-    has_events = any(not event.is_hidden for event in network.events)
-    if not (has_events and present) and not spread.can_act(present):
+    start = set[str]()
+    for change in network.start:
+        start |= spread.set_by(change.effects, start)
+    present = spread.reached(start)
+    if not spread.can_act(present):
         agent = spread.lacking(first, present)
         who = f"there is no `{agent}`" if present else "nobody is there"
         hint = f"counts start at 0: add a line such as `init {agent}[10]`"
@@ -40,7 +41,7 @@ def _absence(system: ReactionSystem) -> tuple[Diagnostic, list[Expr]] | None:
         hint = f"add some, as in `init {agent}[1]`, or write `init {agent}[0]` if none are meant"
         return Diagnostic("W0312", message, unseeded.span, hint), []
     counts = [each.value for change in network.start for each in change.effects if isinstance(each, SetCount)]
-    if not counts or added or not all(map(system.is_static, counts)) or spread.can_act(set()):
+    if not counts or not all(map(system.is_static, counts)) or spread.can_act(set()):
         return None
     message = "nobody is there at the start, so nothing happens"
     return Diagnostic("W0312", message, network.start[0].span, "give some agent a count above 0"), counts
@@ -52,20 +53,30 @@ class _Spread:
     def __init__(self, network: Network) -> None:
         self._species, self._reactions = network.species, network.reactions
         self._agents = [species.agent for species in self._species]
+        self._effects = [
+            effect
+            for event in network.events
+            for effect in event.change.effects
+            if not (isinstance(effect, SetCount) and effect.value == ZERO)
+        ]
         self._signed = {species.agent for species in self._species if species.is_signed}
 
-    def set_by(self, changes: Iterable[Change]) -> set[str]:
-        agents = set()
-        for effect in (effect for change in changes for effect in change.effects):
-            if isinstance(effect, SetCount | Transfer):
-                ends = effect.destinations if isinstance(effect, Transfer) else [effect.destination]
-                agents |= {self._agents[species] for end in ends for species in end.species}
-        return agents
+    def set_by(self, effects: Iterable[Effect], present: set[str]) -> set[str]:
+        ends = []
+        for effect in effects:
+            if isinstance(effect, SetCount) and not self._is_zero(effect.value, present):
+                ends.append(effect.destination)
+            elif isinstance(effect, Transfer) and not self._is_zero(effect.value, present):
+                pairs = zip(effect.sources, effect.destinations, strict=True)
+                ends += [end for source, end in pairs if self._agents[source] in present]
+        return {self._agents[species] for end in ends for species in end.species}
 
     def reached(self, start: set[str]) -> set[str]:
         present, everyone, waiting = set(start), set(self._agents), list(self._reactions)
-        while waiting and present != everyone:
+        known = -1
+        while known < len(present) < len(everyone):
             known, blocked = len(present), []
+            present |= self.set_by(self._effects, present)
             for reaction in waiting:
                 if (made := self._made(reaction)) <= present:
                     continue
@@ -73,19 +84,27 @@ class _Spread:
                     present |= made
                 else:
                     blocked.append(reaction)
-            waiting = blocked if len(present) > known else []
+            waiting = blocked
         return present
 
     def can_act(self, present: set[str]) -> bool:
-        return any(self._can_fire(reaction, present) for reaction in self._reactions)
+        sources = (k for effect in self._effects if isinstance(effect, Transfer) for k in effect.sources)
+        return (
+            any(self._can_fire(reaction, present) for reaction in self._reactions)
+            or any(self._agents[k] in present for k in sources)
+            or bool(self.set_by(self._effects, present))
+        )
 
     def unseeded(self, present: set[str]) -> Reaction | None:
         """A reaction that can't start, but would multiply the absent agents and so keep itself going.
 
-        A small part of a model may well be idle on purpose, as a second strain is.
+        Where others meet, a small part of a model may well be idle on purpose, as a second strain is.
         """
         agents = {species.agent for species in self._species if not species.is_counter}
-        if 2 * len(agents - present) < len(agents):
+        is_small = 2 * len(agents - present) < len(agents)
+        if agents <= present or (
+            is_small and any(self._is_meeting(each, present) for each in self._reactions)
+        ):
             return None
         absent = {k for k, agent in enumerate(self._agents) if agent in agents and agent not in present}
         tried = set()
@@ -102,6 +121,11 @@ class _Spread:
         read = [*(term.species for term in reaction.reactants), *sorted(species_read([reaction.rate]))]
         absent = [agent for k in read if (agent := self._agents[k]) not in present] or self._agents
         return next((each for each in absent if self._can_fire(reaction, present | {each})), absent[0])
+
+    def _is_meeting(self, reaction: Reaction, present: set[str]) -> bool:
+        """Whether it can happen, but not with its first reactant alone."""
+        alone = {self._agents[term.species] for term in reaction.reactants[:1]}
+        return bool(alone) and self._can_fire(reaction, present) and not self._can_fire(reaction, alone)
 
     def _made(self, reaction: Reaction) -> set[str]:
         changed = reaction.stoichiometry if self._signed else reaction.products

@@ -24,6 +24,7 @@ from slang.results.result import Result
 _VALUES_AT_ONCE = 4_000_000
 """A run that measures more is read in pieces, if its method can stop and go on."""
 _MOST_VALUES = 200_000_000
+_ERROR_IN_TOLERANCES = 3
 
 
 def with_outputs(method: Method, network: Network) -> Method:
@@ -48,8 +49,18 @@ def _outputs(job: Job) -> Outputs:
     return _compiled(job.network, job.plan.quantities, job.plan.by_location)
 
 
-def _reading(job: Job) -> Reading:
-    return Reading(_outputs(job), job.network, job.plan.times)
+def _reading(method: Method, job: Job) -> Reading:
+    return Reading(_outputs(job), job.network, job.plan.times, _tolerance(method, job))
+
+
+def _tolerance(method: Method, job: Job) -> float:
+    """About the relative error of a solved value. Counts that are drawn have none."""
+    if method.sampler:
+        return 0.0
+    from slang.numerics.ode.tolerance import relative_tolerance
+
+    size = len(job.network.species) * job.network.space.size
+    return _ERROR_IN_TOLERANCES * relative_tolerance(size, job.options.rtol)
 
 
 def _run_size(reading: Reading) -> int:
@@ -76,7 +87,7 @@ def _whole(job: Job, reading: Reading) -> Job:
 
 class _Sampler:
     def __init__(self, method: Method, job: Job, monitor: Monitor) -> None:
-        self._job, reading = job, _reading(job)
+        self._method, self._job, reading = method, job, _reading(method, job)
         self._engine = self._sampler = None
         if _is_read_in_pieces(method, job, reading):
             assert method.engine is not None
@@ -87,7 +98,7 @@ class _Sampler:
             self.batch_size = max(1, min(self._sampler.batch_size, _VALUES_AT_ONCE // _run_size(reading)))
 
     def sample(self, first: int, count: int, monitor: Monitor) -> Batch:
-        reading = _reading(self._job)
+        reading = _reading(self._method, self._job)
         if self._sampler is not None:
             batch = self._sampler.sample(first, count, monitor)
             return replace(batch, values=reading.read(batch.values))
@@ -103,7 +114,7 @@ class _Sampler:
 
 
 def _solve(method: Method, job: Job, monitor: Monitor) -> Solution:
-    reading = _reading(job)
+    reading = _reading(method, job)
     if _is_read_in_pieces(method, job, reading):
         only = _Sampler(method, job, monitor).sample(0, 1, monitor)
         return Solution(only.values[0], stats=only.counts)
@@ -127,7 +138,7 @@ def _differentiate(
                 f"the `peak_time` in `{quantity.column}` jumps between output times, so its sensitivity is 0"
             )
             monitor.note(Diagnostic(None, message))
-    reading = DifferentiableReading(_outputs(job), job.network, job.plan.times)
+    reading = DifferentiableReading(_outputs(job), job.network, job.plan.times, _tolerance(method, job))
     measured = method.differentiate(_whole(job, reading), keys, varied, monitor)
     solution = _read(measured, reading)
     derivatives = {key: reading.derivatives(each[None])[0] for key, each in measured.derivatives.items()}

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 from slang.diagnostics import ModelError, Span, did_you_mean
+from slang.network.analysis import summed
 from slang.network.expressions import ONE, ZERO, Apply, Count, EdgeSum, Expr, add, apply, product, reads
+from slang.network.records import Indices
 from slang.syntax import tree
 
 if TYPE_CHECKING:
@@ -24,6 +27,7 @@ class Offer:
     species: int
     rate: Expr
     per_edge: bool
+    indices: Indices
 
     @property
     def count(self) -> Count:
@@ -36,7 +40,10 @@ class Side:
     def __init__(self, offers: Sequence[Offer]) -> None:
         self.is_passive = offers[0].prefix.rate is None
         self.is_alone = len(offers) == 1 and not offers[0].per_edge
-        self.apparent_rate = add(*map(_apparent_rate, offers))
+        by_prefix = groupby(offers, key=lambda offer: offer.prefix.span)
+        self.apparent_rate = add(
+            *(summed([(each.indices, _apparent_rate(each)) for each in own]) for _, own in by_prefix)
+        )
 
     def share(self, offer: Offer) -> Expr:
         """That of one offer in a passive side."""

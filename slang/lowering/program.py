@@ -126,8 +126,9 @@ class Program:
         space, species = unit.geography.space(), tuple(unit.population.species)
         hint = "use fewer locations or smaller sets"
         limits.check(len(species) * space.size, limits.STORED_VALUES, "counts", space.span, hint)
-        warn_of_whole_rates(unit, transitions.offers, reactions)
-        warn_of_underflow(unit, [*(offer.rate for offer in transitions.offers), *transitions.rule_rates])
+        warn_of_whole_rates(unit, transitions.offers, reactions, events)
+        rates = [*(offer.rate for offer in transitions.offers), *transitions.rule_rates]
+        warn_of_underflow(unit, [*rates, *(each.value for each in observables)], start, events)
         outputs = observables if unit.has_outputs else ()
         remarks = (*self._notes, *space.notes, *self.files.notes, *unit.errors.remarks)
         network = Network(

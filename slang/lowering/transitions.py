@@ -118,7 +118,9 @@ class Transitions:
         for context in unit.sets.each(agent.binders, Context(on_edge=move is not None)):
             labels = tuple(context.bound.values())
             species = unit.population.members(agent)[labels]
-            offer = Offer(prefix, species, self._rate(prefix.rate, context), context.on_edge)
+            offer = Offer(
+                prefix, species, self._rate(prefix.rate, context), context.on_edge, as_indices(labels)
+            )
             self.offers.append(offer)
             for outcome in lower_outcomes(unit, prefix.outcome, context):
                 step = _Step(offer, outcome, as_indices(labels))

@@ -6,13 +6,27 @@ A rate may rightly read its own agent's count, as crowding and saturation do. Th
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
+from slang.diagnostics import Span
 from slang.lowering.cooperation import Offer
+from slang.lowering.life_cycles import LifeCycles
 from slang.network.analysis import is_degree
-from slang.network.expressions import ONE, ZERO, Apply, Count, Expr, SetSum, contains, species_read, walk
-from slang.network.records import Reaction, Term
+from slang.network.expressions import (
+    ONE,
+    ZERO,
+    Apply,
+    Count,
+    EdgeSum,
+    Expr,
+    SetSum,
+    apply,
+    contains,
+    species_read,
+    walk,
+)
+from slang.network.records import Event, Reaction
 from slang.syntax import tree
 
 if TYPE_CHECKING:
@@ -21,20 +35,28 @@ if TYPE_CHECKING:
 _OTHER_SIDE = {"!": "?", "?": "!"}
 
 
-def warn_of_whole_rates(unit: Unit, offers: Sequence[Offer], reactions: Sequence[Reaction]) -> None:
+def warn_of_whole_rates(
+    unit: Unit, offers: Sequence[Offer], reactions: Sequence[Reaction], events: Sequence[Event]
+) -> None:
     """`(recover, gamma * I)` on `I` happens at the rate `gamma * I * I`."""
     sides = defaultdict[tuple[str, str], set[int]](set)
     for offer in offers:
         sides[offer.prefix.action.name.name, offer.prefix.action.role].add(offer.species)
-    judged = set()
+    suspects: dict[Span, tuple[Offer, Count]] = {}
     for offer in offers:
-        action, written = offer.prefix.action, offer.prefix.rate
+        action = offer.prefix.action
         partners = sides[action.name.name, _OTHER_SIDE[action.role]] if action.role else set()
-        if written is None or written in judged or (count := _counted_twice(unit, offer, partners)) is None:
-            continue
-        judged.add(written)
-        if not _may_be_crowding(offer, reactions):
-            name = "nb." * count.far + unit.population.species[count.species].agent
+        if offer.prefix.span not in suspects and (count := _counted_twice(offer, partners)):
+            suspects[offer.prefix.span] = offer, count
+    if not suspects:
+        return
+    crowding = _Crowding(unit, reactions, events, set(suspects))
+    for offer, count in suspects.values():
+        if (written := offer.prefix.rate) and not crowding.explains(offer):
+            name, action = (
+                "nb." * count.far + unit.population.species[count.species].agent,
+                offer.prefix.action,
+            )
             message = f"this rate is for each `{name}`, so `{action.name.name}` goes with `{name}` squared"
             hint = f"leave out the factor `{name}`; if the square is meant, write it in a `rule`"
             unit.expressions.warn("W0310", message, written.span, hint)
@@ -56,44 +78,61 @@ def warn_of_rate_of_one(unit: Unit, written: tree.Node, reaction: Reaction) -> N
             unit.expressions.warn("W0311", message, written.span, hint)
 
 
-def _counted_twice(unit: Unit, offer: Offer, partners: set[int]) -> Count | None:
+def _counted_twice(offer: Offer, partners: set[int]) -> Count | None:
     """A factor of the rate by which it is multiplied anyway: the own count, or a partner's."""
-    terms = [_quotient(term) for term in _terms(offer.rate)]
-    for count in (each for top, _ in terms[:1] for each in top if isinstance(each, Count)):
+    top, _ = _quotient(next(_terms(offer.rate), ONE))
+    for count in (each for each in top if isinstance(each, Count)):
         is_partner = count.species in partners and count.far == offer.prefix.action.is_far
-        if (count == offer.count or is_partner) and all(_is_whole(unit, count, *term) for term in terms):
+        terms = map(_quotient, _terms(offer.rate))
+        if (count == offer.count or is_partner) and all(_is_whole(offer, count, *term) for term in terms):
             return count
     return None
 
 
-def _is_whole(unit: Unit, count: Count, top: Sequence[Expr], bottom: Sequence[Expr]) -> bool:
-    if count not in top:
-        return False
+def _is_whole(offer: Offer, count: Count, top: Sequence[Expr], bottom: Sequence[Expr]) -> bool:
+    """Not if it saturates. A meeting may be divided by the size of the population."""
     reading = [each for each in bottom if count in walk(each)]
-    if sum(contains(each, Count) for each in top) > 1:
-        return all(map(_is_population, reading))
-    # `d * N / K` is a rate times a density.
-    capacities = [each for each in bottom if not is_degree(each, unit.parameters)]
-    return not reading and not (capacities and len(top) > 1)
+    is_meeting = bool(offer.prefix.action.role) or sum(contains(each, Count) for each in top) > 1
+    return count in top and (all(map(_is_population, reading)) if is_meeting else not reading)
 
 
-def _may_be_crowding(offer: Offer, reactions: Sequence[Reaction]) -> bool:
-    """Whether it is a loss in proportion to the count, among individuals that breed or also die otherwise."""
-    reading = [each for term in _terms(offer.rate) for each in _quotient(term)[0] if contains(each, Count)]
-    if offer.per_edge or reading != [offer.count] * len(_terms(offer.rate)):
-        return False
-    loss = Term(offer.species, -1)
-    losses = [each for each in reactions if loss in each.stoichiometry]
-    own = [each for each in losses if each.span == offer.prefix.span]
-    births = [each for each in reactions if each.reactants and _only_adds(each)]
-    if own and any(term.species == offer.species for each in births for term in each.stoichiometry):
-        return True
-    deaths = [each for each in losses if each.stoichiometry == (loss,)]
-    return any(each in deaths for each in own) and (bool(births) or len(deaths) > 1)
+class _Crowding:
+    """Where a loss may rightly go with the square of a count."""
 
+    def __init__(
+        self, unit: Unit, reactions: Sequence[Reaction], events: Sequence[Event], suspects: set[Span]
+    ) -> None:
+        self._unit, self._suspects = unit, suspects
+        self._cycles = LifeCycles(unit.population.species, reactions, events)
+        self._losses = defaultdict[int, list[Reaction]](list)
+        for reaction in reactions:
+            for term in reaction.stoichiometry:
+                if term.amount < 0 and not term.far:
+                    self._losses[term.species].append(reaction)
 
-def _only_adds(reaction: Reaction) -> bool:
-    return bool(reaction.stoichiometry) and all(term.amount > 0 for term in reaction.stoichiometry)
+    def explains(self, offer: Offer) -> bool:
+        terms = list(map(_quotient, _terms(offer.rate)))
+        losses, agent = self._losses[offer.species], self._unit.population.species[offer.species].agent
+        own = [each for each in losses if each.span == offer.prefix.span]
+        is_linear = all([each for each in top if contains(each, Count)] == [offer.count] for top, _ in terms)
+        if not own or not is_linear or offer.prefix.action.role:
+            return False
+        dies = any(map(self._is_death, own))
+        if not dies and not offer.per_edge:
+            return self._cycles.breeds_itself(agent)
+        dies_otherwise = any(self._is_death(each) and each.span not in self._suspects for each in losses)
+        has_capacity = any(self._is_density(*term) for term in terms)
+        return has_capacity or (dies and dies_otherwise) or self._cycles.breeds(agent)
+
+    def _is_death(self, reaction: Reaction) -> bool:
+        species = self._unit.population.species
+        return len(reaction.reactants) == 1 and all(
+            species[term.species].is_counter for term in reaction.products
+        )
+
+    def _is_density(self, top: Sequence[Expr], bottom: Sequence[Expr]) -> bool:
+        """As in `d * N / K`."""
+        return len(top) > 1 and not all(is_degree(each, self._unit.parameters) for each in bottom)
 
 
 def _is_population(expr: Expr) -> bool:
@@ -102,12 +141,19 @@ def _is_population(expr: Expr) -> bool:
     return is_sum and all(isinstance(term, Count) for term in _terms(expr))
 
 
-def _terms(expr: Expr) -> list[Expr]:
-    """Those of a sum, and the branches of an `if`, but for zeros."""
+def _terms(expr: Expr) -> Iterator[Expr]:
+    """Those of a sum, and the branches of an `if`, but for zeros. A coefficient goes with each."""
     match expr:
         case Apply("+", parts) | SetSum(_, parts) | Apply("if", (_, *parts)):
-            return [term for part in parts for term in _terms(part)]
-    return [] if expr == ZERO else [expr]
+            yield from (term for part in parts for term in _terms(part))
+        case EdgeSum(body, far=False):
+            yield from _terms(body)
+        case Apply("*" | "/" as operator, (left, right)) if not contains(right, Count):
+            yield from (apply(operator, term, right) for term in _terms(left))
+        case Apply("*", (left, right)) if not contains(left, Count):
+            yield from (apply("*", left, term) for term in _terms(right))
+        case _ if expr != ZERO:
+            yield expr
 
 
 def _quotient(expr: Expr) -> tuple[list[Expr], list[Expr]]:

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import math
+
 from slang.diagnostics import Diagnostic
+from slang.engine.options import Options
 from slang.methods.base import Method
-from slang.network.expressions import Incidence
+from slang.network.evaluate import Evaluator
+from slang.network.expressions import Incidence, walk
 from slang.network.outputs import beyond_means
 from slang.network.records import Network
 
@@ -26,4 +30,19 @@ def why_not_outputs(method: Method, network: Network) -> Diagnostic | None:
                 output.span or observable.span,
                 hint if isinstance(output, Incidence) else None,
             )
+    return None
+
+
+def why_not_windows(network: Network, options: Options) -> Diagnostic | None:
+    """Under fixed steps, a window must hold a whole number of them."""
+    if options.step is None:
+        return None
+    for node in walk(*(each.value for each in network.outputs)):
+        if isinstance(node, Incidence) and node.window is not None:
+            length = float(Evaluator.of_parameters(network).at_locations(node.window))
+            steps = length / options.step
+            if not math.isclose(steps, round(steps), rel_tol=1e-9):
+                message = f"a window of {length:g} is not a whole number of steps of {options.step:g}"
+                hint = f"choose a `step` that divides it, such as {length:g}/{math.ceil(steps)}"
+                return Diagnostic("E0337", message, node.window.span or node.span, hint)
     return None

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import groupby
 
 from slang.network.expressions import (
     ZERO,
@@ -14,6 +15,7 @@ from slang.network.expressions import (
     Output,
     Param,
     Series,
+    SetSum,
     Time,
     Total,
     rewrite,
@@ -23,6 +25,7 @@ from slang.network.records import (
     Change,
     Effect,
     Event,
+    Indices,
     Parameter,
     Scope,
     SetCount,
@@ -121,6 +124,15 @@ def alone(expr: Expr) -> Expr:
         return ZERO if isinstance(node, EdgeSum) else None
 
     return rewrite(expr, rule)
+
+
+def summed(members: Sequence[tuple[Indices, Expr]]) -> Expr:
+    """The sum of a value for each combination of labels, in order."""
+    indices, value = members[0]
+    if not indices:
+        return value
+    groups = groupby(members, key=lambda member: member[0][0])
+    return SetSum(indices[0][0], tuple(summed([(i[1:], v) for i, v in group]) for _, group in groups))
 
 
 def rewritten_change(change: Change, rewriter: Callable[[Expr], Expr]) -> Change:

@@ -118,7 +118,10 @@ class Apply(Expr):
 
 @dataclass(frozen=True, eq=False)
 class SetSum(Expr):
-    """A sum with one term per label of the set `over`, in its order. The terms mostly share one shape."""
+    """A sum with one term per label of the set `over`, in its order. The terms mostly share one shape.
+
+    `over` is empty for any other long sum.
+    """
 
     over: str
     terms: tuple[Expr, ...]

@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from slang.diagnostics import Diagnostic, UsageError, did_you_mean
-from slang.network.expressions import Count, Expr, SetSum
+from slang.network.analysis import summed
+from slang.network.expressions import Count, Expr
 from slang.network.records import Indices, Network
 from slang.results.plan import Plan, Quantity, Solution
 
@@ -114,7 +115,7 @@ class Layout:
         numbers = {}
         for positions, group in groups.items():
             numbers[positions] = len(self._quantities)
-            self._quantities.append(Quantity(name, _summed(group), is_uniform))
+            self._quantities.append(Quantity(name, summed(group), is_uniform))
         shape = [len(self._network.sets[over].labels) for over in self._sets]
         quantities = [numbers[tuple(cell[axis] for axis in kept.values())] for cell in np.ndindex(*shape)]
         return _Column(name, np.reshape(quantities, shape), is_uniform)
@@ -127,11 +128,3 @@ def _columns_of(network: Network) -> Iterator[tuple[str, list[Member], bool]]:
     for name, grouped in itertools.groupby(network.reported, key=lambda observable: observable.name):
         parts = list(grouped)
         yield name, [(part.indices, part.value) for part in parts], all(part.is_uniform for part in parts)
-
-
-def _summed(members: list[Member]) -> Expr:
-    indices, value = members[0]
-    if not indices:
-        return value
-    groups = itertools.groupby(members, key=lambda member: member[0][0])
-    return SetSum(indices[0][0], tuple(_summed([(i[1:], v) for i, v in group]) for _, group in groups))

@@ -67,10 +67,13 @@ class Outputs:
 
 
 class Reading:
-    """Turns what some runs measure into the quantities at the output `times`."""
+    """Turns what some runs measure into the quantities at the output `times`.
 
-    def __init__(self, outputs: Outputs, network: Network, times: np.ndarray) -> None:
-        self._outputs, self._network, self._times = outputs, network, times
+    A rise by less than the relative `tolerance` is a solver's error, and moves no `peak_time`.
+    """
+
+    def __init__(self, outputs: Outputs, network: Network, times: np.ndarray, tolerance: float = 0.0) -> None:
+        self._outputs, self._network, self._times, self._tolerance = outputs, network, times, tolerance
         lengths = Evaluator.of_parameters(network).at_locations
         starts = {
             window: np.append(times[0], times[:-1])
@@ -87,8 +90,8 @@ class Reading:
         self._read = 0
         self._counters: dict[Incidence, dict[int, np.ndarray]] = {}
         """Each counter, in the rows so far at which a window starts that has not ended."""
-        self._peaks: dict[Peak, tuple[np.ndarray, np.ndarray]] = {}
-        """Each peak so far, and its time."""
+        self._peaks: dict[Peak, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
+        """Each peak so far, its time, and the value at that time."""
 
     @property
     def row_size(self) -> int:
@@ -171,13 +174,22 @@ class Reading:
 
     def _peak(self, node: Peak) -> tuple[np.ndarray, np.ndarray]:
         body = self._filled(self._value(node.body))
-        before, time = self._peaks.get(node, (np.array(-np.inf), self._times[0]))
+        before, time, level = self._peaks.get(node, (np.array(-np.inf), self._times[0], np.array(-np.inf)))
         highest = np.maximum(np.maximum.accumulate(body, axis=1), before)
-        is_new = np.diff(highest, axis=1, prepend=before) > 0
+        levels = self._levels(highest, level) if self._tolerance and node.function == "peak_time" else highest
+        is_new = np.diff(levels, axis=1, prepend=level) > 0
         times = np.maximum.accumulate(np.where(is_new, self._times[self._due, None], time), axis=1)
         if body.shape[1]:
-            self._peaks[node] = highest[:, -1:].copy(), times[:, -1:].copy()
+            self._peaks[node] = highest[:, -1:].copy(), times[:, -1:].copy(), levels[:, -1:].copy()
         return highest, np.where(np.isnan(highest), np.nan, times)
+
+    def _levels(self, highest: np.ndarray, level: np.ndarray) -> np.ndarray:
+        """Each stays as it is until a value tops it by more than the tolerance, so small rises add up."""
+        levels, lowered = np.empty_like(highest), highest * (1 - self._tolerance * np.sign(highest))
+        for k in range(highest.shape[1]):
+            row = np.s_[:, k : k + 1]
+            levels[row] = level = np.where(lowered[row] > level, highest[row], level)
+        return levels
 
     def _filled(self, values: np.ndarray) -> np.ndarray:
         return np.broadcast_to(values, (*self._shape, values.shape[2]))

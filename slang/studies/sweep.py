@@ -41,7 +41,7 @@ _COPIES_IN_AN_ENSEMBLE = 5
 
 def sweep(program: Program, request: Request, vary: Any, baseline: Any, monitor: Monitor) -> Result:
     points = table_of(vary, program) if is_table(vary) else grid_of(vary, program.files.calendar)
-    if not points.values or 0 in points.shape:
+    if not points.shape or 0 in points.shape:
         raise wrong("the sweep has no points", "give at least one parameter, with at least one value")
     number = None if baseline is None else baseline_number(points, baseline)
     seeded, seed_notes = with_seed(request)

@@ -41,6 +41,8 @@ class Points:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        if self.names is not None:
+            return (len(self.names),)
         sizes = tuple(len(values) for values in self.values.values())
         return sizes if self.is_grid else sizes[:1]
 

@@ -10,6 +10,7 @@ from scipy.linalg import expm
 import slang
 from slang.diagnostics import MethodError, ModelError
 from slang.network.evaluate import Evaluator, State
+from slang.sbml import export_sbml
 
 TWO_OF_EACH = """
 sync request with min
@@ -163,3 +164,24 @@ def test_a_rule_makes_as_many_as_a_parameter_says(amount, made):
     assert model.run(until=50, seed=1, params={"n": 4})["P"][-1] == 10 * (made + 1 + (made == 6))
     with pytest.raises(ModelError, match="whole number"):
         model.run(params={"n": 3.3})
+
+
+def test_traits_solves_a_sync_over_a_trait():
+    model = slang.parse("""
+        set speed = gamma(mean = 1, cv2 = 1)
+        sync request with min
+        agent Client(s: speed) = (request!, s).Done
+        agent Server = (request?, 1).Server
+        agent Done
+        init Client[10000] || Server[3000]
+    """)
+    # The servers are the limit until the clients' summed speed, Client^2 / 10000, has fallen to 3000.
+    left = np.sqrt(3e7)
+    exact = [7000, 1 / (1 / left + (4 - (10000 - left) / 3000) / 10000)]
+    assert model.run("traits", times=[1, 4])["Client"] == pytest.approx(exact, rel=1e-5)
+
+
+def test_a_passive_side_is_not_exported():
+    pytest.importorskip("libsbml")
+    with pytest.raises(MethodError, match="SBML can't be given a `sync` with a passive side"):
+        export_sbml(two_of_each(*SIDES["passive senders"]).network)

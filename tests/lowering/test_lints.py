@@ -45,6 +45,17 @@ def warned(lines):
         "agent A = (birth, a * A * (1 - A / K)).(A || A); agent B",
         "agent A = (move, a * A / degree).A@nb; agent B",
         "set age = 1..2; agent C(k: age) = (die, k * C(k)).nil; agent A, B; init C(1)[3]",
+        "agent B = (make, a).(B || A); agent A = (decay, b * A).nil",
+        "agent B = (birth, a).(B || B) + infect?.A; agent A = (infect!, a).A + (recover, b * A).nil",
+        "agent B = (infect, a * A).C; agent C = (shed, a).(C || A); agent A = (clear, b * A).nil",
+        "agent A = (recover, a * A / b).B; agent B",
+        "agent A = (recover, a * (if t < 5 then A else b * A)).B; agent B",
+        "agent A = (infect, a * (A * B + A * C) / K).B; agent B, C",
+        "agent A = (infect, sum(a * A * nb.B)).B; agent B",
+        "agent A = infect?.B; agent B = (infect!, a * B / K).B",
+        "agent A = infect?.B; agent B = (infect!, a * B / (A + B)).B",
+        "agent A = (grow, a * A).B; agent B = (lay, a).(B || A)",
+        "agent A = (fall, a).(B || C); agent B = (rise, a).A + (die, b * B).nil; agent C",
     ],
 )
 def test_a_whole_rate_in_a_prefix(agents):
@@ -60,6 +71,12 @@ def test_a_whole_rate_in_a_prefix(agents):
         "agent A = (birth, a * (1 - A / K)).(A || A) + (die, a + b * A).nil; agent B",
         "agent A = (grow, a).B + (starve, b * A).nil; agent B = (lay, a).(B || A)",
         "agent A = eat?.nil; agent B = (eat!, a).(B || B) + (die, a).nil + (fight, b * B).nil",
+        "agent A = (birth, a).(A || A) + (die, b * A).nil + (leave, a * A).A@nb; agent B",
+        "agent A = (die, b * A).nil; agent B; rule birth: nil -> A rate a * A",
+        "agent A = (die, b * A).nil; agent B; at 1 every 1: A = 2 * A",
+        "agent A = (grow, a).B + (die, b * A).nil; agent B = (spawn, a).(A || A)",
+        "agent A = (die, b * A).nil; agent B; rule mate: A + B -> 2 A + B rate a * A * B",
+        "agent A = (die, b * A / K).nil; agent B; rule settle: nil -> A rate a",
         "agent A = (infect, a * B).B; agent B",
         "agent A = (infect, a * B / (A + B)).B; agent B",
         "agent A = (mate, a * A / (K + A)).(A || A); agent B",
@@ -74,11 +91,16 @@ def test_a_rate_may_read_its_own_count(agents):
     assert warned(f"{agents}; init A[9] || B[1]") == []
 
 
+def test_one_whole_rate_does_not_excuse_another():
+    assert warned("agent A = (die, a * A).nil + (recover, b * A).nil; init A[9]") == ["W0310"] * 2
+
+
 def test_the_rate_of_one_individual_in_a_rule():
     lines = "agent S, I; let N = S + I; rule infect: S + I -> 2 I rate a * I / N; init S[9] || I[1]"
     assert warned(lines) == ["W0311"]
 
 
+SIR = "agent S = infect?.I; agent I = (infect!, a).I + (recover, b).R; agent R; "
 SEIR = "agent S = (infect, a * I / (S + I)).E + (die, b).nil; agent E = (onset, a).I; agent I; "
 
 
@@ -92,6 +114,16 @@ SEIR = "agent S = (infect, a * I / (S + I)).E + (die, b).nil; agent E = (onset, 
         (SEIR + "init S[9]", "`infect` can never happen, since there is no `I`"),
         ("agent A = (go, a).B; agent B; init B[9]", "there is no `A`"),
         ("agent S, I; rule come: nil -> S rate a; rule infect: S + I -> 2 I rate S * I", "no `I`"),
+        (SIR + "init S[9]; at 5: S -> R with probability 0.5", "no `I`"),
+        (SIR + "init S[9] || R[1]; rule vaccinate: S -> R rate a * S", "no `I`"),
+        (SIR + "at 3: I -> R with probability 0.2", "nobody is there"),
+        (SIR + "at 3: R = R + I, I = 0", "nobody is there"),
+        (SIR + "init S -> I with probability 0.1; init S[9]", "no `I`"),
+        (SIR + "init S[9]; at 7 every 7: I = 0", "no `I`"),
+        (SIR + "init R[9]; at 3: a = 2", "no `S`"),
+        (SIR + "init R[9]; at 4: S -> I with probability 0.1; at 3: R -> S with probability 1", None),
+        (SIR + "init S[9]; at 1 every 1: I = I + 1", None),
+        (SIR + "agent J; rule other: S + J -> 2 J rate S * J; init S[9] || I[1]", None),
         (SEIR + "init S[9] || E[1]", None),
         (SEIR + "init S[9] || I[0]", None),
         (SEIR + "init S[9]; at 3: I = 1", None),
@@ -112,18 +144,46 @@ def test_a_start_is_judged_by_the_values_of_a_run():
     assert found == [["W0312"], [], []]
 
 
+@pytest.fixture
+def remote_places(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "edges.csv").write_text("from,to,km\na,b,5\na,c,4100\nb,c,4000\nc,d,4000\n")
+
+
+@pytest.mark.parametrize(
+    ("line", "is_warned"),
+    [
+        ("at 1: A -> A@nb with probability 0.5 by near", True),
+        ("at 1: A -> A@nb with probability 0.5 by near / sum(near)", True),
+        ("param w = near / sum(near); at 1: A -> A@nb with count 2 by w * nb.A", True),
+        ("at 1: A = sum(nb.A * near) / sum(near)", True),
+        ("init A[sum(edge.km * near) / sum(near)]", True),
+        ("when sum(nb.A * near) / sum(near) > 20: A = 0", True),
+        ("observe around = sum(nb.A * near) / sum(near)", True),
+        ('at 1 where place.id == "a": A -> A@nb with probability 0.5 by near', False),
+        ("at 1: A -> A@nb with probability 0.5 by exp(-edge.km / 500)", False),
+        ("observe around = sum(nb.A * near)", False),
+    ],
+)
+def test_weights_that_underflow_outside_rates(line, is_warned, remote_places):
+    model = 'space graph("edges.csv", directed = true); let near = exp(-edge.km / 5); agent A; init A[10]'
+    assert codes_of(slang.parse(f"{model}; {line}")) == ["W0313"] * is_warned
+
+
 @pytest.mark.parametrize(
     "share",
     [
         "let w = exp(-edge.km / scale) / sum(exp(-edge.km / scale))",
         "param near = exp(-(edge.km / scale)^1.1), all = sum(near), w = near / all",
         "let pull = nb.A * 0.1^(edge.km / scale), w = pull / sum(pull)",
+        "let near = sqrt(exp(-edge.km / scale)^2), w = near / sum(near)",
+        "let near = exp(-edge.km / scale), w = near / sum(near); at 0.5: scale = 2 * scale",
+        "let near = exp(-edge.km / scale / 10), w = near / (sum(near) + 1e-12)",
+        "let near = exp(-edge.km / scale), w = near / max(1e-300, sum(near))",
         "set way = 1..2; param u(k: way) = exp(-4000 * k / scale), w = u(1) / u",
     ],
 )
-def test_weights_that_underflow(share, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "edges.csv").write_text("from,to,km\na,b,5\na,c,4100\nb,c,4000\nc,d,4000\n")
+def test_weights_that_underflow(share, remote_places):
     model = slang.parse(f"""
         space graph("edges.csv", directed = true)
         param scale = 5, m = 1
@@ -143,6 +203,16 @@ def test_weights_that_underflow(share, tmp_path, monkeypatch):
         ("at 7: C = 0; at 14: C = 0", 7, True),
         ("at 7 every 7: C -> nil with probability 1", 7, True),
         ("at 7 every 7: last = fired(infect); observe weekly = fired(infect) - last", 7, True),
+        ("calendar from 2020-03-02; when weekday == 1: C = 0", 7, True),
+        ("when t % 7 < 0.5: C = 0", 7, True),
+        ("agent T; at 7 every 7: C -> T with probability 1", 7, True),
+        ("agent T; at 7 every 7: T = T + C, C = 0", 7, True),
+        ("at 7 every 7: C -> nil with count C", 7, True),
+        ("agent L; at 7 every 7: L = C; observe weekly = C - L", 7, True),
+        ("calendar from 2020-03-02; when weekday == 2: C = 0", 7, False),
+        ("when t >= 7: C = 0", 7, False),
+        ("when C > 20: C = 0", 7, False),
+        ("agent W; at 7 every 7: W = 0; at 7 every 7: C -> W with probability 1", 7, False),
         ("at 7.001 every 7: C = 0", 7, False),
         ("at 7: C = 0", 7, False),
         ("at 7 every 7: last = C, C = 0; observe weekly = last", 7, False),
@@ -153,6 +223,20 @@ def test_a_tally_that_is_cleared_at_its_outputs(lines, every, is_warned):
     agents = "agent S = (infect, 0.1).(I || C); agent I = (recover, 1).nil; agent C; init S[99]"
     result = slang.parse(f"param last = 0; {agents}; {lines}").run("ode", until=21, every=every)
     assert codes(result.notes) == ["W0314"] * is_warned
+
+
+@pytest.mark.parametrize(
+    ("harvest", "every", "is_warned"),
+    [
+        ("F = 0", 1, False),
+        ("F -> H with probability 1", 7, False),
+        ("H = H + F, F = 0", 7, False),
+        ("F = 0", 7, True),
+    ],
+)
+def test_a_harvest_gets_one_only_if_nothing_of_it_is_ever_seen(harvest, every, is_warned):
+    model = slang.parse(f"agent T = (fruit, 1).(T || F); agent F, H; init T[9]; at 7 every 7: {harvest}")
+    assert codes(model.run("ode", until=21, every=every).notes) == ["W0314"] * is_warned
 
 
 @pytest.mark.parametrize(

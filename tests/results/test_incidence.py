@@ -256,3 +256,37 @@ def test_the_words_are_still_free_as_names():
 def test_the_network_prints_them_as_written():
     line = "observe most = peak(rho * incidence(die, w))"
     assert str(slang.parse(DECAY + line).network).endswith(line)
+
+
+@pytest.mark.parametrize("in_pieces", [False, True])
+def test_a_solvers_error_moves_no_peak_time(in_pieces, monkeypatch):
+    if in_pieces:
+        monkeypatch.setattr(outputs, "_is_read_in_pieces", lambda *_: True)
+        monkeypatch.setattr(outputs, "_VALUES_AT_ONCE", 50)
+    model = slang.parse("""
+        agent S = infect?.I
+        agent I = (infect!, 0.003).I + (recover, 0.1).R
+        agent R, A
+        rule come: nil -> A rate 0.7
+        init S[99] || I[1]
+        observe steady = peak_time(incidence(come))
+        observe constant = peak_time(S + I + R)
+        observe negative = peak_time(-S - I - R)
+        observe creeping = peak_time(1e9 + A)
+    """)
+    result = model.run("ode", until=100, every=1)
+    assert [result[name][-1] for name in ("steady", "constant", "negative")] == [1, 0, 0]
+    assert result["creeping"][-1] >= 95
+
+
+def test_one_more_individual_moves_the_peak_time_of_exact_counts():
+    model = slang.parse("agent A; init A[1e15]; at 2: A = A + 1; observe top = peak_time(A)")
+    assert model.run("ssa", until=3, every=1, runs=1, seed=1)["top"][-1] == 2
+
+
+def test_a_window_must_be_a_whole_number_of_steps():
+    model = slang.parse(DECAY + "observe recent = incidence(die, w)")
+    with pytest.raises(MethodError, match="a window of 7 is not a whole number of steps of 2"):
+        model.run("binomial", step=2, times=[8], params={"w": 7})
+    result = model.run("binomial", step="1/7", times=[1, 8], params={"w": 7}, runs=1, seed=1)
+    assert result["recent"][1] == result["A"][0] - result["A"][1]

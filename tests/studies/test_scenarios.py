@@ -211,3 +211,10 @@ def test_peaks_are_found_before_the_runs_are_subtracted():
     result = model.sweep(SCENARIOS, baseline="slow", **options)
     runs = np.array([model.run(params=params, by="run", **options)["worst"] for params in SCENARIOS.values()])
     np.testing.assert_allclose(result.sd("worst"), (runs - runs[0]).std(axis=1, ddof=1), atol=1e-10)
+
+
+def test_scenarios_need_not_change_anything():
+    model = slang.parse("agent A = (die, 1).nil; init A[10]")
+    result = model.sweep({"a": {}, "b": {}}, method="ode", times=[1])
+    assert list(result.keys["scenario"]) == ["a", "b"]
+    assert result["A"] == pytest.approx(np.full((2, 1), 10 / np.e))

@@ -74,7 +74,7 @@ class ClassAlgebra:
                 return ExprPolynomial.variable(Atom(own, kind, far))
             case Param():
                 return self._parameter(expr)
-            case SetSum(over, terms) if self._network.sets[over].trait:
+            case SetSum(over, terms) if over and self._network.sets[over].trait:
                 return _sum_over_classes(over, [self.of(term) for term in terms])
         parts = [self.of(child) for child in expr.children]
         if not any(part.degree for part in parts):

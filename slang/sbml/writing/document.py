@@ -44,6 +44,10 @@ class _DocumentWriter:
     def __init__(self, network: Network) -> None:
         for form, span in special_forms(network):
             raise MethodError("E0508", f"SBML can't be given {form}", span)
+        for span in network.passive_syncs:
+            raise MethodError(
+                "E0336", "SBML can't be given a `sync` with a passive side", span, "give both sides rates"
+            )
         self._network = network
         self._flat = Flattener(network)
         self._math = MathWriter(set())
