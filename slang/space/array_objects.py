@@ -9,15 +9,40 @@ from typing import Any
 import numpy as np
 
 from slang.data.frame_columns import as_floats, is_numbering
-from slang.data.headings import is_usual, names_destination, names_origin
+from slang.data.headings import is_usual, names_destination, names_origin, names_value
 from slang.data.labels import label_of
-from slang.diagnostics import DataError
+from slang.diagnostics import DataError, Diagnostic
 from slang.space.attributes import ObjectColumn, Values
 from slang.space.edge_list import EdgeList, nowhere
-from slang.space.edge_tables import end_columns, has_end_headings, lookalike_warnings
+from slang.space.edge_tables import end_columns, has_end_headings, id_warnings, lists_places, usual_names
 from slang.space.limits import check_size
+from slang.space.located import Places
+from slang.space.place_files import places_of_frame
+from slang.space.positions import names_position, position_headings
 
 _SPACES = "a space is text such as 'grid(9, 9)', a NetworkX graph, a square matrix or a table of edges"
+
+
+def places_in(value: Any) -> Places | None:
+    """None unless this is a data frame or an array of records, with a row for each place."""
+    if hasattr(value, "iloc") and value.ndim == 2 and value.index.nlevels == 1 and not hasattr(value, "crs"):
+        has_labels = value.index.name is not None or not is_numbering(value.index)
+        named = [(label_of(value.index.name), value.index)] * has_labels
+        named += [(label_of(key), cells) for key, cells in value.items()]
+    elif getattr(getattr(value, "dtype", None), "names", None) and value.ndim == 1:
+        named = [(name, value[name]) for name in value.dtype.names]
+    else:
+        return None
+    names = [name for name, _ in named]
+    is_matrix = hasattr(value, "iloc") and _have_same_labels(value.index, value.columns)
+    if is_matrix or not position_headings(names) or has_end_headings(names) or len(set(names)) < len(names):
+        return None
+    columns = [_column(name, cells.tolist()) for name, cells in named]
+    return places_of_frame(columns) if lists_places(columns) else None
+
+
+def _column(name: str, cells: Sequence[Any]) -> ObjectColumn:
+    return ObjectColumn(name, cells, f"in the data frame, `{name}` of row")
 
 
 def from_array(value: Any) -> EdgeList:
@@ -167,7 +192,7 @@ def _from_labelled(
     )
     ids = list(position)
     listed = _from_matrix(coo_array((matrix[ends], (sources, targets)), shape=(len(ids), len(ids))), ids)
-    return replace(listed, notes=lookalike_warnings(ids, nowhere) if len(ids) > len(rows) else ())
+    return replace(listed, notes=id_warnings(ids, nowhere) if len(ids) > len(rows) else ())
 
 
 def _from_matrix(matrix: Any, ids: Sequence[str]) -> EdgeList:
@@ -194,15 +219,17 @@ def _from_columns(named: Sequence[tuple[str, Sequence[Any]]], are_ends_first: bo
     """As in a file without a header, a third column without a name is the weight."""
     if len(named) < 2:
         raise DataError("E0415", "a table of edges needs a column for each end", None, _SPACES)
-    usual = ["from", "to", "weight", *(f"column{k + 1}" for k in range(3, len(named)))]
-    names = [name or other for (name, _), other in zip(named, usual, strict=False)]
+    names = [name or other for (name, _), other in zip(named, usual_names(len(named)), strict=True)]
     if len(set(names)) < len(names):
         raise DataError("E0410", "a heading of the data frame is repeated")
-    columns = [
-        ObjectColumn(name, cells, f"in the data frame, `{name}` of row")
-        for name, (_, cells) in zip(names, named, strict=True)
-    ]
+    columns = [_column(name, cells) for name, (_, cells) in zip(names, named, strict=True)]
     ends = columns[:2] if are_ends_first else end_columns("the data frame", columns, names)
+    if not are_ends_first and (
+        amounts := [end.name for end in ends if names_value(end.name) and end.is_numeric]
+    ):
+        message = f"the data frame has no two columns of ids, and `{amounts[0]}` can't be an edge's end"
+        hint = "for edges, call the ends `from` and `to`; for places, add `x` and `y`, or `lon` and `lat`"
+        raise DataError("E0415", message, None, hint)
     position: dict[str, int] = {}
     numbers = [position.setdefault(end, len(position)) for pair in zip(*ends, strict=True) for end in pair]
     if any(not name or "\0" in name for name in position):
@@ -211,4 +238,9 @@ def _from_columns(named: Sequence[tuple[str, Sequence[Any]]], are_ends_first: bo
         raise DataError("E0406", message, None, "an edge needs both its ends")
     sources, targets = np.array(numbers, dtype=np.int32).reshape(-1, 2).T
     data = {column.name: column for column in columns if column not in ends}
-    return EdgeList(list(position), sources, targets, data, notes=lookalike_warnings(list(position), nowhere))
+    notes = id_warnings(list(position), nowhere)
+    if position_headings(names) and any(names_position(end.name) and end.is_numeric for end in ends):
+        message = f"`{ends[0].name}` and `{ends[1].name}` of the data frame are taken as an edge's ends"
+        hint = "for places, add a column `id`; for edges, call the ends `from` and `to`"
+        notes += (Diagnostic("W0415", message, None, hint),)
+    return EdgeList(list(position), sources, targets, data, notes=notes)

@@ -14,7 +14,7 @@ from slang.data.text import excerpt
 from slang.diagnostics import DataError, Diagnostic, Span
 from slang.space.limits import check_cells
 from slang.space.raster import Georeference
-from slang.space.raster_cells import HOLES, CellText, Layer, delimiter_of, is_prose
+from slang.space.raster_cells import HOLES, CellText, Layer, are_nodata, delimiter_of, is_prose
 
 USUAL_NODATA = -9999.0
 
@@ -57,8 +57,7 @@ def read_ascii_grid(name: str, text: str) -> Layer | None:
             )
         raise DataError("E0424", message, span, "mend the rows, or `nrows` and `ncols`")
     values = np.concatenate(parts).reshape(rows, cols)
-    # The least float32 is often written with more digits in the header than in the cells.
-    values[(values == nodata) | ((values < -3.4e38) & (nodata < -3.4e38))] = np.nan
+    values[are_nodata(values, nodata)] = np.nan
     titles = islice(records(text[: lines[0].start()], 0, "\t"), 1)
     message = "this is taken as a title, and is no part of the raster"
     notes = [Diagnostic(None, message, excerpt(name, text, title.start, title.end - 1)) for title in titles]

@@ -114,7 +114,7 @@ class Space(ABC):
 
     @property
     def coordinates(self) -> np.ndarray | None:
-        """An (x, y) row per location to draw it at, where the space has any."""
+        """An (x, y) row per location to draw it at, where the space has any. NaN is a missing position."""
         return None
 
     @property

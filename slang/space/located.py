@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from slang.diagnostics import DataError, Diagnostic, Span
+from slang.diagnostics import Diagnostic, Span
 from slang.space.attributes import Attribute, Values
 from slang.space.base import Edges, Space
 from slang.space.limits import check_all_pairs
 from slang.space.outlines import Outlines
-from slang.space.positions import Positions, positions_in
+from slang.space.positions import Positions, positions_in, positions_to_draw
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,10 +82,7 @@ class Located(Space):
 
     @cached_property
     def _drawn_at(self) -> Positions | None:
-        try:
-            return self._positions(None)
-        except DataError:
-            return None
+        return self._shapes.positions if self._shapes else positions_to_draw(self._place_data)
 
 
 class Joined(Located):

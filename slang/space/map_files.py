@@ -75,11 +75,20 @@ def read_features(files: Files, file: Given, layer: Given | None = None) -> Feat
         return _read_shapefile(name, files.binary(*file), lambda suffix: files.beside(name, suffix), span)
     if name.casefold().endswith(_SIDECARS):
         raise DataError("E0423", f"`{name}` is only a part of a shapefile", span, "name the `.shp` file")
+    if name in files.binaries and files.starts_with(name, span, b"{", b"["):
+        _check_length(name, len(files.binaries[name]), span)  # Decoding takes three times the memory.
     return _read_geojson(name, files.text(*file), span) if _JSON.match(files.text(*file)) else None
 
 
+def _check_length(name: str, length: int, span: Span | None) -> None:
+    check_count(f"`{name}`", length, LARGEST_GEOJSON, "characters", span, "save it as a GeoPackage")
+
+
 def _read_geojson(name: str, text: str, span: Span | None) -> Features:
-    check_count(f"`{name}`", len(text), LARGEST_GEOJSON, "characters", span, "save it as a GeoPackage")
+    _check_length(name, len(text), span)
+    check_count(
+        f"`{name}`", sum(1 for _ in _FEATURE.finditer(text)), MOST_REGIONS, "features", span, SIMPLIFY
+    )
     check_count(f"`{name}`", text.count("["), MOST_VERTICES, "vertices and rings", span, SIMPLIFY)
     with reading_with("shapely", name, "GeoJSON", span):
         document = _lower_keys(_parse_json(name, text))
@@ -273,7 +282,7 @@ def _read_layer(
         path, layer=layer, encoding=encoding, force_2d=True, return_fids=True, datetime_as_string=True
     )
     count = sum(len(shape) for shape in shapes if shape) // 16
-    check_count(f"`{name}`", count, MOST_VERTICES, "vertices", span, SIMPLIFY)
+    check_count(f"`{name}`", count, MOST_VERTICES, "vertices or so", span, SIMPLIFY)
     columns = dict(zip(meta["fields"], fields, strict=True))
     if about["fid_column"].casefold() == "id":
         columns = {"id": numbers, **columns}

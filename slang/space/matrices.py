@@ -7,14 +7,14 @@ from itertools import islice
 
 import numpy as np
 
-from slang.data.headings import is_usual, names_id
+from slang.data.headings import is_usual, names_id, numbered_from
 from slang.data.labels import Axis
 from slang.data.numbers import are_mostly_numbers, is_number, readings
 from slang.data.table import Table, TableColumn, positions, refuse_totals
 from slang.diagnostics import DataError, Diagnostic, Span
 from slang.space.attributes import Values
 from slang.space.edge_list import EdgeList
-from slang.space.edge_tables import has_end_headings
+from slang.space.edge_tables import counts_rows, has_end_headings
 
 _WIDEST_EDGE_LIST = 3
 
@@ -24,6 +24,14 @@ def read_matrix(table: Table, places: int | None) -> EdgeList | None:
     headed, bare = table.columns(True), table.columns(False)
     if len(bare) < 2:
         return None
+    if counts_rows(headed[0]) and len(headed) > 2:
+        if _are_edges_from_pandas(headed[1:]):
+            return None
+        if matrix := _beside_row_numbers(headed[0], headed[1:], places):
+            return matrix
+    is_numbered_above = not headed[0].name and numbered_from([c.name for c in headed[1:]]) is not None
+    if is_numbered_above and _is_named_beside(headed[0], headed[1:], places):
+        return _edges(list(positions(headed[0], "id")), headed[1:], headed[0])
     wordy = dict.fromkeys(column for column in headed if not column.is_numeric and any(column.sample))
     for labels in dict.fromkeys([*islice(wordy, _WIDEST_EDGE_LIST), headed[0]]):
         # A column of remarks is left out, and a damaged column of the matrix is not.
@@ -37,11 +45,61 @@ def read_matrix(table: Table, places: int | None) -> EdgeList | None:
     if starts_with_numbers and _is_square(bare, places):
         return _edges([str(k) for k in range(len(bare))], bare, is_numbered=True)
     has_header = len(headed) > _WIDEST_EDGE_LIST or not any(is_number(column.name) for column in headed)
-    if has_header and _is_square(headed, places):
+    if (has_header or _has_ids_above(headed)) and _is_square(headed, places):
         return _edges(_headings(headed), headed)
     if starts_with_numbers and not bare[0].is_numeric and _is_square(bare[1:], places):
         return _edges(list(positions(bare[0], "id")), bare[1:])
     return None
+
+
+def _are_edges_from_pandas(columns: Sequence[TableColumn]) -> bool:
+    """It numbers the rows and columns of a list of edges just as those of a matrix."""
+    if numbered_from([column.name for column in columns]) != 0:
+        return False
+    has_words = any(any(column.sample) and not any(map(is_number, column.sample)) for column in columns)
+    is_narrow = len(columns) <= _WIDEST_EDGE_LIST and len(columns) != len(columns[0])
+    is_long = len(columns[0]) > 2 * len(columns)
+    return has_words or is_long or (is_narrow and not _has_zero_diagonal(columns))
+
+
+def _beside_row_numbers(
+    rows: TableColumn, columns: Sequence[TableColumn], places: int | None
+) -> EdgeList | None:
+    """A matrix whose rows R or pandas has numbered, since they had no names."""
+    headings = [column.name for column in columns]
+    if numbered_from(rows.sample) is None or len(rows) != len(columns):
+        return None
+    if _are_labels(rows, columns) or has_end_headings(headings) or any(map(is_usual, headings)):
+        return None
+    if numbered_from(headings) is not None:
+        is_matrix = _is_square(columns, places)
+        return _edges(list(positions(rows, "id")), columns, rows, is_numbered=True) if is_matrix else None
+    is_matrix = _has_zero_diagonal(columns) and _is_square(columns, places)
+    return _edges(_headings(columns), columns) if is_matrix else None
+
+
+def _is_named_beside(rows: TableColumn, columns: Sequence[TableColumn], places: int | None) -> bool:
+    """Whether these name the rows of a matrix whose columns are only numbered."""
+    is_counting = numbered_from(rows.sample) is not None
+    return not is_counting and not _are_labels(rows, columns) and _is_square(columns, places)
+
+
+def _has_ids_above(columns: Sequence[TableColumn]) -> bool:
+    """Whether a first row of numbers heads a small matrix, rather than being the first of a few edges."""
+    headings = {column.name for column in columns}
+    if (
+        len(headings) < len(columns)
+        or len(columns[0]) != len(columns)
+        or not all(map(str.isdecimal, headings))
+    ):
+        return False
+    are_floats = all("." in cell for column in columns for cell in column.sample)
+    return are_floats or (len(columns) == _WIDEST_EDGE_LIST and _has_zero_diagonal(columns))
+
+
+def _has_zero_diagonal(columns: Sequence[TableColumn]) -> bool:
+    cells = (cell for k, column in enumerate(columns) for cell in column.sample[k : k + 1])
+    return not any(any(readings(cell).values()) for cell in cells)
 
 
 def _are_labels(labels: TableColumn, columns: Sequence[TableColumn]) -> bool:
@@ -71,7 +129,7 @@ def _is_square(columns: Sequence[TableColumn], places: int | None) -> bool:
         return True
     # So small a table could also be two or three edges.
     cells = [column.sample for column in columns]
-    if all(not any(readings(cells[k][k]).values()) for k in range(size)):
+    if _has_zero_diagonal(columns):
         return True
     ends = cells[0] + cells[1]
     if not all(end.isdecimal() for end in ends):

@@ -10,19 +10,22 @@ from typing import Any
 import numpy as np
 
 from slang.diagnostics import DataError
-from slang.space.array_objects import from_array, from_data_array, from_pandas
+from slang.space.array_objects import from_array, from_data_array, from_pandas, places_in
 from slang.space.attributes import Attribute, Locator, Values
 from slang.space.base import Space
 from slang.space.edge_list import EdgeList
 from slang.space.graph import Graph
 from slang.space.limits import check_size
+from slang.space.located import AllPairs
 from slang.space.markup import DeclarationFinder, Markup
 
 
 def space_from_object(value: Any) -> Space:
-    """A matrix is directed unless it is symmetric. A data frame is a matrix, or a table of edges."""
+    """A matrix is directed unless it is symmetric. A data frame is a matrix, edges or places."""
     if isinstance(value, Space):
         return value
+    if places := places_in(value):
+        return AllPairs(places, None)
     if hasattr(value, "iloc"):
         listed = from_pandas(value)
     elif hasattr(value, "dims") and hasattr(value, "to_series"):

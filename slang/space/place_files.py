@@ -12,7 +12,7 @@ from slang.data.headings import names_id, names_place, words
 from slang.data.numbers import is_number
 from slang.data.table import Table, listed, refuse_totals
 from slang.diagnostics import DataError, Diagnostic, Span, did_you_mean
-from slang.space.attributes import Attribute, Values, has_column
+from slang.space.attributes import Attribute, ObjectColumn, Values, has_column
 from slang.space.edge_tables import Given, by_heading
 from slang.space.limits import check_size
 from slang.space.located import Places
@@ -23,20 +23,13 @@ if TYPE_CHECKING:
     from slang.space.regions import Regions
 
 _CODE = re.compile("[0-9]+")
-_AMOUNTS = {
-    "population",
-    "pop",
-    "size",
-    "count",
-    "value",
-    "weight",
-    "amount",
-    "area",
-    "capacity",
-    "n",
-    "year",
-}
-_CODES = {"fips", "geoid", "zip", "postcode", "insee", "ags"}
+_AMOUNTS = {"population", "pop", "people", "size", "count", "value", "weight", "amount", "area", "capacity"}
+_AMOUNTS |= {"n", "year", "cases", "deaths", "infected", "susceptible", "total"}
+_CODES = {"fips", "geoid", "zip", "postcode", "insee", "ags", "fid", "gid", "objectid", "uid"}
+_SPOTS = {"town", "city", "village", "site", "farm", "patch", "station", "plot", "place", "location", "node"}
+"""Unlike a region or a kind, one of these is seldom shared by two rows."""
+_DIVISIONS = {"ward", "tract", "municipality", "commune", "parish"}
+_OWN = {"id", "name", "code"}
 
 
 def read_places(
@@ -60,7 +53,9 @@ def places_of_map(
     if wanted and columns and not given_id:
         coverage = [len(set(column).intersection(wanted)) for column in columns]
         columns = [column for column, count in zip(columns, coverage, strict=True) if count == max(coverage)]
-    column = _id_column(features.name, columns, given_id, is_sure=len(columns) < len(features.properties))
+    column = _id_column(features.name, columns, given_id)
+    if column is None and len(columns) < len(features.properties):
+        column = columns[0]
     ids, notes = _ids(features.name, column, len(features.geometries), span)
     data: dict[str, Attribute] = {column.name: column for column in features.properties}
     positions = regions.shapes.positions
@@ -81,9 +76,11 @@ def _places_of_table(table: Table, given_id: Given | None, span: Span | None) ->
     if table.length == 1:
         raise DataError("E0405", f"`{table.name}` has a header and no places", table.span(0, 0))
     check_size(table.length - 1, 0, span)
-    labelled = [column for column in columns if not column.is_row_numbers]
-    column = _id_column(table.name, labelled or columns, given_id)
+    column = _id_column(table.name, columns, given_id, columns[0])
     ids, notes = _ids(table.name, column, table.length - 1, span)
+    if column and column.name and column.is_numeric and not (given_id or _is_plainly_codes(column)):
+        message = f"the numbers in `{column.name}`, the first column, are taken as the ids"
+        notes += (Diagnostic(None, message, column.span(-1), "`id = NAME` names another column"),)
     for own in (each for each in columns if each is column):
         refuse_totals(ids[-1], own, "location")
     for row in (row for row, name in enumerate(ids) if column and name == column.name):
@@ -92,12 +89,19 @@ def _places_of_table(table: Table, given_id: Given | None, span: Span | None) ->
     return Places(ids, by_heading(list(zip(names, columns, strict=True))), notes=notes)
 
 
+def places_of_frame(columns: Sequence[ObjectColumn]) -> Places:
+    check_size(len(columns[0]), 0, None)
+    column = _id_column("space=", columns, None, columns[0])
+    ids, _ = _ids("space=", column, len(columns[0]), None)
+    return Places(ids, {column.name: column for column in columns if column.name})
+
+
 def _id_column(
-    file: str, columns: Sequence[Column], given: Given | None, is_sure: bool = False
+    file: str, columns: Sequence[Column], given: Given | None, first: Column | None = None
 ) -> Column | None:
     """The one called `id`, or else the first of distinct text, or of distinct codes.
 
-    With `is_sure`, any of the columns would do, and one of them must.
+    Whole numbers are codes if their heading or a leading zero says so, or in the `first` column of a table.
     """
     wanted = given[0] if given else "id"
     for column in sorted(columns, key=lambda column: column.name != wanted):
@@ -109,18 +113,16 @@ def _id_column(
         raise DataError("E0408", f"`{file}` has no column `{wanted}`", given[1], hint)
     candidates = [column for column in columns if not names_position(column.name)]
     texts = [column for column in candidates if not column.is_numeric]
-    codes = [column for column in candidates if column.is_numeric and _may_be_codes(column)]
-    codes.sort(key=lambda column: not _is_plainly_codes(column))
+    whole = [column for column in candidates if column.is_numeric and _may_be_codes(column)]
+    codes = [column for column in whole if _is_plainly_codes(column)]
     for column in texts + codes:
-        if _distinct_share(column) == 1:
+        if _is_distinct(column):
             return column
-    # One that nearly serves is a column of ids with a fault.
-    nearly = (
-        column
-        for column in texts + codes
-        if _distinct_share(column) >= 0.5 or _is_plainly_codes(column) or names_place(column.name)
-    )
-    return next(nearly, columns[0] if is_sure else None)
+    if first and first.name and first in whole and _is_distinct(first):
+        return first
+    # One that is meant to hold the ids has a fault, which must not be hidden by numbering the places.
+    meant = next((column for column in texts + codes if _names_own_id(column.name, column is first)), None)
+    return meant or (first if first and first in whole and _is_distinct(first) else None)
 
 
 def _may_be_codes(column: Column) -> bool:
@@ -129,13 +131,22 @@ def _may_be_codes(column: Column) -> bool:
 
 
 def _is_plainly_codes(column: Column) -> bool:
-    is_named = names_id(column.name) or not _CODES.isdisjoint(words(column.name))
+    parts = [
+        word for word in words(column.name) if not word.isdecimal() and word not in ("no", "nr", "number")
+    ]
+    is_place = any(names_place(word) or word in _SPOTS | _DIVISIONS for word in parts[-1:])
+    is_named = is_place or names_id(column.name) or not _CODES.isdisjoint(parts)
     return is_named or any(cell.startswith("0") and len(cell) > 1 for cell in column)
 
 
-def _distinct_share(column: Column) -> float:
-    cells = list(column)
-    return len(set(cells) - {""}) / len(cells)
+def _names_own_id(heading: str, is_first: bool) -> bool:
+    """`name` does, and `farm` or `farm_id` as the first column. `region` and `habitat_code` don't."""
+    parts = set(words(heading))
+    return bool(parts) and parts <= (_OWN | _SPOTS | _CODES if is_first else _OWN)
+
+
+def _is_distinct(column: Column) -> bool:
+    return len(set(column) - {""}) == len(column)
 
 
 def _ids(

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from slang.data.headings import words
+from slang.data.numbers import readings
 from slang.data.table import listed
 from slang.diagnostics import DataError, Span
 from slang.space.attributes import Attribute
@@ -15,9 +18,17 @@ from slang.space.attributes import Attribute
 EARTH_RADIUS = 6371.0088
 """In kilometres."""
 
-_LONGITUDE, _LATITUDE = ("lon", "long", "lng", "longitude"), ("lat", "latitude")
-_AXES = ((_LONGITUDE, _LATITUDE), (("x",), ("y",)), (("easting",), ("northing",)))
-_QUALIFIERS = {"deg", "degrees", "dd", "decimal", "wgs", "84", "coord", "coordinate", "centroid", "m", "km"}
+_AXES = (("lon", "lat"), ("x", "y"), ("easting", "northing"))
+_QUALIFIERS = (
+    "(?:deg(?:rees?)?|dd|dec(?:imal)?|wgs(?:84)?|epsg|4326|coord(?:inate)?s?|centroid|cent(?:er|re)|point"
+    "|gps|geo|utm|pos(?:ition)?|k?m(?![a-z])|met(?:er|re)s|in(?= )|[ º])*"
+)
+_HEADING = re.compile(
+    rf"{_QUALIFIERS}(?:(?:intpt)?(?:(?P<lon>long?|lng|longitude?)|(?P<lat>lat|latitude?))"
+    rf"|(?P<x>x)|(?P<y>y)|(?P<easting>easting)|(?P<northing>northing)){_QUALIFIERS}"
+    rf"(?:(?<=[ º])(?P<compass>[nesw]|north|east|south|west){_QUALIFIERS})?"
+)
+_LONGEST_HEADING = 60
 _PIECE = 1 << 20
 
 
@@ -59,38 +70,83 @@ def great_circle(latitudes: np.ndarray, east: float, north: float) -> np.ndarray
 
 
 def names_position(heading: str) -> bool:
-    return any(_axis(heading) in names for pair in _AXES for names in pair)
+    return _axis(heading) is not None
+
+
+def position_headings(headings: Collection[str]) -> list[tuple[str, str]]:
+    """The pairs that give a position, with longitude and latitude first."""
+    by_axis = {_axis(heading): heading for heading in sorted(headings, key=len, reverse=True)}
+    return [(by_axis[one], by_axis[other]) for one, other in _AXES if one in by_axis and other in by_axis]
+
+
+def is_longitude(heading: str) -> bool:
+    return _axis(heading) == "lon"
 
 
 def positions_in(data: Mapping[str, Attribute], span: Span | None) -> Positions:
-    """From the first pair of columns that is sound. `span` is what needs them."""
-    by_axis = {_axis(name): data[name] for name in sorted(data, key=len, reverse=True)}
-    faults = []
-    for axes in _AXES:
-        pair = [next((by_axis[name] for name in names if name in by_axis), None) for names in axes]
-        if columns := [column for column in pair if column is not None and None not in pair]:
-            try:
-                return _read(columns, is_geographic=axes[0] is _LONGITUDE)
-            except DataError as fault:
-                faults.append(fault)
-    if faults:
-        raise faults[0]
+    """From the first pair of columns, which must be sound. `span` is what needs them."""
+    for pair in position_headings(data):
+        return _read(data, pair)
     has = f"; they have {listed(list(data))}" if data else ""
     hint = f"give the places the columns `lon` and `lat`, or `x` and `y`{has}"
     raise DataError("E0420", "a distance is needed, and the places have no positions", span, hint)
 
 
-def _axis(heading: str) -> str:
-    """`Longitude (deg)` gives longitude."""
-    return " ".join(word for word in words(heading) if word not in _QUALIFIERS)
+def positions_to_draw(data: Mapping[str, Attribute]) -> Positions | None:
+    """From any pair that is sound. Failing that, a place without a sound position has NaN."""
+    pairs = position_headings(data)
+    for pair in pairs:
+        with suppress(DataError):
+            return _read(data, pair)
+    for pair in pairs:
+        cells = np.column_stack([data[name].text() for name in pair])
+        points = _east_and_north(np.array([list(map(_number, row)) for row in cells.tolist()]), pair)
+        is_sound = (np.abs(points) <= ((360, 90) if is_longitude(pair[0]) else 1e100)).all(axis=1)
+        if 2 * is_sound.sum() >= len(points):
+            return Positions(np.where(is_sound[:, None], points, np.nan), is_longitude(pair[0]))
+    return None
 
 
-def _read(columns: list[Attribute], is_geographic: bool) -> Positions:
+def _number(cell: str) -> float:
+    return min(readings(cell).values(), key=abs, default=np.nan)
+
+
+def _match(heading: str) -> re.Match[str] | None:
+    """The United States' census ends a heading with its year, as in `INTPTLAT20`."""
+    text = re.sub(r"(?<=wgs) 84| 84$|^(intpt[a-z]+) \d+$", r"\1", " ".join(words(heading)))
+    return _HEADING.fullmatch(text) if len(text) <= _LONGEST_HEADING else None
+
+
+def _axis(heading: str) -> str | None:
+    """`Longitude (°E)` gives lon."""
+    match = _match(heading)
+    return next((axis for pair in _AXES for axis in pair if match and match[axis]), None)
+
+
+def _east_and_north(points: np.ndarray, pair: tuple[str, str]) -> np.ndarray:
+    """Degrees west and south count backwards, unless they are written as negative."""
+    for values, match in zip(points.T, map(_match, pair), strict=True):
+        is_backwards = match and (match["compass"] or "").startswith(("w", "s"))
+        if is_backwards and is_longitude(pair[0]) and (values > 0).any():
+            values *= -1
+    return points
+
+
+def _read(data: Mapping[str, Attribute], pair: tuple[str, str]) -> Positions:
+    columns, is_geographic = [data[name] for name in pair], is_longitude(pair[0])
     points = np.column_stack([column.numbers() for column in columns])
+    minutes = [name for name in data if _axis(re.sub(r"(?i)min(ute)?s?\W*$", "deg", name)) == "lat"]
+    if (
+        is_geographic
+        and (minutes := [name for name in minutes if not _axis(name)])
+        and not (points % 1).any()
+    ):
+        message = f"`{pair[1]}` has whole degrees, and `{minutes[0]}` would be left out"
+        raise DataError("E0420", message, columns[1].span(0), "give decimal degrees, in one column each")
     limits = (("longitude", 360), ("latitude", 90)) if is_geographic else (("position", 1e100),) * 2
     for column, values, (what, most) in zip(columns, points.T, limits, strict=True):
         if (beyond := np.flatnonzero(np.abs(values) > most)).size:
             message = f"a {what} is from {-most:g} to {most:g}, and this is {values[beyond[0]]:.12g}"
             hint = "the columns may be swapped; if they are not in degrees, call them `x` and `y`"
             raise DataError("E0420", message, column.span(int(beyond[0])), hint if is_geographic else None)
-    return Positions(points, is_geographic)
+    return Positions(_east_and_north(points, pair), is_geographic)

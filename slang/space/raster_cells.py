@@ -19,6 +19,8 @@ from slang.space.attributes import Locator
 from slang.space.raster import Georeference
 
 HOLES = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "nodata", "no data", "no_data", "*"}
+FLOAT32_END = 3.4e38
+"""About the largest float32, which programs round in many ways."""
 _NUMERIC_LINE = re.compile(r"(?:[^\w#]|[\de]|nodata|nan?|null)*", re.I)
 _NOT_PLAIN = re.compile(r"[^0-9eE+\-. ]")
 
@@ -31,6 +33,14 @@ class Layer:
     georeference: Georeference | None = None
     notes: Sequence[Diagnostic] = ()
     where: Locator | None = None
+
+
+def are_nodata(values: np.ndarray, nodata: float) -> np.ndarray:
+    """Cells are often float32, and the number that marks a hole is written with other digits."""
+    if abs(nodata) >= FLOAT32_END:
+        return values * np.sign(nodata) >= FLOAT32_END * (1 - 1e-6)
+    with np.errstate(over="ignore"):
+        return values.astype(np.float32) == np.float32(nodata) if nodata else values == 0
 
 
 def delimiter_of(text: str, start: int) -> str:

@@ -14,7 +14,7 @@ from slang.space.extras import reading_with
 from slang.space.limits import check_cells
 from slang.space.map_files import coordinate_system
 from slang.space.raster import Georeference, Raster
-from slang.space.raster_cells import Layer
+from slang.space.raster_cells import FLOAT32_END, Layer, are_nodata
 from slang.space.raster_tables import read_raster_table
 from slang.space.regular import Grid
 
@@ -48,11 +48,10 @@ def read_layer(files: Files, file: RasterFile) -> Layer:
         layer = read_raster_table(name, files.text(name, span))
     values = layer.values
     if file.nodata is not None:
-        with np.errstate(over="ignore"):
-            values[(values == file.nodata) | (values == np.float32(file.nodata))] = np.nan
-    elif (values == USUAL_NODATA).any():
-        message = f"cells of `{name}` hold -9999, which is taken as a value"
-        warning = Diagnostic("W0411", message, span, "if they are holes, write `nodata = -9999`")
+        values[are_nodata(values, file.nodata)] = np.nan
+    elif (suspects := values[(values == USUAL_NODATA) | (np.abs(values) >= 0.999 * FLOAT32_END)]).size:
+        message = f"cells of `{name}` hold {suspects[0]:.8g}, which is taken as a value"
+        warning = Diagnostic("W0411", message, span, f"if they are holes, write `nodata = {suspects[0]:.8g}`")
         layer = replace(layer, notes=[*layer.notes, warning])
     if np.isnan(values).all():
         raise DataError("E0424", f"`{name}` has only holes", span, "a cell with a number is a location")

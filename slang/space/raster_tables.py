@@ -8,14 +8,16 @@ from itertools import islice
 
 import numpy as np
 
+from slang.data.headings import words
 from slang.data.numbers import is_number
-from slang.data.records import SPACES, TextRow, records
+from slang.data.records import SPACES, TextRow, cell_matches, records
 from slang.diagnostics import DataError, Diagnostic
 from slang.space.limits import check_cells
 from slang.space.positions import names_position
 from slang.space.raster_cells import CellText, Layer, delimiter_of, is_prose, is_word
 
 _MOST_TITLE_ROWS = 10
+_ROW_AXES = {"y", "lat", "latitude", "northing", "row"}
 
 
 def read_raster_table(name: str, text: str, is_sheet: bool = False) -> Layer:
@@ -70,6 +72,11 @@ def _above_the_cells(cells: CellText, head: list[TextRow]) -> tuple[int, bool, l
         _is_title(head[skipped], width) or _is_header(head[skipped], width, head[skipped + 1 :])
     ):
         skipped += 1
+    for k in range(min(skipped + 1, len(head) - 1)):
+        if (is_labelled := _beside_coordinates(cells, head[k], head[k + 1 :])) is not None:
+            what = "this row and the first column are" if is_labelled else "this row is"
+            message = f"{what} taken as labels, and no part of the raster"
+            return k + 1, is_labelled, [Diagnostic(None, message, cells.span(head[k]))]
     notes = []
     for row in head[:skipped]:
         if sum(names_position(cell) or cell.casefold() in ("row", "col") for cell in row.cells) == 2:
@@ -85,6 +92,24 @@ def _above_the_cells(cells: CellText, head: list[TextRow]) -> tuple[int, bool, l
     has_corner = len(above) == width > 1 and all(above[1:]) and (not above[0] or _are_counting(above[1:]))
     labelled = is_cornerless or has_corner or (width > 1 and len(below) > 1 and all(map(is_word, firsts)))
     return skipped, labelled and len(below[0].cells) > 1, notes[:1] + notes[1:][-1:]
+
+
+def _beside_coordinates(cells: CellText, row: TextRow, below: Sequence[TextRow]) -> bool | None:
+    """None unless this is plainly a header of numbers. Otherwise, whether the rows have labels too.
+
+    R puts quotes around labels and not around cells, and pandas names the rows' axis in the corner.
+    """
+    if len(row.cells) < 2 or not all(map(is_number, row.cells[1:])):
+        return None
+    above, beside = (
+        [match["cell"].startswith('"') for match in cell_matches(cells.text, each.start, cells.delimiter)]
+        for each in (row, below[0])
+    )
+    is_quoted = all(above) and not any(cells.delimiter in cell for cell in row.cells)
+    if is_quoted and len(beside) > 1 and not any(beside[1:]) and len(beside) - len(above) in (0, beside[0]):
+        return beside[0]
+    is_axis = not _ROW_AXES.isdisjoint(words(row.cells[0]))
+    return True if is_axis and len(above) == len(beside) else None
 
 
 def _is_title(row: TextRow, width: int) -> bool:
@@ -128,3 +153,24 @@ def _doubts(cells: CellText, values: np.ndarray, starts: list[int], skipped: int
     if is_counting and not skipped and not (np.diff(values[1]) == 1).all():
         hint = "if it is a header, remove it: pandas leaves it out with `header=False`"
         yield Diagnostic("W0410", "this row counts the columns, and is taken as cells", first, hint)
+    has_blank_corner = first.text.lstrip('" ').startswith(cells.delimiter)
+    if has_blank_corner and not skipped and _seems_framed(values):
+        message = "this row and the first column look like coordinates, and are taken as cells"
+        hint = "write `y` in the blank corner if they are coordinates, and `NaN` if they are cells"
+        yield Diagnostic("W0410", message, first, hint)
+
+
+def _seems_framed(values: np.ndarray) -> bool:
+    """Whether the first row and column each rise or fall throughout, in a way that the next ones don't."""
+    inner = values[1:, 1:]
+    if min(inner.shape) < 2 or np.isnan(inner).all():
+        return False
+    sides = values[0, 1:], values[1:, 0]
+    steps = [np.diff(side) for side in sides]
+    if not all((step > 0).all() or (step < 0).all() for step in steps):
+        return False
+    if np.allclose(steps[0], np.diff(inner[0])) and np.allclose(steps[1], np.diff(inner[:, 0])):
+        return False
+    is_apart = any(side.min() > np.nanmax(inner) or side.max() < np.nanmin(inner) for side in sides)
+    is_even = all(np.allclose(step, step[0], rtol=0.01, atol=0) for step in steps)
+    return is_apart or sum(inner.shape) >= (5 if is_even else 8)

@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 from matplotlib.collections import PatchCollection, PathCollection
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from PIL import Image
 
 import slang
@@ -238,3 +239,43 @@ def test_an_agent_that_is_repeated_at_each_label_is_part_of_no_share():
     assert peak_populations(result).tolist() == [220, 1120, 10120]
     with pytest.raises(slang.SlangError, match="`Vector` is repeated"):
         result.plot(share=True)
+
+
+def written(figure):
+    return {text.get_text(): text for axes in figure.axes for text in axes.texts}
+
+
+def test_a_place_without_a_position_stands_apart_also_once_saved(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def drawn(rows):
+        (tmp_path / "p.csv").write_text("name,x,y\na,0,0\n" + rows)
+        model = slang.parse("agent A\ninit A[1]", "places('p.csv')")
+        model.run("ode", times=[1], by=["location"]).save("out.nc")
+        return slang.read("out.nc").plot(kind="map")
+
+    figure = drawn("b,10,0\nc,0,10\nd,NA,5\n")
+    at = {name: text.get_position() for name, text in written(figure).items()}
+    assert (at["a"], at["b"], at["c"]) == ((0, 0), (10, 0), (0, 10)) and at["d"][1] < -1
+    assert "1 without a position" in figure.get_suptitle().replace("\n", " ")
+    assert "positions are made up" in drawn("b,,\nc,,\n").get_suptitle().replace("\n", " ")
+
+
+def test_a_name_moves_aside_within_its_region():
+    strips = [box(k, 0, 1, 12) for k in range(16)]
+    names = np.array([f"Northam{letter}" for letter in "abcdefghijklmnop"])
+    figure = epidemic([9] * 16, [[0] * 16], regions(strips, names=names)).plot(columns="I")
+    assert set(written(figure)) == set(names)
+    assert all(0 < text.get_position()[1] < 12 for text in written(figure).values())
+
+
+@pytest.mark.parametrize("kind", ["map", "spacetime"])
+def test_a_name_is_drawn_in_a_font_that_has_it_or_gives_way_to_the_id(kind):
+    # Of the fonts that come with Matplotlib, only STIX has this letter. No font has the other.
+    names = np.array(["\u210a", "\U0002fa1d\U00016fe1", "Elm"])
+    nodes = Nodes(np.array([[0.0, 0], [1, 0], [0, 1]]), NO_LINKS, names=names)
+    axes = epidemic([9] * 3, [[0, 1, 0]] * 2, nodes).plot(columns="I", kind=kind).axes[0]
+    texts = {text.get_text(): text for text in (axes.texts if kind == "map" else axes.get_yticklabels())}
+    assert set(texts) - {"I"} == {"\u210a", "1", "Elm"}
+    fonts = [get_font(findfont(FontProperties(family=[each]))) for each in texts["\u210a"].get_fontfamily()]
+    assert [bool(font.get_char_index(0x210A)) for font in fonts] == [False, True]

@@ -13,7 +13,7 @@ import xarray as xr
 import slang
 from slang.diagnostics import DataError
 from slang.space.build import space_from_object
-from tests.space.spaces import both_ways, edges_of, space
+from tests.space.spaces import both_ways, edges_of, pairs_of, space
 
 MOVES = "ref,from,to,pigs,distance\n1,a,b,10,3\n2,a,b,20,3\n3,b,a,6,3\n4,b,c,4,5\n"
 
@@ -63,11 +63,66 @@ def test_repeats_matter_only_in_what_is_read(read):
         ("from,to\nNew Ash,Elm\nnew  ash,Oak\n", ["W0413"]),
         ("from,to\n1,02\n2,3\n", ["W0413"]),
         ("from,to\n1,2.0\n2,3\n", ["W0413"]),
+        ("from,to\n1e+05,2\n2,100000\n", ["W0413"]),
+        ("from,to\n1,NA\n2,1\n", ["W0414"]),
+        ("seller,buyer,2020\na,b,1\nb,c,2\n", ["W0401"]),
+        ("a,b,1\nc,d,2\n", []),
+        ("0,1\n5,6\n6,7\n", ["W0401"]),
+        ("0,1,2\n0,1,0.5\n1,2,1.5\n", ["W0401"]),
+        ("0,1\n1,2\n2,0\n", []),
+        ("101,102\n0,5\n5,0\n", ["W0401"]),
+        ("name,x,y\na,0,3\nb,3,4\n", ["W0415"]),
+        ("x,y,weight\n1,2,5\n2,3,6\n", []),
         ("from,to\n0,10\n1,100\n101,11\n", []),
     ],
 )
 def test_doubtful_ids_get_a_warning(read, text, codes):
     assert [note.code for note in read(text).notes] == codes
+
+
+@pytest.mark.parametrize(
+    ("text", "ids"),
+    [
+        ("0,1,2\na,b,5\nb,c,2\n", "a b c"),
+        (",0,1,2\n0,a,b,5\n1,b,c,2\n", "a b c"),
+        (",0,1,2\n0,7,8,5\n1,8,9,2\n", "7 8 9"),
+        ("origin,dest,2020,weight\na,b,1,5\nb,c,1,2\n", "a b c"),
+        ("seller,buyer,2020,weight\n7,8,1,5\n8,9,1,2\n", "7 8 9"),
+        ("101,102,103\n0,5,0\n5,0,2\n0,2,0\n", "101 102 103"),
+        ("0,1,2\n0.0,5.0,0.0\n5.0,0.0,2.0\n0.0,2.0,0.0\n", "0 1 2"),
+        (",0,1,2\n0,0,5,0\n1,5,0,2\n2,0,2,0\n", "0 1 2"),
+        (",a,b,c\n0,0,5,0\n1,5,0,2\n2,0,2,0\n", "a b c"),
+        ('"","V1","V2","V3"\n"1",0,5,0\n"2",5,0,2\n"3",0,2,0\n', "1 2 3"),
+        ('"V1" "V2" "V3"\n"1" 0 5 0\n"2" 5 0 2\n"3" 0 2 0\n', "1 2 3"),
+        ('"","V1","V2","V3"\n"a",0,5,0\n"b",5,0,2\n"c",0,2,0\n', "a b c"),
+        (",0,1,2\na,0,5,0\nb,5,0,2\nc,0,2,0\n", "a b c"),
+    ],
+)
+def test_what_r_and_pandas_write_around_a_table_is_no_edge(read, text, ids):
+    a, b, c = ids.split()
+    assert edges_of(read(text), "weight") == both_ways({(a, b): 5, (b, c): 2})
+
+
+@pytest.mark.parametrize(
+    ("text", "pairs"),
+    [
+        ("0,1\na,b\nb,c\n", "a-b b-c"),
+        (",0,1\n0,a,b\n1,b,c\n", "a-b b-c"),
+        (",0,1\n0,5,6\n1,6,7\n2,7,8\n", "5-6 6-7 7-8"),
+        ('"","V1","V2"\n"1",0,3\n"2",3,0\n', "1-2"),
+        ('"","V1","V2"\n"1",5,6\n"2",6,7\n', "5-6 6-7"),
+        ("farm1,farm2\nfarm3,farm4\n", "farm1-farm2 farm3-farm4"),
+    ],
+)
+def test_tables_of_two_columns(read, text, pairs):
+    assert pairs_of(read(text)) == {tuple(pair.split("-")) for pair in pairs.split()}
+
+
+def test_a_data_frame_with_positions_may_still_hold_edges():
+    met = pd.DataFrame({"who": ["a", "b"], "whom": ["b", "c"], "lon": [1.5, 2], "lat": [3, 4]})
+    assert pairs_of(space_from_object(met)) == {("a", "b"), ("b", "c")}
+    unclear = slang.parse("agent A\ninit A[1]", pd.DataFrame({"x": [1, 2, 3], "y": [2, 3, 4]}))
+    assert [warning.code for warning in unclear.warnings] == ["W0415"]
 
 
 @pytest.mark.parametrize("number", ["2e-05", "2E+3", "-3e2", "1.5e-3", "1.e2", "12"])
@@ -146,6 +201,7 @@ def test_an_object_is_read_by_its_labels_and_types(value, edges):
         (MATRIX.set_axis(list("aab")), "repeated"),
         (networkx.Graph([(0, 1, {"weight": [2]})]), "not a number"),
         (networkx.Graph([(0, 1, {"weight": np.complex128(2j)})]), "not a number"),
+        (pd.DataFrame({"name": ["a", "b"], "population": [5, 6]}), "can't be an edge's end"),
         (pd.Series([1, 2]), "origin and destination"),
     ],
 )

@@ -47,6 +47,10 @@ def values(expression, form):
         ",0,1,2\n0,,1.5,2\n1,0,4,\n",
         '"","V1","V2","V3"\n"1",NA,1.5,2\n"2",0,4,NA\n',
         "V1 V2 V3\n1 NA 1.5 2\n2 0 4 NA\n",
+        '"","100","200","300"\n"50",NA,1.5,2\n"60",0,4,NA\n',
+        '"100" "200" "300"\n"50" NA 1.5 2\n"60" 0 4 NA\n',
+        '"100","200","300"\nNA,1.5,2\n0,4,NA\n',
+        "y,100.0,200.0,300.0\n50.0,,1.5,2\n60.0,0,4,\n",
         "a,b,c\n,1.5,2\n0,4,\n",
         HEADER + "-1 1.5 2\n0 4 -1\n",
         HEADER.upper() + "\n -1.0 1,5\n2 0\n4 -1",
@@ -59,6 +63,32 @@ def test_a_raster_reads_the_same_however_it_is_written(read, text):
     assert cells_of(found) == CELLS
     assert pairs_of(found) == {("1", "2"), ("1", "4"), ("3", "4")}
     assert all(note.severity == "note" for note in found.notes)
+
+
+@pytest.mark.parametrize(
+    "nodata", [-3.4e38, -9999.9, -99.99, 1e20, 0, *np.finfo("f4").max * np.array([-1, 1])]
+)
+def test_nodata_among_float32_cells(read, nodata):
+    for digits in (8, 20):
+        hole = f"{float(np.float32(nodata)):.{digits}g}"
+        header = HEADER.replace("value -1", f"value {nodata:.20g}")
+        assert cells_of(read(f"{header}{hole} 1e-50 2\n-9999 4 {hole}\n")).keys() == CELLS.keys()
+        assert cells_of(read(f"{hole},2\n", nodata=float(nodata))) == {"1": 2}
+
+
+@pytest.mark.parametrize(
+    ("text", "codes"),
+    [
+        (",100.5,200.5,300.5\n50.5,1,2,3\n60.5,4,5,6\n", ["W0410"]),
+        (",0.5,1.5,2.5\n1.5,9,0,3\n0.5,4,5,1\n", ["W0410"]),
+        ("NaN,100.5,200.5,300.5\n50.5,1,2,3\n60.5,4,5,6\n", []),
+        (",1,2,3\n4,5,6,7\n8,9,10,11\n", []),
+        (",0.5,0.9\n0.2,0.1,1\n0.4,0.7,0.3\n", []),
+        ("1,-3.4028235e38\n", ["W0411"]),
+    ],
+)
+def test_cells_that_may_be_none_get_a_warning(read, text, codes):
+    assert [note.code for note in read(text).notes] == codes
 
 
 def test_rows_and_columns_of_holes_keep_their_place_in_text_and_in_a_sheet(read):

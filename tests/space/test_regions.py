@@ -218,3 +218,13 @@ def test_a_missing_library_gives_the_command(read, monkeypatch, tmp_path):
 def test_real_maps(name, size, edges):
     found = space("regions", name, folder=SHARED / "data" / "geo")
     assert (found.size, len(pairs_of(found))) == (size, edges)
+
+
+@pytest.mark.parametrize("people", [[100, 100, 50], [100, 200, 50]])
+def test_regions_with_only_amounts_are_numbered(tmp_path, people):
+    shapes = [shapely.geometry.mapping(shapely.box(k, 0, k + 1, 1)) for k in range(3)]
+    features = [
+        {"properties": {"people": n}, "geometry": each} for n, each in zip(people, shapes, strict=True)
+    ]
+    (tmp_path / "m.json").write_text(json.dumps({"features": features}))
+    assert space("regions", "m.json", folder=tmp_path).ids.tolist() == ["0", "1", "2"]

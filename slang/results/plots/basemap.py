@@ -14,6 +14,7 @@ from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from slang.results.geometry import Lattice, Raster, Regions, names_of
+from slang.results.plots.fonts import legible
 from slang.results.plots.names import name_regions
 from slang.results.plots.style import FAINT_INK, MISSING, ROUND_STEPS
 from slang.results.plots.view import evenly
@@ -81,7 +82,7 @@ class Polygons(Basemap):
     def __init__(self, regions: Regions, ids: np.ndarray) -> None:
         from slang.results.plots.insets import arranged
 
-        names = names_of(regions, ids)
+        names = legible(names_of(regions, ids), ids)
         rings, self._frames = arranged(regions)
         own: list[list[np.ndarray]] = [[] for _ in names]
         for location, ring in zip(regions.locations, rings, strict=True):
@@ -89,7 +90,7 @@ class Polygons(Basemap):
         self._patches = [
             PathPatch(Path.make_compound_path(*(Path(r, closed=True) for r in each))) for each in own
         ]
-        self._names, self._ids, self._rings = names.tolist(), ids.tolist(), own
+        self._names, self._ids, self._rings = names.tolist(), legible(ids, ids).tolist(), own
         self.named = np.arange(len(names) if len(names) <= MOST_NAMED and all(own) else 0)
         self._corners, self.aspect = framed(np.concatenate([*rings, *self._frames]), 0.04)
 

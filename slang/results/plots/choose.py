@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from slang.diagnostics import UsageError, did_you_mean
-from slang.results.geometry import Lattice
+from slang.results.geometry import Lattice, names_of
 from slang.results.output import PICTURE_SUFFIXES, FileName, check_writable, suffix_of
 from slang.results.plots import KINDS
 from slang.results.plots.basemap import Basemap
@@ -31,6 +31,7 @@ _SNAPSHOTS = 5
 _MOST_SNAPSHOTS = 12
 _MOST_FRAMES = 201
 _MOST_SIDE_BY_SIDE = 6
+_MOST_WRITTEN = 100_000
 """Locations that scenarios are drawn through time for. More are mapped."""
 _FEWEST_FOR_HEATMAP = 4
 _TABLE_AXES = ("count", "distance")
@@ -61,14 +62,21 @@ def plot(result: Result, path: FileName | None, choices: Choices) -> Figure:
     is_animation = path is not None and suffix_of(path, PICTURE_SUFFIXES) == ".gif"
     if path is not None:
         check_writable(path)
-    chooser = _Chooser(result, choices)
-    with drawing():
+    with drawing(_texts(result)):
+        chooser = _Chooser(result, choices)
         if path is not None and is_animation:
             return chooser.animation(choices.kind, path)
         figure = chooser.still(choices.kind)
     if path is not None:
         save_figure(figure, path)
     return figure
+
+
+def _texts(result: Result) -> list[str]:
+    """What a picture may have to write, of all that comes from a model and its files."""
+    labels = [*result.keys.values(), names_of(result.geometry, np.empty(0))]
+    written = [str(text) for each in labels if each.dtype.kind in "OUT" for text in each[:_MOST_WRITTEN]]
+    return [*result.columns, *result.keys, *written]
 
 
 class _Chooser:

@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from slang.results.geometry import Nodes
 from slang.results.plots.basemap import MOST_NAMED, MOST_VECTOR_SHAPES, Basemap, Update, framed
 from slang.results.plots.names import name_dots
-from slang.results.plots.positions import lay_out, set_apart, shrunk
+from slang.results.plots.positions import lay_out, set_apart, shrunk, with_rows_below
 from slang.results.plots.projection import project
 from slang.results.plots.style import FAINT_INK, INK, MISSING, SMALL, short_number
 from slang.results.plots.view import evenly
@@ -38,10 +38,14 @@ class Dots(Basemap):
         count = len(names)
         is_tangle = len(nodes.links) > min(_MOST_EDGES_A_NODE, max(2.5, count / 4)) * count
         self._edges = _strongest(nodes) if is_tangle else nodes.links[evenly(len(nodes.links), _MOST_EDGES)]
+        is_lost = np.zeros(count, dtype=bool)
         if nodes.coordinates is not None:
-            positions = project(nodes.coordinates) if nodes.is_geographic else nodes.coordinates
+            is_lost = np.isnan(nodes.coordinates).any(axis=1)
+            known = nodes.coordinates[~is_lost]
+            positions = with_rows_below(project(known) if nodes.is_geographic else known, is_lost)
             cover = _COVER_OF_PLACES
             self.axis_names = ("", "") if nodes.is_geographic else ("x", "y")
+            self._edges = self._edges[~is_lost[self._edges].any(axis=1)]
         elif is_tangle and nodes.weights is None:
             positions, cover = lay_out(count, self._edges), _COVER_OF_NODES
         else:
@@ -52,7 +56,7 @@ class Dots(Basemap):
         radii = _radii(positions, self._populations, cover)
         self._radii = radii if nodes.coordinates is None else shrunk(positions, radii)
         self._positions = set_apart(positions, self._radii)
-        self._names = names.tolist()
+        self._names, self._is_lost = names.tolist(), is_lost
         if count <= MOST_NAMED or (nodes.names is not None and count <= _MOST_AMONG_NAMES):
             self.named = np.argsort(-populations, kind="stable")[
                 : count if count <= MOST_NAMED else _MOST_NAMED_OF_MANY
@@ -60,7 +64,12 @@ class Dots(Basemap):
         rims = np.concatenate([self._positions + side * self._radii[:, None] for side in (-1, 1)])
         margin = 0.3 if len(self.named) <= _FEW else 0.12
         self._corners, self.aspect = framed(rims, margin if len(self.named) else 0.05)
-        remarks = {"areas: population": self._is_sized, "placed by their flows": cover == _COVER_OF_FLOWS}
+        remarks = {
+            "areas: population": self._is_sized,
+            "placed by their flows": cover == _COVER_OF_FLOWS,
+            "positions are made up": cover == _COVER_OF_NODES,
+            f"below the line: {is_lost.sum():,} without a position": is_lost.any(),
+        }
         self.remark = "; ".join(remark for remark, applies in remarks.items() if applies)
 
     def prepare(self, axes: Axes, scale: ScalarMappable, name_size: float = 0, spill: float = 0) -> Update:
@@ -68,6 +77,10 @@ class Dots(Basemap):
         axes.set(xlim=self._corners[:, 0], ylim=self._corners[:, 1])
         axes.locator_params(nbins=4)
         self._draw_edges(axes)
+        if self._is_lost.any():
+            heights = self._positions[:, 1]
+            between = (heights[self._is_lost].max() + heights[~self._is_lost].min()) / 2
+            axes.axhline(between, color=FAINT_INK, linewidth=0.6, linestyle="--")
         # Where dots overlap, the small ones show, and a fair sample of those that are alike.
         order = np.random.default_rng(0).permutation(count)
         order = order[np.argsort(-self._radii[order], kind="stable")]

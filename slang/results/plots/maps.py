@@ -16,6 +16,7 @@ from slang.results.geometry import Geometry, Lattice, Nodes, Raster, Regions, na
 from slang.results.output import FileName
 from slang.results.plots.basemap import Basemap, Cells, Polygons
 from slang.results.plots.dots import Dots
+from slang.results.plots.fonts import legible
 from slang.results.plots.gif import write_gif
 from slang.results.plots.scales import colouring, map_scale
 from slang.results.plots.style import FAINT_INK, INK, MISSING, SMALL, Sheet, add_scale, label, literal
@@ -37,7 +38,8 @@ def basemap_of(geometry: Geometry | None, ids: np.ndarray, populations: np.ndarr
         return Cells(geometry)
     if isinstance(geometry, Regions):
         return Polygons(geometry, ids)
-    return Dots(geometry or Nodes(None, np.empty((0, 2), dtype=int)), names_of(geometry, ids), populations)
+    names = legible(names_of(geometry, ids), ids)
+    return Dots(geometry or Nodes(None, np.empty((0, 2), dtype=int)), names, populations)
 
 
 def maps(view: View, basemap: Basemap) -> Figure:

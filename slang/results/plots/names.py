@@ -22,6 +22,7 @@ _WAYS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _ALONG_A_LINE = np.linspace(0, 1, 20)[:, None]
 _SPECK = 1.0
 _FITS, _NEARLY_FITS = 1.25, 2.0
+_SHIFTS = (0, 0.3, -0.3, 0.6, -0.6, 1, -1)
 _ATTEMPTS = 6
 _BACKING = {"boxstyle": "round,pad=0.08", "facecolor": "white", "alpha": 0.6, "linewidth": 0}
 """Keeps a name readable on a dark colour."""
@@ -82,11 +83,19 @@ def name_regions(
         if np.quantile(excesses, 0.75) <= 1:
             break
 
+    def put_within(text: str, k: int) -> bool:
+        """In the middle, or above or below a neighbour's name that reaches there."""
+        slack = max(0.7 * room[k, 1] - plan.half_size(text)[1] / plan.unit, 0)
+        return any(plan.put_on(text, middles[k] + (0, shift * slack)) for shift in _SHIFTS)
+
     def place(k: int) -> bool:
-        if excesses[k] <= _FITS and plan.put_on(folded[k], middles[k]):
+        if excesses[k] <= _FITS and put_within(folded[k], k):
             return True
-        is_beside = plan.put_beside(texts[k], middles[k], 0.0)
-        return is_beside or (excesses[k] <= _NEARLY_FITS and plan.put_on(folded[k], middles[k]))
+        if plan.put_beside(texts[k], middles[k], 0.0):
+            return True
+        if excesses[k] <= _NEARLY_FITS and put_within(folded[k], k):
+            return True
+        return are_codes and excess(code := literal(ids[k], _LONGEST), k) <= _FITS and put_within(code, k)
 
     lines, written = plan.draw_best(np.argsort(excesses).tolist(), place)
     for text in written.values():

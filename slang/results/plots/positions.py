@@ -41,6 +41,20 @@ def lay_out(size: int, edges: np.ndarray, weights: np.ndarray | None = None) -> 
     return positions
 
 
+def with_rows_below(known: np.ndarray, is_lost: np.ndarray) -> np.ndarray:
+    """All the positions, where those that are not known stand in rows below the rest."""
+    (left, bottom), (width, height) = known.min(axis=0), np.ptp(known, axis=0)
+    longest, count = max(width, height) or 1.0, int(is_lost.sum())
+    across = min(count, max(6, int(3 * np.sqrt(count)))) or 1
+    rows, cols = np.divmod(np.arange(count), across)
+    step = max(width, longest / 2) / across
+    positions = np.empty((len(is_lost), 2))
+    positions[~is_lost] = known
+    positions[is_lost, 0] = left + width / 2 + step * (cols - (across - 1) / 2)
+    positions[is_lost, 1] = bottom - 0.24 * longest - step * rows
+    return positions
+
+
 def shrunk(positions: np.ndarray, radii: np.ndarray) -> np.ndarray:
     """Smaller radii, if a little smaller is enough for no dots to overlap."""
     if len(positions) > _MOST_SET_APART:

@@ -7,13 +7,13 @@ import itertools
 import math
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from threading import RLock
 from typing import Any
 
 import numpy as np
-from matplotlib import rc_context
+from matplotlib import rc_context, rcParams
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
@@ -27,6 +27,7 @@ from matplotlib.transforms import ScaledTranslation
 
 from slang.results.libraries import unlogged
 from slang.results.output import PICTURE_SUFFIXES, FileName, suffix_of, write_whole
+from slang.results.plots.fonts import families_for
 
 # Okabe and Ito's colours, less the yellow that is lost on white, then some of Paul Tol's.
 PALETTE = (
@@ -224,13 +225,15 @@ def save_figure(figure: Figure, path: FileName) -> None:
 
 
 @contextmanager
-def drawing() -> Iterator[None]:
+def drawing(texts: Iterable[str] = ()) -> Iterator[None]:
     """Keeps the user's settings, such as fonts, but for those that would break a picture, and keeps quiet.
 
+    Fonts are added for the letters of `texts`.
     Matplotlib warns of fonts and letters that it lacks, and NumPy of columns with no finite value.
     """
     fonts = "matplotlib.font_manager"
     with _drawing, rc_context(_NEEDED_SETTINGS), warnings.catch_warnings(action="ignore"), unlogged(fonts):
+        rcParams["font.family"] = families_for(texts)
         yield
 
 

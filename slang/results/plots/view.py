@@ -16,6 +16,7 @@ from slang.diagnostics import UsageError
 from slang.results.display import heading
 from slang.results.events import EventTimes
 from slang.results.geometry import names_of
+from slang.results.plots.fonts import legible
 from slang.results.plots.style import colours
 
 if TYPE_CHECKING:
@@ -83,7 +84,7 @@ class View:
             band = band or words
         keys = dict(result.keys)
         if "location" in keys:
-            keys["location"] = names_of(result.geometry, keys["location"])
+            keys["location"] = legible(names_of(result.geometry, keys["location"]), keys["location"])
         swept, is_difference = tuple(result.stats.get("swept", ())), "baseline" in result.stats
         remarks, calendar = (heading(result),), _drawable_calendar(result)
         return cls(
