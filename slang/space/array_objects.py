@@ -14,7 +14,14 @@ from slang.data.labels import label_of
 from slang.diagnostics import DataError, Diagnostic
 from slang.space.attributes import ObjectColumn, Values
 from slang.space.edge_list import EdgeList, nowhere
-from slang.space.edge_tables import end_columns, has_end_headings, id_warnings, lists_places, usual_names
+from slang.space.edge_tables import (
+    end_columns,
+    guess_warnings,
+    has_end_headings,
+    id_warnings,
+    lists_places,
+    usual_names,
+)
 from slang.space.limits import check_size
 from slang.space.located import Places
 from slang.space.place_files import places_of_frame
@@ -243,4 +250,6 @@ def _from_columns(named: Sequence[tuple[str, Sequence[Any]]], are_ends_first: bo
         message = f"`{ends[0].name}` and `{ends[1].name}` of the data frame are taken as an edge's ends"
         hint = "for places, add a column `id`; for edges, call the ends `from` and `to`"
         notes += (Diagnostic("W0415", message, None, hint),)
+    elif not are_ends_first:
+        notes += guess_warnings(columns, *ends)
     return EdgeList(list(position), sources, targets, data, notes=notes)

@@ -40,6 +40,7 @@ _SPELLING = re.compile(r"(?<![^\0])0+(?=[0-9]+(?![^\0]))|\.0(?![^\0])|\s(?=\s)")
 """Leading zeros, a float's `.0`, and doubled spaces."""
 _EXPONENT = re.compile(r"(?<![^\0])[0-9](?:\.[0-9]+)?e\+[0-9]{1,2}(?![^\0])")
 _MISSING = {"NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None", "?", "."}
+_FEW_EDGES = 20
 _MOST_COMPARED = 12
 _ROWS_COMPARED = 100_000
 
@@ -83,6 +84,8 @@ def read_edge_table(
         message = f"this looks like a table of places, and {listed(headings)} are taken as an edge's ends"
         hint = "for a location in each row, use `places`; for edges, name the ends: `from = ..., to = ...`"
         notes += (Diagnostic("W0415", message, origin.span(-1), hint),)
+    elif headed and not any(ends) and not known_ids:
+        notes += guess_warnings(columns, origin, destination)
     return EdgeList(
         ids, sources, targets, by_heading(others), edge_span=origin.span, id_span=id_span, notes=notes
     )
@@ -114,6 +117,26 @@ def lists_places(columns: Sequence[Column]) -> bool:
     cells = [cell for column in columns if column.name in pairs[0] for cell in column.sample]
     is_named = has_ids or any(not column.is_numeric for column in others)
     return is_named or is_longitude(pairs[0][0]) or not all(cell.isdecimal() for cell in cells)
+
+
+def guess_warnings(columns: Sequence[Column], origin: Column, destination: Column) -> tuple[Diagnostic, ...]:
+    """Amounts may share values with ids by chance. So ends that only this tells must be plain to see."""
+    names = [origin.name, destination.name]
+    is_named = any(map(names_origin, names)) or any(map(names_destination, names)) or _are_paired(*names)
+    rest = [column for column in columns if not names_value(column.name)]
+    if (
+        is_named
+        or not (origin.is_numeric and destination.is_numeric)
+        or rest[:2] in ([origin, destination], [])
+    ):
+        return ()
+    if not all(column.is_numeric for column in rest[:2]) and rest[-2:] == [origin, destination]:
+        return ()
+    if len(origin) >= _FEW_EDGES and _likeness(origin, destination, ())[1] > 0.8:
+        return ()
+    message = f"{listed(names)} are taken as an edge's ends, since they share the most values"
+    hint = "call the ends `from` and `to`, or name them: `from = ..., to = ...`"
+    return (Diagnostic("W0416", message, origin.span(-1), hint),)
 
 
 def id_warnings(ids: Sequence[str], where: Locator) -> tuple[Diagnostic, ...]:
@@ -164,7 +187,8 @@ def _is_headed(table: Table, known_ids: Collection[str]) -> tuple[bool, tuple[Di
     first = [column.name for column in columns]
     if len(first) < 2:
         return False, ()
-    if not first[0] and len(first) > 2 and numbered_from(first[1:]) is not None:
+    are_headings = numbered_from(first[1:]) is not None or not any(map(is_number, first[1:3]))
+    if len(first) > 2 and counts_rows(columns[0]) and are_headings:
         return True, ()
     is_an_edge = any(
         name in known_ids or any(name in column for column in columns[:2]) for name in first[:2] if name
@@ -209,7 +233,8 @@ def _is_headed_by_numbers(
         return False, (_may_be_header(columns, "it counts the columns, as the header of pandas does"),)
     cells = [column.sample for column in columns]
     is_square = len(columns[0]) == len(columns) and all(column.is_numeric for column in columns)
-    if is_square and not is_an_edge and cells[0][1] == cells[1][0]:
+    has_no_loops = is_square and cells[0][0] == cells[1][1] == "0"
+    if is_square and (has_no_loops or not is_an_edge) and cells[0][1] == cells[1][0]:
         hint = "for a matrix, put the ids beside it too; for edges, add the header `from,to`"
         message = "this is taken as an edge, though it could hold the ids of a matrix"
         return False, (Diagnostic("W0401", message, columns[0].span(-1), hint),)
@@ -271,8 +296,10 @@ def end_columns(
         pairs = [(a, b) for a in origins or rest for b in destinations or rest if a is not b]
     else:
         pairs = list(combinations(rest, 2))
+        are_numbers = all(column.is_numeric for column in rest) and not known_ids
+        pairs = [(a, b) for a, b in pairs if are_numbers and _are_paired(a.name, b.name)] or pairs
     pairs = pairs or list(combinations(columns[:_MOST_COMPARED], 2))
-    scores = [_likeness(*pair, known_ids) for pair in pairs] if len(pairs) > 1 else [(1.0, 1.0)]
+    scores = [_likeness(*pair, known_ids) for pair in pairs] if len(pairs) > 1 else [(1.0, 1.0, True)]
     best = [pair for pair, score in zip(pairs, scores, strict=True) if score == max(scores)]
     if len(best) > 1 and not (origins and destinations):
         message = f"can't tell which columns of {what} are an edge's ends, of {listed(names)}"
@@ -283,11 +310,12 @@ def end_columns(
     return best[0]
 
 
-def _likeness(one: Column, other: Column, known_ids: Collection[str]) -> tuple[float, float]:
-    """How much two columns look like the two ends: ids of places, or words, and with values in common."""
+def _likeness(one: Column, other: Column, known_ids: Collection[str]) -> tuple[float, float, bool]:
+    """How much two columns look like the ends: ids of places or words, shared values, and no fractions."""
     first, second = set(islice(one, _ROWS_COMPARED)), set(islice(other, _ROWS_COMPARED))
     if known_ids:
         known = sum(cell in known_ids for cell in first | second) / max(len(first | second), 1)
     else:
         known = float(not one.is_numeric and not other.is_numeric)
-    return known, len(first & second) / max(len(first | second), 1)
+    has_fractions = any(c.is_numeric and any("." in cell for cell in c.sample) for c in (one, other))
+    return known, len(first & second) / max(len(first | second), 1), not has_fractions

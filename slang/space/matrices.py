@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -17,6 +18,7 @@ from slang.space.edge_list import EdgeList
 from slang.space.edge_tables import counts_rows, has_end_headings
 
 _WIDEST_EDGE_LIST = 3
+_MOST_MIRRORED = 50
 
 
 def read_matrix(table: Table, places: int | None) -> EdgeList | None:
@@ -32,6 +34,8 @@ def read_matrix(table: Table, places: int | None) -> EdgeList | None:
     is_numbered_above = not headed[0].name and numbered_from([c.name for c in headed[1:]]) is not None
     if is_numbered_above and _is_named_beside(headed[0], headed[1:], places):
         return _edges(list(positions(headed[0], "id")), headed[1:], headed[0])
+    if is_number(headed[0].name) and _are_labels(headed[0], headed[1:]) and _is_symmetric(bare):
+        return _with_or_without_ids(bare, headed, places)
     wordy = dict.fromkeys(column for column in headed if not column.is_numeric and any(column.sample))
     for labels in dict.fromkeys([*islice(wordy, _WIDEST_EDGE_LIST), headed[0]]):
         # A column of remarks is left out, and a damaged column of the matrix is not.
@@ -50,6 +54,28 @@ def read_matrix(table: Table, places: int | None) -> EdgeList | None:
     if starts_with_numbers and not bare[0].is_numeric and _is_square(bare[1:], places):
         return _edges(list(positions(bare[0], "id")), bare[1:])
     return None
+
+
+def _is_symmetric(columns: Sequence[TableColumn]) -> bool:
+    corner = [column.sample[:_MOST_MIRRORED] for column in columns[:_MOST_MIRRORED]]
+    return corner == [list(row) for row in zip(*corner, strict=True)]
+
+
+def _with_or_without_ids(bare: list[TableColumn], headed: list[TableColumn], places: int | None) -> EdgeList:
+    """The first row of a symmetric matrix repeats its first column, just as ids around a matrix do."""
+    first = [column.name for column in headed[1:]]
+    could_be_ids = all(map(str.isdecimal, first))
+    is_told = places in (len(first), len(bare))
+    are_ids = could_be_ids and (places == len(first) if is_told else first == sorted(first, key=int))
+    if are_ids:
+        matrix = _labelled(headed[0], headed[1:])
+    else:
+        matrix = _edges([str(k) for k in range(len(bare))], bare, is_numbered=True)
+    if is_told or not could_be_ids:
+        return matrix
+    message = f"the first row and column are taken as {'ids' if are_ids else 'values'}, and could be either"
+    hint = "if they are ids, leave the corner blank; if they are values, add a header of ids"
+    return replace(matrix, notes=(Diagnostic("W0416", message, bare[0].span(0), hint),))
 
 
 def _are_edges_from_pandas(columns: Sequence[TableColumn]) -> bool:

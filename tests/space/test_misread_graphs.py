@@ -73,6 +73,10 @@ def test_repeats_matter_only_in_what_is_read(read):
         ("101,102\n0,5\n5,0\n", ["W0401"]),
         ("name,x,y\na,0,3\nb,3,4\n", ["W0415"]),
         ("x,y,weight\n1,2,5\n2,3,6\n", []),
+        ("0,1\n0,5\n5,0\n", ["W0401"]),
+        ("seller,buyer,pigs\n3,1,6\n3,2,1\n", ["W0416"]),
+        ("seller,buyer,pigs\n1,2,6\n2,3,9\n", []),
+        ("0,7,3,5\n7,0,0,0\n3,0,0,9\n5,0,9,0\n", ["W0416"]),
         ("from,to\n0,10\n1,100\n101,11\n", []),
     ],
 )
@@ -111,10 +115,15 @@ def test_what_r_and_pandas_write_around_a_table_is_no_edge(read, text, ids):
         (",0,1\n0,5,6\n1,6,7\n2,7,8\n", "5-6 6-7 7-8"),
         ('"","V1","V2"\n"1",0,3\n"2",3,0\n', "1-2"),
         ('"","V1","V2"\n"1",5,6\n"2",6,7\n', "5-6 6-7"),
+        (",seller,buyer\n0,a,b\n1,c,b\n", "a-b b-c"),
+        ("u,v,w\n1,2,1\n3,1,2\n", "1-2 1-3"),
+        ("0,1.5,2.5,3.5\n1.5,0,0,0\n2.5,0,0,9\n3.5,0,9,0\n", "0-1 0-2 0-3 2-3"),
+        ("0,7,3,5\n7,0,0,0\n3,0,0,9\n5,0,9,0\n", "0-1 0-2 0-3 2-3"),
+        ("0,3,5,7\n3,0,1,0\n5,1,0,0\n7,0,0,0\n", "3-5"),
         ("farm1,farm2\nfarm3,farm4\n", "farm1-farm2 farm3-farm4"),
     ],
 )
-def test_tables_of_two_columns(read, text, pairs):
+def test_the_ends_are_found(read, text, pairs):
     assert pairs_of(read(text)) == {tuple(pair.split("-")) for pair in pairs.split()}
 
 
