@@ -24,6 +24,7 @@ from slang.execution.resets import reset_warnings
 from slang.execution.sensitivities import solve_with_sensitivities
 from slang.lowering import Program
 from slang.methods.forms import mean_notes
+from slang.methods.outputs import window_warnings
 from slang.methods.signs import network_for, noise_warnings
 from slang.methods.table import METHODS, require_applicable
 from slang.network.records import Network
@@ -91,6 +92,7 @@ def run(program: Program, request: Request, monitor: Monitor, baseline: Job | No
         notes=(
             *job.network.remarks,
             *noise_warnings(method, job.network),
+            *window_warnings(job.network, job.options),
             *mean_notes(method, job.network),
             *absence_warnings(job.network),
             *reset_warnings(job.network, job.plan.times),

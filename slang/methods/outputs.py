@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 from slang.diagnostics import Diagnostic
 from slang.engine.options import Options
@@ -33,16 +34,16 @@ def why_not_outputs(method: Method, network: Network) -> Diagnostic | None:
     return None
 
 
-def why_not_windows(network: Network, options: Options) -> Diagnostic | None:
-    """Under fixed steps, a window must hold a whole number of them."""
+def window_warnings(network: Network, options: Options) -> Iterator[Diagnostic]:
+    """Under fixed steps, a window holds a whole number of them."""
     if options.step is None:
-        return None
+        return
     for node in walk(*(each.value for each in network.outputs)):
         if isinstance(node, Incidence) and node.window is not None:
             length = float(Evaluator.of_parameters(network).at_locations(node.window))
             steps = length / options.step
             if not math.isclose(steps, round(steps), rel_tol=1e-9):
                 message = f"a window of {length:g} is not a whole number of steps of {options.step:g}"
+                message += ", so it counts a longer or a shorter time"
                 hint = f"choose a `step` that divides it, such as {length:g}/{math.ceil(steps)}"
-                return Diagnostic("E0337", message, node.window.span or node.span, hint)
-    return None
+                yield Diagnostic("W0315", message, node.window.span or node.span, hint)

@@ -9,7 +9,7 @@ from slang.engine.options import Options
 from slang.methods import binomial, hybrid, individuals, master, moments, ode, pde, ssa, tau, traits
 from slang.methods.base import Method
 from slang.methods.forms import why_not_taken
-from slang.methods.outputs import why_not_outputs, why_not_windows
+from slang.methods.outputs import why_not_outputs
 from slang.methods.signs import network_for, why_not_signed
 from slang.network.records import Network
 
@@ -43,7 +43,6 @@ def _reason(method: Method, network: Network, options: Options) -> Diagnostic | 
     return (
         why_not_signed(method, network)
         or why_not_outputs(method, network)
-        or why_not_windows(network, options)
         or why_not_taken(method, network)
         or method.check_applicability(network_for(method, network), options)
     )

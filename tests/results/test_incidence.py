@@ -284,9 +284,8 @@ def test_one_more_individual_moves_the_peak_time_of_exact_counts():
     assert model.run("ssa", until=3, every=1, runs=1, seed=1)["top"][-1] == 2
 
 
-def test_a_window_must_be_a_whole_number_of_steps():
+def test_a_window_that_is_no_whole_number_of_steps_gets_a_warning():
     model = slang.parse(DECAY + "observe recent = incidence(die, w)")
-    with pytest.raises(MethodError, match="a window of 7 is not a whole number of steps of 2"):
-        model.run("binomial", step=2, times=[8], params={"w": 7})
+    assert "W0315" in [note.code for note in model.run("binomial", step=2, times=[8], params={"w": 7}).notes]
     result = model.run("binomial", step="1/7", times=[1, 8], params={"w": 7}, runs=1, seed=1)
     assert result["recent"][1] == result["A"][0] - result["A"][1]
