@@ -34,6 +34,7 @@ def places_in(value: Any) -> Places | None:
     """None unless this is a data frame or an array of records, with a row for each place."""
     if hasattr(value, "iloc") and value.ndim == 2 and value.index.nlevels == 1 and not hasattr(value, "crs"):
         has_labels = value.index.name is not None or not is_numbering(value.index)
+        has_labels = has_labels and value.index.name not in value.columns
         named = [(label_of(value.index.name), value.index)] * has_labels
         named += [(label_of(key), cells) for key, cells in value.items()]
     elif getattr(getattr(value, "dtype", None), "names", None) and value.ndim == 1:

@@ -297,15 +297,16 @@ def end_columns(
     else:
         pairs = list(combinations(rest, 2))
         are_numbers = all(column.is_numeric for column in rest) and not known_ids
-        pairs = [(a, b) for a, b in pairs if are_numbers and _are_paired(a.name, b.name)] or pairs
+        lettered = [(a, b) for a, b in pairs if {a.name.casefold(), b.name.casefold()} in _PAIRS]
+        pairs = lettered if lettered and are_numbers else pairs
     pairs = pairs or list(combinations(columns[:_MOST_COMPARED], 2))
     scores = [_likeness(*pair, known_ids) for pair in pairs] if len(pairs) > 1 else [(1.0, 1.0, True)]
     best = [pair for pair, score in zip(pairs, scores, strict=True) if score == max(scores)]
     if len(best) > 1 and not (origins and destinations):
         message = f"can't tell which columns of {what} are an edge's ends, of {listed(names)}"
         hint = "call them `from` and `to`, or name them: `from = ..., to = ...`"
-        if lists_places(columns):
-            hint = f"for a location in each row, use `places`; for edges, {hint}"
+        if position_headings(names):
+            hint += "; if each row is a place, use `places`, or give a data frame a column `id`"
         raise DataError("E0408", message, span, hint)
     return best[0]
 

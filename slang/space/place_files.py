@@ -13,11 +13,11 @@ from slang.data.numbers import is_number
 from slang.data.table import Table, listed, refuse_totals
 from slang.diagnostics import DataError, Diagnostic, Span, did_you_mean
 from slang.space.attributes import Attribute, ObjectColumn, Values, has_column
-from slang.space.edge_tables import Given, by_heading
+from slang.space.edge_tables import Given, by_heading, has_end_headings
 from slang.space.limits import check_size
 from slang.space.located import Places
 from slang.space.map_files import Features, read_features
-from slang.space.positions import names_position
+from slang.space.positions import names_position, position_headings
 
 if TYPE_CHECKING:
     from slang.space.regions import Regions
@@ -77,6 +77,9 @@ def _places_of_table(table: Table, given_id: Given | None, span: Span | None) ->
         raise DataError("E0405", f"`{table.name}` has a header and no places", table.span(0, 0))
     check_size(table.length - 1, 0, span)
     column = _id_column(table.name, columns, given_id, columns[0])
+    if column is None and has_end_headings(names) and not position_headings(names):
+        hint = "read it with `graph`; if each row is a place, add a column `id`"
+        raise DataError("E0408", f"`{table.name}` looks like a table of edges", table.span(0, 0), hint)
     ids, notes = _ids(table.name, column, table.length - 1, span)
     if column and column.name and column.is_numeric and not (given_id or _is_plainly_codes(column)):
         message = f"the numbers in `{column.name}`, the first column, are taken as the ids"
@@ -156,7 +159,7 @@ def _ids(
         message = f"`{file}` has no column of ids, so its places are numbered from 0"
         return list(map(str, range(count))), (Diagnostic(None, message, span, "`id = NAME` names one"),)
     rows: dict[str, int] = {}
-    cure = "give each place one row and an id of its own; `id = NAME` says which column has them"
+    cure = "give each place one row and an id of its own, in a column called `id` or named by `id = NAME`"
     for row, name in enumerate(column):
         if not name or "\0" in name:
             message = f"place {row + 1:,} of `{file}` has no id in `{column.name}`"

@@ -101,12 +101,18 @@ def _beside_coordinates(cells: CellText, row: TextRow, below: Sequence[TextRow])
     """
     if len(row.cells) < 2 or not all(map(is_number, row.cells[1:])):
         return None
-    above, beside = (
-        [match["cell"].startswith('"') for match in cell_matches(cells.text, each.start, cells.delimiter)]
-        for each in (row, below[0])
-    )
+
+    def quotes(each: TextRow) -> list[bool]:
+        return [
+            match["cell"].startswith('"') for match in cell_matches(cells.text, each.start, cells.delimiter)
+        ]
+
+    above, beside = quotes(row), quotes(below[0])
     is_quoted = all(above) and not any(cells.delimiter in cell for cell in row.cells)
-    if is_quoted and len(beside) > 1 and not any(beside[1:]) and len(beside) - len(above) in (0, beside[0]):
+    has_bare_numbers = any(is_number(cell) for each in below for cell in each.cells[1:]) and not any(
+        any(quotes(each)[1:]) for each in below if is_quoted
+    )
+    if is_quoted and has_bare_numbers and len(beside) - len(above) in (0, beside[0]):
         return beside[0]
     is_axis = not _ROW_AXES.isdisjoint(words(row.cells[0]))
     return True if is_axis and len(above) == len(beside) else None

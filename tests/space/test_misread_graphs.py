@@ -120,6 +120,7 @@ def test_what_r_and_pandas_write_around_a_table_is_no_edge(read, text, ids):
         ("0,1.5,2.5,3.5\n1.5,0,0,0\n2.5,0,0,9\n3.5,0,9,0\n", "0-1 0-2 0-3 2-3"),
         ("0,7,3,5\n7,0,0,0\n3,0,0,9\n5,0,9,0\n", "0-1 0-2 0-3 2-3"),
         ("0,3,5,7\n3,0,1,0\n5,1,0,0\n7,0,0,0\n", "3-5"),
+        ("V1,V2,V3\n20,1,2\n40,2,3\n", "1-2 2-3"),
         ("farm1,farm2\nfarm3,farm4\n", "farm1-farm2 farm3-farm4"),
     ],
 )

@@ -125,6 +125,7 @@ def test_the_column_of_ids(read, text, ids):
         ("name,lon_deg,lon_min,lat_deg,lat_min\na,1,0,50,0\nb,1,30,50,30\n", "decimal degrees"),
         ("name,pop_x,pop_y,sex,max,late,lone\na,1,1,1,1,1,1\n", "no positions"),
         ("farm_id,x,y\n7,0,0\n7,3,4\n", "`7` .* repeated"),
+        ("from,to\na,b\na,c\nb,c\n", "table of edges"),
         ("name,size\nAsh,1\nElm,2\n", "no positions"),
         ("Ash,0.5,0\nElm,1,1\n", "needs a header"),
         ("town,year,x,y\nAsh,1,0,0\nAsh,2,0,0\nAsh,3,0,0\n", "`Ash` .* repeated"),

@@ -51,6 +51,7 @@ def values(expression, form):
         '"100" "200" "300"\n"50" NA 1.5 2\n"60" 0 4 NA\n',
         '"100","200","300"\nNA,1.5,2\n0,4,NA\n',
         "y,100.0,200.0,300.0\n50.0,,1.5,2\n60.0,0,4,\n",
+        '"","1.5","2"\n"0","4",\n',
         "a,b,c\n,1.5,2\n0,4,\n",
         HEADER + "-1 1.5 2\n0 4 -1\n",
         HEADER.upper() + "\n -1.0 1,5\n2 0\n4 -1",
@@ -89,6 +90,10 @@ def test_nodata_among_float32_cells(read, nodata):
 )
 def test_cells_that_may_be_none_get_a_warning(read, text, codes):
     assert [note.code for note in read(text).notes] == codes
+
+
+def test_quoted_cells_beside_bare_holes_are_no_labels(read):
+    assert cells_of(read('"1","2"\n"3",NA\n"4","5"\n')) == {"0": 1, "1": 2, "2": 3, "4": 4, "5": 5}
 
 
 def test_rows_and_columns_of_holes_keep_their_place_in_text_and_in_a_sheet(read):
