@@ -11,7 +11,7 @@ from slang.data.headings import names_destination, names_origin, names_place, na
 from slang.data.labels import Axis, Locations, label_of
 from slang.diagnostics import DataError
 
-_ROWS, _COLS = {"row", "rows", "y"}, {"col", "cols", "column", "x"}
+ROWS, COLS = {"row", "rows", "y"}, {"col", "cols", "column", "x"}
 
 
 def is_data_array(value: Any) -> bool:
@@ -33,12 +33,15 @@ def as_series(array: Any, wanted: Wanted) -> Any:
         if array.ndim == 1 and axes[bare[0]] is next(wanted.all_axes()):
             return array.values
         array = array.assign_coords({dim: list(axes[dim].labels) for dim in bare})
+        names = {dim: axes[dim].index or "location" for dim in bare}
+        if len({names.get(dim, dim) for dim in array.dims}) == array.ndim:
+            return array.to_series().rename_axis([names.get(dim, dim) for dim in array.dims])
     return array.to_series()
 
 
 def as_grid(array: Any, locations: Locations) -> np.ndarray | None:
     """Its values as [row, column], if the space is a grid and the dimensions are called so."""
-    rows, cols = ([dim for dim in array.dims if str(dim).casefold() in names] for names in (_ROWS, _COLS))
+    rows, cols = ([dim for dim in array.dims if str(dim).casefold() in names] for names in (ROWS, COLS))
     if locations.grid is None or not array.ndim == 2 * len(rows) == 2 * len(cols):
         return None
     for dim in set(array.dims) - set(_bare(array)):

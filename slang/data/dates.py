@@ -11,6 +11,7 @@ from datetime import date, datetime, timedelta
 import numpy as np
 
 from slang.data.column import Column
+from slang.data.headings import names_mmwr_week, names_week
 from slang.diagnostics import DataError
 
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "day first", "month first", "year first"
@@ -32,20 +33,22 @@ _MONTHS = [
     "november novembre noviembre novembro",
     "december dezember decembre diciembre dezembro dicembre",
 ]
-_FILLER = re.compile(
-    r"\b(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?|of|de|the)\b"
-    r"|(?<=\d)(?:st|nd|rd|th|er)\b"
-)
+_WEEKDAY = r"(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?"
+_FILLER = re.compile(rf"\b(?:{_WEEKDAY}|of|de|the)\b|(?<=\d)(?:st|nd|rd|th|er)\b")
 _CLOCK = re.compile(
     r"(?:(?:[ ,_]|(?<=\d)t| at )+(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?"
     r"|(?<=\d{8})t(?P<H>\d\d)(?P<M>\d\d)(?P<S>\d\d)?)"
     r" ?(?P<half>[ap](?=\.?m))?(?:\.?m\.?)? ?(?:z|utc|gmt|[a-z]{1,3}t)? ?(?:[+-]\d\d:?(?:\d\d)?)?$"
 )
 _WEEK = re.compile(r"(\d{4})[-/ _]?(?:w|wk|week|kw)[- ]?(\d\d?)(?:-?([1-7]))?")
+_YEAR_AND_NUMBER = re.compile(r"([12]\d{3})(?:(?:[-_/ ]|[-_/ ]?e?w)(\d\d?)|(\d\d))", re.I)
 _QUARTER = re.compile(r"(?P<y>\d{4})[-/ ]?q(?P<q>[1-4])|q(?P<Q>[1-4])[-/ ]?(?P<Y>\d{4})")
 _MONTH = re.compile(r"(?P<y>\d{4})(?:[-/]|-?m)(?P<m>\d\d?)|(?P<M>\d\d?)[-/](?P<Y>\d{4})")
 _COMPACT = re.compile(r"([12]\d{3})(\d\d)(\d\d)(?:\.0)?")
 _THREE_NUMBERS = re.compile(r"(\d{1,4})(?:([-/._]) ?|( ))(\d\d?)(?:\2 ?|\3)(\d{1,4})\.?")
+_SIGN_OF_TIME = re.compile(
+    rf"(?<!\d)(?:19|20)\d\d(?!\d)|\d:\d\d|^{_WEEKDAY}$|^(?:day|week|wk|ew|kw|month|year|q)\W*\d"
+)
 _PLAIN = str.maketrans("–—−‐年月", "------", "日")
 
 
@@ -87,6 +90,14 @@ def lacks_year(cell: str) -> bool:
     return not is_range and any(map(is_date, (f"{cell} 2020", f"{cell}/2020", f"{cell}2020", f"2020-{cell}")))
 
 
+def tells_time(cell: str) -> bool:
+    """Whether it has a year, a month, a weekday, a week or a time of day, in any spelling."""
+    text = _plain(cell[:_LONGEST])
+    if re.fullmatch(r"[a-z .]{4,} \(?\d{4}\)?", text):
+        return is_date(cell)  # Rather a name, as `Smith 2019` is.
+    return bool(_SIGN_OF_TIME.search(text)) or month_named(text) is not None or lacks_year(cell)
+
+
 def date_readings(cell: str, near_year: int) -> dict[str, datetime]:
     """The cell's date under each order that fits it. `1/2/2020` has two, and `2020-01-02` is alike in all."""
     if len(cell) > _LONGEST:
@@ -110,10 +121,26 @@ def month_named(word: str) -> int | None:
     return months[0] if len(months) == 1 and len(word) > 2 and word.isalpha() else None
 
 
+def mmwr_week(year: int, week: int) -> date:
+    """Its Sunday. Week 1 holds 4 January."""
+    fourth = date(year, 1, 4)
+    sunday = fourth + timedelta(weeks=week - 1, days=-(fourth.isoweekday() % 7))
+    if (sunday + timedelta(3)).year != year:
+        raise ValueError
+    return sunday
+
+
 def _under(column: Column, cell: str) -> str:
     """Under a heading such as `year_week`, `2020-09` and `202009` are a week."""
-    is_weekly = re.fullmatch(r"(year|iso|epi|calendar|[\W_])*week", column.name, re.I)
-    return re.sub(r"^([12]\d{3})(?:[-_/ ](\d\d?)|(\d\d))$", r"\1-W\2\3", cell) if is_weekly else cell
+    if not (match := _YEAR_AND_NUMBER.fullmatch(cell)) or not names_week(column.name):
+        return cell
+    year, week = match[1], match[2] or match[3]
+    if not names_mmwr_week(column.name):
+        return f"{year}-W{week}"
+    try:
+        return mmwr_week(int(year), int(week)).isoformat()
+    except ValueError:
+        return f"{year}, MMWR week {week}"
 
 
 def _plain(cell: str) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from slang.data.arrays import as_grid, as_series, is_data_array
+from slang.data.arrays import COLS, ROWS, as_grid, as_series, is_data_array
 from slang.data.calendar import Calendar
 from slang.data.column import Column
 from slang.data.dates import are_mostly_dates
@@ -173,6 +173,10 @@ def _from_frame(frame: Any, wanted: Wanted) -> np.ndarray:
     if frame.shape[1] == frame.index.nlevels == len(wanted.axes) == 1:
         return _from_series(frame.iloc[:, 0], wanted)
     first, last = wanted.axes[0], wanted.axes[-1]
+    if isinstance(first, Locations) and (rows := _as_grid(frame, first)) is not None:
+        return _by_position(rows, wanted.axes)
+    if (cells := _stacked(frame, wanted)) is not None:
+        return _from_series(cells, wanted)
     is_square = len(wanted.axes) == 2 and first.labels == last.labels and frame.shape == (len(last),) * 2
     is_wide = len(wanted.axes) > 1 and frame.shape == (math.prod(map(len, wanted.axes[:-1])), len(last))
     if is_wide and is_numbering(frame.columns):
@@ -194,6 +198,35 @@ def _from_frame(frame: Any, wanted: Wanted) -> np.ndarray:
             frame.set_axis(list(order if _goes_by_position(frame.index, down) else frame.index))
         )
     return values_of(_SOURCE, columns, wanted, across)
+
+
+def _as_grid(frame: Any, locations: Locations) -> np.ndarray | None:
+    """Its values as [row, column], if both its sides count those of the grid."""
+    if str(frame.index.name).casefold() in COLS or str(frame.columns.name).casefold() in ROWS:
+        frame = frame.T
+    if frame.shape != locations.grid:
+        return None
+    sides = [[label_of(label) for label in side] for side in frame.axes]
+    if any(set(side) != set(map(str, range(len(side)))) for side in sides):
+        return None
+    return as_floats(frame)[np.ix_(*(np.argsort(list(map(int, side))) for side in sides))]
+
+
+def _stacked(frame: Any, wanted: Wanted) -> Any:
+    """A wide frame as a Series, if its sides have names, which then tell what is what. Else None."""
+    names = [*frame.index.names, frame.columns.name]
+    if not any(names) or frame.columns.nlevels > 1 or len(names) < len(wanted.axes):
+        return None
+    sides = [*(frame.index.unique(k) for k in range(frame.index.nlevels)), frame.columns]
+    if not all(
+        any(len(side) == len(axis) == axis.coverage(map(label_of, side)) for axis in wanted.all_axes())
+        for side in sides
+    ):
+        return None
+    left = [axis.index for axis in wanted.axes if axis.index not in names]
+    if len(left) == names.count(None) == 1 and len(names) == len(wanted.axes):
+        names[names.index(None)] = left[0]
+    return frame.stack(future_stack=True).rename_axis(names)
 
 
 def _has_key(columns: Sequence[Column], down: Axis, across: Axis | None, wanted: Wanted) -> bool:

@@ -14,42 +14,38 @@ _VALUES = {"value", "weight", "count", "amount", "population", "degree", "probab
 _CATEGORIES = {"age", "ages", "group", "class", "category", "stage", "sex", "type", "species", "setting"}
 _CATEGORIES |= {"region", "area", "zone", "district", "county", "state", "province", "country"}
 _PLACES = {"region", "area", "zone", "district", "county", "state", "province", "country", "town", "city"}
-_PLACES |= {"site", "patch", "cell", "farm", "subpop", "fips", "geoid"}
+_PLACES |= {"site", "patch", "cell", "farm", "subpop", "fips", "geoid", "ward", "municipality", "village"}
 _DATES = {"date", "dates", "datetime", "timestamp", "datum", "fecha"}
-_OTHER_TIMES = {
-    "times",
-    "months",
-    "years",
-    "minute",
-    "minutes",
-    "second",
-    "seconds",
-    "step",
-    "timestep",
-    "tick",
+_UNITS = {
+    "years": ("year", "years", "yr", "yrs", "jahr", "année", "año", "ano", "anno", "jaar"),
+    "quarters": ("quarter", "quarters"),
+    "months": ("month", "months", "monat", "mois", "mes"),
+    "weeks": ("week", "weeks", "wk", "wks", "woche", "semaine", "semana"),
+    "days": ("day", "days", "tag", "jour", "dia", "día"),
+    "hours": ("hour", "hours", "hr", "hrs", "stunde", "heure", "hora"),
+    "minutes": ("minute", "minutes"),
+    "seconds": ("second", "seconds"),
 }
-_OTHER_TIMES |= {"elapsed", "dayofyear", "doy"}
-_OTHER_TIMES |= {
-    "zeit",
-    "tag",
-    "woche",
-    "temps",
-    "jour",
-    "semaine",
-    "tiempo",
-    "tempo",
-    "dia",
-    "día",
-    "semana",
-}
-_BESIDE_TIMES = {"model", "sim", "simulation", "study", "since", "start", "number", "no", "of", "in"}
+_UNIT_OF = {word: unit for unit, names in _UNITS.items() for word in names}
+_OTHER_TIMES = {*_UNIT_OF, "times", "step", "timestep", "tick", "elapsed", "dayofyear", "doy"}
+_OTHER_TIMES |= {"zeit", "uhrzeit", "temps", "tiempo", "tempo"}
+_BESIDE_TIMES = {"model", "sim", "simulation", "study", "since", "start", "number", "no", "of", "in", "index"}
+_BESIDE_TIMES |= {"d", "h", "s"}
+_DAY_OF_YEAR = ("day of year", "day of the year", "dayofyear", "doy", "yday", "julian", "julian day")
 _PARTS_OF_DATE = {
-    "year": ("year", "yr", "iso year", "calendar year", "jahr", "année", "año", "ano", "anno", "jaar"),
+    "year": ("year", "yr", "jahr", "année", "año", "ano", "anno", "jaar"),
     "quarter": ("quarter",),
     "month": ("month", "monat", "mois", "mes"),
-    "week": ("week", "iso week", "isoweek", "week number", "woche", "semaine", "semana"),
-    "day": ("day", "day of year", "dayofyear", "doy", "tag", "jour", "dia", "día"),
+    "week": ("week", "wk", "week of year", "woche", "kw", "semaine", "semana"),
+    "day": ("day", "tag", "jour", "dia", "día", *_DAY_OF_YEAR),
 }
+_PARTS_OF_DAY = {
+    "hour": ("hour", "hr", "stunde", "heure", "hora"),
+    "minute": ("minute",),
+}
+_KIND_OF_PART = re.compile(
+    r"^(iso|calendar|kalender|mmwr|cdc|epi(demiological)?|report(ing)?|melde) ?| (number|num|no|nr)$"
+)
 _USUAL = (_ORIGIN | _DESTINATION | _IDS | _TIMES | _VALUES | {"date"}) - {
     "t",
     "day",
@@ -90,13 +86,58 @@ def is_about_time(heading: str) -> bool:
     return bool(parts := set(words(heading)) - _BESIDE_TIMES) and parts <= _TIMES | _OTHER_TIMES
 
 
+def hints_at_time(heading: str) -> bool:
+    """Whether it could head times, as `outbreak day`, `from` and `x` could."""
+    return heading == "x" or not (_TIMES | _OTHER_TIMES | {"from", "start"}).isdisjoint(words(heading))
+
+
+def unit_of_time(heading: str) -> str | None:
+    """`weeks`, of `week`, `epiweek` or `time in weeks`."""
+    return next(
+        (_UNIT_OF[word] for word in (part_of_date(heading), *words(heading)) if word in _UNIT_OF), None
+    )
+
+
 def part_of_date(heading: str) -> str | None:
-    text = " ".join(words(heading))
+    text = _KIND_OF_PART.sub("", " ".join(words(heading)))
     return next((part for part, names in _PARTS_OF_DATE.items() if text in names), None)
+
+
+def part_of_day(heading: str) -> str | None:
+    text = " ".join(word for word in words(heading) if word not in ("utc", "gmt", "local", "of", "day"))
+    return next((part for part, names in _PARTS_OF_DAY.items() if text in names), None)
+
+
+def names_day_of_year(heading: str) -> bool:
+    return " ".join(words(heading)) in _DAY_OF_YEAR
+
+
+def names_weekday(heading: str) -> bool:
+    return "".join(words(heading)) in ("weekday", "dayofweek", "dayoftheweek", "dow", "wday")
+
+
+def names_week(heading: str) -> bool:
+    return bool(
+        re.search(r"week(?!ly|day|end)|wk|woche|\bkw\b|semaine|semana|\byw\b", " ".join(words(heading)))
+    )
+
+
+def names_mmwr_week(heading: str) -> bool:
+    """Those of the CDC, which start on Sunday."""
+    return (
+        names_week(heading)
+        and bool(re.search(r"mmwr|cdc|epi(?!sod)", heading, re.I))
+        and "iso" not in words(heading)
+    )
 
 
 def names_place(heading: str) -> bool:
     return not (_PLACES | _IDS).isdisjoint(words(heading))
+
+
+def is_about_place(heading: str) -> bool:
+    """Whether it says what ids are, as `county` and `ONS code` do, rather than being one, as `zone 3` is."""
+    return any(word in _PLACES | _IDS for word in words(heading)[-1:])
 
 
 def names_value(heading: str) -> bool:

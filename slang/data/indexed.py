@@ -12,7 +12,7 @@ from slang.data.entries import Wanted
 from slang.data.headings import numbered_from
 from slang.data.labels import Axis
 from slang.data.numbers import is_number
-from slang.data.roles import find_entries
+from slang.data.roles import find_entries, index_across, runs_down
 from slang.data.table import Table, TableColumn
 
 
@@ -23,6 +23,8 @@ def read_values(table: Table, wanted: Wanted) -> np.ndarray:
         return values_of(f"`{table.name}`", table.columns(True), wanted, None)
     if axes and _is_unlabelled(table, axes):
         return _matrix(_unlabelled_columns(table)).reshape(tuple(map(len, axes)))
+    if axes and table.length > 1 and runs_down(axes[-1], columns := table.columns(True), axes):
+        return values_of(f"`{table.name}`", columns, wanted, index_across(columns, wanted))
     if (values := _by_position(table, axes)) is not None:
         return values
     is_wide = bool(axes) and _is_wide(table, axes)

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from slang.data.headings import names_place, words
 from slang.data.table import listed
 from slang.diagnostics import did_you_mean
 
@@ -50,6 +51,13 @@ class Axis:
         """How many of the labels are among these cells."""
         return len({self.find(cell) for cell in set(cells)} - {None})
 
+    def is_named_by(self, heading: str) -> bool:
+        """Whether a column with this heading would hold the labels, as `age_group` would those of `age`."""
+        name, parts = words(self.name), words(heading)
+        is_set = bool(name) and any("".join(parts[k:]).startswith("".join(name)) for k in range(len(parts)))
+        is_set = is_set and (len(self.name) > 2 or name[0] in parts)
+        return is_set or heading.casefold() == self.index.casefold() != ""
+
     def hint(self, label: str) -> str:
         return did_you_mean(label, self.labels[:10_000]) or f"the labels are {listed(self.labels)}"
 
@@ -62,6 +70,9 @@ class Locations(Axis):
     ) -> None:
         super().__init__(ids)
         self.grid, self.cells = grid, cells
+
+    def is_named_by(self, heading: str) -> bool:
+        return names_place(heading)
 
     def hint(self, label: str) -> str:
         return did_you_mean(label, self.labels[:10_000]) or f"the ids are {listed(self.labels)}"

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from itertools import islice
 
 from slang.data.dates import is_date
-from slang.data.headings import is_usual, names_category
+from slang.data.headings import is_about_place, is_usual, is_year, names_category
 from slang.data.numbers import are_mostly_numbers, is_number
-from slang.data.records import SPACES, TextRow, records
+from slang.data.records import SPACES, TextRow, commented_rows, records
 
 _SAMPLE_ROWS = 60
 _SAMPLE_CHARACTERS = 200_000
@@ -46,10 +46,21 @@ def find_layout(text: str, least_width: int, delimiter: str | None = None) -> Ta
     while skipped < min(len(rows) - 1, _MOST_TITLE_ROWS) and _is_title(rows[skipped:], width):
         skipped += 1
     first = rows[skipped]
-    if _lacks_corner(first, rows[skipped + 1 :], delimiter):
+    if not skipped and (header := _header_of_numbered_rows(text, first, delimiter)):
+        return TableLayout(delimiter, len(header.cells), header)
+    if _lacks_corner(text, first, rows[skipped + 1 :], delimiter):
         first = first._replace(cells=["", *first.cells])
     width = min(len(first.cells), max(_used_width(row) for row in [first, *rows[skipped + 1 :]]))
     return TableLayout(delimiter, width, first, rows[:skipped])
+
+
+def _header_of_numbered_rows(text: str, first: TextRow, delimiter: str) -> TextRow | None:
+    """A line like `#,name,x,y` just above the first row is no comment."""
+    for row in commented_rows(text, 0, first.start, delimiter):
+        is_above = row.end == first.start and len(row.cells) == len(first.cells)
+        if is_above and row.cells[0] == "#" and all(row.cells) and first.cells[0].isdecimal():
+            return row
+    return None
 
 
 def _sample(text: str, start: int, delimiter: str) -> list[TextRow]:
@@ -155,16 +166,23 @@ def _is_header(rows: Sequence[TextRow], width: int) -> bool:
         return False
     if not cells[0] and all(cells[1:]) and any(row.cells[0] for row in rows[1:]):
         return {row.cells[0] for row in rows[1:]} <= set(cells)
+    numbers = [cell for cell in cells if is_number(cell)]
+    if numbers and all(map(is_year, numbers)) and numbers == sorted(set(numbers)):
+        return is_about_place(cells[0]) or names_category(cells[0])
     if any(is_number(cell) or cell.casefold() in _MISSING for cell in cells):
         return False
     return any(map(is_usual, cells)) or (len(rows) > 1 and _has_number(rows[-1]))
 
 
-def _lacks_corner(header: TextRow, rows: Sequence[TextRow], delimiter: str) -> bool:
+def _lacks_corner(text: str, header: TextRow, rows: Sequence[TextRow], delimiter: str) -> bool:
     """R, and a matrix set out with spaces, leave out the heading of the row names."""
     if not rows or any(len(row.cells) != len(header.cells) + 1 for row in rows):
         return False
     names = [row.cells[0] for row in rows]
     is_matrix = len(rows) > 1 and set(names) <= set(header.cells)
     is_numbered = names == [str(k + 1) for k in range(len(rows))] and not _has_number(header)
-    return is_matrix or (is_numbered and delimiter != ",")
+    # Without quotes, a space in a name or a missing heading would look the same.
+    is_named = all(text[row.start] == '"' for row in rows)
+    is_named = is_named and text.count('"', header.start, header.end) == 2 * len(header.cells)
+    is_named = is_named and len(set(names)) == len(names) and all(row.cells[-1] for row in rows)
+    return is_matrix or ((is_numbered or is_named) and delimiter != ",")

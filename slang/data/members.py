@@ -37,9 +37,9 @@ def read_labels(table: Table, use: SetUse, span: Span | None) -> tuple[tuple[str
     """The first column of words, or else the first column or the header; and a note where that is a guess."""
     if use.column is not None:
         return _labels_in(named(table.columns(True), use.column, span), may_repeat=True), []
-    headed, notes = _labels_are_headed(table), []
+    headed, notes = _labels_are_headed(table) or (use.is_matrix and _is_headed_square(table)), []
     columns = table.columns(headed)
-    columns = [column for column in columns if not column.is_row_numbers] or columns
+    columns = [column for column in columns if not column.is_row_numbers or column.name == "#"] or columns
     if headed and (across := _columns_of_labels(columns, use)):
         return tuple(column.name for column in across), []
     if not len(columns[0]):
@@ -103,6 +103,16 @@ def _may_be_labels(column: TableColumn) -> bool:
 
 def _may_be_years(columns: Sequence[TableColumn]) -> bool:
     return bool(columns) and all(is_year(column.sample[0]) for column in columns)
+
+
+def _is_headed_square(table: Table) -> bool:
+    """Whether there is one row too many for a square. Four rows of three may be a long table instead."""
+    columns = table.columns(False)
+    if not table.length - 1 == len(columns) == len(set(table.first_row)) > 1:
+        return False
+    first, second = columns[:2]
+    is_long = len(columns) == 3 and len(set(first)) == 2 and set(first) == set(second)
+    return not is_long and all(column.is_numeric for column in columns)
 
 
 def _labels_are_headed(table: Table) -> bool:

@@ -14,6 +14,7 @@ _REMARK = re.compile(r"\s#(\s.*)?$")
 _HASH = r"#(?!N/A|DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!)"
 """A comment's mark, which a spreadsheet's error is not."""
 _COMMENT = re.compile(rf'\s*(?:{_HASH}|"# )')
+_TIGHT_COMMENT = re.compile(rf"^ *{_HASH}[^ \n].*\n", re.M)
 _REMARK_AMONG_SPACES = re.compile(rf"\s{_HASH}.*")
 
 
@@ -40,6 +41,17 @@ def records(text: str, start: int, delimiter: str) -> Iterator[TextRow]:
         if any(record.cells):
             yield record
         start = record.end
+
+
+def commented_rows(text: str, start: int, end: int, delimiter: str) -> Iterator[TextRow]:
+    """The comments that have no space after their `#`, cut as if they were rows."""
+    end = text.find("\n", max(text.rfind("#", start, end), start)) + 1
+    for match in _TIGHT_COMMENT.finditer(text, start, end):
+        line = match[0]
+        cells = line.split() if delimiter == SPACES else [cell.strip() for cell in line.split(delimiter)]
+        if '"' in line and delimiter != SPACES:
+            cells = _quoted_record(line, 0, delimiter).cells
+        yield TextRow(match.start(), match.end(), cells)
 
 
 def _split(line: str, delimiter: str) -> list[str]:

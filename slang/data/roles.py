@@ -10,7 +10,7 @@ import numpy as np
 
 from slang.data.column import Column, Headings
 from slang.data.entries import Entries, Wanted, like_the_next
-from slang.data.headings import names_destination, names_origin, names_place
+from slang.data.headings import is_about_place, names_destination, names_origin, names_place
 from slang.data.labels import Axis, Locations
 from slang.data.numbers import is_number
 from slang.data.table import listed, named_in
@@ -41,9 +41,21 @@ def index_across(columns: Sequence[Column], wanted: Wanted) -> Axis | None:
         in_columns = [axis.coverage(column.distinct[0]) for column in columns if not column.is_numeric]
         if in_columns.count(len(axis)) >= sum(other.labels == axis.labels for other in wanted.axes):
             continue
+        if runs_down(axis, columns, wanted.axes):
+            continue
         if found == len(axis) or (not is_long and found > any(in_columns) and len(headings) > 1):
             return axis
     return None
+
+
+def runs_down(axis: Axis, columns: Sequence[Column], axes: Sequence[Axis]) -> bool:
+    """Whether a column is named for this index alone and has its labels, so that the header has not."""
+    return sum(other.name == axis.name for other in axes) == 1 and any(
+        [other for other in axes if other.is_named_by(column.name)] == [axis]
+        and axis.find(column.name) is None
+        and axis.coverage(column.distinct[0]) == len(axis) == len(column.distinct[0])
+        for column in columns
+    )
 
 
 def picked_column(source: str, columns: Sequence[Column], wanted: Wanted) -> Column | None:
@@ -90,6 +102,11 @@ class _Roles:
         keys = [(axis, held[axis]) for axis in axes]
         if ids is not None and (locations := self.wanted.locations()):
             keys.append((locations, ids))
+            self._warn_of_tie(keys[:-1], locations, ids)
+        if self.wanted.column is None and len(self.values) == 1:
+            for axis in (axis for axis in axes if held[axis] is None and len(axis) > 1):
+                if axis.find(self.values[0].name) is not None and not self._names_values(self.values[0]):
+                    self._warn_of_one(axis, self.values[0].name, self.values[0], -1)
         entries = Entries(self.source, self.wanted, self.values, keys, self.times)
         if ids is None:
             self._refuse_unknown_key(entries)
@@ -131,12 +148,14 @@ class _Roles:
             len(a) for a in axes if a is not across
         )
         minds_places = minds_places and sum(other.labels == axis.labels for other in axes) == 1
+        is_alone = sum(other.name == axis.name for other in axes) == 1
         candidates = sorted(
             self._may_be_keys(axis) if self.times else self.free,
             key=lambda column: (
                 across is not None and across.find(column.name) is not None,
                 self._names_values(column) and column.is_numeric,
                 column.is_row_numbers,
+                is_alone and not axis.is_named_by(column.name),
                 minds_places
                 and column.is_numeric
                 and names_place(column.name) != isinstance(axis, Locations),
@@ -154,39 +173,103 @@ class _Roles:
         raise DataError("E0409", message, self.wanted.span, hint)
 
     def _may_be_keys(self, axis: Axis) -> list[Column]:
-        """For an index that a series may lack. Numbers must tell rows apart, and be just its labels."""
-        have_repeats = self._have_repeats()
-        found = []
+        """For an index that a series may lack. Numbers need its name, or must be just its labels."""
+        have_repeats, found = self._have_repeats(), []
         for column in self.free:
-            if not column.is_numeric:
-                cells = column.distinct[0]
-                is_key = have_repeats or len(cells) > 1 or axis.coverage(cells) == len(axis)
-            else:
-                is_key = have_repeats and not self._names_values(column) and not names_place(column.name)
-                is_key = is_key and axis.coverage(column.distinct[0]) == len(axis) == len(column.distinct[0])
-            found += [column] * is_key
-        return found
+            if not column.is_numeric or (axis.is_named_by(column.name) and not self._names_values(column)):
+                found.append(column)
+            elif (
+                not self._names_values(column)
+                and not names_place(column.name)
+                and axis.find(column.sample[0]) is not None
+            ):
+                found += [column] * (
+                    axis.coverage(column.distinct[0]) == len(axis) == len(column.distinct[0])
+                )
+        return found if have_repeats else self._needless_keys(self._beside_values(found), axis)
 
     def _ids_column(self, across: Axis | None) -> Column | None:
-        have_repeats = self._have_repeats()
         free = [column for column in self.free if not (across and across.find(column.name) is not None)]
-        candidates = [column for column in free if not column.is_numeric]
-        if have_repeats or not self.row_keys:
-            numeric = [column for column in free if column.is_numeric and not self._names_values(column)]
-            candidates += numeric if self.values or across or len(free) > len(candidates) + 1 else []
-        elif not self.times:
-            candidates = [column for column in candidates if len(column.distinct[0]) == 1]
+        candidates = self._beside_values(free, across)
+        is_needed = self._have_repeats() or not self.row_keys
+        if not is_needed:
+            candidates = [each for each in candidates if not each.is_numeric or _are_whole(each)]
         if not candidates or not (locations := self.wanted.locations()):
             return None
         candidates = [column for column in candidates if _may_hold(column, locations)]
         candidates.sort(
             key=lambda column: (column.is_numeric, column.is_row_numbers, not names_place(column.name))
         )
+        if not is_needed:
+            candidates = self._needless_keys(candidates, locations)
         best = _holding_most(candidates, locations, exactly=False)
         if best is not None and self.row_keys and len(best.distinct[0]) == 1 < len(locations):
-            self._warn_of_one_location(best.sample[0], best, 0)
+            self._warn_of_one(locations, best.sample[0], best, 0)
             return None
         return None if best is None else self._take(best)
+
+    def _beside_values(self, columns: Sequence[Column], across: Axis | None = None) -> list[Column]:
+        """Those that can be spared: one column of numbers must be left for the values."""
+        can_spare = self.values or across or sum(column.is_numeric for column in self.free) > 1
+        return [
+            column
+            for column in columns
+            if not column.is_numeric or (can_spare and not self._names_values(column))
+        ]
+
+    def _needless_keys(self, columns: Sequence[Column], axis: Axis) -> list[Column]:
+        """Where the rows differ already, a column may as well hold remarks.
+
+        It is a key of a series if its heading says so, or if it has all the labels by time 0.
+        """
+        doubtful = []
+        for column in (column for column in columns if not column.is_row_numbers):
+            cells, is_named = column.distinct[0], axis.is_named_by(column.name)
+            found, early = axis.coverage(cells), self._by_time_0(column)
+            is_like = found == len(axis) or (not column.is_numeric and 2 * found > len(cells))
+            is_sure = not column.is_numeric or found == len(cells)
+            is_early = is_sure and axis.coverage(early) == len(axis)
+            # Numbers after the values, as in `time,value,state`, are seldom a key.
+            is_trailing = column.is_numeric and any(
+                map(self._names_values, self.free[: self.free.index(column)])
+            )
+            if self.times and is_like and (is_early or (is_named and len(cells) > 1 and not is_trailing)):
+                return [column]
+            is_suspect = is_like and is_sure and (self.times or len(cells) == 1)
+            is_suspect = is_suspect or axis.coverage(early) == len(axis)
+            if is_suspect or (is_named and (found or len(early) > 1)):
+                doubtful.append(column)
+        for column in doubtful[: len(axis) > 1]:
+            if len(column.distinct[0]) == 1:
+                self._warn_of_one(axis, column.sample[0], column, 0)
+                continue
+            what, heading = (
+                ("locations", "location") if isinstance(axis, Locations) else ("labels", axis.name)
+            )
+            message = f"{column.title} seems to hold {what}, and each row is used for all of them"
+            hint = f"call it `{heading}` and give each of {listed(axis.labels)} its rows, or remove it"
+            self.wanted.remark(Diagnostic("W0433", message, column.span(0), hint))
+        return []
+
+    def _by_time_0(self, column: Column) -> list[str]:
+        """Its distinct cells that have a value at time 0."""
+        if not self.times or isinstance(self.times.column, Headings):
+            return []
+        cells, rows = column.distinct
+        return (
+            cells if self.times.is_periodic else [cells[k] for k in np.unique(rows[self.times.values <= 0])]
+        )
+
+    def _warn_of_tie(self, keys: Sequence[tuple[Axis, Column | None]], locations: Axis, ids: Column) -> None:
+        """Where labels and ids are alike, only headings tell which are which."""
+        for axis, labels in keys:
+            if labels is None or not 1 < len(axis) == len(ids.distinct[0]) == axis.coverage(ids.distinct[0]):
+                continue
+            is_told = axis.is_named_by(labels.name) or names_place(ids.name) > names_place(labels.name)
+            if not is_told and locations.coverage(labels.distinct[0]) == len(locations):
+                message = f"{labels.title} is taken as `{axis.name}` and {ids.title} as locations"
+                hint = f"the reverse fits too: call a column `{axis.name}` or `location`, after what it holds"
+                self.wanted.remark(Diagnostic("W0435", message, ids.span(0), hint))
 
     def _ids_across(self) -> Headings | None:
         numeric = [column for column in self.free if column.is_numeric and not column.is_row_numbers]
@@ -196,21 +279,24 @@ class _Roles:
         if not any(column.is_numeric for column in found):
             return None
         if len(numeric) == len(found) == 1 < len(locations):
-            if not is_number(found[0].name):
-                self._warn_of_one_location(found[0].name, found[0], -1)
+            if found[0].name != "0":  # which pandas calls a column without a name
+                self._warn_of_one(locations, found[0].name, found[0], -1)
             return None
         return Headings(self._headed_by(locations))
 
-    def _warn_of_one_location(self, location: str, column: Column, row: int) -> None:
-        message = f"{self.source} has values for `{location}` alone, and they are used in all locations"
-        hint = "add the other locations, or remove this id if the values hold everywhere"
+    def _warn_of_one(self, axis: Axis, label: str, column: Column, row: int) -> None:
+        where = "in all locations" if isinstance(axis, Locations) else f"for all of `{axis.name}`"
+        message = f"{self.source} has values for `{label}` alone, and they are used {where}"
+        hint = f"add the others, or remove `{label}` if the values hold for all"
         self.wanted.remark(Diagnostic("W0430", message, column.span(row), hint))
 
     def _headed_by(self, axis: Axis) -> list[Column]:
+        """Other columns of numbers count too, so that an unknown label is refused."""
         found = [
             column
             for column in self.free
-            if axis.find(column.name) is not None or (column.is_numeric and not column.is_row_numbers)
+            if axis.find(column.name) is not None
+            or (column.is_numeric and not column.is_row_numbers and not is_about_place(column.name))
         ]
         if not found:
             raise DataError(
@@ -282,6 +368,8 @@ def _may_hold(column: Column, locations: Axis) -> bool:
     """Numbers match a few ids by chance, so they need a heading that says so, or must match all."""
     if not column.is_numeric or names_place(column.name):
         return True
-    return all(cell.isdecimal() for cell in column.sample) and locations.coverage(column.distinct[0]) == len(
-        locations
-    )
+    return _are_whole(column) and locations.coverage(column.distinct[0]) == len(locations)
+
+
+def _are_whole(column: Column) -> bool:
+    return all(cell.removesuffix(".0").isdecimal() for cell in column.sample)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,8 +12,17 @@ from slang.data.calendar import Calendar
 from slang.data.column import Column
 from slang.data.dates import are_mostly_dates, is_date
 from slang.data.entries import Entries, Wanted
-from slang.data.headings import is_about_time, is_year, names_category, names_date, names_place, names_time
+from slang.data.headings import (
+    hints_at_time,
+    is_about_time,
+    is_year,
+    names_category,
+    names_date,
+    names_place,
+    names_time,
+)
 from slang.data.numbers import is_number
+from slang.data.plain_times import without_row_numbers
 from slang.data.roles import find_entries, index_across, picked_column
 from slang.data.table import Table, listed
 from slang.data.times import read_times
@@ -41,7 +50,7 @@ def series_of(
 
     An index by which they don't differ has length 1. The times start by 0, or run from 0 to the period.
     """
-    entries = timed_entries(source, columns, wanted, timing.calendar)
+    entries = timed_entries(source, columns, wanted, timing.calendar, timing.period is not None)
     ends = np.cumsum(entries.counts())
     times, values = entries.cell_times.ravel()[entries.order], entries.numbers().ravel()[entries.order]
     starts = np.append(0, ends[:-1])
@@ -59,28 +68,41 @@ def series_of(
 
 
 def timed_entries(
-    source: str, columns: Sequence[Column], wanted: Wanted, calendar: Calendar | None
+    source: str,
+    columns: Sequence[Column],
+    wanted: Wanted,
+    calendar: Calendar | None,
+    is_periodic: bool = False,
 ) -> Entries:
     """The cells of a table that has times or dates, and is long or wide over locations and labels."""
     if len(columns) < 2 or not len(columns[0]):
         raise DataError("E0405", f"{source} needs rows with a time and a value", wanted.span)
-    times = read_times(_may_hold_times(source, columns, wanted), calendar, wanted.remark)
+    own = _own_column(source, columns, wanted)
+    times = read_times(_may_hold_times(columns, wanted), own, calendar, wanted.remark)
+    times = replace(times, is_periodic=is_periodic)
     rest = [column for column in columns if column not in (*times.used, *times.beside)]
     across = index_across(rest, wanted) if times.used else None
     return find_entries(source, columns, wanted, across, times)
 
 
-def _may_hold_times(source: str, columns: Sequence[Column], wanted: Wanted) -> Sequence[Column]:
-    picked = picked_column(source, columns, wanted)
-    free = [column for column in columns if column is not picked or is_year(column.name)]
+def _own_column(source: str, columns: Sequence[Column], wanted: Wanted) -> Column | None:
+    """The one that is picked or named as the values. A parameter may be called `day`, as its times are."""
+    if picked := picked_column(source, columns, wanted):
+        return picked
+    timed = [column for column in columns if hints_at_time(column.name) or names_date(column.name)]
+    times = [column for column in timed if len(timed) == 1 and is_about_time(column.name)]
+    by_name = {column.name.casefold(): column for column in columns if column.name and column not in times}
+    return by_name.get(wanted.name.casefold()) or by_name.get("value")
+
+
+def _may_hold_times(columns: Sequence[Column], wanted: Wanted) -> Sequence[Column]:
+    """Without those that are headed by labels or ids."""
+    free = list(columns)
     if not any(names_time(column.name) for column in free):
         for axis in wanted.all_axes():
             if len(free) > axis.coverage(column.name for column in free) == len(axis) > 1:
                 free = [column for column in free if axis.find(column.name) is None]
-    is_numbered = len(free) > 1 and len(columns) > 2 and free[0].is_row_numbers
-    return (
-        free[1:] if is_numbered and not is_year(first := free[0].sample[0]) and not is_date(first) else free
-    )
+    return without_row_numbers(free, least=2) if len(free) < len(columns) else free
 
 
 def _is_headed(table: Table) -> bool:

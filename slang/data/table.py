@@ -16,7 +16,7 @@ from slang.data.column import Column
 from slang.data.headings import is_usual, is_year, names_category
 from slang.data.layout import TableLayout, find_layout
 from slang.data.numbers import decimal_marks, is_number, readings
-from slang.data.records import SPACES, TextRow, cell_matches, plain_columns, records
+from slang.data.records import SPACES, TextRow, cell_matches, commented_rows, plain_columns, records
 from slang.data.text import excerpt
 from slang.diagnostics import DataError, Diagnostic, Span, did_you_mean
 
@@ -24,6 +24,8 @@ AnyColumn = TypeVar("AnyColumn", bound=Column)
 
 MOST_COLUMNS = 20_000
 _BLOCK_CHARACTERS = 1 << 18
+_FOOTNOTES_CHARACTERS = 5_000
+_FOOTNOTE = re.compile(r'^"?(?:(?:data )?(?:sources?|(?:foot)?notes?|quelle|fuente) ?:|\*+ |©)', re.I | re.M)
 _NOT_PLAIN = re.compile(r"[^0-9eE+\-.,\0]")
 
 
@@ -53,6 +55,7 @@ class Table:
         start = layout.first.end
         while start < len(text):
             start = self._read_block(start)
+        self.notes += islice(self._rows_like_comments(), 1)
 
     @classmethod
     def parse(cls, name: str, text: str, least_width: int = 1) -> Table:
@@ -91,6 +94,8 @@ class Table:
 
     def span(self, row: int, position: int) -> Span:
         """Where a cell was written."""
+        if row == 0 and self.layout.first.cells[0] == "#":
+            return self._cell_span(self.layout.first, position)
         block = self.blocks[bisect_right(self.blocks, row, key=lambda block: block.first_row) - 1]
         record = next(
             islice(records(self.text, block.start, self.layout.delimiter), row - block.first_row, None)
@@ -107,7 +112,9 @@ class Table:
         end = self.text.find("\n", start + size) + 1 or len(self.text)
         columns: Sequence[Sequence[str]] | None
         columns = plain_columns(self.text[start:end], self.layout.delimiter, self.layout.width)
-        if columns is None:
+        if columns is None or _FOOTNOTE.search(
+            self.text, max(start, len(self.text) - _FOOTNOTES_CHARACTERS), end
+        ):
             rows, end = self._careful_rows(start, end)
             columns = list(zip(*rows, strict=True))
         if columns:
@@ -126,13 +133,25 @@ class Table:
             rows.append(self._fitted(record))
         return rows, len(self.text)
 
+    def _rows_like_comments(self) -> Iterator[Diagnostic]:
+        """Above the table only a number counts, as in `#1`, since a header is often made a comment."""
+        for row in commented_rows(self.text, 0, len(self.text), self.layout.delimiter):
+            name = row.cells[0]
+            is_id = re.match(r"#\w" if row.start > self.layout.first.start else r"#\d", name)
+            is_row = len(row.cells) in (self.layout.width, len(self.layout.first.cells))
+            if is_id and is_row and (len(row.cells) > 1 or " " not in name):
+                message = "this line is skipped as a comment, though it looks like a row"
+                hint = f'write `"{name[:40]}"` in quotes if it is an id, or else put a space after the `#`'
+                yield Diagnostic("W0436", message, self._cell_span(row, 0), hint)
+
     def _is_footnote(self, record: TextRow) -> bool:
-        """Whether a blank row sets this apart from the table, and nothing but prose follows."""
-        if self.layout.width == 1 or any(record.cells[1:]):
+        """Whether a blank row or a word like `Source:` sets this apart, and nothing but prose follows."""
+        if any(record.cells[1:]):
             return False
-        above = self.text[self.text.rfind("\n", 0, record.start - 1) + 1 : record.start]
-        if above.replace(self.layout.delimiter, "").strip():
-            return False
+        if not _FOOTNOTE.match(record.cells[0]):
+            above = self.text[self.text.rfind("\n", 0, record.start - 1) + 1 : record.start]
+            if self.layout.width == 1 or above.replace(self.layout.delimiter, "").strip():
+                return False
         rest = records(self.text, record.start, self.layout.delimiter)
         return all(" " in other.cells[0] and not any(other.cells[1:]) for other in rest)
 
@@ -181,7 +200,7 @@ class TableColumn(Column):
     @property
     def is_row_numbers(self) -> bool:
         """Whether this is the unnamed column of row numbers that pandas and R write."""
-        if not self.headed or self.name not in ("", "Unnamed: 0") or self.position > 0:
+        if not self.headed or self.name not in ("", "Unnamed: 0", "#") or self.position > 0:
             return False
         is_named_otherwise = not set(self.table.first_row).issuperset(self.sample)
         return is_named_otherwise and all(cell.isdecimal() for cell in self.sample)

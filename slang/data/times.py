@@ -2,25 +2,49 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from datetime import date, timedelta
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from slang.data.calendar import SPREADSHEET_DAY_0, Calendar
 from slang.data.column import Column, Headings
-from slang.data.dates import are_mostly_dates, is_date, lacks_year, month_named, read_clocks, read_dates
-from slang.data.headings import is_about_time, is_year, names_date, names_place, names_time, part_of_date
+from slang.data.date_parts import (
+    from_days_of_year,
+    from_parts,
+    from_weekdays,
+    from_years,
+    lengths,
+    with_time_of_day,
+)
+from slang.data.dates import are_mostly_dates, is_date, read_dates
+from slang.data.headings import (
+    is_about_time,
+    is_year,
+    names_date,
+    names_day_of_year,
+    names_mmwr_week,
+    names_place,
+    names_time,
+    names_weekday,
+    part_of_date,
+    part_of_day,
+    unit_of_time,
+    words,
+)
 from slang.data.numbers import is_number
-from slang.diagnostics import DataError, Diagnostic
-
-Remark = Callable[[Diagnostic], None]
+from slang.data.plain_times import (
+    Remark,
+    counts_from,
+    guessed,
+    needs_calendar,
+    plain_column,
+    without_row_numbers,
+)
+from slang.diagnostics import Diagnostic
 
 _SPREADSHEET_DAYS = (25_569, 73_050)
 """From 1970 to 2100. Smaller numbers may as well count from 1970, as R's dates do."""
-_MICROSECONDS_IN_A_DAY = 86_400e6
 
 
 @dataclass(frozen=True)
@@ -35,30 +59,67 @@ class Times:
     values: np.ndarray
     used: Sequence[Column]
     beside: Sequence[Column] = ()
+    is_periodic: bool = False
 
 
-def read_times(columns: Sequence[Column], calendar: Calendar | None, remark: Remark) -> Times:
-    dated = [column for column in columns if _holds_dates(column)]
-    named = [column for column in columns if names_time(column.name) and column not in dated]
-    if not dated and not named and (headings := times_across(columns)):
+def read_times(
+    columns: Sequence[Column], own: Column | None, calendar: Calendar | None, remark: Remark
+) -> Times:
+    """`own` is the one of the columns that is known to hold the values, if any."""
+    others = [column for column in without_row_numbers(columns) if column is not own]
+    dated = [column for column in others if _holds_dates(column)]
+    named = [column for column in others if names_time(column.name) and column not in dated]
+    if not dated and not named and (headings := times_across(without_row_numbers(columns))):
         return Times(headings, _headings_as_times(headings, calendar, remark), ())
     if calendar is None:
-        column = _plain_column(columns, named, dated)
+        column = plain_column(columns, dated, own, remark)
         return Times(column, column.numbers(), [column])
+    # Without other numbers, a column `hour` has the values.
+    has_values = own is not None or any(
+        column.is_numeric
+        and not (is_about_time(column.name) or part_of_day(column.name) or part_of_date(column.name))
+        for column in others
+    )
+    hours = [column for column in others if has_values or not column.is_numeric]
     clock = _clock_column(named)
     if len(dated) > 1 or clock:
         dated = [column for column in dated if len(column.distinct[0]) > 1] or dated[: clock is None]
-    if dated := dated or _dated_by_numbers(columns, clock):
-        return _from_dates(dated, clock, named, calendar, remark)
-    parts = {part: column for column in reversed(columns) if (part := part_of_date(column.name))}
-    if "year" in parts and not (clock and clock not in parts.values()):
-        return Times(parts["year"], _from_parts(parts, calendar), [*parts.values()])
-    column = clock or _plain_column(columns, named, dated)
-    if (unit := part_of_date(column.name)) and f"{unit}s" != calendar.unit:
+    if dated := dated or _dated_by_numbers(others, clock):
+        return _from_dates(dated, clock, named, hours, calendar, remark)
+    parts = {part: column for column in reversed(others) if (part := part_of_date(column.name))}
+    if "year" in parts and (clock is None or clock in parts.values()):
+        year = parts["year"]
+        if len(parts) == 1:
+            return Times(year, from_years(year, calendar), [year])
+        _note_epiweeks(parts.get("week", year), remark)
+        moments, used = with_time_of_day(from_parts(parts, calendar), hours)
+        return Times(year, calendar.times(moments), [*parts.values(), *used])
+    numeric = [column for column in others if column.is_numeric]
+    counted = (column for column in numeric if names_day_of_year(column.name) or names_weekday(column.name))
+    column = clock or next(counted, None) or plain_column(columns, dated, own, remark)
+    return _from_numbers(column, hours, calendar, remark)
+
+
+def _from_numbers(column: Column, hours: Sequence[Column], calendar: Calendar, remark: Remark) -> Times:
+    """They are times as they stand, unless they count the days of the year or of the week."""
+    if names_day_of_year(column.name):
+        moments, used = with_time_of_day(from_days_of_year(column, calendar), hours)
+        return Times(column, calendar.times(moments), [column, *used])
+    if names_weekday(column.name):
+        remark(Diagnostic(None, f"Monday is taken as 1, in {column.title}", column.span(-1)))
+        moments, used = with_time_of_day(from_weekdays(column, calendar), hours)
+        return Times(column, calendar.times(moments), [column, *used])
+    times, unit = column.numbers(), unit_of_time(column.name)
+    if unit not in (None, calendar.unit):
         message = f"the numbers in {column.title} are taken as {calendar.unit}, the calendar's unit"
         hint = "give dates or add a column `year`; if that is meant, call the column `time`"
         remark(Diagnostic("W0432", message, column.span(-1), hint))
-    return Times(column, column.numbers(), [column])
+    elif unit == "days" and not (times % 1).any():
+        since_midnight, used = with_time_of_day(
+            np.full(len(times), np.datetime64(calendar.start, "us")), hours
+        )
+        return Times(column, times + calendar.times(since_midnight), [column, *used])
+    return Times(column, times, [column])
 
 
 def times_across(columns: Sequence[Column]) -> Headings | None:
@@ -80,64 +141,19 @@ def _holds_dates(column: Column) -> bool:
 def _headings_as_times(headings: Headings, calendar: Calendar | None, remark: Remark) -> np.ndarray:
     if calendar is None:
         if not all(map(is_number, headings)):
-            raise _needs_calendar(headings)
+            raise needs_calendar(headings)
         return headings.numbers()
     if all(map(is_year, headings)):
-        return _from_years(headings, calendar)
+        return from_years(headings, calendar)
     if all(map(is_number, headings)) and not all(map(is_date, headings)) and not _counts_days(headings):
         return headings.numbers()
     return calendar.times(_moments(headings, calendar, remark))
 
 
-def _plain_column(columns: Sequence[Column], named: Sequence[Column], dated: Sequence[Column]) -> Column:
-    """The column of times that are plain numbers. Values that happen to rise must not oust dates."""
-    numeric = [column for column in columns if column.is_numeric]
-    if column := next((column for column in named if column.is_numeric), None):
-        return column
-    timed = [column for column in numeric if is_about_time(column.name)]
-    suspects = [column for column in columns if column in named or _seems_dated(column, dated, columns[0])]
-    if not suspects:
-        rising = (column for column in numeric if column.name and _rises_from_0(column))
-        return next(rising, (timed or (numeric if numeric and len(columns) > 2 else columns))[0])
-    if found := timed or [column for column in suspects if column.is_numeric and names_date(column.name)]:
-        return found[0]
-    if column := next((column for column in suspects if column in dated), None):
-        raise _needs_calendar(column)
-    if not (column := suspects[0]).is_numeric and lacks_year(cell := column.sample[0]):
-        hint = "write each date in full, as in 2020-03-23, and give the model a `calendar`"
-        raise DataError("E0454", f"`{cell}` has no year, in {column.title}", column.span(0), hint)
-    return column
-
-
-def _seems_dated(column: Column, dated: Sequence[Column], first: Column) -> bool:
-    if names_date(column.name) and any(column.sample):
-        return True
-    if column is not first and len(set(column.sample)) == 1 < len(column):
-        return False  # It may say when the file was made.
-    cells = column.sample[:20]
-    if not column.is_numeric:
-        return column in dated or all(map(lacks_year, cells))
-    is_years = (column is first or part_of_date(column.name) == "year") and all(map(is_year, cells))
-    return is_years or are_mostly_dates(column)
-
-
-def _rises_from_0(column: Column) -> bool:
-    if not column.is_numeric:
-        return False
-    numbers = column.numbers()
-    return numbers[0] <= 0 and bool((numbers[1:] > numbers[:-1]).all())
-
-
-def _needs_calendar(column: Column) -> DataError:
-    message = f"the times in {column.title} are dates, and the model has no `calendar`"
-    hint = "give the date of time 0 in the model, as in `calendar from 2020-03-01`"
-    return DataError("E0453", message, column.span(0), hint)
-
-
 def _clock_column(named: Sequence[Column]) -> Column | None:
     """A column of plain times, such as `time` or `day`, where there is a calendar."""
     found = [column for column in named if column.is_numeric and part_of_date(column.name) != "year"]
-    found = [column for column in found if not are_mostly_dates(column)]
+    found = [column for column in found if not are_mostly_dates(column) and not part_of_day(column.name)]
     return min(found, key=lambda column: part_of_date(column.name) is not None, default=None)
 
 
@@ -151,7 +167,12 @@ def _dated_by_numbers(columns: Sequence[Column], clock: Column | None) -> list[C
         and (
             (names_date(column.name) and _counts_days(column))
             or (
-                (names_date(column.name) or names_time(column.name) or not is_any_named)
+                (
+                    names_date(column.name)
+                    or names_time(column.name)
+                    or part_of_date(column.name)
+                    or not is_any_named
+                )
                 and are_mostly_dates(column)
             )
         )
@@ -164,90 +185,44 @@ def _counts_days(column: Column) -> bool:
 
 
 def _from_dates(
-    dated: Sequence[Column], clock: Column | None, named: Sequence[Column], calendar: Calendar, remark: Remark
+    dated: Sequence[Column],
+    clock: Column | None,
+    named: Sequence[Column],
+    hours: Sequence[Column],
+    calendar: Calendar,
+    remark: Remark,
 ) -> Times:
     column = min(dated, key=lambda each: (each.name.casefold() != "date", not names_date(each.name)))
     if len(dated) > 1 and column.name.casefold() != "date":
         hint = "to use another, call it `date`"
         remark(Diagnostic(None, f"the times are taken from {column.title}", column.span(0), hint))
-    moments = _moments(column, calendar, remark)
-    for other in named:
-        if re.match(r"\d\d?:\d\d", other.sample[0]):
-            moments = moments + read_clocks(other)
-    beside = [other for other in named if is_about_time(other.name)]
+    moments, used = with_time_of_day(_moments(column, calendar, remark), hours)
+    _note_epiweeks(column, remark)
+    beside = [other for other in named if is_about_time(other.name) and other not in used]
     # Slang's own output has both, and its times are the finer.
     if clock and all(map(is_number, clock.distinct[0])):
         times = clock.numbers()
         if np.abs(times).max() < 1e6 and (calendar.dates(times) == moments).all():
             return Times(clock, times, [clock, *dated], beside)
-    return Times(column, calendar.times(moments), dated, beside)
+    for other in beside:
+        is_finer = other in hours and other.is_numeric and unit_of_time(other.name) in (None, "hours")
+        if is_finer and not used and not counts_from(other, column, days=1):
+            hint = "call it `hour` if it is the hour of the day, or else rename it"
+            remark(replace(guessed(column, other), span=other.span(-1), hint=hint))
+    return Times(column, calendar.times(moments), [*dated, *used], beside)
+
+
+def _note_epiweeks(column: Column, remark: Remark) -> None:
+    """Some countries mean ISO weeks by that word."""
+    if names_mmwr_week(column.name) and "mmwr" not in "".join(words(column.name)):
+        message = f"the weeks in {column.title} are taken as the MMWR's, which start on Sunday"
+        remark(Diagnostic(None, message, column.span(-1), "if they start on Monday, call it `iso_week`"))
 
 
 def _moments(column: Column, calendar: Calendar, remark: Remark) -> np.ndarray:
     if not column.is_numeric or are_mostly_dates(column):
         return read_dates(column, calendar.start)
-    moments = SPREADSHEET_DAY_0 + (column.numbers() * _MICROSECONDS_IN_A_DAY).astype("timedelta64[us]")
+    moments = SPREADSHEET_DAY_0 + lengths(column.numbers())
     message = f"these are taken as a spreadsheet's dates, so the first is {moments[0].astype('M8[D]')}"
     remark(Diagnostic(None, message, column.span(0), "if that is wrong, save them as in 2020-03-23"))
     return moments
-
-
-def _from_years(column: Column, calendar: Calendar) -> np.ndarray:
-    """`1950` is its first day, and `1950.5` its middle."""
-    years = _years(column, calendar)
-    return calendar.times(Calendar(date(2000, 1, 1), "years").moments(years - 2000))
-
-
-def _years(column: Column, calendar: Calendar) -> np.ndarray:
-    years = column.numbers()
-    is_year = (years >= (1000 if calendar.start.year > 1200 else 1)) & (years < 10_000)
-    if not is_year.all():
-        row = int(is_year.argmin())
-        hint = "write it in full, or call the column `time` if it counts from the calendar's start"
-        raise DataError("E0454", f"`{years[row]:g}` is not a year, in {column.title}", column.span(row), hint)
-    return years
-
-
-def _from_parts(parts: dict[str, Column], calendar: Calendar) -> np.ndarray:
-    """From a column `year`, and any of `quarter`, `month`, `week` and `day`."""
-    if len(parts) == 1:
-        return _from_years(parts["year"], calendar)
-    numbers = [_years(each, calendar) if part == "year" else _part(each) for part, each in parts.items()]
-    distinct, rows, inverse = np.unique(np.column_stack(numbers), True, True, axis=0)
-    days = []
-    for row, values in zip(rows, distinct.tolist(), strict=True):
-        given = dict(zip(parts, values, strict=True))
-        try:
-            if not all(value.is_integer() for value in values):
-                raise ValueError
-            days.append(_day(**{part: int(value) for part, value in given.items()}))
-        except (ValueError, OverflowError):
-            written = ", ".join(f"{part} {value:g}" for part, value in reversed(given.items()))
-            hint = "each part counts from 1, and weeks are those of ISO 8601"
-            raise DataError("E0454", f"there is no {written}", parts["year"].span(int(row)), hint) from None
-    return calendar.times(np.array(days, "datetime64[D]"))[inverse.ravel()]
-
-
-def _part(column: Column) -> np.ndarray:
-    cells, rows = column.distinct
-    numbers = [month_named(cell) or _after_letter(cell) for cell in cells]
-    return np.array(numbers, dtype=float)[rows] if all(numbers) else column.numbers()
-
-
-def _after_letter(cell: str) -> int | None:
-    """Of `Q1` or `W13`."""
-    return int(cell[1:]) if cell[:1] in tuple("qQwWmM") and cell[1:].isdecimal() and len(cell) < 4 else None
-
-
-def _day(
-    year: int, quarter: int = 1, month: int | None = None, week: int | None = None, day: int | None = None
-) -> date:
-    if month is not None and (day is not None or week is None):
-        return date(year, month, 1 if day is None else day)
-    if week is not None:
-        return date.fromisocalendar(year, week, 1 if day is None else day)
-    if day is None:
-        return date(year, 3 * quarter - 2, 1)
-    if (found := date(year, 1, 1) + timedelta(day - 1)).year != year:
-        raise ValueError
-    return found

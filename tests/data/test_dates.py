@@ -111,6 +111,21 @@ def test_what_is_no_date(cell):
         ("date,n\n43892,1\n43893.5,2", {0: 1, 1.5: 2}),
         ("date,n\n1/1/2020,1\n1/1/2021,2", {-61: 1, 305: 2}),
         ("what,2020-03-02,2020-03-09\nall,1,2", {0: 1, 7: 2}),
+        ("date,hour,n\n2020-03-02,0,1\n2020-03-03,12,2", {0: 1, 1.5: 2}),
+        ("date,hour,minute,n\n2020-03-01,24,0,1\n2020-03-02,1,30,2", {0: 1, 1 / 16: 2}),
+        ("date,hour,n\n2020-03-01 18:00,18,1\n2020-03-02 06:00,6,2", {-0.25: 1, 0.25: 2}),
+        ("year,month,day,hour,n\n2020,3,2,0,1\n2020,3,2,6,2", {0: 1, 0.25: 2}),
+        ("day,Hour (UTC),n\n0,0,1\n1,12,2", {0: 1, 1.5: 2}),
+        ("weekday,n\n1,1\n6,2", {0: 1, 5: 2}),
+        ("dayofyear,n\n1,1\n100,2", {-61: 1, 38: 2}),
+        # The CDC's week 10 of 2020 ended on Saturday 7 March, and its week 53 on 2 January 2021.
+        ("year,epiweek,n\n2020,10,1\n2020,53,2", {-1: 1, 300: 2}),
+        ("MMWR Year,MMWR Week,n\n2020,10,1\n2021,1,2", {-1: 1, 307: 2}),
+        ("epiweek,n\n202010,1\n202053,2", {-1: 1, 300: 2}),
+        *(
+            (f"{heading},n\n2020-01,1\n2020-10,2", {-63: 1, 0: 2})
+            for heading in ("report_week", "week_number", "Meldewoche", "yrwk")
+        ),
     ],
 )
 def test_the_columns_that_tell_the_time(text, expected):
@@ -133,6 +148,12 @@ def test_years_in_a_calendar_of_years():
         ("year,n\n0,1\n1,2", "E0454.*call the column `time`"),
         ("year,week,n\n2019,53,1", "E0454.*f.csv:2:1"),
         ("date,n\n2020-01-01,1\n1 Jan 2020,2", "E0410.*f.csv:3:1.*line 2"),
+        ("MMWR year,MMWR week,n\n2015,53,1", "E0454.*MMWR"),
+        ("weekday,n\n0,1", "E0454.*Monday is 1"),
+        ("what,X2019,X2020\na,0,1\nb,2,3", "E0454.*`X2019`"),
+        ("doy,n\n0,1", "E0454.*day 1"),
+        ("date,hour,n\n2020-03-02,0,1\n2020-03-03,24,2", "E0454.*f.csv:3:12"),
+        ("cases,deaths\n0,0\n10,1", "E0457"),
         ("date,n\n2020-03-03,1", "E0414.*2020-03-02"),
     ],
 )
@@ -145,7 +166,7 @@ def test_a_fault_in_dates_is_named(text, message):
     "text",
     [
         "date,cases,deaths\n2021-03-01,0,0\n2021-03-02,10,1",
-        "deaths,cases,reported\n0,0,1 Mar 2021\n1,10,2 Mar 2021",
+        "cases,deaths,reported\n0,0,1 Mar 2021\n10,1,2 Mar 2021",
         "week,cases,deaths\n2021-W01,0,0\n2021-W02,10,1",
         "date,cases,deaths\n20210301,0,0\n20210302,10,1",
         "as of,cases,deaths\n20210301,0,0\n20210302,10,1",
@@ -155,7 +176,8 @@ def test_a_fault_in_dates_is_named(text, message):
         ",cases,deaths\n20210301,0,0\n20210302,10,1",
         "Jahr,cases,deaths\n2020,0,0\n2021,10,1",
         "when,town,cases\n2021-03-01,a,0\n2021-03-01,b,1",
-        "date,x,cases\n2021-03-01,0,0\n2021-03-02,1,10",
+        "date,deaths,cases\n2021-03-01,0,0\n2021-03-02,3,10",
+        "date,day_cases,cases\n2021-03-01,4,4\n2021-03-02,3,7",
         "2021-03-01,0\n2021-03-02,10",
         "what,2020-03-02,2020-03-09\nall,1,2",
     ],
@@ -165,7 +187,7 @@ def test_dates_need_a_calendar(text):
         read(text, None)
 
 
-@pytest.mark.parametrize("heading", ["day", "step", "elapsed days"])
+@pytest.mark.parametrize("heading", ["day", "step", "elapsed days", "outbreak_day", "dpi"])
 def test_plain_times_beside_dates_need_none(heading):
     assert read(f"date,{heading},n\n2021-03-01,0,5\n2021-03-02,1,6", None) == {0: 5, 1: 6}
 
@@ -174,6 +196,48 @@ def test_without_dates_the_first_column_that_rises_has_the_times():
     assert read("s,x\n0,0\n2,5", None) == read("s,gaps,cases\n0,1,0\n2,NA,5", None) == {0: 0, 2: 5}
 
 
-def test_weeks_under_a_calendar_of_days_get_a_warning():
-    read("week,n\n0,1\n1,2", remarks=(remarks := []))
-    assert [remark.code for remark in remarks] == ["W0432"]
+@pytest.mark.parametrize("calendar", [None, CALENDAR])
+@pytest.mark.parametrize("values", ["cases,deaths", "tests,cases"])
+@pytest.mark.parametrize(
+    "spelling",
+    ["2021-1{}", "2019/2{}", "W0{} 2021", "2021EW0{}", "1-{} Mar 2021", "X2021.03.0{}", "0{}:00", "Week {}"],
+)
+def test_values_do_not_stand_in_for_times_that_cannot_be_read(spelling, values, calendar):
+    with pytest.raises(DataError, match=r"(?s)E0454.*f.csv:2:1"):
+        read(f"period,{values}\n{spelling.format(3)},0,0\n{spelling.format(4)},10,1", calendar)
+
+
+@pytest.mark.parametrize(
+    ("text", "codes"),
+    [
+        ("dpi,cases,sampled\n0,1,2020-03-01\n2,5,2020-03-03", []),
+        ("phase,x,cases\nbefore,0,1\nafter,2,5", []),
+        ("x,cases,last_update\n0,1,2020-03-01\n2,5,2020-03-09", ["W0434"]),
+        ("date,day_cases,cases\n2020-03-01,0,1\n2020-03-02,2,5", ["W0434"]),
+        ("onset,tests,cases\n43891,0,1\n43899,2,5", ["W0434"]),
+    ],
+)
+def test_times_that_are_a_guess_get_a_warning(text, codes):
+    assert read(text, None, remarks := []) == {0: 1, 2: 5}
+    assert [remark.code for remark in remarks] == codes
+
+
+@pytest.mark.parametrize("unit", ["days", "weeks"])
+@pytest.mark.parametrize(
+    "heading", ["week", "weeks", "months", "days", "hour", "time (days)", "elapsed weeks"]
+)
+def test_times_in_another_unit_than_the_calendar_get_a_warning(heading, unit):
+    assert read(f"{heading},n\n0,1\n1,2", Calendar(START, unit), remarks := []) == {0: 1, 1: 2}
+    assert [remark.code for remark in remarks] == ["W0432"] * (unit[:-1] not in heading)
+
+
+@pytest.mark.parametrize(("later", "codes"), [(1200, ["W0434"]), (8, [])])
+def test_times_beside_dates_that_tell_more_get_a_warning(later, codes):
+    assert read(f"date,time,n\n2020-03-02,7,1\n2020-03-03,{later},2", remarks=(remarks := [])) == {0: 1, 1: 2}
+    assert [remark.code for remark in remarks] == codes
+
+
+def test_a_parameter_with_a_word_of_time_in_its_name_is_not_the_times():
+    table = Table.parse("f.csv", "period,cases_per_day,deaths\nfirst,0,0\nsecond,10,1", 2)
+    with pytest.raises(DataError, match="E0457"):
+        read_series(table, Wanted("cases_per_day"), Timing())

@@ -60,7 +60,13 @@ def test_a_fault_far_into_a_file_has_its_own_line():
 
 @pytest.mark.parametrize(
     ("text", "line"),
-    [("a,b\n1,2\n3\n4,5", 3), ("a,b\n1,2,5\n3,4,5", 2), ('a,b\n1,"2\n3,4', 2), ("a b\n1 2\n3 4 5\n6 7", 3)],
+    [
+        ("a,b\n1,2\n3\n4,5", 3),
+        ("a,b\n1,2,5\n3,4,5", 2),
+        ('a,b\n1,"2\n3,4', 2),
+        ("a b\n1 2\n3 4 5\n6 7", 3),
+        ("from\tto\nb\tc\t1\nc\td\t2", 2),
+    ],
 )
 def test_a_row_that_does_not_fit_is_never_dropped(text, line):
     with pytest.raises(DataError, match=rf"(?s)E0405.*f.csv:{line}:"):
@@ -102,3 +108,37 @@ def test_many_ids_are_numbered_in_order_of_first_appearance(stem, monkeypatch):
     distinct, found = number_cells(table.columns(False))
     assert distinct == list(dict.fromkeys(cell for row in rows for cell in row))
     assert [[distinct[k] for k in row] for row in found] == rows
+
+
+@pytest.mark.parametrize(
+    ("text", "line"),
+    [
+        ("name,x\n#1,0\nb,6", 2),
+        ("name\na\n#b", 3),
+        ("#1 #2\nb c", 1),
+        ("#from,to\nb,c", None),
+        ("name,x\n# a,0\nb,6", None),
+        ("name,x\n#more to come\nb,6", None),
+        ('name,x\n"#1",0\nb,6', None),
+    ],
+)
+def test_a_comment_that_looks_like_a_row_gets_a_warning(text, line):
+    notes = Table.parse("f.csv", text, 1 + (" " in text)).notes
+    assert [(note.code, note.span.line) for note in notes] == [("W0436", line)] * bool(line)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "#,x,y\n1,0,5\n2,3,4",
+        '"x" "y"\n"Ash" 0 5\n"Elm tree" 3 4',
+        "name,x,y\nAsh,0,5\nElm,3,4\nSource: made up,,",
+        "name,x,y\nAsh,0,5\nElm,3,4\n* An estimate\nNote: made up",
+    ],
+)
+def test_what_stands_around_the_columns(text):
+    _, x, y = Table.parse("f.csv", text, 2).columns(True)
+    assert [(each.name, each.span(-1).line, *each) for each in (x, y)] == [
+        ("x", 1, "0", "3"),
+        ("y", 1, "5", "4"),
+    ]

@@ -59,7 +59,7 @@ def frame_of(text):
     return pd.read_csv(io.StringIO(text))
 
 
-@pytest.mark.parametrize("text", [LONG, WIDE, TURNED])
+@pytest.mark.parametrize("text", [LONG, WIDE, TURNED, "code,name,old,young\n7,Brook,4,2\n8,Ash,3,1"])
 def test_a_table_by_location_in_a_file_or_a_frame(text, load):
     assert at_start(load(TABLE, text)) == at_start(load(GIVEN), n=frame_of(text)) == SIZES
 
@@ -97,6 +97,9 @@ def test_a_table_without_an_index(text, options, load):
         "region,stage,n\n1,1,1\n1,2,3\n2,1,2\n2,2,4",
         "k,region,n\n1,1,1\n2,1,3\n1,2,2\n2,2,4",
         "region,1,2\n2,2,4\n1,1,3",
+        "stage,1,2\n1,1,2\n2,3,4",
+        "plot,stage_group,n\n1,1,1\n1,2,3\n2,1,2\n2,2,4",
+        "parish,stageclass,n\n1,1,1\n1,2,3\n2,1,2\n2,2,4",
     ],
 )
 def test_ids_and_labels_that_are_numbers(text, load):
@@ -227,6 +230,80 @@ def test_doubtful_ids_get_a_warning(text, code, load):
     assert [remark.code for remark in remarks(load(SERIES, text))] == [code]
 
 
+NUMBERED = 'space graph("roads.csv")\nset age = 1..2\nagent A\nobserve u = n(1), v = n(2)\nparam n(a: age) = '
+
+
+@pytest.mark.parametrize(
+    ("heading", "later"),
+    [("fips", [[3, 2], [3, 2]]), ("parish", [[3, 3], [2, 2]]), ("age_group", [[3, 3], [2, 2]])],
+)
+def test_numbers_are_keys_though_no_time_is_repeated(heading, later, load):
+    text, roads = f"time,{heading},n\n0,01,1\n-5,02,2\n2,01,3", "from,to\n01,02"
+    assert seen(load(NUMBERED + 'series("f.csv")', text, roads), (3,))[:, 0].tolist() == later
+    assert seen(load(NUMBERED + "0", text, roads), (3,), n=frame_of(text))[:, 0].tolist() == later
+
+
+@pytest.mark.parametrize(
+    ("text", "codes"),
+    [
+        ("time,n,note\n0,1,start\n2,5,Ash", []),
+        ("time,n,note\n0,1,start\n2,5,old", []),
+        ("time,n,first case\n0,1,Ash\n2,5,Brook", ["W0433"]),
+        ("time,young\n0,1\n2,5", ["W0430"]),
+        ("time,group,n\n0,old,1\n2,old,5", ["W0430"]),
+    ],
+)
+def test_a_series_that_only_mentions_locations_or_labels_holds_for_all(text, codes, load):
+    model = load(SERIES, text)
+    assert seen(model, (0, 3)).tolist() == [[[1, 1], [5, 5]]] * 2
+    assert [remark.code for remark in remarks(model)] == codes
+
+
+@pytest.mark.parametrize(
+    ("text", "code"),
+    [
+        ("i,j,n\n1,1,1\n1,2,3\n2,1,2\n2,2,4", "W0435"),
+        ("i,1,2\n1,1,3\n2,2,4", "W0435"),
+        ("region,age,n\n1,1,1\n1,2,2", "W0430"),
+        ("time,n,state\n0,5,1\n3,6,2", "W0433"),
+    ],
+)
+def test_doubtful_numbers_get_a_warning(text, code, load):
+    model = load(f'{NUMBERED}{"series" if "time" in text else "table"}("f.csv")', text, "from,to\n1,2")
+    assert {remark.code for remark in remarks(model)} == {code}
+
+
+@pytest.mark.parametrize(
+    ("call", "expected"),
+    [('series("f.csv")', [[1, 3], [2, 4]]), ('table("f.csv", column = 2020)', [[2, 4], [2, 4]])],
+)
+def test_the_layout_of_the_world_bank(call, expected, load):
+    text = (
+        '"Data Source","Made up",\n\n"Last Updated Date","2024-01-01",\n\n'
+        '"Country Name","Country Code","Indicator Name","2018","2019","2020",\n'
+        '"Ashland","Ash","People, total","0","1","2",\n"Brookland","Brook","People, total","0","3","4",\n'
+    )
+    model = load(f"calendar from 2019-01-01\n{TOWNS}param n = {call}\nobserve u = n", text)
+    assert seen(model, (0, 400)).tolist() == [expected]
+
+
+def test_objects_whose_ids_and_labels_are_alike(load):
+    model, frame = load(NUMBERED + "0", roads="from,to\n1,2"), pd.DataFrame(SIZES, [1, 2], [1, 2])
+    for value in (frame.rename_axis("age"), frame.rename_axis(columns="region"), xr.DataArray(SIZES)):
+        assert at_start(model, n=value) == SIZES
+    with pytest.raises(slang.SlangError, match="the reverse fits too"):
+        at_start(model, n=frame)
+
+
+def test_labels_that_are_numbers_above_a_square(load):
+    model = (
+        'set age = labels("f.csv")\nparam n(a: age, b: age) = table("f.csv")\nagent A\nobserve u = n(0, 5)'
+    )
+    assert at_start(load(model, "0,5,10\n1,2,3\n4,5,6\n7,8,9")) == [[2]]
+    with pytest.raises(slang.SlangError):
+        load(model, "0,5,2\n0,0,1\n5,0,3\n5,5,4")
+
+
 def test_a_series_past_the_limit_is_refused(load, monkeypatch):
     monkeypatch.setattr(entries, "MOST_VALUES", 5)
     with pytest.raises(slang.SlangError, match=r"E0403.*6 values"):
@@ -310,6 +387,8 @@ def test_dated_objects(value, load):
         (np.ma.array(range(6), mask=False), range(6)),
         (xr.DataArray([[0, 3], [1, 4], [2, 5]], dims=("col", "row")), range(6)),
         (xr.DataArray([[3, 4, 5], [0, 1, 2]], {"row": [1, 0], "col": [0, 1, 2]}), range(6)),
+        (pd.DataFrame([[0, 1, 2], [3, 4, 5]]), range(6)),
+        (pd.DataFrame([[0, 3], [1, 4], [2, 5]]).rename_axis(index="col", columns="row"), range(6)),
         (pd.DataFrame({"cell": [5.0, 4, 3, 2, 1, 0], "area": 1, "n": [5, 4, 3, 2, 1, 0]}), range(6)),
     ],
 )
@@ -348,6 +427,10 @@ def test_an_object_that_would_be_misread_is_refused(value, message):
         xr.DataArray([[1, 3], [2, 4]], {"b": [1.0, 2.0], "a": [1, 2]}),
         xr.DataArray([[1, 3], [2, 4]], {"to": [1, 2], "from": [1, 2]}),
         pd.DataFrame([[4, 3], [2, 1]], columns=[2, 1]),
+        *(
+            pd.DataFrame([[1, 3], [2, 4]], [1, 2], [1, 2]).rename_axis(index=down, columns=across)
+            for down, across in [("b", "a"), ("to", "from"), ("b", None), (None, "a")]
+        ),
         {2.0: {Decimal(2): 4, "1": 3}, np.int8(1): [1, 2]},
         [pd.Series({2: 2, 1: 1}), {2: 4, 1: 3}],
     ],
