@@ -206,7 +206,7 @@ class TableColumn(Column):
         return is_named_otherwise and all(cell.isdecimal() for cell in self.sample)
 
     def span(self, row: int) -> Span:
-        return self.table.span(row + self.headed, self.position)
+        return self.table.span(max(row + self.headed, 0), self.position)
 
     def text(self) -> np.ndarray:
         return np.array(list(self), dtype=np.dtypes.StringDType())

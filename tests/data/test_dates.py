@@ -241,3 +241,8 @@ def test_a_parameter_with_a_word_of_time_in_its_name_is_not_the_times():
     table = Table.parse("f.csv", "period,cases_per_day,deaths\nfirst,0,0\nsecond,10,1", 2)
     with pytest.raises(DataError, match="E0457"):
         read_series(table, Wanted("cases_per_day"), Timing())
+
+
+def test_a_guess_is_warned_of_in_a_file_without_a_header():
+    assert read("a1,0,5\nb2,2,7", None, remarks := []) == {0: 5, 2: 7}
+    assert [(remark.code, remark.span.line) for remark in remarks] == [("W0434", 1)]
