@@ -223,21 +223,17 @@ class _Roles:
         It is a key of a series if its heading says so, or if it has all the labels by time 0.
         """
         doubtful = []
-        for column in (column for column in columns if not column.is_row_numbers):
+        for column in filter(self._may_be_key, columns):
             cells, is_named = column.distinct[0], axis.is_named_by(column.name)
             found, early = axis.coverage(cells), self._by_time_0(column)
             is_like = found == len(axis) or (not column.is_numeric and 2 * found > len(cells))
             is_sure = not column.is_numeric or found == len(cells)
-            is_early = is_sure and axis.coverage(early) == len(axis)
-            # Numbers after the values, as in `time,value,state`, are seldom a key.
-            is_trailing = column.is_numeric and any(
-                map(self._names_values, self.free[: self.free.index(column)])
-            )
-            if self.times and is_like and (is_early or (is_named and len(cells) > 1 and not is_trailing)):
+            is_early = axis.coverage(early) == len(axis)
+            is_key = is_like and ((is_early and is_sure) or (is_named and len(cells) > 1))
+            if self.times and is_key and not self._trails_values(column):
                 return [column]
             is_suspect = is_like and is_sure and (self.times or len(cells) == 1)
-            is_suspect = is_suspect or axis.coverage(early) == len(axis)
-            if is_suspect or (is_named and (found or len(early) > 1)):
+            if is_suspect or is_early or (is_named and (found or len(early) > 1)):
                 doubtful.append(column)
         for column in doubtful[: len(axis) > 1]:
             if len(column.distinct[0]) == 1:
@@ -251,14 +247,24 @@ class _Roles:
             self.wanted.remark(Diagnostic("W0433", message, column.span(0), hint))
         return []
 
+    def _may_be_key(self, column: Column) -> bool:
+        """Numbers under an id or a label are its values."""
+        if not column.is_numeric:
+            return True
+        return not column.is_row_numbers and all(
+            axis.find(column.name) is None for axis in self.wanted.all_axes()
+        )
+
+    def _trails_values(self, column: Column) -> bool:
+        """Numbers after the values, as in `time,value,state`, are seldom a key."""
+        return column.is_numeric and any(map(self._names_values, self.free[: self.free.index(column)]))
+
     def _by_time_0(self, column: Column) -> list[str]:
         """Its distinct cells that have a value at time 0."""
         if not self.times or isinstance(self.times.column, Headings):
             return []
         cells, rows = column.distinct
-        return (
-            cells if self.times.is_periodic else [cells[k] for k in np.unique(rows[self.times.values <= 0])]
-        )
+        return [cells[k] for k in np.unique(rows[self.times.values <= 0])]
 
     def _warn_of_tie(self, keys: Sequence[tuple[Axis, Column | None]], locations: Axis, ids: Column) -> None:
         """Where labels and ids are alike, only headings tell which are which."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -50,7 +50,7 @@ def series_of(
 
     An index by which they don't differ has length 1. The times start by 0, or run from 0 to the period.
     """
-    entries = timed_entries(source, columns, wanted, timing.calendar, timing.period is not None)
+    entries = timed_entries(source, columns, wanted, timing.calendar)
     ends = np.cumsum(entries.counts())
     times, values = entries.cell_times.ravel()[entries.order], entries.numbers().ravel()[entries.order]
     starts = np.append(0, ends[:-1])
@@ -68,18 +68,13 @@ def series_of(
 
 
 def timed_entries(
-    source: str,
-    columns: Sequence[Column],
-    wanted: Wanted,
-    calendar: Calendar | None,
-    is_periodic: bool = False,
+    source: str, columns: Sequence[Column], wanted: Wanted, calendar: Calendar | None
 ) -> Entries:
     """The cells of a table that has times or dates, and is long or wide over locations and labels."""
     if len(columns) < 2 or not len(columns[0]):
         raise DataError("E0405", f"{source} needs rows with a time and a value", wanted.span)
     own = _own_column(source, columns, wanted)
     times = read_times(_may_hold_times(columns, wanted), own, calendar, wanted.remark)
-    times = replace(times, is_periodic=is_periodic)
     rest = [column for column in columns if column not in (*times.used, *times.beside)]
     across = index_across(rest, wanted) if times.used else None
     return find_entries(source, columns, wanted, across, times)

@@ -59,7 +59,6 @@ class Times:
     values: np.ndarray
     used: Sequence[Column]
     beside: Sequence[Column] = ()
-    is_periodic: bool = False
 
 
 def read_times(

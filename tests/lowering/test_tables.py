@@ -287,6 +287,13 @@ def test_the_layout_of_the_world_bank(call, expected, load):
     assert seen(model, (0, 400)).tolist() == [expected]
 
 
+def test_values_that_are_like_ids_stay_values(load):
+    model = 'space line(2)\nparam n = series("f.csv")\nagent A\nobserve u = n'
+    model = load(model, "time,0,1\n-1,0,5\n0,1,6\n2,0,7")
+    assert seen(model, (0, 3)).tolist() == [[[1, 6], [0, 7]]]
+    assert not remarks(model)
+
+
 def test_objects_whose_ids_and_labels_are_alike(load):
     model, frame = load(NUMBERED + "0", roads="from,to\n1,2"), pd.DataFrame(SIZES, [1, 2], [1, 2])
     for value in (frame.rename_axis("age"), frame.rename_axis(columns="region"), xr.DataArray(SIZES)):
