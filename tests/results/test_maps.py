@@ -279,3 +279,14 @@ def test_a_name_is_drawn_in_a_font_that_has_it_or_gives_way_to_the_id(kind):
     assert set(texts) - {"I"} == {"\u210a", "1", "Elm"}
     fonts = [get_font(findfont(FontProperties(family=[each]))) for each in texts["\u210a"].get_fontfamily()]
     assert [bool(font.get_char_index(0x210A)) for font in fonts] == [False, True]
+
+
+@pytest.mark.parametrize("times", [2, 3, 4, 5])
+def test_the_map_of_names_leaves_the_colour_bar_free(times):
+    shapes = regions([box(k % 4, k // 4) for k in range(8)], names=np.array(list("abcdefgh")))
+    figure = epidemic([9] * 8, np.eye(times, 8), shapes).plot(columns="I", kind="map")
+    figure.canvas.draw()
+    [key] = [axes for axes in figure.axes if axes.texts]
+    others = [each for axes in figure.axes if axes is not key for each in (axes, *axes.child_axes)]
+    assert len(others) == times + 1
+    assert not any(key.bbox.overlaps(each.bbox) for each in others)

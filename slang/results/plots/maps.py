@@ -96,7 +96,7 @@ def _rows(view: View, facets: Facets, basemap: Basemap, scales: dict[str, Scalar
 def _wrapped(view: View, facets: Facets, basemap: Basemap, scales: dict[str, ScalarMappable]) -> Figure:
     """One column's maps in several rows, with the key in the last place."""
     [(name, column)], times, ticks = facets, view.keys["time"], _ticks(basemap)
-    across = 2 if len(times) == 3 else 3
+    across = 2 if len(times) <= 3 else 3
     width = min(3.7, 4.6 / basemap.aspect)
     height = width * basemap.aspect
     step = width + _GAP + ticks, height + _GAP + _TITLE + ticks
@@ -108,7 +108,7 @@ def _wrapped(view: View, facets: Facets, basemap: Basemap, scales: dict[str, Sca
     for axes, time, values in zip(panels, times, column.values, strict=True):
         _style_map(axes, basemap, f"{name}, {view.time_text(time)}")
         basemap.prepare(axes, scales[column.name])(values)
-    add_scale(panels[min(across, len(panels)) - 1], scales[column.name], suffix=view.suffix(column))
+    add_scale(panels[across - 1], scales[column.name], suffix=view.suffix(column))
     _draw_key(key, basemap, len(view.keys["location"]))
     return sheet.figure
 
