@@ -209,6 +209,8 @@ def _from_matrix(matrix: Any, ids: Sequence[str]) -> EdgeList:
     check_size(len(ids), matrix.nnz if sparse.issparse(matrix) else int(np.count_nonzero(matrix)), None)
     matrix = sparse.csr_array(matrix, dtype=float, copy=True)
     matrix.sum_duplicates()
+    if np.isnan(diagonal := matrix.diagonal()).any():  # It may be blank, as in a file.
+        matrix.setdiag(np.where(np.isnan(diagonal), 0, diagonal))
     matrix.eliminate_zeros()
     if not np.isfinite(matrix.data).all():
         message = "the space's matrix has an entry that is missing or not finite"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Collection, Sequence
 from decimal import Decimal
 from itertools import combinations, islice
@@ -36,8 +37,8 @@ Given = tuple[str, Span | None]
 C = TypeVar("C", bound=Column)
 
 _PAIRS = ({"u", "v"}, {"i", "j"})
-_SPELLING = re.compile(r"(?<![^\0])0+(?=[0-9]+(?![^\0]))|\.0(?![^\0])|\s(?=\s)")
-"""Leading zeros, a float's `.0`, and doubled spaces."""
+_SPELLING = re.compile(r"(?<![^\0])0+(?=[0-9]+(?![^\0]))|\.0(?![^\0])|\s(?=\s)|[\u0300-\u036f]")
+"""Leading zeros, a float's `.0`, doubled spaces, and accents once they are parted from their letters."""
 _EXPONENT = re.compile(r"(?<![^\0])[0-9](?:\.[0-9]+)?e\+[0-9]{1,2}(?![^\0])")
 _MISSING = {"NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None", "?", "."}
 _FEW_EDGES = 20
@@ -154,7 +155,7 @@ def _lookalike_warnings(ids: Sequence[str], where: Locator) -> tuple[Diagnostic,
     if joined.replace("\0", "").isdecimal() and len(set(map(len, ids))) == 1:
         return ()
     in_full = _EXPONENT.sub(lambda number: f"{Decimal(number[0]):f}", joined.casefold())
-    plain = _SPELLING.sub("", in_full).split("\0")
+    plain = _SPELLING.sub("", unicodedata.normalize("NFD", in_full)).split("\0")
     if len(set(plain)) == len(plain):
         return ()
     seen: dict[str, int] = {}

@@ -78,6 +78,8 @@ def test_repeats_matter_only_in_what_is_read(read):
         ("seller,buyer,pigs\n1,2,6\n2,3,9\n", []),
         ("0,7,3,5\n7,0,0,0\n3,0,0,9\n5,0,9,0\n", ["W0416"]),
         ("from,to\n0,10\n1,100\n101,11\n", []),
+        ("from,to\nZürich,Bern\nZURICH,Chur\n", ["W0413"]),
+        ("from,to\nZürich,Genève\nGenève,Chur\n", []),
     ],
 )
 def test_doubtful_ids_get_a_warning(read, text, codes):
@@ -198,6 +200,12 @@ def test_an_object_is_read_by_its_labels_and_types(value, edges):
     found = space_from_object(value)
     assert edges_of(found, "weight") == edges
     assert set(found.ids) == {end for edge in edges for end in edge}
+
+
+def test_only_the_diagonal_of_a_data_frame_may_be_blank():
+    assert edges_of(space_from_object(MATRIX.mask(np.eye(3, dtype=bool))), "weight") == FLOWS
+    with pytest.raises(DataError, match="missing or not finite"):
+        space_from_object(MATRIX.mask(MATRIX == 0))
 
 
 @pytest.mark.parametrize(
