@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from slang.data.rounding import as_written
+from slang.diagnostics import UsageError
 
 UNITS = ("days", "weeks", "years")
 SPREADSHEET_DAY_0 = np.datetime64("1899-12-30", "us")
@@ -58,9 +59,6 @@ class Calendar:
         """The day that holds each time."""
         return self.moments(times).astype("datetime64[D]")
 
-    def __str__(self) -> str:
-        return f"calendar from {self.start.isoformat()} in {self.unit}"
-
 
 def as_moment(value: object) -> np.datetime64 | None:
     """A date from Python, NumPy or pandas, or text such as 2020-03-23, by its own clock. Else None."""
@@ -75,6 +73,15 @@ def as_moment(value: object) -> np.datetime64 | None:
         return None
     moment = value.astype("datetime64[us]")
     return None if np.isnat(moment) else moment
+
+
+def time_of(value: object, calendar: Calendar | None, code: str, message: str) -> float | None:
+    """The time of a date, and None for anything else. Without a calendar, a date is this error."""
+    if (moment := as_moment(value)) is None:
+        return None
+    if calendar is None:
+        raise UsageError(code, message, hint="add a line such as `calendar from 2020-03-01` to the model")
+    return float(calendar.times(moment))
 
 
 def _year_and_part(moments: np.ndarray | np.datetime64) -> tuple[np.ndarray, np.ndarray]:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from slang.data.calendar import Calendar, as_moment
+from slang.data.calendar import Calendar, time_of
 from slang.data.rounding import as_written
 from slang.diagnostics import UsageError, did_you_mean
 from slang.engine.options import Options
@@ -154,14 +154,12 @@ def _number(name: str, value: Any) -> float:
 
 
 def _time(name: str, value: Any, calendar: Calendar | None) -> float:
-    if (moment := as_moment(value)) is None:
-        if calendar and isinstance(value, str):
-            raise _wrong(f"`{name}` can't be {value!r:.40}", "it is a number, or a date such as 2020-03-23")
-        return float(as_written(_number(name, value))) if calendar else _number(name, value)
-    if calendar is None:
-        hint = "add a line such as `calendar from 2020-03-01` to the model"
-        raise _wrong(f"`{name}` is a date, and the model has no `calendar`", hint)
-    return float(calendar.times(moment))
+    time = time_of(value, calendar, "E1301", f"`{name}` is a date, and the model has no `calendar`")
+    if time is not None:
+        return time
+    if calendar and isinstance(value, str):
+        raise _wrong(f"`{name}` can't be {value!r:.40}", "it is a number, or a date such as 2020-03-23")
+    return float(as_written(_number(name, value))) if calendar else _number(name, value)
 
 
 def _numbers(name: str, value: Any) -> tuple[float, ...]:

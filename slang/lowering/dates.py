@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from datetime import MAXYEAR
-from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from slang.data.calendar import Calendar
 from slang.diagnostics import ModelError, Span
 from slang.network.evaluate import OPERATIONS
-from slang.network.expressions import Apply, Expr, Number, Series, rewrite, walk
+from slang.network.expressions import Apply, Expr, Number, rewrite, walk
 from slang.network.series import TimeSeries
 from slang.syntax import tree
 
@@ -41,8 +40,8 @@ _LIKE_A_TIME = rf"{_LIKE_A_DATE}|{_YEAR}-(0[1-9]|1[0-2])|{_DAY}/{_DAY}/[0-9]{{2}
 class CalendarFields:
     def __init__(self, unit: Unit) -> None:
         self._unit = unit
-        self._by_day: dict[Expr, Callable[[np.ndarray], np.ndarray]] = {}
-        """The series that repeat with the calendar, as functions of dates."""
+        self._by_day: dict[Expr, np.ndarray] = {}
+        """The series that repeat with the calendar, with their values on each day of its cycle."""
 
     def named(self, name: str, span: Span) -> Expr:
         if (calendar := self._unit.declarations.calendar) is None:
@@ -52,48 +51,35 @@ class CalendarFields:
         def stored() -> Expr:
             if name == "year":
                 return self._unit.store_series(name, _years(calendar), span)
-            return self._stored(name, calendar, _PERIODIC[name], span)
+            days = np.datetime64(calendar.start) + np.arange(_DAYS_IN_A_CYCLE)
+            return self._stored(name, _PERIODIC[name](days).astype(float), span)
 
         return self._unit.once((CalendarFields, name), name, span, stored)
 
     def tabulated(self, name: str, value: Expr, span: Span) -> Expr:
         """Each part that follows from the date alone becomes a series, with a knot only where it changes."""
-        calendar = self._unit.declarations.calendar
 
         def rule(node: Expr) -> Expr | None:
-            leaves = [leaf for leaf in walk(node) if not isinstance(leaf, Apply | Number)]
-            if (
-                isinstance(node, Apply)
-                and calendar
-                and leaves
-                and all(leaf in self._by_day for leaf in leaves)
-            ):
-                with np.errstate(all="ignore"):
-                    if np.isfinite(values := self._on(_cycle(calendar), node)).all():
-                        return self._stored(name, calendar, lambda days: values, span)
-            return None
+            leaves = {leaf for leaf in walk(node) if not isinstance(leaf, Apply | Number)}
+            if not (isinstance(node, Apply) and leaves and leaves <= self._by_day.keys()):
+                return None
+            with np.errstate(all="ignore"):
+                values = self._each_day(node)
+            return self._stored(name, values, span) if np.isfinite(values).all() else None
 
         return rewrite(value, rule) if self._by_day else value
 
-    def _on(self, days: np.ndarray, node: Expr) -> np.ndarray:
+    def _each_day(self, node: Expr) -> np.ndarray:
         if isinstance(node, Apply):
-            return np.asarray(
-                OPERATIONS[node.operator](*(self._on(days, each) for each in node.operands)), float
-            )
-        return np.array(node.value) if isinstance(node, Number) else self._by_day[node](days).astype(float)
+            return np.asarray(OPERATIONS[node.operator](*map(self._each_day, node.operands)), float)
+        return np.array(node.value) if isinstance(node, Number) else self._by_day[node]
 
-    def _stored(
-        self, name: str, calendar: Calendar, of: Callable[[np.ndarray], np.ndarray], span: Span
-    ) -> Expr:
-        series = self._unit.store_series(name, _steps(calendar, of(_cycle(calendar)).astype(float)), span)
-        assert isinstance(series, Series)
-        self._by_day[series] = of
+    def _stored(self, name: str, by_day: np.ndarray, span: Span) -> Expr:
+        calendar = self._unit.declarations.calendar
+        assert calendar is not None
+        series = self._unit.store_series(name, _steps(calendar, by_day), span)
+        self._by_day[series] = by_day
         return series
-
-
-@cache
-def _cycle(calendar: Calendar) -> np.ndarray:
-    return np.datetime64(calendar.start) + np.arange(_DAYS_IN_A_CYCLE)
 
 
 def _steps(calendar: Calendar, by_day: np.ndarray) -> TimeSeries:

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from slang.data.calendar import SPREADSHEET_DAY_0, Calendar, as_moment
+from slang.data.calendar import SPREADSHEET_DAY_0, Calendar, time_of
 from slang.data.entries import Wanted
 from slang.data.frames import read_given
 from slang.diagnostics import ModelError, Source, UsageError, did_you_mean
@@ -122,11 +122,10 @@ def parse_option(name: str, text: str, calendar: Calendar | None = None) -> tree
 def _plain(name: str, value: Any, calendar: Calendar | None) -> Any:
     if getattr(value, "ndim", None) == 0 and not np.ma.is_masked(value):  # of NumPy or xarray
         value = np.asarray(value)[()]
-    if (calendar or not isinstance(value, str)) and (moment := as_moment(value)) is not None:
-        if calendar is None:
-            hint = "add a line such as `calendar from 2020-03-01` to the model"
-            raise UsageError("E1302", f"`{name}` is set to a date, and there is no `calendar`", hint=hint)
-        return float(calendar.times(moment))
+    if calendar or not isinstance(value, str):
+        time = time_of(value, calendar, "E1302", f"`{name}` is set to a date, and there is no `calendar`")
+        if time is not None:
+            return time
     if isinstance(value, np.generic) and not isinstance(value, np.timedelta64):
         value = value.item()
     if isinstance(value, str):

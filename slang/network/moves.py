@@ -39,27 +39,30 @@ class Routes:
         """How many come to each location of the space, on average or at random."""
         size, sent = self._space.size, np.zeros(self._space.size, dtype=leaving.dtype)
         sent[self._places] = leaving
-        if self._has_all_pairs and random is None:
+        if random is not None:
+            targets, counts = self._drawn(sent, random)
+        elif self._has_all_pairs:
             return (sent.sum() - sent) / max(size - 1, 1)
-        if self._has_all_pairs:
-            # The others are numbered on from the location itself, round the end.
-            own = np.arange(size)
-            picked, counts = _multinomial(random, sent, own + 1, own + size, lambda position: position)
-            targets = picked % size
-        elif random is None:
-            edges = self._space.edges
-            targets, counts = edges.targets, sent[edges.sources] * self._shares
         else:
-            edges, sums = self._space.edges, np.append(0.0, np.cumsum(self._shares))
-            picked, counts = _multinomial(random, sent, edges.starts[:-1], edges.starts[1:], sums.take)
-            targets = edges.targets[picked]
+            targets, counts = self._space.edges.targets, sent[self._space.edges.sources] * self._shares
         arrived, is_inside = np.zeros_like(sent), targets != OUTSIDE
         np.add.at(arrived, targets[is_inside], counts[is_inside])
         return arrived
 
+    def _drawn(self, sent: np.ndarray, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """The far ends of the edges that any took, and how many took each."""
+        if self._has_all_pairs:
+            # The others are numbered on from the location itself, round the end.
+            size, own = self._space.size, np.arange(self._space.size)
+            picked, counts = _multinomial(random, sent, own + 1, own + size, lambda position: position)
+            return picked % size, counts
+        edges, sums = self._space.edges, np.append(0.0, np.cumsum(self._shares))
+        picked, counts = _multinomial(random, sent, edges.starts[:-1], edges.starts[1:], sums.take)
+        return edges.targets[picked], counts
+
 
 def _multinomial(
-    random: np.random.Generator | None,
+    random: np.random.Generator,
     counts: np.ndarray,
     low: np.ndarray,
     high: np.ndarray,
@@ -69,7 +72,6 @@ def _multinomial(
 
     Gives the positions that got any, and how many.
     """
-    assert random is not None
     found = [(low[:0], counts[:0])]
     while counts.size:
         is_done, goes_on = (counts > 0) & (high - low == 1), (counts > 0) & (high - low > 1)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from slang.data.calendar import Calendar, as_moment
+from slang.data.calendar import Calendar, time_of
 from slang.diagnostics import Diagnostic, UsageError
 from slang.execution.request import one_or_many
 from slang.lowering.overrides import is_finite
@@ -79,13 +79,8 @@ def grid_of(vary: Mapping[Any, Any], calendar: Calendar | None = None) -> Points
     return points
 
 
-def time_of(value: Any, calendar: Calendar | None) -> float | None:
-    """The time of a date, which may be text. It is None for what is no date."""
-    if (moment := as_moment(value)) is None:
-        return None
-    if calendar is None:
-        raise wrong("a date needs a `calendar`", "give the model a line such as `calendar from 2020-03-01`")
-    return float(calendar.times(moment))
+def swept_time(value: Any, calendar: Calendar | None) -> float | None:
+    return time_of(value, calendar, "E1120", "a date needs a `calendar`")
 
 
 def parse_vary(arguments: Sequence[str], calendar: Calendar | None = None) -> dict[str, np.ndarray]:
@@ -131,7 +126,7 @@ def _from_text(name: str, text: str, calendar: Calendar | None) -> np.ndarray:
 def _numbers(name: str, given: Any, calendar: Calendar | None) -> np.ndarray:
     values = []
     for value in itertools.islice(one_or_many(given), MOST_POINTS + 1):
-        time = time_of(value, calendar)
+        time = swept_time(value, calendar)
         values.append(value if time is None else time)
         if not is_finite(values[-1]):
             raise wrong(

@@ -21,7 +21,16 @@ from slang.diagnostics import DataError, Diagnostic, SlangError, Span
 from slang.execution.request import one_or_many
 from slang.lowering import Program
 from slang.lowering.overrides import is_finite
-from slang.studies.sweep_points import SCENARIO, Points, Value, check_count, distinct, name_of, time_of, wrong
+from slang.studies.sweep_points import (
+    SCENARIO,
+    Points,
+    Value,
+    check_count,
+    distinct,
+    name_of,
+    swept_time,
+    wrong,
+)
 
 _ARITHMETIC = re.compile(r"\d+([-/]\d+)?")
 """`1/2000` could be a month, and is far more likely a rate."""
@@ -184,7 +193,7 @@ def _value(cell: Any, column: _Column, row: int, program: Program) -> Value:
     if _is_empty(cell) or (isinstance(cell, str) and cell == "NA" and cell not in program.parameter_names):
         return None
     try:
-        if (time := time_of(cell, program.files.calendar)) is not None:
+        if (time := swept_time(cell, program.files.calendar)) is not None:
             return time
     except SlangError as error:
         raise _at_cell(error, column, row) from None

@@ -10,8 +10,8 @@ from slang.network.algebra.intervals import Bounds, Encloser, is_never_negative
 from slang.network.evaluate import Evaluator, State
 from slang.network.expressions import COMPARISONS, FUNCTIONS, Count, Number, Param, Time, apply, walk
 from slang.network.records import Parameter, Scope, TimeSeries
-from slang.network.time_bounds import TimeBounds
 from slang.space.regular import Complete
+from tests.time_bounds import TimeBounds
 
 NETWORK = slang.parse("space line(3)\nparam k = index - 1\nagent X = (die, k^2).nil\ninit X[1]").network
 ARITY = FUNCTIONS | {"neg": 1, "not": 1, "if": 3} | dict.fromkeys((*"+-*/%^", *COMPARISONS, "and", "or"), 2)
